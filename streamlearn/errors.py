@@ -1,0 +1,31 @@
+"""The exceptions that streamlearn raises on purpose."""
+
+from typing import Literal
+
+RejectionCode = Literal[
+    "invalid_encoding",
+    "invalid_json",
+    "invalid_event",
+    "too_large",
+    "unknown_plan",
+    "unsafe_plan",
+    "plan_conflict",
+    "period_out_of_range",
+    "period_closed",
+]
+
+
+class StreamlearnError(Exception):
+    """A fault whose message names the cause, fit to show to a user as it is."""
+
+
+class EventError(StreamlearnError):
+    """An event that cannot be applied. The engine turns it into a rejection."""
+
+    def __init__(self, code: RejectionCode, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+class StateError(StreamlearnError):
+    """Stored state that is damaged, or was written by a newer version."""
