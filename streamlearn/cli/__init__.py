@@ -1,0 +1,62 @@
+"""The command line. Each command is a module that imports its heavy parts only when called."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from streamlearn.cli.demo import demo
+from streamlearn.cli.messages import tell
+from streamlearn.cli.run import run
+from streamlearn.errors import StreamlearnError
+
+EXIT_FAULT = 2  # As for a usage error; 1 is left to commands that report a difference.
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(demo)
+app.command()(run)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"streamlearn {version('streamlearn')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    """Learn ad budgets, bids and targets online, under hard budget and ROI constraints."""
+
+
+def main() -> None:
+    """Run the command line. Typer itself keeps Ctrl-C and a broken pipe quiet."""
+    try:
+        app(prog_name="streamlearn")
+    except (StreamlearnError, OSError) as error:
+        tell(_describe(error))
+        _drop_unwritable_output()
+        sys.exit(EXIT_FAULT)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)
+
+
+def _drop_unwritable_output() -> None:
+    """Keep Python's last flush from reporting a full disk again, with another exit code."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

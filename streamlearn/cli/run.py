@@ -1,0 +1,38 @@
+"""`streamlearn run`."""
+
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamlearn.cli.messages import tell
+
+STANDARD_INPUT = Path("-")
+DEFAULT_STATE = Path("streamlearn.db")
+
+
+def run(
+    events: Annotated[
+        Path, typer.Argument(metavar="[EVENTS]", help="A JSON Lines file, or - for standard input.")
+    ] = STANDARD_INPUT,
+    state: Annotated[
+        Path, typer.Option(metavar="FILE", help="The SQLite file that keeps the state.")
+    ] = DEFAULT_STATE,
+) -> None:
+    """Apply events without a broker: JSON Lines in, decisions and rejections out."""
+    from streamlearn.runtimes.embedded.jsonlines import read_batches
+    from streamlearn.runtimes.embedded.runner import feed
+    from streamlearn.runtimes.embedded.store import open_store
+
+    with (
+        nullcontext(sys.stdin.buffer) if events == STANDARD_INPUT else events.open("rb") as source,
+        open_store(state) as store,
+    ):
+        skipped = feed(store, read_batches(source), sys.stdout.buffer)
+    if skipped.lines:
+        message = f"skipped {skipped.lines} line(s) that {state} has already consumed"
+        if skipped.rejected:
+            message += f"; {skipped.rejected} of them stay rejected"
+        tell(message)
