@@ -1,0 +1,91 @@
+"""The lever set: ranges, steps, change limits and fixed sums."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamlearn.core.money import from_micros, to_micros
+from streamlearn.core.terms import GroupTerms, LeverTerms, LeverValues, Terms
+
+Vector = NDArray[np.float64]
+
+
+def step_down(value: float, step: float) -> float:
+    return from_micros(to_micros(value) // to_micros(step) * to_micros(step))
+
+
+def step_up(value: float, step: float) -> float:
+    return from_micros(-(-to_micros(value) // to_micros(step)) * to_micros(step))
+
+
+def nearest_step(value: float, step: float, low: float, high: float) -> float:
+    """The multiple of `step` nearest to `value`, between bounds that are multiples too."""
+    value = min(max(value, low), high)
+    return min(max(from_micros(round(value / step) * to_micros(step)), low), high)
+
+
+def reach(terms: Terms, previous: LeverValues) -> tuple[LeverValues, LeverValues]:
+    """The lowest and highest value of each lever, one period after `previous`."""
+    low = [lever.low for lever in terms.levers]
+    high = [lever.high for lever in terms.levers]
+    for at, lever in enumerate(terms.levers):
+        if lever.max_change is not None:
+            least = step_up(previous[at] - lever.max_change, lever.step)
+            most = step_down(previous[at] + lever.max_change, lever.step)
+            low[at], high[at] = (min(max(end, lever.low), lever.high) for end in (least, most))
+    for group in terms.groups:
+        least, most = (sum(to_micros(ends[at]) for at in group.members) for ends in (low, high))
+        if not least <= to_micros(group.total) <= most:
+            # The guard has moved the group off its sum; the sum outranks the change limits.
+            for at in group.members:
+                low[at], high[at] = terms.levers[at].low, terms.levers[at].high
+    return tuple(low), tuple(high)
+
+
+def settle(
+    levers: Sequence[LeverTerms],
+    groups: Sequence[GroupTerms],
+    wanted: Sequence[float],
+    low: Sequence[float],
+    high: Sequence[float],
+) -> LeverValues:
+    """The values nearest to `wanted` that keep to the bounds, the steps and the sums."""
+    values = [
+        nearest_step(float(value), lever.step, least, most)
+        for lever, value, least, most in zip(levers, wanted, low, high, strict=True)
+    ]
+    for group in groups:
+        step = levers[group.members[0]].step
+        point, least, most = (
+            np.array([row[at] for at in group.members]) / step for row in (wanted, low, high)
+        )
+        counts = _whole_shares(point, least.round(), most.round(), round(group.total / step))
+        for at, count in zip(group.members, counts, strict=True):
+            values[at] = from_micros(count * to_micros(step))
+    return tuple(values)
+
+
+def project_to_sum(point: Vector, low: Vector, high: Vector, total: float) -> Vector:
+    """The nearest point of the box whose coordinates add up to `total`.
+
+    >>> project_to_sum(np.array([0.9, 0.6, -1.0]), np.zeros(3), np.ones(3), 1.0)
+    array([0.65, 0.35, 0.  ])
+    """
+    # The answer is the point shifted equally and clipped; its sum is piecewise linear in the shift.
+    shifts = np.sort(np.concatenate([low - point, high - point]))
+    sums = np.clip(point + shifts[:, None], low, high).sum(axis=1)
+    return np.clip(point + np.interp(total, sums, shifts), low, high)
+
+
+def _whole_shares(point: Vector, low: Vector, high: Vector, total: int) -> list[int]:
+    """Whole numbers near `point` that add up to `total`, by largest remainder."""
+    span = (high - low).sum()  # further out than this, a point only costs precision
+    exact = project_to_sum(np.clip(point, low - span, high + span), low, high, total)
+    counts = [int(share) for share in np.floor(exact)]
+    order = np.argsort(np.floor(exact) - exact, kind="stable")
+    for most_each in (1, abs(total) + int(span)):  # the second pass mends rounding error alone
+        for at in order:
+            missing = min(total - sum(counts), most_each)
+            counts[at] = int(min(max(counts[at] + missing, int(low[at])), int(high[at])))
+    return counts

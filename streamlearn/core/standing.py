@@ -1,0 +1,41 @@
+"""Where each constraint stands, given the ledger."""
+
+from typing import NamedTuple
+
+from streamlearn.core.ledger import Ledger
+from streamlearn.core.money import from_micros, to_micros
+from streamlearn.core.terms import ConstraintTerms, Terms
+
+LINEAR_DIGITS = 9  # so that float error cannot tip a balance that is exactly zero
+
+
+class Standing(NamedTuple):
+    constraint: ConstraintTerms
+    balance: float
+    reserved: float  # the worst that unreported periods can take from the balance
+    breached: bool
+
+    @property
+    def room(self) -> int:
+        """For a money constraint, the micros that can still be spent for nothing in return."""
+        allowance = to_micros(self.constraint.allowance)
+        return to_micros(self.balance) + allowance - to_micros(self.reserved)
+
+
+def standings(terms: Terms, ledger: Ledger) -> list[Standing]:
+    totals, lever_totals = ledger.totals(), ledger.lever_totals()
+    reserved_spend = from_micros(sum([run.count * run.worst_spend for run in ledger.unreported]))
+    unreported = sum([run.count for run in ledger.unreported])
+    result = []
+    for constraint in terms.constraints:
+        weighed = constraint.weigh(totals, lever_totals)
+        if constraint.is_money:
+            micros = to_micros(constraint.total) + to_micros(weighed)
+            breached = micros < -to_micros(constraint.allowance)
+            result.append(Standing(constraint, from_micros(micros), reserved_spend, breached))
+        else:
+            balance = round(constraint.constant * ledger.reported + weighed, LINEAR_DIGITS)
+            reserved = unreported * max(0.0, -constraint.worst)
+            breached = ledger.reported == terms.horizon and balance <= 0
+            result.append(Standing(constraint, balance, reserved, breached))
+    return result

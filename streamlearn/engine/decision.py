@@ -1,0 +1,57 @@
+"""A plan's state, written out as the decision that the campaign manager acts on."""
+
+from collections.abc import Mapping, Sequence
+
+import orjson
+
+from streamlearn.core.standing import Standing
+from streamlearn.engine.state import PlanState
+from streamlearn.events import Output
+
+
+def decision(
+    advertiser_id: str,
+    plan_id: str,
+    plan: PlanState,
+    standings: Sequence[Standing],
+    totals: Mapping[str, float],
+) -> Output:
+    terms, verdict, stop = plan.terms, plan.verdict, plan.verdict.stop
+    throttle = None
+    if verdict.throttled_by is not None:
+        proposed = terms.by_name(plan.thinking.wanted)
+        throttle = {"constraint": verdict.throttled_by, "proposed": proposed}
+    return {
+        "type": "decision",
+        "advertiser_id": advertiser_id,
+        "plan_id": plan_id,
+        "period": plan.period,
+        "sequence": plan.sequence,
+        "levers": terms.by_name(verdict.levers),
+        "paused": _paused_channels(plan),
+        "valid_through": verdict.valid_through,
+        "safe_levers": terms.by_name(terms.safe_levers),
+        "status": verdict.status,
+        "hard_stop": {
+            "active": stop is not None,
+            "constraint": stop.constraint if stop else None,
+            "since_period": stop.since_period if stop else None,
+            "reason": stop.reason if stop else None,
+        },
+        "throttle": throttle,
+        "constraints": {
+            constraint.name: {"balance": balance, "reserved": reserved, "breached": breached}
+            for constraint, balance, reserved, breached in standings
+        },
+        "totals": {**dict.fromkeys(terms.metrics, 0.0), **totals},
+        "why": orjson.loads(plan.thinking.why),
+    }
+
+
+def _paused_channels(plan: PlanState) -> list[str]:
+    funded: dict[str, bool] = {}
+    for lever, value in zip(plan.terms.levers, plan.verdict.levers, strict=True):
+        if lever.kind == "budget":
+            channel = lever.channel or lever.name
+            funded[channel] = funded.get(channel, False) or value > 0
+    return [channel for channel, running in funded.items() if not running]

@@ -1,0 +1,112 @@
+"""Outcomes and ticks: moving a plan through its periods and keeping its ledger."""
+
+import zlib
+from typing import NamedTuple
+
+import orjson
+from msgspec.structs import replace
+
+from streamlearn.core.exposure import worst_spend
+from streamlearn.core.ledger import Entry, Unreported
+from streamlearn.engine.state import PlanState
+from streamlearn.errors import EventError
+from streamlearn.events import Outcome, Tick
+from streamlearn.events.fields import MAX_METRICS
+from streamlearn.learners import Observation
+
+
+class Change(NamedTuple):
+    """A plan after an event, before the learner and the guard have had their say."""
+
+    plan: PlanState
+    lessons: tuple[Observation, ...] = ()
+    needs_proposal: bool = True
+
+
+def apply_tick(plan: PlanState, tick: Tick) -> Change | None:
+    _require_period(plan, tick.period, plan.terms.horizon + 1)
+    return Change(_advance(plan, tick.period)) if tick.period > plan.period else None
+
+
+def apply_outcome(plan: PlanState, outcome: Outcome) -> Change | None:
+    terms, period = plan.terms, outcome.period
+    _require_period(plan, period, terms.horizon)
+    earlier = plan.ledger.entry(period)
+    if earlier and outcome.revision < earlier.revision:
+        return None
+    if period >= plan.period:
+        plan = _advance(plan, period + 1)
+
+    stated = outcome.levers or {}
+    if earlier:
+        levers, as_proposed = earlier.levers | stated, False
+    elif run := plan.ledger.awaited(period):
+        decided = terms.by_name(run.levers)
+        levers = decided | stated
+        as_proposed = run.as_proposed and levers == decided
+    else:
+        raise EventError(
+            "period_closed",
+            f"period: {period} is closed; only the latest {terms.restatement_window} reported "
+            "periods can be restated (the plan's restatement_window)",
+        )
+    weighed = {name: levers[name] for each in terms.constraints for name in each.lever_weights}
+    entry = Entry(outcome.revision, outcome.metrics, weighed, _details(outcome))
+    if earlier and plan.ledger.holds(period, entry):
+        return None
+    _require_fields(plan, outcome)
+
+    lesson = Observation(
+        period=period,
+        age=plan.period - 1 - period,
+        metrics=outcome.metrics,
+        channels=outcome.channels,
+        levers=stated if earlier else levers,
+        replaces=earlier.metrics if earlier else None,
+        as_proposed=as_proposed,
+    )
+    ledger = plan.ledger.record(period, entry, terms.restatement_window)
+    # Restatements come in bursts and say little, so they never move levers within a period.
+    return Change(replace(plan, ledger=ledger), (lesson,), needs_proposal=not earlier)
+
+
+def _advance(plan: PlanState, period: int) -> PlanState:
+    """Begin `period`, reserving the worst case of each period that thereby ends."""
+    terms, levers = plan.terms, plan.verdict.levers
+    as_proposed = plan.verdict.status == "learning"
+    worst = float(worst_spend(terms, plan.peak))
+    ledger = plan.ledger.reserve(Unreported(plan.period, plan.period, worst, levers, as_proposed))
+    if period > plan.period + 1:
+        worst = float(worst_spend(terms, levers))
+        ledger = ledger.reserve(Unreported(plan.period + 1, period - 1, worst, levers, False))
+    # Until the next decision is applied, the new period runs on the old one while that is valid.
+    peak = levers if plan.verdict.valid_through >= period else terms.safe_levers
+    return replace(plan, period=period, ledger=ledger, previous=levers, peak=peak)
+
+
+def _details(outcome: Outcome) -> int:
+    if not outcome.channels and not outcome.levers:
+        return 0
+    details = outcome.channels or None, outcome.levers or None
+    return zlib.crc32(orjson.dumps(details, option=orjson.OPT_SORT_KEYS))
+
+
+def _require_period(plan: PlanState, period: int, last: int) -> None:
+    if period > last:
+        cause = f"period: {period} is past the plan's horizon of {plan.terms.horizon}"
+        raise EventError("period_out_of_range", cause)
+
+
+def _require_fields(plan: PlanState, outcome: Outcome) -> None:
+    for name in plan.terms.metrics:
+        if name not in outcome.metrics:
+            raise EventError("invalid_event", f"metrics.{name}: required, since the plan uses it")
+    if outcome.levers:
+        known = {lever.name for lever in plan.terms.levers}
+        for name in outcome.levers:
+            if name not in known:
+                raise EventError("invalid_event", f"levers.{name}: the plan has no such lever")
+    new = outcome.metrics.keys() - plan.ledger.metrics.keys() - set(plan.terms.metrics)
+    if new and len(new) + len(plan.ledger.metrics) > MAX_METRICS:
+        cause = f"metrics.{min(new)}: a plan's outcomes can name {MAX_METRICS} metrics in all"
+        raise EventError("too_large", cause)

@@ -1,0 +1,100 @@
+"""Plan events: starting a plan, amending it, and retiring old ones."""
+
+import orjson
+from msgspec.structs import replace
+from pydantic import ValidationError
+
+from streamlearn.core.admission import admit_amendment, admit_plan
+from streamlearn.core.drafting import draft_terms
+from streamlearn.core.guard import Verdict
+from streamlearn.core.ledger import Ledger
+from streamlearn.core.terms import LeverValues, Terms
+from streamlearn.engine.periods import Change
+from streamlearn.engine.state import AdvertiserState, PlanState, Thinking
+from streamlearn.errors import EventError
+from streamlearn.events import Plan
+from streamlearn.events.faults import describe
+from streamlearn.learners import LEARNERS
+
+MAX_PLANS = 64  # an advertiser's state travels as one Kafka message
+
+
+def apply_plan(running: PlanState | None, plan: Plan) -> Change | None:
+    source = orjson.dumps(plan.model_dump(exclude_defaults=True), option=orjson.OPT_SORT_KEYS)
+    if running and (plan.revision < running.revision or source == running.source):
+        return None
+    if running and plan.revision == running.revision:
+        raise EventError(
+            "plan_conflict",
+            f"revision: the plan differs from revision {running.revision}, which is running; "
+            f"to amend it, send revision {running.revision + 1}",
+        )
+    _require_learner(plan)
+    terms = draft_terms(plan)
+    admit_plan(terms)
+    if running:
+        admit_amendment(running.terms, terms, running.ledger, running.period)
+        return Change(replace(_amended(running, terms), source=source, revision=plan.revision))
+    return Change(
+        PlanState(
+            source=source,
+            revision=plan.revision,
+            terms=terms,
+            ledger=Ledger(),
+            thinking=Thinking(b"", terms.start_levers),
+            verdict=Verdict("learning", terms.safe_levers, 0),
+            previous=terms.start_levers,
+            peak=terms.safe_levers,
+        )
+    )
+
+
+def make_room(state: AdvertiserState) -> AdvertiserState:
+    """Before one more plan is added, retire the oldest finished one if there are too many."""
+    if len(state.plans) < MAX_PLANS:
+        return state
+    for plan_id, plan in state.plans.items():
+        if plan.ledger.reported == plan.terms.horizon:
+            plans = {other: kept for other, kept in state.plans.items() if other != plan_id}
+            return AdvertiserState(plans, (*state.retired, plan_id))
+    cause = f"plan_id: the advertiser has {MAX_PLANS} unfinished plans, which is the limit"
+    raise EventError("too_large", cause)
+
+
+def _require_learner(plan: Plan) -> None:
+    if plan.learner not in LEARNERS:
+        cause = f"learner: expected one of {', '.join(sorted(LEARNERS))}, got {plan.learner!r}"
+        raise EventError("invalid_event", cause)
+    options = LEARNERS[plan.learner].Options
+    try:
+        options.model_validate(plan.learner_options)
+    except ValidationError as error:
+        raise EventError("invalid_event", describe(error, options, "learner_options")) from None
+
+
+def _amended(plan: PlanState, terms: Terms) -> PlanState:
+    """The plan under new terms, whose levers may be more or in another order."""
+
+    def carried(values: LeverValues, added: LeverValues = terms.safe_levers) -> LeverValues:
+        return tuple((terms.by_name(added) | plan.terms.by_name(values)).values())
+
+    same_problem = _problem(terms) == _problem(plan.terms)
+    unreported = tuple(
+        replace(run, levers=carried(run.levers), as_proposed=run.as_proposed and same_problem)
+        for run in plan.ledger.unreported
+    )
+    return replace(
+        plan,
+        terms=terms,
+        ledger=replace(plan.ledger, unreported=unreported),
+        thinking=Thinking(plan.thinking.memory if same_problem else b"", terms.start_levers),
+        previous=carried(plan.previous, terms.start_levers),
+        peak=carried(plan.peak),
+    )
+
+
+def _problem(terms: Terms) -> object:
+    """What a learner's memory is about. If this changes, the memory no longer applies."""
+    levers = [(lever.name, lever.kind, lever.channel) for lever in terms.levers]
+    groups = [group.members for group in terms.groups]
+    return terms.learner, terms.objective, terms.season, levers, groups

@@ -1,0 +1,65 @@
+"""What a platform reports, and the passing of time."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+from pydantic_core import PydanticCustomError
+
+from streamlearn.events.fields import (
+    MAX_LEVERS,
+    MAX_METRICS,
+    Addressed,
+    Closed,
+    Count,
+    Name,
+    Number,
+    Period,
+)
+
+# The guard's worst case is "all spent, nothing earned", which a negative value would undercut.
+NEVER_NEGATIVE = ("spend", "conversions", "revenue")
+
+
+def _refuse_negatives(metrics: dict[str, float]) -> dict[str, float]:
+    for name in NEVER_NEGATIVE:
+        if metrics.get(name, 0) < 0:
+            raise PydanticCustomError(
+                "negative_metric",
+                "cannot be negative, got {value}; restate the period to correct it",
+                {"field": name, "value": metrics[name]},
+            )
+    return metrics
+
+
+Metrics = Annotated[
+    dict[Name, Number], Field(max_length=MAX_METRICS), AfterValidator(_refuse_negatives)
+]
+
+
+class Snapshot(Closed):
+    """What happened in one whole period."""
+
+    metrics: Metrics
+    """The period's totals. Holds every metric that the plan uses."""
+    channels: dict[Name, Metrics] | None = None
+    """The same metrics by channel, where the platform gives them."""
+    levers: Annotated[dict[Name, Number], Field(max_length=MAX_LEVERS)] | None = None
+    """The lever values really applied, where they are known."""
+
+
+class Outcome(Snapshot, Addressed):
+    """One period's results. It replaces any earlier snapshot of that period."""
+
+    type: Literal["outcome"]
+    period: Period
+    """Counted from 1."""
+    revision: Count = 0
+    """The higher revision wins; at equal revision, the later arrival."""
+
+
+class Tick(Addressed):
+    """A period has begun, whatever has been reported."""
+
+    type: Literal["tick"]
+    period: Period
+    """The period that has begun. One past the horizon ends the plan."""

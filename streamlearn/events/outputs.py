@@ -1,0 +1,81 @@
+"""What goes out. The engine builds plain dicts for speed; tests hold them to these models."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from streamlearn.errors import RejectionCode
+
+Output = dict[str, Any]
+Status = Literal["learning", "throttled", "hard_stop", "paused", "completed"]
+
+
+class Open(BaseModel):
+    """Later versions may add fields, so consumers must ignore those they do not know."""
+
+    model_config = ConfigDict(extra="allow", use_attribute_docstrings=True)
+
+
+class HardStop(Open):
+    active: bool
+    constraint: str | None
+    """The constraint that left no room; null when the learner failed."""
+    since_period: int | None
+    reason: str | None
+
+
+class ConstraintStatus(Open):
+    balance: float
+    """From the reported periods alone."""
+    reserved: float
+    """The worst case of periods that have run but are unreported."""
+    breached: bool
+
+
+class Throttle(Open):
+    constraint: str
+    proposed: dict[str, float]
+    """The levers before the guard scaled the budgets down."""
+
+
+class Decision(Open):
+    """The levers to set now. Apply it only if its sequence is higher than the last one seen."""
+
+    type: Literal["decision"]
+    advertiser_id: str
+    plan_id: str
+    period: int
+    """The current period; one past the horizon once the plan is completed."""
+    sequence: int
+    """Counts the plan's decisions from 1."""
+    levers: dict[str, float]
+    paused: list[str]
+    """Channels whose budget is 0. A budget without a channel is listed by its own name."""
+    valid_through: int
+    """The last period in which the levers may stay in force; after it, set `safe_levers`."""
+    safe_levers: dict[str, float]
+    status: Status
+    hard_stop: HardStop
+    throttle: Throttle | None
+    constraints: dict[str, ConstraintStatus]
+    totals: dict[str, float]
+    why: dict[str, Any]
+    """The learner's reasons for its proposal. The fields depend on the learner."""
+
+
+class Rejection(Open):
+    """An event that changed nothing, and why."""
+
+    type: Literal["rejection"]
+    code: RejectionCode
+    message: str
+    advertiser_id: str | None
+    plan_id: str | None
+    event: str | None
+    """The original as text; null for a tombstone."""
+    event_encoding: Literal["text", "base64"]
+    """`base64` when the original is not UTF-8."""
+    event_truncated: bool
+    """True when the original was over 1 MiB, and only that much is kept."""
+    source: dict[str, Any] | None = None
+    """Where it was read: a topic, partition and offset, or a line."""

@@ -1,0 +1,122 @@
+"""What an advertiser asks for: levers to move, an objective and constraints."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from streamlearn.events.fields import (
+    MAX_HORIZON,
+    MAX_LEVERS,
+    Addressed,
+    Closed,
+    Count,
+    Flag,
+    Name,
+    NonNegative,
+    Number,
+    Period,
+    Positive,
+)
+
+LeverKind = Literal["budget", "bid", "target", "other"]
+MAX_CONSTRAINTS = 16
+MAX_RESTATEMENT_WINDOW = 2400  # 100 days of hourly periods
+
+
+class Lever(Closed):
+    """One setting on the platform."""
+
+    name: Name
+    kind: LeverKind
+    min: Number
+    max: Number
+    channel: Name | None = None
+    """The channel that it acts on. Without one it acts on the whole plan."""
+    start: Number | None = None
+    """Where to begin. By default an even pace for a budget, and mid-range for the rest."""
+    step: Positive | None = None
+    """Values are multiples of this. By default the minor unit for budgets and bids."""
+    max_change: Positive | None = None
+    """The largest move from one period to the next, in the lever's own unit."""
+    safe: Number | None = None
+    """Its value in a stop: 0 for a budget, by default `min` for a bid and `start` for the rest."""
+
+
+class Group(Closed):
+    """Levers whose values add up to a fixed sum, such as shares of a budget."""
+
+    levers: Annotated[list[Name], Field(min_length=2, max_length=MAX_LEVERS)]
+    sum: Number
+
+
+class BudgetConstraint(Closed):
+    """Spend never exceeds the total."""
+
+    name: Name
+    kind: Literal["budget"]
+    total: NonNegative
+
+
+class ReturnConstraint(Closed):
+    name: Name
+    allowance: NonNegative | None = None
+    """The money that the advertiser accepts to be short at worst; by default 5% of the budget."""
+
+
+class CpaConstraint(ReturnConstraint):
+    """Cost per conversion: the balance is max × conversions − spend."""
+
+    kind: Literal["cpa"]
+    max: Positive
+
+
+class RoasConstraint(ReturnConstraint):
+    """Return on ad spend: the balance is revenue / min − spend."""
+
+    kind: Literal["roas"]
+    min: Positive
+
+
+class LinearConstraint(Closed):
+    """The sum over periods of g = constant + Σ coefficient × value ends above zero."""
+
+    name: Name
+    kind: Literal["linear"]
+    constant: Number = 0
+    coefficients: Annotated[dict[Name, Number], Field(max_length=MAX_LEVERS)]
+    """By lever name or, where no lever has the name, by metric."""
+    worst: Number
+    """g is never under this."""
+    safe_gain: Positive
+    """g exceeds this at the safe levers."""
+
+
+Constraint = Annotated[
+    BudgetConstraint | CpaConstraint | RoasConstraint | LinearConstraint,
+    Field(discriminator="kind"),
+]
+
+
+class Plan(Addressed):
+    """A campaign to steer. Sent again with a higher revision, it amends the running plan."""
+
+    type: Literal["plan"]
+    revision: Count = 0
+    horizon: Annotated[Period, Field(le=MAX_HORIZON)]
+    """The number of periods."""
+    objective: Name = "conversions"
+    """The metric to maximise."""
+    levers: Annotated[list[Lever], Field(min_length=1, max_length=MAX_LEVERS)]
+    groups: Annotated[list[Group], Field(max_length=MAX_LEVERS)] = []
+    constraints: Annotated[list[Constraint], Field(max_length=MAX_CONSTRAINTS)]
+    overdelivery: Annotated[Number, Field(ge=1, le=100)] = 2
+    """How many times a period's highest budget the platform may spend."""
+    learner: Name = "primal_dual"
+    learner_options: dict[Name, Number] = {}
+    """Overrides of the learner's defaults."""
+    seed: Count = 0
+    season: Period | None = None
+    """The length of the market's cycle in periods, such as 7 for days of the week."""
+    paused: Flag = False
+    restatement_window: Annotated[Period, Field(le=MAX_RESTATEMENT_WINDOW)] = 100
+    """How many of the latest reported periods can still be restated."""

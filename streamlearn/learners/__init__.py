@@ -1,0 +1,8 @@
+"""The learners, by the name that a plan gives. Each one listed here joins the conformance suite."""
+
+from streamlearn.learners.base import Learner, Observation, Proposal, Situation
+from streamlearn.learners.fixed import Fixed
+
+LEARNERS: dict[str, type[Learner]] = {"fixed": Fixed}
+
+__all__ = ["LEARNERS", "Learner", "Observation", "Proposal", "Situation"]

@@ -1,0 +1,69 @@
+"""What a learner is told, what it is asked, and what it answers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+from pydantic import BaseModel
+
+from streamlearn.core.standing import Standing
+from streamlearn.core.terms import LeverValues, Terms
+from streamlearn.events.fields import Closed
+
+
+class Observation(NamedTuple):
+    """One period's outcome. Periods may come in any order, and again when they are restated."""
+
+    period: int
+    age: int  # periods that have ended since this one
+    metrics: Mapping[str, float]
+    channels: Mapping[str, Mapping[str, float]] | None
+    levers: Mapping[str, float]  # as applied; a restatement has only those that it states
+    replaces: Mapping[str, float] | None  # the period's earlier metrics; None in a first report
+    as_proposed: bool  # the levers applied were this learner's proposal for this period
+
+
+class Situation(NamedTuple):
+    """Where the plan stands when levers are needed."""
+
+    period: int
+    totals: Mapping[str, float]
+    standings: Sequence[Standing]  # one for each constraint, in order
+    unreported: int  # periods that have run, but are in neither totals nor balances
+    previous: LeverValues  # in force at the end of the period before
+    low: LeverValues  # this period's bounds, with change limits applied
+    high: LeverValues
+    capacity: float  # the sum of budgets above which the guard throttles; may be infinite
+
+
+class Proposal(NamedTuple):
+    levers: Sequence[float]  # the engine rounds them to steps, and holds them to bounds and sums
+    why: dict[str, Any]  # plain JSON values, published in the decision
+
+
+class Learner(ABC):
+    """Proposes levers and learns from outcomes. It never enforces a constraint: the guard does.
+
+    A learner lives for one event. It is built from the plan's terms and the bytes that `save`
+    last gave (none at first), so all that it knows must be in those. After an amendment the terms
+    may differ from those it saved under in anything but the levers' names, kinds, channels and
+    groups, the objective and the season.
+    """
+
+    Options: ClassVar[type[BaseModel]] = Closed
+    """What a plan's `learner_options` may hold. They are checked before a learner is built."""
+
+    def __init__(self, terms: Terms, memory: bytes) -> None:
+        self.terms = terms
+
+    @abstractmethod
+    def ask(self, situation: Situation) -> Proposal:
+        """Levers for a period. Asked again within it after an amendment or a late outcome."""
+
+    @abstractmethod
+    def tell(self, observation: Observation) -> None:
+        """Learn from an outcome, counting each period once however often it is restated."""
+
+    @abstractmethod
+    def save(self) -> bytes:
+        """All that was learned, as data that does not grow with the periods played."""
