@@ -30,9 +30,11 @@ def run(
         nullcontext(sys.stdin.buffer) if events == STANDARD_INPUT else events.open("rb") as source,
         open_store(state) as store,
     ):
-        skipped = feed(store, read_batches(source), sys.stdout.buffer)
-    if skipped.lines:
-        message = f"skipped {skipped.lines} line(s) that {state} has already consumed"
-        if skipped.rejected:
-            message += f"; {skipped.rejected} of them stay rejected"
+        tally = feed(store, read_batches(source), sys.stdout.buffer)
+    if tally.rejected:
+        tell(f"rejected {tally.rejected} line(s); the rejections on standard output say why")
+    if tally.skipped:
+        message = f"skipped {tally.skipped} line(s) that {state} has already consumed"
+        if tally.still_rejected:
+            message += f"; {tally.still_rejected} of them stay rejected"
         tell(message)

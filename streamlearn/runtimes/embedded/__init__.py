@@ -1,0 +1,1 @@
+"""The engine without a broker: JSON Lines in and out, state in SQLite."""

@@ -1,0 +1,116 @@
+"""The state file: its schema, the checks before it is used, and one writer at a time."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from streamlearn.errors import StateError, StreamlearnError
+
+APPLICATION_ID = b"SLRN"
+_APPLICATION_ID_OFFSET = 68  # In the header of every SQLite file.
+# Outlasts an ordinary run that overlaps this one, and soon reports one that holds a pipe open.
+LOCK_WAIT_SECONDS = 10.0
+
+# Script N takes a file from version N to N + 1. Add to the end; never edit a released one.
+MIGRATIONS = (
+    """
+    CREATE TABLE advertisers (advertiser_id TEXT PRIMARY KEY, state BLOB NOT NULL);
+    CREATE TABLE lines (
+        line_id INTEGER PRIMARY KEY,     -- in order of first arrival
+        digest BLOB NOT NULL UNIQUE,     -- of the input, up to and including this line
+        rejected_after INTEGER           -- if rejected: the last position in events by then
+    );
+    CREATE TABLE events (
+        position INTEGER PRIMARY KEY,    -- in order of application
+        advertiser_id TEXT NOT NULL,
+        event TEXT NOT NULL,
+        line_id INTEGER NOT NULL,
+        first_line_id INTEGER NOT NULL,  -- of the input that held the line
+        snapshot TEXT                    -- if an outcome: its plan, period and revision
+    );
+    CREATE INDEX events_by_advertiser ON events (advertiser_id);
+    CREATE INDEX events_by_snapshot ON events (advertiser_id, snapshot);
+    CREATE TABLE outbox (position INTEGER PRIMARY KEY, output BLOB NOT NULL);
+    """,
+)
+
+
+@contextmanager
+def open_database(path: Path, lock_wait: float) -> Iterator[sqlite3.Connection]:
+    """Open the file as its only writer, creating or upgrading it. Others may read meanwhile."""
+    _refuse_foreign(path)
+    try:
+        with _sole_writer(path, lock_wait), closing(sqlite3.connect(path.resolve())) as database:
+            version = _checked_version(path, database)
+            database.execute("PRAGMA synchronous = FULL")
+            _migrate(database, version)
+            # Only now, so that the application id is in the file itself and not in its log.
+            database.execute("PRAGMA journal_mode = WAL")
+            yield database
+    except sqlite3.OperationalError as error:
+        raise StreamlearnError(f"cannot use {path}: {error}") from error
+    except sqlite3.DatabaseError as error:
+        raise _damaged(path, str(error)) from error
+
+
+def _refuse_foreign(path: Path) -> None:
+    """Read the header directly, because SQLite may write to a database on merely opening it."""
+    if not path.exists():
+        if not path.parent.is_dir():
+            raise StreamlearnError(f"cannot create {path}: there is no folder {path.parent}")
+        return
+    if path.is_file():
+        with path.open("rb") as file:
+            header = file.read(_APPLICATION_ID_OFFSET + len(APPLICATION_ID))
+        if not header or header[_APPLICATION_ID_OFFSET:] == APPLICATION_ID:
+            return
+    raise StateError(f"{path} is not a streamlearn state file; give --state another name")
+
+
+@contextmanager
+def _sole_writer(path: Path, wait: float) -> Iterator[None]:
+    """Lock an empty database beside the file: portable, and released however the process ends."""
+    with closing(sqlite3.connect(f"{path.resolve()}-lock", timeout=wait)) as lock:
+        try:
+            lock.execute("PRAGMA journal_mode = OFF")
+            lock.execute("BEGIN IMMEDIATE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            raise StreamlearnError(
+                f"{path} is in use by another run; try again when that has ended"
+            ) from error
+        yield
+
+
+def _checked_version(path: Path, database: sqlite3.Connection) -> int:
+    version: int = database.execute("PRAGMA user_version").fetchone()[0]
+    if version > len(MIGRATIONS):
+        raise StateError(
+            f"{path} was written by a newer streamlearn (schema {version}; this one reads up to "
+            f"{len(MIGRATIONS)}); upgrade streamlearn"
+        )
+    verdict: str = database.execute("PRAGMA quick_check(1)").fetchone()[0]
+    if verdict != "ok":
+        raise _damaged(path, verdict.splitlines()[-1])
+    return version
+
+
+def _migrate(database: sqlite3.Connection, version: int) -> None:
+    for reached, script in enumerate(MIGRATIONS[version:], start=version + 1):
+        database.executescript(
+            f"""
+            BEGIN;
+            PRAGMA application_id = {int.from_bytes(APPLICATION_ID)};
+            PRAGMA user_version = {reached};
+            {script}
+            COMMIT;
+            """
+        )
+
+
+def _damaged(path: Path, cause: str) -> StateError:
+    return StateError(
+        f"{path} is damaged ({cause}); restore a backup, or feed the events to a new state file"
+    )

@@ -1,0 +1,59 @@
+import subprocess
+import sys
+from importlib.metadata import version
+
+import pytest
+
+from streamlearn.cli import main
+
+
+@pytest.fixture
+def call(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["streamlearn", *arguments])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return ending.value.code, *capsys.readouterr()
+
+    return call
+
+
+def test_version(call):
+    assert call("--version") == (0, f"streamlearn {version('streamlearn')}\n", "")
+
+
+def test_a_missing_file_is_one_line_and_creates_no_state(call, tmp_path):
+    message = "streamlearn: absent.jsonl: No such file or directory\n"
+    assert call("run", "absent.jsonl") == (2, "", message)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_refusal_is_one_line(call, tmp_path):
+    (tmp_path / "events").write_text("{}\n")
+    code, out, err = call("run", "--state", "events", "events")
+    assert (code, out) == (2, "")
+    assert err.startswith("streamlearn: events is not a streamlearn state file")
+    assert err.count("\n") == 1
+
+
+def test_lines_not_applied_are_counted_on_standard_error(call, tmp_path):
+    (tmp_path / "events").write_text("{}\n[]\n")
+    code, out, err = call("run", "events")
+    assert (code, out.count('"rejection"')) == (0, 2)
+    assert err.startswith("streamlearn: rejected 2 line(s)")
+    code, out, err = call("run", "events")
+    assert (code, out) == (0, "")
+    assert err.endswith("streamlearn.db has already consumed; 2 of them stay rejected\n")
+
+
+def test_a_name_cannot_control_the_terminal(call):
+    assert call("run", "é\x1b[2J\n")[2] == "streamlearn: é\\x1b[2J\\n: No such file or directory\n"
+
+
+def test_start_up_leaves_the_broker_libraries_unloaded():
+    program = "import sys, streamlearn.cli; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "typer" in loaded
+    assert not {"faust", "aiokafka", "rocksdict"} & set(loaded)
