@@ -1,0 +1,66 @@
+"""The Faust app: two agents and a table."""
+
+from pathlib import Path
+from typing import Any
+
+from streamlearn.runtimes.kafka.applier import Applier
+from streamlearn.runtimes.kafka.publisher import Publisher
+from streamlearn.runtimes.kafka.router import route
+from streamlearn.runtimes.kafka.topics import MAX_RECORD_BYTES, Cluster, Topics, parse_brokers
+from streamlearn.runtimes.kafka.workarounds import App, StateTable
+
+# How long a dead worker's partitions wait for a new owner; Faust's default is a minute.
+SESSION_SECONDS = 10.0
+HEARTBEAT_SECONDS = 1.0
+# Bounds the work repeated after a crash, and how late a held event learns that routing is done.
+COMMIT_SECONDS = 0.5
+# About a thousand events from each partition in a batch. A larger record still gets through.
+FETCH_BYTES = 256 * 2**10
+# aiokafka has one request in flight, with one batch for each partition, so this sets the pace.
+SEND_BYTES = 512 * 2**10
+
+
+def build_app(broker: str, topics: Topics, cluster: Cluster, data_dir: Path) -> App:
+    """Wire up the worker. Call it inside the event loop that will run it."""
+    app = App(
+        f"{topics.prefix}.worker",
+        broker=[f"kafka://{address}" for address in parse_brokers(broker)],
+        store="rocksdb://",
+        datadir=data_dir,
+        key_serializer="raw",
+        value_serializer="raw",
+        broker_client_id="streamlearn",
+        broker_session_timeout=SESSION_SECONDS,
+        broker_heartbeat_interval=HEARTBEAT_SECONDS,
+        broker_commit_interval=COMMIT_SECONDS,
+        consumer_auto_offset_reset="earliest",
+        consumer_max_fetch_size=FETCH_BYTES,
+        producer_max_batch_size=SEND_BYTES,
+        producer_max_request_size=MAX_RECORD_BYTES,
+    )
+    table = app.Table(
+        "advertisers",
+        changelog_topic=app.topic(topics.state, acks=False, allow_empty=True),
+        partitions=cluster.partitions[topics.state],
+    )
+    publisher = Publisher(app, topics, cluster)
+    applier = Applier(topics, StateTable(table), publisher)
+
+    async def route_outcomes(batches: Any) -> None:
+        await app.batches.serve(batches, lambda batch: route(batch, publisher))
+
+    async def apply_journal(batches: Any) -> None:
+        await app.batches.serve(batches, applier.apply)
+
+    async def expire_waits() -> None:
+        while not app.should_stop:
+            await applier.expire_waits(app.batches)
+
+    async def forget_waits(*_: Any, **__: Any) -> None:
+        applier.forget_waits()
+
+    app.agent(app.topic(topics.outcomes))(route_outcomes)
+    app.agent(app.topic(topics.journal))(apply_journal)
+    app.task(expire_waits)
+    app.on_partitions_revoked.connect(forget_waits)
+    return app

@@ -1,0 +1,63 @@
+"""The journal: each advertiser's events, in the one order in which they are applied.
+
+Events of one advertiser can arrive on any partition of the outcomes topic, and Kafka orders
+nothing across partitions. The router picks an order and writes it down here before anything is
+applied, so a restart, another worker and a later replay all see the same history.
+"""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+import msgspec
+
+from streamlearn.errors import StateError
+
+T = TypeVar("T")
+
+FORMAT_VERSION = 1
+
+
+class Arrival(msgspec.Struct, tag="arrival", array_like=True, frozen=True):
+    """An event, byte for byte, and where on the outcomes topic it was."""
+
+    advertiser_id: str
+    partition: int
+    offset: int
+    event: bytes
+
+
+class Expiry(msgspec.Struct, tag="expiry", array_like=True, frozen=True):
+    """No plan is on its way for the events held since journal offset `through` or before."""
+
+    advertiser_id: str
+    through: int
+
+
+Entry = Arrival | Expiry
+
+_ENTRIES = msgspec.msgpack.Decoder(list[Entry])
+
+
+def pack(content: object) -> bytes:
+    """A version byte, then MessagePack: the form of journal and state records alike."""
+    return bytes([FORMAT_VERSION]) + msgspec.msgpack.encode(content)
+
+
+def unpack(data: bytes | None, decoder: "msgspec.msgpack.Decoder[T]") -> T:
+    """Undo `pack`, or raise `StateError`."""
+    if not data:
+        raise StateError("the record is empty")
+    if data[0] != FORMAT_VERSION:
+        raise StateError(
+            f"the record has format {data[0]} and this version reads {FORMAT_VERSION}: "
+            "a newer streamlearn wrote it, or another program"
+        )
+    try:
+        return decoder.decode(memoryview(data)[1:])
+    except msgspec.DecodeError as error:
+        raise StateError(f"the record is damaged: {error}") from error
+
+
+def read_entries(record: bytes | None) -> Sequence[Entry]:
+    """The entries of one journal record. Many share a record, which makes this hop cheap."""
+    return unpack(record, _ENTRIES)

@@ -1,0 +1,78 @@
+"""Sending to Kafka. Every call returns only once the broker has what it was given."""
+
+import asyncio
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import faust
+from aiokafka.errors import KafkaError, MessageSizeTooLargeError
+from faust.exceptions import ProducerSendError
+from faust.types import RecordMetadata
+
+from streamlearn.errors import StreamlearnError
+from streamlearn.events import Output, encode
+from streamlearn.runtimes.kafka.journal import Entry, pack
+from streamlearn.runtimes.kafka.topics import MAX_RECORD_BYTES, Cluster, Topics, partition_for
+
+
+class Outgoing(NamedTuple):
+    topic: str
+    partition: int | None
+    key: bytes | None
+    value: bytes
+
+
+class Publisher:
+    """Builds the worker's records and delivers them."""
+
+    def __init__(self, app: faust.App, topics: Topics, cluster: Cluster) -> None:
+        self._app = app
+        self._topics = topics
+        self._partitions = cluster.partitions
+
+    def output(self, output: Output) -> Outgoing:
+        """A decision or rejection, keyed by its advertiser where that is known."""
+        topic = self._topics.decisions if output["type"] == "decision" else self._topics.rejected
+        if (advertiser_id := output["advertiser_id"]) is None:
+            return Outgoing(topic, None, None, encode(output))
+        key = advertiser_id.encode()
+        return Outgoing(topic, partition_for(key, self._partitions[topic]), key, encode(output))
+
+    def journal(self, entries: Iterable[Entry]) -> list[Outgoing]:
+        """One record for each journal partition that is home to some of `entries`."""
+        topic = self._topics.journal
+        homes: dict[int, list[Entry]] = {}
+        for entry in entries:
+            home = partition_for(entry.advertiser_id.encode(), self._partitions[topic])
+            homes.setdefault(home, []).append(entry)
+        return [Outgoing(topic, home, None, pack(group)) for home, group in homes.items()]
+
+    async def deliver(self, records: list[Outgoing]) -> list[RecordMetadata]:
+        """Send `records` in order, and wait for each to be acknowledged."""
+        send = self._app.producer.send
+        deliveries = []
+        try:
+            for record in records:
+                topic, partition, key, value = record
+                deliveries.append(await send(topic, key, value, partition, None, None))
+        except ProducerSendError as error:
+            raise _refused(record, error.__cause__ or error) from error
+        receipts = []
+        for record, receipt in zip(
+            records, await asyncio.gather(*deliveries, return_exceptions=True), strict=True
+        ):
+            if isinstance(receipt, KafkaError):
+                raise _refused(record, receipt) from receipt
+            if isinstance(receipt, BaseException):
+                raise receipt
+            receipts.append(receipt)
+        return receipts
+
+
+def _refused(record: Outgoing, cause: BaseException) -> StreamlearnError:
+    if isinstance(cause, MessageSizeTooLargeError):
+        return StreamlearnError(
+            f"{record.topic} refused a record of {len(record.value)} bytes: "
+            f"its max.message.bytes should be {MAX_RECORD_BYTES}"
+        )
+    return StreamlearnError(f"cannot publish to {record.topic}: {cause}")
