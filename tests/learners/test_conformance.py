@@ -1,0 +1,133 @@
+"""What every learner must do. A learner joins by being registered."""
+
+import json
+import random
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from streamlearn import Engine
+from streamlearn.events import Decision, encode
+from streamlearn.learners import LEARNERS, Proposal
+from streamlearn.learners.fixed import Fixed
+from tests.learners.worst_platform import WorstPlatform, random_plan
+from tests.samples import budget, last, lever, outcome, outputs, plan
+
+every_learner = pytest.mark.parametrize("learner", sorted(LEARNERS))
+seeds = st.integers(0, 2**32)
+
+
+class Reckless(Fixed):
+    """Lurches between extremes far outside the lever set."""
+
+    def ask(self, situation):
+        rng = random.Random(repr((self.terms.seed, situation)))
+        return Proposal([rng.choice([-1e18, 1e18, 1e18]) for _ in self.terms.levers], {})
+
+
+def campaign(learner, seed):
+    rng = random.Random(seed)
+    return WorstPlatform(rng, random_plan(rng, learner), Engine().handle).run()
+
+
+def assert_guarantee(played):
+    horizon = played.plan["horizon"]
+    for constraint in played.plan["constraints"]:
+        for through in range(1, horizon + 1):
+            real = played.metrics(*range(1, through + 1))
+            spend = real["spend"] * (1 - 1e-14) - 1e-6  # this sum is in floats, the ledger is not
+            if constraint["kind"] == "budget":
+                assert spend <= constraint["total"]
+            elif constraint["kind"] == "cpa":
+                assert constraint["max"] * real["conversions"] - spend >= -constraint["allowance"]
+            elif constraint["kind"] == "roas":
+                assert real["revenue"] / constraint["min"] - spend >= -constraint["allowance"]
+        if constraint["kind"] == "linear":
+            assert constraint["constant"] * horizon - real["spend"] > 0
+    final = played.decisions[-1]
+    assert final["status"] == "completed"
+    assert final["totals"] == pytest.approx(real)
+    assert not any(standing["breached"] for standing in final["constraints"].values())
+
+
+@every_learner
+@settings(max_examples=60)
+@given(seed=seeds)
+def test_the_guarantee_holds_against_the_worst_platform(learner, seed):
+    assert_guarantee(campaign(learner, seed))
+
+
+@settings(max_examples=400)
+@given(seed=seeds)
+def test_the_guarantee_holds_whatever_is_proposed(seed):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(LEARNERS, "reckless", Reckless)
+        assert_guarantee(campaign("reckless", seed))
+
+
+@every_learner
+@settings(max_examples=40)
+@given(seed=seeds)
+def test_it_never_fails_and_every_decision_is_well_formed(learner, seed):
+    played = campaign(learner, seed)
+    for sequence, decision in enumerate(played.decisions, 1):
+        assert Decision.model_validate(decision).sequence == sequence
+        assert json.loads(encode(decision)) == decision
+        stop = decision["hard_stop"]
+        assert stop["constraint"] or not stop["active"], stop["reason"]
+        for each in played.plan["levers"]:
+            value = decision["levers"][each["name"]]
+            paused = value == 0 and each.get("channel") in decision["paused"]
+            assert each["min"] <= value <= each["max"] or paused
+        for group in played.plan["groups"]:
+            assert sum(decision["levers"][name] for name in group["levers"]) == pytest.approx(1)
+
+
+@every_learner
+@settings(max_examples=25)
+@given(seed=seeds)
+def test_saving_and_restoring_after_every_event_changes_no_decision(learner, seed):
+    played = campaign(learner, seed)
+    engine, decisions = Engine(), []
+    for event in played.events:
+        engine.handle(event | {"advertiser_id": "a neighbour"})
+        decisions += engine.handle(encode(event))
+        engine = Engine.restore(engine.save())
+    assert decisions == played.decisions
+
+
+@every_learner
+def test_state_does_not_grow_with_the_periods_played(learner):
+    engine, sizes = Engine(), {}
+    decision = last(plan(40_000, horizon=700, learner=learner, season=7), engine=engine)
+    for period in range(1, 601):
+        spend = decision["levers"]["daily"]
+        decision = last(outcome(period, spend, spend**0.5), engine=engine)
+        sizes[period] = len(engine.save())
+    assert sizes[600] < 1.03 * sizes[400]  # numbers differ in length
+
+
+@every_learner
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"horizon": 1},
+        {"horizon": 10_000_000},
+        {"constraints": []},
+        {"constraints": [budget(0)]},
+        {"levers": [lever(min=100)]},
+        {"levers": [lever(), lever("knob", "other", min=-5, max=5, start=0)]},
+        {"levers": [lever(f"c{i}", channel=f"c{i}") for i in range(64)]},
+        {"objective": "spend"},
+        {"season": 8760},
+    ],
+    ids=lambda changes: str(changes)[:50],
+)
+def test_it_copes_with_plans_at_the_edges(learner, changes):
+    first = plan(learner=learner, **changes)
+    amended = first | {"revision": 1, "horizon": 30, "constraints": [budget(1e15)]}
+    results = [outcome(2, 0, 0), outcome(3, 1e13, 1e15), outcome(4, 1e-6, 1e-9), outcome(5, 50, 3)]
+    for decision in outputs(first, outcome(1, 0, 7), amended, *results):
+        assert decision["type"] == "decision", decision
+        assert "learner failed" not in (decision["hard_stop"]["reason"] or "")

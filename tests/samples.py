@@ -1,0 +1,42 @@
+"""Small events for tests to start from."""
+
+from streamlearn import Engine
+
+WHO = {"advertiser_id": "acme", "plan_id": "q1"}
+
+
+def lever(name="daily", kind="budget", **fields):
+    return {"name": name, "kind": kind, "min": 0, "max": 100, "start": 100} | fields
+
+
+def budget(total):
+    return {"name": "budget", "kind": "budget", "total": total}
+
+
+def plan(total=5000, also=(), **changes):
+    return {
+        "type": "plan",
+        **WHO,
+        "horizon": 20,
+        "learner": "fixed",
+        "levers": [lever()],
+        "constraints": [budget(total), *also],
+    } | changes
+
+
+def outcome(period, spend, conversions=0, **changes):
+    metrics = {"spend": spend, "conversions": conversions}
+    return {"type": "outcome", **WHO, "period": period, "metrics": metrics} | changes
+
+
+def tick(period):
+    return {"type": "tick", **WHO, "period": period}
+
+
+def outputs(*events, engine=None):
+    engine = engine or Engine()
+    return [output for event in events for output in engine.handle(event)]
+
+
+def last(*events, engine=None):
+    return outputs(*events, engine=engine)[-1]
