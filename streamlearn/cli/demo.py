@@ -1,5 +1,6 @@
 """`streamlearn demo`."""
 
+import logging
 import signal
 from typing import Annotated
 
@@ -29,6 +30,8 @@ def demo(
 
         # Leave as on Ctrl-C, so that the worker is stopped too.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
+        # The client logs its retries while new topics elect leaders; a real failure is raised.
+        logging.getLogger("aiokafka").addHandler(logging.NullHandler())
         prefix = fresh_prefix()
         with through_kafka(broker, prefix) as exchange:
             tell(f"running a worker on the topics {prefix}.* at {broker}")

@@ -1,0 +1,25 @@
+"""`streamlearn demo --broker`, kept here to share this folder's broker."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+from confluent_kafka.admin import AdminClient
+
+from streamlearn.demo.loop import in_process, play
+from streamlearn.demo.summary import summarise
+
+
+@pytest.mark.kafka
+def test_the_demo_through_kafka_matches_the_one_in_process(broker):
+    admin = AdminClient({"bootstrap.servers": broker.address})
+    before = set(admin.list_topics(timeout=10).topics)
+    command = [sys.executable, "-m", "streamlearn", "demo", "--json", "--broker", broker.address]
+    result = subprocess.run(command, capture_output=True, text=True)
+
+    assert result.returncode == 0, result.stderr
+    assert json.loads(result.stdout) == {"advertisers": [*map(summarise, play(in_process()))]}
+    created = set(admin.list_topics(timeout=10).topics) - before - {"__consumer_offsets"}
+    assert created
+    assert all(topic.startswith("streamlearn-demo-") for topic in created)
