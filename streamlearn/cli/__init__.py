@@ -9,6 +9,7 @@ import typer
 from streamlearn.cli.demo import demo
 from streamlearn.cli.messages import tell
 from streamlearn.cli.run import run
+from streamlearn.cli.worker import worker
 from streamlearn.errors import StreamlearnError
 
 EXIT_FAULT = 2  # As for a usage error; 1 is left to commands that report a difference.
@@ -16,6 +17,7 @@ EXIT_FAULT = 2  # As for a usage error; 1 is left to commands that report a diff
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(demo)
 app.command()(run)
+app.command()(worker)
 
 
 def _print_version(wanted: bool) -> None:
