@@ -11,7 +11,8 @@ from subprocess import DEVNULL, PIPE, Popen
 import pytest
 
 from streamlearn import Engine
-from tests.runtimes.embedded.sample_events import as_lines, outcome, plan
+from streamlearn.events import encode
+from tests.samples import outcome, plan
 
 PATIENCE = 60  # Seconds; reached only by a hang.
 
@@ -42,14 +43,14 @@ def start(tmp_path):
 def expected(tmp_path):
     """Write events.jsonl, several batches long and full of restatements; give its outputs."""
     advertisers = [f"a{n}" for n in range(10)]
-    events = [plan(name) for name in advertisers]
+    events = [plan(advertiser_id=name, horizon=30) for name in advertisers]
     events += [
-        outcome(period, spend, name)
+        outcome(period, spend, advertiser_id=name)
         for period in range(1, 31)
         for spend in (100, 120, 90)
         for name in advertisers
     ]
-    padded = as_lines(*events).replace(b"\n", b" " * 500 + b"\n")
+    padded = b"".join(encode(event).ljust(600) + b"\n" for event in events)
     (tmp_path / "events.jsonl").write_bytes(padded)
     engine = Engine()
     return [output for event in events for output in engine.handle(event)]
@@ -64,7 +65,7 @@ def finish(process):
 def test_a_pipe_gets_each_answer_at_once_and_ctrl_c_is_quiet(start):
     process = start(stdin=PIPE)
     for period, event in enumerate([plan(), outcome(1, 5), outcome(2, 5)], start=1):
-        process.stdin.write(as_lines(event))
+        process.stdin.write(encode(event) + b"\n")
         process.stdin.flush()
         assert select.select([process.stdout], [], [], PATIENCE)[0]
         assert json.loads(process.stdout.readline())["period"] == period
@@ -99,7 +100,7 @@ def test_two_runs_at_once_apply_each_line_once(start, expected, tmp_path):
 def test_a_broken_pipe_is_quiet(start):
     process = start(stdin=PIPE)
     process.stdout.close()
-    process.stdin.write(as_lines(plan()))
+    process.stdin.write(encode(plan()))
     process.stdin.close()
     assert (process.wait(PATIENCE), process.stderr.read()) == (1, b"")
 
@@ -108,5 +109,5 @@ def test_a_broken_pipe_is_quiet(start):
 def test_a_full_disk_is_one_line(start):
     with open("/dev/full", "wb") as full:
         process = start(stdin=PIPE, stdout=full)
-    _, err = process.communicate(as_lines(plan()), timeout=PATIENCE)
+    _, err = process.communicate(encode(plan()), timeout=PATIENCE)
     assert (process.returncode, err) == (2, b"streamlearn: No space left on device\n")

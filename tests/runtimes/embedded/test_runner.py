@@ -11,7 +11,11 @@ from streamlearn.events import MAX_EVENT_BYTES
 from streamlearn.runtimes.embedded.jsonlines import read_batches
 from streamlearn.runtimes.embedded.runner import Tally, feed
 from streamlearn.runtimes.embedded.store import open_store
-from tests.runtimes.embedded.sample_events import as_lines, outcome, plan
+from tests.samples import outcome, plan
+
+
+def as_lines(*events):
+    return b"".join(json.dumps(event).encode() + b"\n" for event in events)
 
 
 class Runs:
@@ -80,9 +84,9 @@ def test_rejected_lines_succeed_once_other_input_fixes_the_cause(run):
 
 
 def test_the_fix_may_come_from_input_that_begins_alike(run):
-    events = [plan("other"), outcome(1, 100), outcome(1, 1, "other")]
+    events = [plan(advertiser_id="other"), outcome(1, 100), outcome(1, 1, advertiser_id="other")]
     run(*events)
-    run(plan("other"), plan())
+    run(plan(advertiser_id="other"), plan())
     assert spends(run(*events, outcome(2, 5))) == [100, 105]
 
 
@@ -102,7 +106,7 @@ def test_a_retry_does_not_replace_a_later_report(run):
 @pytest.mark.parametrize("seed", range(10))
 def test_any_input_fed_twice_in_a_row_changes_nothing(run, seed):
     rng = random.Random(seed)
-    pool = [plan(horizon=2), plan(horizon=4, revision=1), plan("other"), {}]
+    pool = [plan(horizon=2), plan(horizon=4, revision=1), plan(advertiser_id="other"), {}]
     pool += [outcome(period, spend) for period in (1, 2, 4) for spend in (10, 20)]
     inputs = [rng.choices(pool, k=rng.randint(1, 8)) for _ in range(4)]
     inputs += [events[: rng.randint(1, 3)] + rng.choices(pool, k=2) for events in inputs]
@@ -114,8 +118,10 @@ def test_any_input_fed_twice_in_a_row_changes_nothing(run, seed):
 
 
 def test_the_history_replays_to_the_same_decisions(run):
-    outputs = run(outcome(1, 9), {}, plan("other")) + run(plan(), plan(), outcome(2, 5))
-    outputs += run(outcome(1, 9), {}, plan("other"))
+    outputs = run(outcome(1, 9), {}, plan(advertiser_id="other")) + run(
+        plan(), plan(), outcome(2, 5)
+    )
+    outputs += run(outcome(1, 9), {}, plan(advertiser_id="other"))
     engine, history = Engine(), run.query("SELECT event FROM events ORDER BY position")
     decisions = [output for output in outputs if output["type"] == "decision"]
     assert len(decisions) == 4
