@@ -59,6 +59,7 @@ def _describe(error: Exception) -> str:
 def _drop_unwritable_output() -> None:
     """Keep Python's last flush from reporting a full disk again, with another exit code."""
     try:
-        sys.stdout.flush()
+        if sys.stdout is not None:
+            sys.stdout.flush()
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from streamlearn.cli.messages import tell
+from streamlearn.errors import StreamlearnError
 
 STANDARD_INPUT = Path("-")
 DEFAULT_STATE = Path("streamlearn.db")
@@ -15,7 +16,7 @@ DEFAULT_STATE = Path("streamlearn.db")
 
 def run(
     events: Annotated[
-        Path, typer.Argument(metavar="[EVENTS]", help="A JSON Lines file, or - for standard input.")
+        Path, typer.Argument(metavar="EVENTS", help="A JSON Lines file, or - for standard input.")
     ] = STANDARD_INPUT,
     state: Annotated[
         Path, typer.Option(metavar="FILE", help="The SQLite file that keeps the state.")
@@ -26,6 +27,8 @@ def run(
     from streamlearn.runtimes.embedded.runner import feed
     from streamlearn.runtimes.embedded.store import open_store
 
+    if sys.stdout is None or (events == STANDARD_INPUT and sys.stdin is None):
+        raise StreamlearnError(f"standard {'input' if sys.stdout else 'output'} is not open")
     with (
         nullcontext(sys.stdin.buffer) if events == STANDARD_INPUT else events.open("rb") as source,
         open_store(state) as store,

@@ -48,6 +48,13 @@ def test_lines_not_applied_are_counted_on_standard_error(call, tmp_path):
     assert err.endswith("streamlearn.db has already consumed; 2 of them stay rejected\n")
 
 
+@pytest.mark.parametrize(("stream", "name"), [("stdin", "input"), ("stdout", "output")])
+def test_a_stream_that_is_not_open_is_named(call, stream, name):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, stream, None)
+        assert call("run") == (2, "", f"streamlearn: standard {name} is not open\n")
+
+
 def test_a_name_cannot_control_the_terminal(call):
     assert call("run", "é\x1b[2J\n")[2] == "streamlearn: é\\x1b[2J\\n: No such file or directory\n"
 
