@@ -1,6 +1,5 @@
 """`streamlearn worker`."""
 
-import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -24,11 +23,8 @@ def worker(
     ] = False,
 ) -> None:
     """Read events from Kafka and publish decisions, until stopped."""
+    from streamlearn.runtimes.kafka.logs import configure_logging
     from streamlearn.runtimes.kafka.worker import run_worker
 
-    logging.basicConfig(
-        format="%(asctime)s %(levelname)s %(name)s: %(message)s",
-        level=logging.INFO if verbose else logging.ERROR,
-    )
-    logging.getLogger("streamlearn.worker").setLevel(logging.INFO)
+    configure_logging(verbose)
     run_worker(broker, prefix, data_dir, partitions=partitions, create_topics=create_topics)

@@ -55,8 +55,7 @@ class Applier:
         await self._publisher.deliver(outputs)
         receipts = await self._publisher.deliver(rows)
         self._table.store(
-            (receipt.partition, receipt.offset, row.key, row.value)
-            for row, receipt in zip(rows, receipts, strict=True)
+            (receipt, row.key, row.value) for row, receipt in zip(rows, receipts, strict=True)
         )
         # The next owner reads again from the oldest held event, and so learns who is waiting.
         for partition, first_offset, _ in self._waits.values():

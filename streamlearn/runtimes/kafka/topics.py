@@ -1,6 +1,7 @@
 """The topics of one deployment: their names, their settings and their creation."""
 
 import asyncio
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -133,7 +134,7 @@ async def prepare_topics(
     settings = topics.settings()
     try:
         async with asyncio.timeout(BROKER_TIMEOUT_SECONDS):
-            await admin.start()
+            await _connect(admin)
             cluster = await admin.describe_cluster()
             counts = await _partition_counts(admin)
             if missing := [name for name in settings if name not in counts]:
@@ -159,6 +160,16 @@ async def prepare_topics(
             f"{counts[topics.state]}: create them with the same number, and never change it"
         )
     return Cluster(cluster.get("cluster_id") or "unnamed", {n: counts[n] for n in settings})
+
+
+async def _connect(admin: Any) -> None:
+    # aiokafka both logs and raises a failure to connect, and once is enough.
+    client_log = logging.getLogger("aiokafka")
+    was_disabled, client_log.disabled = client_log.disabled, True
+    try:
+        await admin.start()
+    finally:
+        client_log.disabled = was_disabled
 
 
 async def _partition_counts(admin: Any) -> dict[str, int]:

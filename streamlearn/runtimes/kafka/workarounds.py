@@ -17,7 +17,7 @@ from aiokafka.errors import KafkaError
 from faust.tables.manager import TableManager
 from faust.tables.recovery import Recovery
 from faust.transport.drivers import aiokafka as driver
-from faust.types import TP
+from faust.types import TP, RecordMetadata
 from rocksdict import WriteBatch
 
 logger = logging.getLogger("streamlearn.worker")
@@ -106,8 +106,11 @@ class BatchConsumer(driver.Consumer):
                 return False
         return True
 
-    async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
+    async def on_partitions_revoked(self, revoked: set[TP]) -> None:
         await self._stop_reading()
+        await super().on_partitions_revoked(revoked)
+
+    async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
         self._handled.clear()
         self._generation = generation_id
         await super().on_partitions_assigned(assigned, generation_id)
@@ -292,14 +295,14 @@ class StateTable:
     def get(self, partition: int, key: bytes) -> bytes | None:
         return cast(bytes | None, self._table.data._db_for_partition(partition).get(key))
 
-    def store(self, rows: Iterable[tuple[int, int, bytes | None, bytes]]) -> None:
-        """Write (partition, changelog offset, key, value) rows, given in the changelog's order."""
+    def store(self, rows: Iterable[tuple[RecordMetadata, Any, bytes]]) -> None:
+        """Write (changelog receipt, key, value) rows, given in the changelog's order."""
         store = self._table.data
         writes: defaultdict[int, WriteBatch] = defaultdict(lambda: WriteBatch(raw_mode=True))
         offsets = {}
-        for partition, offset, key, value in rows:
-            writes[partition].put(key, value)
-            offsets[partition] = offset
+        for receipt, key, value in rows:
+            writes[receipt.partition].put(key, value)
+            offsets[receipt.partition] = receipt.offset
         for partition, write in writes.items():
             write.put(store.offset_key, str(offsets[partition]).encode())
             store._db_for_partition(partition).write(write)

@@ -1,0 +1,193 @@
+"""Real parts for tests: a broker, worker processes and a client that shares no code with ours."""
+
+import json
+import signal
+import socket
+import subprocess
+import sys
+import time
+import uuid
+from pathlib import Path
+
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaException, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient
+
+RUN_KAFKA = Path(__file__).parents[3] / "deploy" / "kafka" / "run"
+PATIENCE_SECONDS = 120  # only a failing test waits this long
+LARGE = 32 * 2**20
+QUIET = {"log_level": 0}
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, what):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not condition():
+        assert time.monotonic() < deadline, f"timed out waiting for {what}"
+        time.sleep(0.02)
+
+
+class Process:
+    """A child process whose output goes to a file."""
+
+    def __init__(self, command, log_path):
+        self._log_path = log_path
+        with log_path.open("wb") as log:
+            self.process = subprocess.Popen(command, stdout=log, stderr=subprocess.STDOUT)
+
+    @property
+    def log(self):
+        return self._log_path.read_text(errors="replace")
+
+    def check_alive(self):
+        assert self.process.poll() is None, f"exited with {self.process.returncode}:\n{self.log}"
+
+    def wait(self):
+        return self.process.wait(PATIENCE_SECONDS)
+
+    def stop(self, number=signal.SIGTERM):
+        self.process.send_signal(number)
+        return self.wait()
+
+
+class Broker(Process):
+    """One Apache Kafka node. The same directory and port bring the same node back."""
+
+    def __init__(self, directory, port=None):
+        self.port = port or free_port()
+        self.address = f"127.0.0.1:{self.port}"
+        command = [RUN_KAFKA, "--port", str(self.port), "--data", directory / "data"]
+        super().__init__(command, directory / "broker.log")
+
+    def wait_ready(self):
+        admin = AdminClient({"bootstrap.servers": self.address, **QUIET})
+
+        def answers():
+            self.check_alive()
+            try:
+                return bool(admin.list_topics(timeout=1).brokers)
+            except KafkaException:
+                return False
+
+        wait_until(answers, "the broker")
+
+
+class Worker(Process):
+    def wait_ready(self):
+        def ready():
+            self.check_alive()
+            return "Ready" in self.log
+
+        wait_until(ready, "the worker")
+        return self
+
+
+class Deployment:
+    """Topics under a prefix of their own, their workers, and everything published on them."""
+
+    def __init__(self, address, directory):
+        self.address = address
+        self.prefix = f"test-{uuid.uuid4().hex[:8]}"
+        self.decisions = []
+        self.rejections = []
+        self.admin = AdminClient(self._config())
+        self._directory = directory
+        self._workers = []
+        self._producers = {}
+        self._consumer = None
+
+    def topic(self, name):
+        return f"{self.prefix}.{name}"
+
+    def start_worker(self, *options, store="store"):
+        command = [sys.executable, "-m", "streamlearn", "worker", "--broker", self.address]
+        command += ["--prefix", self.prefix, "--data-dir", self._directory / store, *options]
+        self._workers.append(Worker(command, self._directory / f"worker-{len(self._workers)}.log"))
+        return self._workers[-1]
+
+    def producer(self, **settings):
+        """Keyword arguments are librdkafka's settings, with underscores for dots."""
+        name = tuple(sorted(settings.items()))
+        if name not in self._producers:
+            config = {"enable.idempotence": True, "message.max.bytes": LARGE}
+            config |= {key.replace("_", "."): value for key, value in settings.items()}
+            self._producers[name] = Producer(self._config(config))
+        return self._producers[name]
+
+    def send(self, events, key=lambda event: event["advertiser_id"], partition=-1, **settings):
+        """Publish dicts as JSON and anything else as it is. Returns the delivered messages."""
+        producer, reports = self.producer(**settings), []
+        for event in events:
+            producer.produce(
+                self.topic("outcomes"),
+                json.dumps(event) if isinstance(event, dict) else event,
+                key(event) if key else None,
+                partition=partition,
+                on_delivery=lambda error, message: reports.append(error or message),
+            )
+        assert producer.flush(PATIENCE_SECONDS) == 0
+        assert all(hasattr(report, "offset") for report in reports), reports
+        return reports
+
+    def read_until(self, condition, what):
+        """Gather outputs into `decisions` and `rejections` until `condition()` holds."""
+        self._consumer = self._consumer or self._reader("decisions", "rejected")
+
+        def read():
+            for message in self._consumer.consume(10_000, 0.02):
+                assert message.error() is None, message.error()
+                output = json.loads(message.value())
+                assert output["advertiser_id"] == (message.key() and message.key().decode())
+                decided = message.topic() == self.topic("decisions")
+                (self.decisions if decided else self.rejections).append(output)
+            for worker in self._workers:
+                if worker.process.returncode is None:  # not ended by the test
+                    worker.check_alive()
+            return condition()
+
+        wait_until(read, what)
+
+    def expect(self, decisions=0, rejections=0):
+        self.read_until(
+            lambda: len(self.decisions) >= decisions and len(self.rejections) >= rejections,
+            f"{decisions} decisions and {rejections} rejections",
+        )
+
+    def records(self, name):
+        """Every message now on a topic that has no gaps from transactions or compaction."""
+        consumer, messages = self._reader(name), []
+        ends = [consumer.get_watermark_offsets(part)[1] for part in consumer.assignment()]
+
+        def read():
+            messages.extend(consumer.consume(10_000, 0.02))
+            return len(messages) >= sum(ends)
+
+        wait_until(read, f"the {name} topic")
+        consumer.close()
+        return messages
+
+    def close(self):
+        for worker in self._workers:
+            worker.stop(signal.SIGKILL)
+            print(worker.log)  # pytest shows it when a test fails
+        if self._consumer:
+            self._consumer.close()
+
+    def _config(self, settings=None):
+        return {"bootstrap.servers": self.address, **QUIET, **(settings or {})}
+
+    def _reader(self, *names):
+        settings = {"group.id": "unused", "enable.auto.commit": False, "fetch.wait.max.ms": 20}
+        consumer = Consumer(self._config(settings))
+        consumer.assign(
+            [
+                TopicPartition(topic, partition, OFFSET_BEGINNING)
+                for topic in map(self.topic, names)
+                for partition in consumer.list_topics(topic).topics[topic].partitions
+            ]
+        )
+        return consumer
