@@ -14,7 +14,7 @@ from streamlearn import Engine
 MAX_SLOPE = 0.8  # the theorem's 3/4, and a little for its logarithms
 YIELDS = {"search": 1.0, "display": 0.6}  # conversions are Σ yield × log(1 + SATURATION × lever)
 SATURATION = 3.0
-PACE = 0.4  # what the levers may add up to on average; they start at a sum of 1
+PACE = 0.15  # what the levers may add up to on average; they start at a sum of 1
 DEMAND = 0.5, 1.5  # each period's conversions are multiplied by a uniform draw, of mean 1
 PERIODS_PER_HORIZON = 200_000  # short horizons are noisier, so they get more seeds
 MAX_SEEDS = 20
@@ -25,9 +25,10 @@ def expected_conversions(levers: dict[str, float]) -> float:
 
 
 def best_levers(pace: float) -> dict[str, float]:
-    """Those that use the whole pace, at equal marginal returns."""
+    """Those that use the whole pace, at equal marginal returns where both are worth using."""
     level = (len(YIELDS) + SATURATION * pace) / sum(YIELDS.values())
-    return {name: (level * each - 1) / SATURATION for name, each in YIELDS.items()}
+    display = max(0.0, (level * YIELDS["display"] - 1) / SATURATION)
+    return {"search": pace - display, "display": display}
 
 
 def regret(horizon: int, seed: int, pace: float) -> float:
