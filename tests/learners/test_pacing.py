@@ -1,0 +1,131 @@
+"""The controller in closed loop, on markets without noise whose right answer is known."""
+
+import pytest
+
+from streamlearn import Engine
+from tests.samples import last, lever, outcome, plan, tick
+
+BID = lever("bid", "bid", min=0.1, max=10, start=3)
+CPA = {"name": "cpa", "kind": "cpa", "max": 10, "allowance": 500}
+
+
+def paced(total=6000, **changes):
+    return plan(total, **{"learner": "pacing", "horizon": 60, "overdelivery": 1} | changes)
+
+
+def steer(first, market, periods=None, engine=None):
+    """Every decision. `market` turns a period and its levers into an outcome."""
+    engine = engine or Engine()
+    decisions = [last(first, engine=engine)]
+    for period in range(1, (periods or first["horizon"]) + 1):
+        decisions.append(last(market(period, decisions[-1]["levers"]), engine=engine))
+    return decisions
+
+
+def spends_the_budget(period, levers):
+    return outcome(period, levers["daily"], levers["daily"] ** 0.5)
+
+
+def auction(period, levers):
+    """A bid of 2 spends 100, and the CPA is ten times the bid."""
+    spend = min(levers["daily"], 50 * levers["bid"])
+    return outcome(period, spend, spend / (10 * levers["bid"]))
+
+
+def two_channels(first, second):
+    def market(period, levers):
+        spends = {"a": first(levers), "b": second(levers)}
+        rows = {
+            name: {"spend": spend, "conversions": rate * spend**0.5}
+            for (name, spend), rate in zip(spends.items(), (4, 2), strict=True)
+        }
+        conversions = sum(row["conversions"] for row in rows.values())
+        return outcome(period, sum(spends.values()), conversions, channels=rows)
+
+    return market
+
+
+@pytest.mark.parametrize("scale", [0.01, 1, 1e6])
+@pytest.mark.parametrize("start", [20, 300])
+def test_it_spends_the_budget_evenly_at_any_scale(scale, start):
+    first = paced(6000 * scale, levers=[lever(max=400 * scale, start=start * scale)])
+    decisions = steer(first, spends_the_budget)
+    assert decisions[-1]["totals"]["spend"] == pytest.approx(6000 * scale, rel=0.01)
+    for decision in decisions[15:55]:
+        assert decision["levers"]["daily"] == pytest.approx(100 * scale, rel=0.1)
+
+
+def test_the_bid_does_the_pacing_and_the_budget_only_caps():
+    decision = steer(paced(levers=[lever(max=400), BID]), auction)[40]
+    assert decision["levers"]["bid"] == pytest.approx(2, rel=0.05)
+    assert decision["levers"]["daily"] > 150
+    assert decision["why"]["binding"] == "budget"
+
+
+def test_a_tight_cpa_target_takes_over_from_the_budget():
+    decisions = steer(paced(levers=[lever(max=400), BID], also=[CPA]), auction)
+    totals = decisions[-1]["totals"]
+    assert 9.5 < totals["spend"] / totals["conversions"] <= 10
+    assert decisions[40]["why"]["binding"] == "cpa"
+
+
+@pytest.mark.parametrize(("name", "rises"), [("target_roas", False), ("target_cpa", True)])
+def test_a_target_loosens_when_spend_is_short(name, rises):
+    first = paced(levers=[lever(), lever(name, "target", min=1, max=9, start=4)])
+    value = steer(first, lambda period, _: outcome(period, 50, 5), 2)[-1]["levers"][name]
+    assert value > 4 if rises else value < 4
+
+
+def test_money_moves_to_the_channel_that_returns_more():
+    first = paced(levers=[lever(name, channel=name, start=50) for name in "ab"])
+    levers = steer(first, two_channels(lambda v: v["a"], lambda v: v["b"]))[50]["levers"]
+    assert levers["a"] / levers["b"] == pytest.approx(4, rel=0.15)
+
+
+def test_shares_move_to_the_channel_that_returns_more():
+    shares = [lever(name, "other", channel=name, max=1, start=0.5) for name in "ab"]
+    first = paced(levers=[lever(), *shares], groups=[{"levers": ["a", "b"], "sum": 1}])
+    market = two_channels(lambda v: v["daily"] * v["a"], lambda v: v["daily"] * v["b"])
+    assert steer(first, market)[50]["levers"]["a"] == pytest.approx(0.8, abs=0.03)
+
+
+def test_a_linear_constraint_steers_the_lever_that_it_weighs():
+    limit = {"name": "limit", "kind": "linear", "constant": 3, "coefficients": {"knob": -1}}
+    knob = lever("knob", "other", max=10, start=6, safe=0)
+    first = paced(levers=[knob], constraints=[limit | {"worst": -7, "safe_gain": 2}])
+    decision = steer(first, lambda period, _: outcome(period, 0, 1))[40]
+    assert decision["levers"]["knob"] == pytest.approx(3, rel=0.15)
+
+
+def test_a_long_outage_does_not_wind_the_budget_up():
+    def market(period, levers):
+        return outcome(period, 0) if period <= 20 else spends_the_budget(period, levers)
+
+    decisions = steer(paced(levers=[lever(max=10_000)]), market)
+    assert max(decision["levers"]["daily"] for decision in decisions) < 250
+    assert decisions[30]["levers"]["daily"] == pytest.approx(150, rel=0.1)
+
+
+def test_a_pause_does_not_wind_the_bid_up():
+    engine, first = Engine(), paced(levers=[lever(max=400), BID], paused=True)
+    steer(first, auction, 10, engine)
+    assert last(first | {"revision": 1, "paused": False}, engine=engine)["levers"]["bid"] == 3
+
+
+def test_without_news_the_bid_stays():
+    engine = Engine()
+    bid = steer(paced(levers=[lever(max=400), BID]), auction, 3, engine)[-1]["levers"]["bid"]
+    assert last(tick(5), tick(6), engine=engine)["levers"]["bid"] == bid
+
+
+def test_conversions_that_come_by_restatement_count():
+    first = paced(levers=[lever(max=400), BID], also=[CPA])
+    opening, second = [first, outcome(1, 100, 0)], outcome(2, 100, 5)
+    restated = last(*opening, outcome(1, 100, 10, revision=1), second)
+    assert restated["levers"]["bid"] > last(*opening, second)["levers"]["bid"]
+
+
+def test_it_can_take_over_a_plan_whose_periods_are_still_being_restated():
+    takeover = paced(revision=1)
+    decision = last(plan(), outcome(1, 90, 1), takeover, outcome(1, 90, 2, revision=1), tick(3))
+    assert decision["status"] == "learning"
