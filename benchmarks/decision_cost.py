@@ -1,0 +1,98 @@
+"""What a decision costs on six levers: CPU time beside Optuna's TPE, and the size of stored state.
+
+A learner's time is all of `Engine.handle`, from checking the event to saving the learner. TPE's is
+one ask and one tell. Exits 1 if `adaptive` is slower than TPE or stores more than 16 KB.
+"""
+
+import argparse
+from time import process_time
+
+import numpy as np
+import optuna
+from learners import Campaign, play
+from markets import Scenario, auction
+
+from streamlearn import Engine
+from streamlearn.engine.state import AdvertiserState, dump_state
+from streamlearn.engine.transitions import step
+from streamlearn.events import receive
+from streamlearn.learners import LEARNERS
+
+SIX_LEVERS = Scenario((auction,) * 3)
+TIMED_HORIZONS = 90, 365
+SIZED_HORIZONS = 30, 365, 3000
+HELD_TO_LIMITS = "adaptive"
+MAX_STATE_BYTES = 16_000
+
+
+def campaign(horizon: int) -> Campaign:
+    return Campaign("six levers", horizon, 0, SIX_LEVERS)
+
+
+def learner_seconds(learner: str, horizon: int) -> float:
+    engine, times = Engine(), []
+
+    def handle(event: dict) -> list[dict]:
+        began = process_time()
+        outputs = engine.handle(event)
+        times.append(process_time() - began)
+        return outputs
+
+    play(campaign(horizon), learner, handle=handle)
+    return float(np.mean(times))
+
+
+def tpe_seconds(horizon: int) -> float:
+    market, rng, seconds = campaign(horizon), np.random.default_rng(0), 0.0
+    space = {
+        lever["name"]: optuna.distributions.FloatDistribution(lever["min"], lever["max"])
+        for lever in market.plan("fixed")["levers"]
+    }
+    study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=0))
+    for t in range(horizon):
+        began = process_time()
+        trial = study.ask(space)
+        seconds += process_time() - began
+        conversions = market.report(market.deliver(t, trial.params, rng)[1][-1])["metrics"][
+            "conversions"
+        ]
+        began = process_time()
+        study.tell(trial, conversions)
+        seconds += process_time() - began
+    return seconds / horizon
+
+
+def state_bytes(learner: str, horizon: int) -> int:
+    """The most that is stored at any point of the campaign."""
+    state, most = AdvertiserState(), 0
+
+    def handle(event: dict) -> list[dict]:
+        nonlocal state, most
+        state, outputs = step(state, receive(event))
+        most = max(most, len(dump_state(state)))
+        return outputs
+
+    play(campaign(horizon), learner, handle=handle)
+    return most
+
+
+def main() -> int:
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    tpe = {horizon: tpe_seconds(horizon) for horizon in TIMED_HORIZONS}
+    heads = [f"time, {h} periods" for h in tpe] + [f"bytes, {h}" for h in SIZED_HORIZONS]
+    print(f"{'':12}" + "".join(f"{head:>19}" for head in heads))
+    print(f"{'TPE':12}" + "".join(f"{f'{1000 * s:.2f} ms':>19}" for s in tpe.values()))
+    within_limits = True
+    for learner in sorted(LEARNERS):
+        ratios = [learner_seconds(learner, horizon) / seconds for horizon, seconds in tpe.items()]
+        sizes = [state_bytes(learner, horizon) for horizon in SIZED_HORIZONS]
+        cells = [f"{ratio:.3f} × TPE" for ratio in ratios] + [f"{size:,}" for size in sizes]
+        print(f"{learner:12}" + "".join(f"{cell:>19}" for cell in cells), flush=True)
+        if learner == HELD_TO_LIMITS:
+            within_limits = max(ratios) <= 1 and max(sizes) <= MAX_STATE_BYTES
+    return int(not within_limits)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
