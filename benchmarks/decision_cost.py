@@ -23,6 +23,16 @@ TIMED_HORIZONS = 90, 365
 SIZED_HORIZONS = 30, 365, 3000
 HELD_TO_LIMITS = "adaptive"
 MAX_STATE_BYTES = 16_000
+REPEATS = 5  # the least of these counts, for both sides, since a busy machine only adds time
+
+
+def time_all(horizon: int) -> dict[str, float]:
+    """The contenders take turns, so that a slow spell of the machine falls on them all."""
+    rounds = [
+        {"TPE": tpe_seconds(horizon)} | {name: learner_seconds(name, horizon) for name in LEARNERS}
+        for _ in range(REPEATS)
+    ]
+    return {name: min(row[name] for row in rounds) for name in rounds[0]}
 
 
 def campaign(horizon: int) -> Campaign:
@@ -79,13 +89,14 @@ def state_bytes(learner: str, horizon: int) -> int:
 def main() -> int:
     argparse.ArgumentParser(description=__doc__).parse_args()
     optuna.logging.set_verbosity(optuna.logging.WARNING)
-    tpe = {horizon: tpe_seconds(horizon) for horizon in TIMED_HORIZONS}
+    seconds = {horizon: time_all(horizon) for horizon in TIMED_HORIZONS}
+    tpe = {horizon: row["TPE"] for horizon, row in seconds.items()}
     heads = [f"time, {h} periods" for h in tpe] + [f"bytes, {h}" for h in SIZED_HORIZONS]
     print(f"{'':12}" + "".join(f"{head:>19}" for head in heads))
     print(f"{'TPE':12}" + "".join(f"{f'{1000 * s:.2f} ms':>19}" for s in tpe.values()))
     within_limits = True
     for learner in sorted(LEARNERS):
-        ratios = [learner_seconds(learner, horizon) / seconds for horizon, seconds in tpe.items()]
+        ratios = [row[learner] / row["TPE"] for row in seconds.values()]
         sizes = [state_bytes(learner, horizon) for horizon in SIZED_HORIZONS]
         cells = [f"{ratio:.3f} × TPE" for ratio in ratios] + [f"{size:,}" for size in sizes]
         print(f"{learner:12}" + "".join(f"{cell:>19}" for cell in cells), flush=True)

@@ -49,7 +49,12 @@ def draft_terms(plan: Plan) -> Terms:
         horizon=plan.horizon,
         objective=plan.objective,
         levers=tuple(
-            replace(lever, start=start, safe=_safe_value(given, lever.low, start))
+            replace(
+                lever,
+                start=start,
+                safe=_safe_value(given, lever.low, start),
+                is_roas=_is_roas(given, plan),
+            )
             for given, lever, start in zip(plan.levers, levers, starts, strict=True)
         ),
         groups=groups,
@@ -77,6 +82,8 @@ def _lever(field: str, lever: Lever, pace: float | None) -> LeverTerms:
         raise _invalid(f"{field}.min: a {lever.kind} cannot be negative")
     if lever.kind == "budget" and lever.safe:
         raise _invalid(f"{field}.safe: a budget's safe value is always 0; leave it out")
+    if lever.measure and lever.kind != "target":
+        raise _invalid(f"{field}.measure: only a lever of kind target has one")
     if lever.start is not None and not lever.min <= lever.start <= lever.max:
         raise _invalid(f"{field}.start: {show(lever.start)} is not between min and max")
     step = from_micros(to_micros(lever.step or _default_step(lever)))
@@ -114,6 +121,15 @@ def _safe_value(lever: Lever, low: float, start: float) -> float:
     if lever.safe is not None:
         return lever.safe
     return low if lever.kind == "bid" else start
+
+
+def _is_roas(lever: Lever, plan: Plan) -> bool:
+    if lever.kind != "target":
+        return False
+    for clue in (lever.measure or "", lever.name.lower()):
+        if "roas" in clue or "cpa" in clue:
+            return "roas" in clue
+    return plan.objective == "revenue" or any(each.kind == "roas" for each in plan.constraints)
 
 
 def _group(plan: Plan, at: int, levers: Sequence[LeverTerms]) -> GroupTerms:

@@ -25,6 +25,7 @@ class LeverTerms(Struct, frozen=True, array_like=True):
     safe: float
     step: float
     max_change: float | None
+    is_roas: bool = False  # a target that buys less as it rises
 
 
 class GroupTerms(Struct, frozen=True, array_like=True):

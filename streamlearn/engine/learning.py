@@ -24,6 +24,8 @@ def think(change: Change, standings: Sequence[Standing], totals: Mapping[str, fl
     terms = plan.terms
     try:
         learner = LEARNERS[terms.learner](terms, plan.thinking.memory)
+        if change.past:
+            learner.warm(change.past())
         for lesson in change.lessons:
             learner.tell(lesson)
         if plan.period > terms.horizon:

@@ -1,6 +1,7 @@
 """Outcomes and ticks: moving a plan through its periods and keeping its ledger."""
 
 import zlib
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import orjson
@@ -12,7 +13,7 @@ from streamlearn.engine.state import PlanState
 from streamlearn.errors import EventError
 from streamlearn.events import Outcome, Tick
 from streamlearn.events.fields import MAX_METRICS
-from streamlearn.learners import Observation
+from streamlearn.learners import Observation, PastPeriod
 
 
 class Change(NamedTuple):
@@ -21,6 +22,7 @@ class Change(NamedTuple):
     plan: PlanState
     lessons: tuple[Observation, ...] = ()
     needs_proposal: bool = True
+    past: Callable[[], Sequence[PastPeriod]] | None = None  # for a learner that is starting
 
 
 def apply_tick(plan: PlanState, tick: Tick) -> Change | None:

@@ -11,6 +11,7 @@ from streamlearn.core.ledger import Ledger
 from streamlearn.core.terms import LeverValues, Terms
 from streamlearn.engine.periods import Change
 from streamlearn.engine.state import AdvertiserState, PlanState, Thinking
+from streamlearn.engine.warm_start import recollection, warm_start
 from streamlearn.errors import EventError
 from streamlearn.events import Plan
 from streamlearn.events.faults import describe
@@ -19,8 +20,10 @@ from streamlearn.learners import LEARNERS
 MAX_PLANS = 64  # an advertiser's state travels as one Kafka message
 
 
-def apply_plan(running: PlanState | None, plan: Plan) -> Change | None:
-    source = orjson.dumps(plan.model_dump(exclude_defaults=True), option=orjson.OPT_SORT_KEYS)
+def apply_plan(state: AdvertiserState, plan: Plan) -> Change | None:
+    running = state.plans.get(plan.plan_id)
+    fields = plan.model_dump(exclude_defaults=True, exclude={"history"})  # history is read once
+    source = orjson.dumps(fields, option=orjson.OPT_SORT_KEYS)
     if running and (plan.revision < running.revision or source == running.source):
         return None
     if running and plan.revision == running.revision:
@@ -34,7 +37,8 @@ def apply_plan(running: PlanState | None, plan: Plan) -> Change | None:
     admit_plan(terms)
     if running:
         admit_amendment(running.terms, terms, running.ledger, running.period)
-        return Change(replace(_amended(running, terms), source=source, revision=plan.revision))
+        amended = replace(_amended(running, terms), source=source, revision=plan.revision)
+        return Change(amended, past=None if amended.thinking.memory else recollection(running))
     return Change(
         PlanState(
             source=source,
@@ -45,7 +49,8 @@ def apply_plan(running: PlanState | None, plan: Plan) -> Change | None:
             verdict=Verdict("learning", terms.safe_levers, 0),
             previous=terms.start_levers,
             peak=terms.safe_levers,
-        )
+        ),
+        past=warm_start(state, plan, terms),
     )
 
 

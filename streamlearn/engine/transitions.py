@@ -50,7 +50,7 @@ def _apply(state: AdvertiserState, event: Event) -> Change | None:
         raise EventError("plan_conflict", cause)
     plan = state.plans.get(event.plan_id)
     if isinstance(event, Plan):
-        return apply_plan(plan, event)
+        return apply_plan(state, event)
     if plan is None:
         cause = f"plan_id: {event.advertiser_id!r} has no plan {event.plan_id!r}; send it first"
         raise EventError("unknown_plan", cause)

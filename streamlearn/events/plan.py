@@ -17,6 +17,7 @@ from streamlearn.events.fields import (
     Period,
     Positive,
 )
+from streamlearn.events.outcome import Snapshot
 
 LeverKind = Literal["budget", "bid", "target", "other"]
 MAX_CONSTRAINTS = 16
@@ -32,6 +33,8 @@ class Lever(Closed):
     max: Number
     channel: Name | None = None
     """The channel that it acts on. Without one it acts on the whole plan."""
+    measure: Literal["cpa", "roas"] | None = None
+    """What a target is a target for. By default its name tells, or else the plan's objective."""
     start: Number | None = None
     """Where to begin. By default an even pace for a budget, and mid-range for the rest."""
     step: Positive | None = None
@@ -111,12 +114,16 @@ class Plan(Addressed):
     constraints: Annotated[list[Constraint], Field(max_length=MAX_CONSTRAINTS)]
     overdelivery: Annotated[Number, Field(ge=1, le=100)] = 2
     """How many times a period's highest budget the platform may spend."""
-    learner: Name = "primal_dual"
+    learner: Name = "adaptive"
     learner_options: dict[Name, Number] = {}
     """Overrides of the learner's defaults."""
     seed: Count = 0
     season: Period | None = None
     """The length of the market's cycle in periods, such as 7 for days of the week."""
     paused: Flag = False
+    history: list[Snapshot] = []
+    """Past periods to start warm from, oldest first and ending just before period 1."""
+    warm_start: Flag = True
+    """Without `history`, start from the advertiser's latest completed plan with the same levers."""
     restatement_window: Annotated[Period, Field(le=MAX_RESTATEMENT_WINDOW)] = 100
     """How many of the latest reported periods can still be restated."""

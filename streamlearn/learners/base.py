@@ -23,6 +23,15 @@ class Observation(NamedTuple):
     as_proposed: bool  # the levers applied were this learner's proposal for this period
 
 
+class PastPeriod(NamedTuple):
+    """A period to start warm from. Those before the plan began are numbered 0 and below."""
+
+    period: int
+    metrics: Mapping[str, float]
+    channels: Mapping[str, Mapping[str, float]] | None
+    levers: Mapping[str, float]
+
+
 class Situation(NamedTuple):
     """Where the plan stands when levers are needed."""
 
@@ -67,3 +76,10 @@ class Learner(ABC):
     @abstractmethod
     def save(self) -> bytes:
         """All that was learned, as data that does not grow with the periods played."""
+
+    def warm(self, past: Sequence[PastPeriod]) -> None:  # noqa: B027
+        """Start from earlier periods, oldest first. A learner may have no use for them."""
+
+    def recall(self) -> Sequence[PastPeriod]:
+        """The periods that it remembers, for the learner that follows it."""
+        return ()

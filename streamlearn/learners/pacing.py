@@ -6,7 +6,7 @@ from math import exp, inf
 import msgspec
 
 from streamlearn.core.standing import Standing
-from streamlearn.core.terms import LeverTerms, Terms
+from streamlearn.core.terms import Terms
 from streamlearn.learners.base import Learner, Observation, Proposal, Situation
 
 # Gains, from a relative error to a change in the logarithm of spend.
@@ -161,7 +161,7 @@ class Pacing(Learner):
         terms, memory, shifts = self.terms, self.memory, self._shifts()
         at_floor = all(
             memory.levers[at] <= situation.low[at]
-            if self._direction(terms.levers[at]) > 0
+            if not terms.levers[at].is_roas
             else memory.levers[at] >= situation.high[at]
             for at in self.bids
         )
@@ -173,7 +173,7 @@ class Pacing(Learner):
                 value *= exp(shift)
             elif at in self.bids:
                 value = max(value, lever.step)
-                value *= exp(self._direction(lever) * (step + shift))
+                value *= exp((-1 if lever.is_roas else 1) * (step + shift))
             elif lever.kind == "budget":
                 value = max(value, lever.step) * exp(step + shift)
             else:  # only a constraint's coefficient tells which way such a lever costs
@@ -181,15 +181,6 @@ class Pacing(Learner):
                 size = max(abs(value), LEAST_SHARE * (lever.high - lever.low))
                 value += step * size * ((weight < 0) - (weight > 0))
             memory.levers[at] = value
-
-    def _direction(self, lever: LeverTerms) -> int:
-        """-1 for a target ROAS, which buys less as it rises."""
-        name = lever.name.lower()
-        if lever.kind == "bid" or "cpa" in name:
-            return 1
-        kinds = {constraint.kind for constraint in self.terms.constraints}
-        by_revenue = "roas" in kinds or self.terms.objective == "revenue"
-        return -1 if "roas" in name or by_revenue else 1
 
     def _shifts(self) -> dict[str | None, float]:
         """For each channel, a step towards equal returns on spend."""
