@@ -1,0 +1,80 @@
+"""A campaign played through the engine, period by period, and a comparison of several."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from streamlearn.engine import Engine
+from streamlearn.errors import StreamlearnError
+from streamlearn.events import Output
+
+# Given a period and its levers, the outcome's `metrics` and, if there are any, its `channels`.
+Platform = Callable[[int, Mapping[str, float]], Mapping[str, Any]]
+Basis = Literal["actual", "exact", "simulated", "estimated"]
+
+
+class Row(NamedTuple):
+    """One period: the decision that it ran on, and what came of it."""
+
+    period: int
+    levers: Mapping[str, float]
+    status: str
+    metrics: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Run:
+    """`basis` keeps what happened (`actual`) apart from what a log proves (`exact`), what a made-up
+    market gave (`simulated`) and what a fitted model suggests (`estimated`).
+    """
+
+    name: str
+    basis: Basis
+    rows: Sequence[Row]  # with several seeds, their mean
+    broken: Sequence[str] = ()  # constraints that it ended up breaching, under any seed
+    interval: tuple[float, float] | None = None  # 90%, of the objective's total
+
+    def total(self, metric: str) -> float:
+        return sum(row.metrics.get(metric, 0.0) for row in self.rows)
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | float | None]]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Runs of one plan, with all that a report says of them. The report only draws."""
+
+    title: str
+    plan: Mapping[str, Any]  # the plan event
+    runs: Sequence[Run]
+    optimum: Sequence[float] | None = None  # the hindsight optimum's objective in each period
+    inconclusive: str | None = None  # why no conclusion can be drawn, in place of a verdict
+    notes: Sequence[str] = ()
+    tables: Sequence[Table] = ()
+
+
+def play(plan: Mapping[str, Any], platform: Platform) -> Iterator[tuple[Row, Output]]:
+    """Close the loop. Yields each period with the decision that followed its outcome."""
+    engine = Engine()
+    who = {"advertiser_id": plan.get("advertiser_id"), "plan_id": plan.get("plan_id")}
+    decision = _decide(engine, dict(plan))
+    while decision["status"] != "completed":
+        period, levers, status = decision["period"], decision["levers"], decision["status"]
+        snapshot = platform(period, levers)
+        decision = _decide(engine, {"type": "outcome", **who, "period": period, **snapshot})
+        yield Row(period, levers, status, snapshot["metrics"]), decision
+
+
+def breaches(decision: Output) -> list[str]:
+    return [name for name, standing in decision["constraints"].items() if standing["breached"]]
+
+
+def _decide(engine: Engine, event: dict[str, Any]) -> Output:
+    (output,) = engine.handle(event)
+    if output["type"] == "rejection":
+        raise StreamlearnError(f"the {event.get('type')} was rejected: {output['message']}")
+    return output
