@@ -1,0 +1,117 @@
+"""What a comparison shows, in an advertiser's words, and no more than it shows."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from streamlearn.backtests.runs import Comparison
+from streamlearn.backtests.scorecard import (
+    TOLERANCE,
+    Score,
+    number,
+    objective,
+    rate,
+    scores,
+    span,
+)
+
+
+def verdict(comparison: Comparison) -> list[str]:
+    """Plain sentences. The first can stand alone as a headline."""
+    if comparison.inconclusive is not None:
+        return ["No conclusion can be drawn.", comparison.inconclusive]
+    ranked = sorted(scores(comparison), key=lambda score: -score.total)
+    if not ranked:
+        return ["There are no runs to compare."]
+    eligible = [score for score in ranked if not score.run.broken]
+    metric = objective(comparison)
+    sentences = list(_standings(eligible, metric)) if eligible else ["Every run broke a limit."]
+    for score in ranked:
+        if score.run.broken:
+            sentences.append(
+                f"{score.run.name} is ruled out: {_would(score, 'it broke', 'it would break')} "
+                f"the limit on {_listed(score.run.broken)}."
+            )
+        elif score.missed and score is not eligible[0]:
+            sentences.append(f"{score.run.name} {_misses(score)}.")
+    if eligible and comparison.optimum is not None:
+        sentences.append(_against_optimum(eligible[0], math.fsum(comparison.optimum), metric))
+    return [*sentences, *_caveats(ranked)]
+
+
+def _standings(eligible: list[Score], metric: str) -> Iterator[str]:
+    leader, *rivals = eligible
+    name, result = leader.run.name, _result(leader, metric)
+    level = [rival for rival in rivals if not _clearly_ahead(leader, rival)]
+    catch = f", but {_misses(leader)}" if leader.missed else ""
+    if not rivals:
+        yield f"{name} {_would(leader, 'got', 'would get')} {result}{catch}."
+    elif level:
+        yield f"No clear winner: {_listed(s.run.name for s in (leader, *level))} are too close."
+        yield f"{name} {_would(leader, 'got', 'would get')} {result}{catch}."
+    elif leader.missed:
+        yield f"{name} {_would(leader, 'got', 'would get')} the most, {result}{catch}."
+    else:
+        lead = f", {_lead(leader, rivals[0])} more than {rivals[0].run.name}"
+        yield f"{name} {_would(leader, 'did', 'would do')} best: {result}{lead}."
+    for rival in level:
+        yield f"{rival.run.name} {_would(rival, 'got', 'would get')} {_result(rival, metric)}."
+    if leader.missed and (kept := next((rival for rival in rivals if not rival.missed), None)):
+        yield f"The highest result on target is from {kept.run.name}: {_result(kept, metric)}."
+    actual = next((rival for rival in rivals if rival.run.basis == "actual"), None)
+    if actual is not None and _clearly_ahead(leader, actual):
+        yield f"What really happened was {_result(actual, metric)}."
+
+
+def _clearly_ahead(leader: Score, rival: Score) -> bool:
+    """Intervals that overlap are no win, and nor is an estimate that comes without one."""
+    if any(s.run.basis == "estimated" and s.run.interval is None for s in (leader, rival)):
+        return False
+    low = min(leader.total, *leader.run.interval or (leader.total,))
+    high = max(rival.total, *rival.run.interval or (rival.total,))
+    return low > high and not math.isclose(low, high, rel_tol=TOLERANCE)
+
+
+def _lead(leader: Score, rival: Score) -> str:
+    gap = leader.total - rival.total
+    return f"{100 * gap / rival.total:.2g}%" if 0 < gap < 0.99 * rival.total else number(gap)
+
+
+def _result(score: Score, metric: str) -> str:
+    hedge = "an estimated " if score.run.basis == "estimated" else ""
+    unit = metric if metric.endswith("s") else f"in {metric}"
+    interval = "" if score.run.interval is None else f" (90% interval {span(score.run.interval)})"
+    return f"{hedge}{number(score.total)} {unit}{interval}"
+
+
+def _misses(score: Score) -> str:
+    misses = (
+        f"the {target.label} target ({rate(score.ratios[target])} against {rate(target.goal)})"
+        if math.isfinite(score.ratios[target])
+        else f"the {target.label} target (it spent, with no conversions)"
+        for target in score.missed
+    )
+    return f"{_would(score, 'missed', 'would miss')} {_listed(misses)}"
+
+
+def _against_optimum(leader: Score, optimum: float, metric: str) -> str:
+    share = f"; {leader.run.name} reached {leader.total / optimum:.1%} of it" if optimum > 0 else ""
+    return f"With perfect hindsight, the optimum for {metric} is {number(optimum)}{share}."
+
+
+def _caveats(ranked: list[Score]) -> Iterator[str]:
+    bases = {score.run.basis for score in ranked}
+    if "estimated" in bases:
+        yield "Estimated figures come from a model fitted to the history. They did not happen."
+    if "simulated" in bases:
+        once = len(ranked) > 1 and all(score.run.interval is None for score in ranked)
+        chance = " Each ran once, so a small gap may be chance." if once else ""
+        yield f"These runs are simulated: they do not forecast a real campaign.{chance}"
+
+
+def _would(score: Score, fact: str, estimate: str) -> str:
+    return estimate if score.run.basis == "estimated" else fact
+
+
+def _listed(names: Iterable[str]) -> str:
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last

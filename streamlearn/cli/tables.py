@@ -1,0 +1,45 @@
+"""A comparison at the terminal."""
+
+from collections.abc import Iterable, Sequence
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from streamlearn.backtests.runs import Comparison
+from streamlearn.backtests.scorecard import figure_columns, grid, number, printable
+from streamlearn.backtests.verdict import verdict
+
+
+def print_comparison(comparison: Comparison) -> None:
+    """The verdict, then the runs, the tables and the notes."""
+    console = Console()
+    headline, *details = verdict(comparison)
+    console.print(_text(comparison.title, "bold underline"), _text(headline, "bold"), sep="\n")
+    for sentence in details:
+        console.print(_text(sentence))
+    if comparison.runs:
+        console.print("", _table(*grid(comparison)), sep="\n")
+    for title, header, rows in comparison.tables:
+        cells = [[number(cell) for cell in row] for row in rows]
+        console.print("", _text(title, "bold"), _table(header, cells), sep="\n")
+    if comparison.notes:
+        console.print("", *map(_text, comparison.notes), sep="\n")
+    console.print()
+
+
+def _text(words: str, style: str = "") -> Text:
+    return Text(printable(words), style=style)
+
+
+def _table(header: Iterable[str], rows: Sequence[Sequence[str]]) -> Table:
+    table = Table(box=None, pad_edge=False)
+    figures = figure_columns(rows)
+    for column, heading in enumerate(header):
+        # Folded, since a figure cut short would read as another figure.
+        table.add_column(
+            _text(heading), justify="right" if column in figures else "left", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*map(_text, row))
+    return table
