@@ -1,0 +1,134 @@
+"""Reading topics without leaving a trace: no consumer group, no commit, no topic created."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Iterator, Mapping
+from contextlib import AsyncExitStack
+from typing import Any, Self, TypeVar
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient
+
+from streamlearn.runtimes.kafka.client import FETCH_WAIT_MS
+from streamlearn.runtimes.kafka.topics import (
+    BROKER_TIMEOUT_SECONDS,
+    explained_failures,
+    parse_brokers,
+)
+
+T = TypeVar("T")
+
+#: The offsets to read, by partition.
+Spans = Mapping[int, range]
+
+# A merge holds one fetch of every partition in memory. A larger record still comes whole.
+FETCH_BYTES = 256 * 2**10
+# A fetch of nothing but transaction markers returns no records, and so lasts this long.
+POLL_MS = 100
+# Closing has nothing to flush, so it is not worth a long wait on a broker that has gone.
+CLOSE_SECONDS = 2
+
+# aiokafka logs every retry, and what matters is raised.
+logging.getLogger("aiokafka").addHandler(logging.NullHandler())
+
+
+def connection_settings(broker: str) -> dict[str, Any]:
+    """What every client of a reader connects with."""
+    return {"bootstrap_servers": parse_brokers(broker), "client_id": "streamlearn-reader"}
+
+
+class TopicReader:
+    """A synchronous reader of fixed stretches of topics. Every wait is bounded."""
+
+    def __init__(self, broker: str) -> None:
+        self.broker = broker
+        self._runner = asyncio.Runner()
+        self._connections = AsyncExitStack()
+        self._partitions: dict[str, list[TopicPartition]] = {}
+
+    def __enter__(self) -> Self:
+        try:
+            self._run(self._open())
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        try:
+            self._runner.run(self._close())
+        finally:
+            self._runner.close()
+
+    def spans(self, topic: str) -> Spans:
+        """What `topic` holds now. A missing topic has no partitions."""
+        if not (parts := self._partitions.get(topic)):
+            return {}
+        starts = self._run(self._consumer.beginning_offsets(parts))
+        ends = self._run(self._consumer.end_offsets(parts))
+        return {part.partition: range(starts[part], ends[part]) for part in parts}
+
+    def first_after(self, topic: str, timestamp_ms: int) -> dict[int, int]:
+        """The first offset stamped later than that, for the partitions that have one."""
+        if not (parts := self._partitions.get(topic)):
+            return {}
+        times = dict.fromkeys(parts, max(0, timestamp_ms + 1))
+        found = self._run(self._consumer.offsets_for_times(times))
+        return {part.partition: hit.offset for part, hit in found.items() if hit is not None}
+
+    def committed(self, group: str) -> dict[tuple[str, int], int]:
+        """The offsets below which `group` has finished, by topic and partition."""
+        offsets = self._run(self._admin.list_consumer_group_offsets(group))
+        return {(part.topic, part.partition): at.offset for part, at in offsets.items()}
+
+    def records(self, topic: str, partition: int, span: range) -> Iterator[ConsumerRecord]:
+        """The committed records in `span`. Several of these may be read in turns."""
+        position = span.start
+        while position < span.stop:
+            batch, position = self._run(self._fetch(TopicPartition(topic, partition), position))
+            yield from (record for record in batch if record.offset < span.stop)
+
+    def _run(self, work: Awaitable[T]) -> T:
+        async def bounded() -> T:
+            async with asyncio.timeout(BROKER_TIMEOUT_SECONDS):
+                return await work
+
+        with explained_failures(self.broker):
+            return self._runner.run(bounded())
+
+    async def _open(self) -> None:
+        settings = connection_settings(self.broker)
+        self._admin = AIOKafkaAdminClient(**settings)
+        self._connections.push_async_callback(self._admin.close)
+        await self._admin.start()
+        # Asks for all: asking for a topic by name makes some brokers create it.
+        for topic in await self._admin.describe_topics():
+            numbers = sorted(partition["partition"] for partition in topic["partitions"])
+            self._partitions[topic["topic"]] = [TopicPartition(topic["topic"], n) for n in numbers]
+        self._consumer = AIOKafkaConsumer(
+            **settings,
+            group_id=None,
+            enable_auto_commit=False,
+            auto_offset_reset="none",  # records deleted under the reader must not go unnoticed
+            isolation_level="read_committed",
+            fetch_max_wait_ms=FETCH_WAIT_MS,
+            max_partition_fetch_bytes=FETCH_BYTES,
+        )
+        self._connections.push_async_callback(self._consumer.stop)
+        await self._consumer.start()
+
+    async def _fetch(self, part: TopicPartition, start: int) -> tuple[list[ConsumerRecord], int]:
+        consumer = self._consumer
+        if part not in consumer.assignment():
+            consumer.assign(self._partitions[part.topic])
+        consumer.pause(*consumer.assignment())
+        consumer.seek(part, start)
+        consumer.resume(part)
+        while True:
+            fetched = await consumer.getmany(part, timeout_ms=POLL_MS)
+            if (position := await consumer.position(part)) > start:
+                consumer.pause(part)
+                return fetched.get(part, []), position
+
+    async def _close(self) -> None:
+        await asyncio.wait([asyncio.create_task(self._connections.aclose())], timeout=CLOSE_SECONDS)
