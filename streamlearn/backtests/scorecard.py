@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
-from streamlearn.backtests.runs import Comparison, Run
+from streamlearn.backtests.runs import Comparison, Run, Table
 
 # Sums of floats drift: a smaller relative difference is no difference.
 TOLERANCE = 1e-9
@@ -100,7 +100,7 @@ def grid(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
     """The runs as a header and rows of text, less the columns that no run fills."""
     scored = scores(comparison)
     best_possible = math.fsum(() if comparison.optimum is None else comparison.optimum)
-    columns = [
+    columns: list[tuple[str, list[str]]] = [
         ("Run", [score.run.name for score in scored]),
         ("Basis", [score.run.basis for score in scored]),
         (objective(comparison), [number(score.total) for score in scored]),
@@ -114,8 +114,12 @@ def grid(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
         ("Limits", [score.limits for score in scored]),
     ]
     filled = [column for column in columns if set(column[1]) != {MISSING}]
-    rows = zip(*(cells for _, cells in filled), strict=True)
+    rows = zip(*(column for _, column in filled), strict=True)
     return [heading for heading, _ in filled], [list(row) for row in rows]
+
+
+def cells(table: Table) -> list[list[str]]:
+    return [[number(cell) for cell in row] for row in table.rows]
 
 
 def number(value: str | float | None) -> str:
@@ -144,8 +148,8 @@ def figure_columns(rows: Sequence[Sequence[str]]) -> set[int]:
     """The columns after the first that hold only figures, and so align to the right."""
     return {
         column
-        for column, cells in enumerate(zip_longest(*rows, fillvalue=MISSING))
-        if column and all(FIGURE.match(cell) for cell in cells)
+        for column, texts in enumerate(zip_longest(*rows, fillvalue=MISSING))
+        if column and all(FIGURE.match(cell) for cell in texts)
     }
 
 

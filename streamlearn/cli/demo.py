@@ -2,6 +2,7 @@
 
 import logging
 import signal
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -13,6 +14,10 @@ def demo(
     broker: Annotated[
         str | None,
         typer.Option(metavar="ADDR", help="Go through Kafka at this host:port and a real worker."),
+    ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.html", help="Write a report of each run beside two rivals."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
@@ -41,3 +46,9 @@ def demo(
         typer.echo(orjson.dumps({"advertisers": summaries}, option=orjson.OPT_INDENT_2))
     else:
         Console().print(render(summaries))
+    if report is not None:
+        from streamlearn.backtests.report import write_report
+        from streamlearn.demo.rivals import compare
+
+        write_report(report, compare(campaigns))
+        tell(f"wrote {report}")

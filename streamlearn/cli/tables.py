@@ -7,7 +7,7 @@ from rich.table import Table
 from rich.text import Text
 
 from streamlearn.backtests.runs import Comparison
-from streamlearn.backtests.scorecard import figure_columns, grid, number, printable
+from streamlearn.backtests.scorecard import cells, figure_columns, grid, printable
 from streamlearn.backtests.verdict import verdict
 
 
@@ -20,9 +20,8 @@ def print_comparison(comparison: Comparison) -> None:
         console.print(_text(sentence))
     if comparison.runs:
         console.print("", _table(*grid(comparison)), sep="\n")
-    for title, header, rows in comparison.tables:
-        cells = [[number(cell) for cell in row] for row in rows]
-        console.print("", _text(title, "bold"), _table(header, cells), sep="\n")
+    for table in comparison.tables:
+        console.print("", _text(table.title, "bold"), _table(table.header, cells(table)), sep="\n")
     if comparison.notes:
         console.print("", *map(_text, comparison.notes), sep="\n")
     console.print()

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
+from streamlearn.events import Plan
+
 DAYS = 60
 OVERDELIVERY = 2.0
 PLAN_ID = "spring"
+LEARNER: str = Plan.model_fields["learner"].default
 # Platforms refuse smaller budgets, so a plan that cannot afford this one must stop.
 MIN_BUDGET = 20
 MIN_BID, MAX_BID, START_BID = 0.5, 3.0, 1.5
@@ -32,8 +35,8 @@ class Advertiser:
     order_value: float = 60.0
     checkout_breaks_on: int | None = None  # From that day, no click converts.
 
-    def plan(self, seed: int) -> dict[str, Any]:
-        """The plan event: the budget split evenly to start with, and the default learner."""
+    def plan(self, seed: int, learner: str = LEARNER) -> dict[str, Any]:
+        """The plan event: the budget split evenly to start with."""
         even_split = round(self.budget / DAYS / len(self.markets))
         ranges: dict[str, dict[str, float]] = {
             "budget": {"min": MIN_BUDGET, "max": 2 * even_split, "start": even_split},
@@ -50,6 +53,7 @@ class Advertiser:
             "plan_id": PLAN_ID,
             "horizon": DAYS,
             "objective": "conversions" if self.min_roas is None else "revenue",
+            "learner": learner,
             "seed": seed,
             "overdelivery": OVERDELIVERY,
             "levers": [
@@ -76,7 +80,7 @@ ADVERTISERS = (
     Advertiser(
         "outfitter",
         budget=18_000,
-        min_roas=3,
+        min_roas=7,  # Spending the whole budget would return about 6, so this goal binds.
         order_value=90,
         markets={"shopping": Market(800, 1.1, 0.08), "video": Market(1200, 0.8, 0.03)},
     ),

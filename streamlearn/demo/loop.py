@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamlearn import Engine
-from streamlearn.demo.advertisers import ADVERTISERS, DAYS, Advertiser
+from streamlearn.demo.advertisers import ADVERTISERS, DAYS, LEARNER, Advertiser
 from streamlearn.demo.platform import REPORTING_LAG, Platform
 from streamlearn.errors import StreamlearnError
 
@@ -35,7 +35,7 @@ def in_process() -> Exchange:
     return lambda events: [output for event in events for output in engine.handle(event)]
 
 
-def play(exchange: Exchange, seed: int = SEED) -> list[Campaign]:
+def play(exchange: Exchange, seed: int = SEED, learner: str = LEARNER) -> list[Campaign]:
     """Run every advertiser's plan to its end, and on until the last conversion is reported."""
     campaigns = {
         advertiser.name: Campaign(
@@ -50,7 +50,7 @@ def play(exchange: Exchange, seed: int = SEED) -> list[Campaign]:
                 raise StreamlearnError(f"an event of the demo was rejected: {output['message']}")
             campaigns[output["advertiser_id"]].latest = output
 
-    send([advertiser.plan(seed) for advertiser in ADVERTISERS])
+    send([advertiser.plan(seed, learner) for advertiser in ADVERTISERS])
     for day in range(1, DAYS + len(REPORTING_LAG)):
         outcomes = []
         for campaign in campaigns.values():

@@ -26,7 +26,8 @@ class Platform:
 
     def __init__(self, advertiser: Advertiser, rng: np.random.Generator) -> None:
         self._advertiser = advertiser
-        self._rng = rng
+        # Apart, so that every learner given the same seed meets the same traffic.
+        self._traffic, self._sales = rng.spawn(2)
         self._days: dict[int, dict[str, _Delivery]] = {}
 
     def run_ads(self, day: int, levers: dict[str, float]) -> None:
@@ -47,18 +48,21 @@ class Platform:
                 outcomes.append(self._outcome(today - age, age))
         return outcomes
 
+    def final_metrics(self, day: int) -> dict[str, float]:
+        """A day's results once its last conversion is in."""
+        metrics: dict[str, float] = self._outcome(day, len(REPORTING_LAG) - 1)["metrics"]
+        return metrics
+
     def _deliver(self, day: int, market: Market, budget: float, bid: float) -> _Delivery:
-        if budget == 0:
-            return _Delivery(0.0, [0] * len(REPORTING_LAG))
         price = PRICE_SHARE * bid
         win_rate = bid**2 / (bid**2 + market.rival_bid**2)
-        on_offer = market.daily_clicks * win_rate * self._rng.lognormal(0, TRAFFIC_NOISE)
-        pace = min(self._rng.lognormal(0, PACING_NOISE), OVERDELIVERY)
+        on_offer = market.daily_clicks * win_rate * self._traffic.lognormal(0, TRAFFIC_NOISE)
+        pace = min(self._traffic.lognormal(0, PACING_NOISE), OVERDELIVERY)
         clicks = int(min(on_offer, pace * budget / price))
         rate = market.conversion_rate / (1 + FATIGUE * clicks / market.daily_clicks)
         broken_on = self._advertiser.checkout_breaks_on
-        conversions = self._rng.binomial(clicks, 0 if broken_on and day >= broken_on else rate)
-        by_lag = self._rng.multinomial(conversions, REPORTING_LAG)
+        conversions = self._sales.binomial(clicks, 0 if broken_on and day >= broken_on else rate)
+        by_lag = self._sales.multinomial(conversions, REPORTING_LAG)
         return _Delivery(round(clicks * price, 2), by_lag.tolist())
 
     def _outcome(self, day: int, age: int) -> dict[str, Any]:

@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
+from streamlearn.backtests import scorecard
+from streamlearn.backtests.report.charts import Charts
 from streamlearn.backtests.runs import Comparison
 from streamlearn.backtests.verdict import verdict
 from streamlearn.errors import StreamlearnError
@@ -15,10 +18,22 @@ __all__ = ["write_report"]
 def write_report(path: Path, comparisons: Sequence[Comparison]) -> None:
     """Write the report to `path`, replacing any file there."""
     templates = Environment(
-        loader=PackageLoader(__name__), autoescape=True, undefined=StrictUndefined
+        loader=PackageLoader(__name__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_printable,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    page = templates.get_template("page.html").render(comparisons=comparisons, verdict=verdict)
+    templates.globals["scorecard"] = scorecard
+    sections = [(each, verdict(each), Charts(each)) for each in comparisons]
+    page = templates.get_template("page.html").render(sections=sections)
     try:
         path.write_text(page, encoding="utf-8")
     except OSError as error:
         raise StreamlearnError(f"cannot write the report to {path}: {error.strerror}") from error
+
+
+def _printable(value: object) -> object:
+    is_data = isinstance(value, str) and not isinstance(value, Markup)
+    return scorecard.printable(str(value)) if is_data else value
