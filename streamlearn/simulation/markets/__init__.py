@@ -1,0 +1,16 @@
+"""The built-in markets, by the name that `--market` gives."""
+
+from streamlearn.simulation.markets.assortment import Assortment
+from streamlearn.simulation.markets.autobidding import Autobidding
+from streamlearn.simulation.markets.base import Market
+from streamlearn.simulation.markets.budget_split import BudgetSplit
+from streamlearn.simulation.markets.posted_prices import PostedPrices
+
+MARKETS: dict[str, Market] = {
+    "budget_split": BudgetSplit(),
+    "autobidding": Autobidding(),
+    "assortment": Assortment(),
+    "posted_prices": PostedPrices(),
+}
+
+__all__ = ["MARKETS", "Market"]
