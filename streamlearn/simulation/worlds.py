@@ -16,6 +16,11 @@ LEAN, USUAL, RICH = -1.0, 0.0, 1.0
 LEVELS = np.linspace(LEAN, RICH, 5)  # few, so that the optimum costs the same at any horizon
 
 
+def _require_at_least(name: str, value: int, least: int) -> None:
+    if value < least:
+        raise StreamlearnError(f"{name}: expected {least} or more, got {value}")
+
+
 @dataclass(frozen=True)
 class Stochastic:
     """Every period is drawn from the same distribution."""
@@ -111,8 +116,3 @@ class Ergodic:
 
 World = Stochastic | Corrupted | Adversarial | Periodic | Ergodic
 FIVE_WORLDS: tuple[World, ...] = (Stochastic(), Corrupted(), Adversarial(), Periodic(), Ergodic())
-
-
-def _require_at_least(name: str, value: int, least: int) -> None:
-    if value < least:
-        raise StreamlearnError(f"{name}: expected {least} or more, got {value}")
