@@ -1,0 +1,95 @@
+"""Play learners on an auction log, beside the hindsight optimum."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import sqrt
+from typing import Any
+
+from streamlearn.backtests.auctions.exchange import buy, optimum
+from streamlearn.backtests.auctions.log import Auctions
+from streamlearn.backtests.parallel import run_all
+from streamlearn.backtests.runs import Comparison, Run, Table, breaches, play
+from streamlearn.core.drafting import FINEST_STEP
+from streamlearn.core.money import from_micros, to_micros
+from streamlearn.errors import StreamlearnError
+
+MOST_BUDGET = 4  # times the even pace, since traffic is uneven
+BID_REACH = 8  # the factor by which max CPC may fall or rise from its start
+MOST_BID = 10**15  # micros; keeps the lever a valid number when click rates are next to nothing
+
+
+@dataclass(frozen=True)
+class AuctionBacktest:
+    comparison: Comparison
+
+    def summary(self) -> dict[str, Any]:
+        plan = self.comparison.plan
+        return {
+            "optimum": sum(self.comparison.optimum or ()),
+            "budget": plan["constraints"][0]["total"],
+            "periods": plan["horizon"],
+            "learners": {
+                run.name: {
+                    "objective": run.total("clicks"),
+                    "spend": from_micros(to_micros(run.total("spend"))),
+                    "predicted_clicks": run.total("predicted_clicks"),
+                }
+                for run in self.comparison.runs
+            },
+        }
+
+
+def backtest_auctions(
+    periods: Sequence[Auctions], share: float, learners: Sequence[str], workers: int | None = None
+) -> AuctionBacktest:
+    """`share` is the budget as a share of the cost of winning every auction."""
+    if not 0 < share <= 1:
+        raise StreamlearnError(f"the budget share must be above 0 and at most 1, got {share}")
+    cost = sum(float(each.costs.sum()) for each in periods)
+    total = int(cost * share)
+    if total < len(periods):
+        raise StreamlearnError(f"a budget share of {share} leaves nothing to spend in a period")
+    most_budget = min(total, MOST_BUDGET * total // len(periods))
+    # Where prices are spread evenly, spend grows with the square of the bid.
+    click_price = cost / sum(float(each.rates.sum()) for each in periods)
+    start = round(min(max(click_price * sqrt(share), BID_REACH), MOST_BID))
+    bids = start // BID_REACH, start * BID_REACH
+    plan = {
+        "type": "plan",
+        "advertiser_id": "auctions",
+        "plan_id": "backtest",
+        "horizon": len(periods),
+        "objective": "clicks",
+        "overdelivery": 1,
+        "levers": [
+            _lever("budget", "budget", 0, most_budget, total // len(periods)),
+            _lever("max_cpc", "bid", *bids, start),
+        ],
+        "constraints": [{"name": "budget", "kind": "budget", "total": from_micros(total)}],
+    }
+    runs = run_all(partial(_run, plan, periods), learners, "Replaying auctions", workers)
+    best = optimum(periods, total, most_budget, bids)
+    note = (
+        "The optimum knows which auctions were clicked, so no learner can come close to it. "
+        "Logged clicks are partly luck: a gap under twice their square root says little, and "
+        "predicted clicks are the steadier guide."
+    )
+    rows = [(run.name, run.total("clicks"), run.total("predicted_clicks")) for run in runs]
+    table = Table("Clicks won", ("Learner", "Logged", "Predicted"), rows)
+    title = f"Backtest on {sum(len(each.costs) for each in periods):,} logged auctions"
+    return AuctionBacktest(Comparison(title, plan, runs, best, notes=[note], tables=[table]))
+
+
+def _lever(name: str, kind: str, *micros: int) -> dict[str, Any]:
+    values = dict(zip(("min", "max", "start"), map(from_micros, micros), strict=True))
+    return {"name": name, "kind": kind, "step": FINEST_STEP, **values}
+
+
+def _run(plan: Mapping[str, Any], periods: Sequence[Auctions], learner: str) -> Run:
+    def platform(period: int, levers: Mapping[str, float]) -> dict[str, Any]:
+        budget, bid = to_micros(levers["budget"]), to_micros(levers["max_cpc"])
+        return {"metrics": buy(periods[period - 1], budget, bid)}
+
+    played = list(play({**plan, "learner": learner}, platform))
+    return Run(learner, "exact", [row for row, _ in played], breaches(played[-1][1]))

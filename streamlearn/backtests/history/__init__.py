@@ -1,0 +1,1 @@
+"""Backtests on past outcomes, where what other levers would have brought must be estimated."""

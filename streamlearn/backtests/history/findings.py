@@ -1,0 +1,87 @@
+"""What a backtest on past outcomes found, for a report and as JSON."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from streamlearn.backtests.history.support import HeldOut
+from streamlearn.backtests.runs import Comparison, Run, Table
+
+
+class Estimate(NamedTuple):
+    """`run` is None exactly when `inconclusive` says why."""
+
+    run: Run | None
+    outside_share: float
+    inconclusive: str | None = None
+
+
+@dataclass(frozen=True)
+class Findings:
+    plan: Mapping[str, Any]
+    objective: str
+    actual: Run
+    notes: Sequence[str]
+    unsupported: str | None = None  # why no learner was played
+    held_out: Mapping[str, HeldOut] = field(default_factory=dict)
+    estimates: Mapping[str, Estimate] = field(default_factory=dict)
+
+    @property
+    def inconclusive(self) -> str | None:
+        if self.unsupported or any(each.run for each in self.estimates.values()):
+            return self.unsupported
+        return " ".join(self._refusals())
+
+    @property
+    def comparison(self) -> Comparison:
+        fit = [
+            (metric, score.periods, f"{score.error:.0%}", f"{score.luck:.0%}", f"{score.bias:+.0%}")
+            for metric, score in self.held_out.items()
+        ]
+        reach = [(name, f"{each.outside_share:.0%}") for name, each in self.estimates.items()]
+        fit_header = ("Metric", "Periods", "Error", "From luck alone", "Error of the total")
+        tables = [
+            Table("The model on held-out later periods", fit_header, fit),
+            Table("Decisions outside the range seen", ("Learner", "Share"), reach),
+        ]
+        return Comparison(
+            f"Backtest of {self.plan['advertiser_id']} / {self.plan['plan_id']}",
+            self.plan,
+            [self.actual, *(each.run for each in self.estimates.values() if each.run)],
+            inconclusive=self.inconclusive,
+            notes=[*([] if self.inconclusive else self._refusals()), *self.notes],
+            tables=[table for table in tables if table.rows],
+        )
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "advertiser_id": self.plan["advertiser_id"],
+            "plan_id": self.plan["plan_id"],
+            "periods": len(self.actual.rows),
+            "objective": self.objective,
+            "inconclusive": self.inconclusive,
+            "actual": self._figures(self.actual),
+            "held_out": {metric: score._asdict() for metric, score in self.held_out.items()},
+            "estimated": {
+                name: {"inconclusive": each.inconclusive, "outside_share": each.outside_share}
+                | (self._figures(each.run) | {"interval": each.run.interval} if each.run else {})
+                for name, each in self.estimates.items()
+            },
+            "notes": list(self.notes),
+        }
+
+    def _figures(self, run: Run) -> dict[str, Any]:
+        metrics = dict.fromkeys(metric for row in run.rows for metric in row.metrics)
+        return {
+            "objective": run.total(self.objective),
+            "spend": run.total("spend"),
+            "totals": {metric: run.total(metric) for metric in metrics},
+            "broken": list(run.broken),
+        }
+
+    def _refusals(self) -> list[str]:
+        return [
+            f"No figure for {name}. {each.inconclusive}"
+            for name, each in self.estimates.items()
+            if each.inconclusive
+        ]

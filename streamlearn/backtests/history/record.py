@@ -1,0 +1,72 @@
+"""Past periods as arrays, and the range of levers that they cover."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from streamlearn.backtests.history.curves import Array
+from streamlearn.core.terms import Terms
+
+LEAST_VARIATION = 0.05  # between a lever's 5th and 95th percentiles, as a share of its size
+UNCOVERED = 0.02  # the share of a metric that channels may leave unexplained
+
+
+class Record:
+    """`channels` is [None] where results cannot be told apart by the plan's channels."""
+
+    def __init__(self, terms: Terms, past: Sequence[Mapping[str, Any]]) -> None:
+        self.terms, self.past = terms, past
+        named = list(dict.fromkeys(lever.channel for lever in terms.levers if lever.channel))
+        self.channels: list[str | None] = [None]
+        if named and all(self._adds_up(metric, named) for metric in terms.metrics):
+            self.channels = [*named]
+        self.levers: Array = np.array([self._played(period) for period in past])
+
+    def series(self, metric: str, channel: str | None = None) -> Array:
+        return np.array([_metrics(period, channel).get(metric, 0.0) for period in self.past], float)
+
+    def unvaried(self) -> list[int]:
+        """The positions of levers whose effect history cannot show."""
+        low, high = np.quantile(self.levers, [0.05, 0.95], axis=0)
+        return [int(at) for at in np.flatnonzero(high - low <= LEAST_VARIATION * abs(high))]
+
+    def outside(self, decisions: Array, margin: float) -> Array:
+        """1 for each lever of each decision that is beyond the range seen by over `margin`."""
+        beyond = np.zeros(decisions.shape)
+        for at, lever in enumerate(self.terms.levers):
+            seen, values = self.levers[:, at], decisions[:, at]
+            if lever.kind == "budget" and seen.any():
+                seen = seen[seen > 0]  # a pause says nothing of small budgets
+            low, high = seen.min(), seen.max()
+            low, high = low - abs(low) * margin / (1 + margin), high + abs(high) * margin
+            beyond[:, at] = (values < low) | (values > high)
+        for at in self.terms.budget_positions:  # what a paused channel brings is known
+            channel = self.terms.levers[at].channel
+            idle = [channel in (None, lever.channel) for lever in self.terms.levers]
+            beyond[np.ix_(decisions[:, at] == 0, idle)] = 0
+        return beyond
+
+    def _adds_up(self, metric: str, channels: Sequence[str]) -> bool:
+        total = self.series(metric)
+        parts = np.sum([self.series(metric, channel) for channel in channels], axis=0)
+        return bool(abs(total - parts).sum() <= UNCOVERED * abs(total).sum())
+
+    def _played(self, period: Mapping[str, Any]) -> list[float]:
+        """Where levers are not stated, budgets are what was spent and the rest are at `start`."""
+        terms, stated = self.terms, period.get("levers") or {}
+        budgets = [terms.levers[at] for at in terms.budget_positions]
+        spent = {}
+        for lever in budgets:
+            even = period["metrics"].get("spend", 0.0) / (len(budgets) if lever.channel else 1)
+            unknown = 0.0 if period.get("channels") and lever.channel else even
+            spent[lever.name] = _metrics(period, lever.channel).get("spend", unknown)
+        played = terms.by_name(terms.start_levers) | spent | dict(stated)
+        return [float(played[lever.name]) for lever in terms.levers]
+
+
+def _metrics(period: Mapping[str, Any], channel: str | None) -> Mapping[str, float]:
+    metrics: Mapping[str, float] = (
+        period["metrics"] if channel is None else (period.get("channels") or {}).get(channel, {})
+    )
+    return metrics

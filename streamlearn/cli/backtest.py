@@ -1,0 +1,113 @@
+"""`streamlearn backtest`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamlearn.errors import StreamlearnError
+
+if TYPE_CHECKING:
+    from streamlearn.backtests.auctions.backtest import AuctionBacktest
+    from streamlearn.backtests.history.findings import Findings
+    from streamlearn.backtests.history.log import Log
+
+DEFAULT_SHARE = 0.125
+
+
+def backtest(
+    events: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A plan and its outcomes, as JSON Lines.")
+    ] = None,
+    broker: Annotated[
+        str | None, typer.Option(metavar="ADDR", help="Read them from Kafka at HOST:PORT.")
+    ] = None,
+    prefix: Annotated[str, typer.Option(help="The start of every topic's name.")] = "streamlearn",
+    advertiser: Annotated[
+        str | None, typer.Option(metavar="ID", help="Which advertiser, if there are several.")
+    ] = None,
+    plan_id: Annotated[
+        str | None, typer.Option(metavar="ID", help="Which plan, if there are several.")
+    ] = None,
+    learner: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A learner to try; repeat for more. By default, all."),
+    ] = None,
+    budget: Annotated[float | None, typer.Option(help="Try another total budget.")] = None,
+    max_cpa: Annotated[float | None, typer.Option(help="Try another CPA target.")] = None,
+    min_roas: Annotated[float | None, typer.Option(help="Try another ROAS target.")] = None,
+    auctions: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An auction log, in place of outcomes.")
+    ] = None,
+    budget_share: Annotated[
+        float | None,
+        typer.Option(
+            help="The budget, as a share of the cost of winning every auction.",
+            show_default=str(DEFAULT_SHARE),
+        ),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Also write an HTML report.")
+    ] = None,
+) -> None:
+    """Find what another learner, budget or target would have done."""
+    if sum(source is not None for source in (events, broker, auctions)) != 1:
+        raise StreamlearnError("give exactly one of --events, --broker and --auctions")
+    learners = _learners(learner)
+    asked = {"budget": budget, "cpa": max_cpa, "roas": min_roas}
+    bounds = {kind: bound for kind, bound in asked.items() if bound is not None}
+    result: AuctionBacktest | Findings
+    if auctions:
+        from streamlearn.backtests.auctions.backtest import backtest_auctions
+        from streamlearn.backtests.auctions.log import read_auctions
+
+        if bounds or advertiser or plan_id:
+            raise StreamlearnError("--auctions takes --budget-share, and no option of a plan")
+        share = DEFAULT_SHARE if budget_share is None else budget_share
+        result = backtest_auctions(read_auctions(auctions), share, learners)
+    else:
+        from streamlearn.backtests.history.backtest import backtest_history
+
+        if budget_share is not None:
+            raise StreamlearnError("--budget-share is for --auctions; use --budget")
+        log = _read(events, broker or "", prefix, advertiser, plan_id)
+        result = backtest_history(log.plan, log.past, learners, bounds, log.notes)
+
+    if as_json:
+        import json
+
+        typer.echo(json.dumps(result.summary()))
+    else:
+        from streamlearn.cli.tables import print_comparison
+
+        print_comparison(result.comparison)
+    if report:
+        from streamlearn.backtests.report import write_report
+
+        write_report(report, [result.comparison])
+
+
+def _learners(names: list[str] | None) -> list[str]:
+    from streamlearn.learners import LEARNERS
+
+    for name in names or ():
+        if name not in LEARNERS:
+            raise StreamlearnError(
+                f"--learner: expected one of {', '.join(LEARNERS)}, got {name!r}"
+            )
+    return list(dict.fromkeys(names or LEARNERS))
+
+
+def _read(
+    events: Path | None, broker: str, prefix: str, advertiser: str | None, plan_id: str | None
+) -> "Log":
+    from streamlearn.backtests.history.log import file_events, read_log
+    from streamlearn.events import receive
+
+    if events:
+        return read_log(file_events(events), advertiser, plan_id)
+    from streamlearn.runtimes.kafka.history import read_events
+
+    messages = read_events(broker, prefix, [advertiser] if advertiser else None)
+    return read_log((receive(message).event for message in messages), advertiser, plan_id)
