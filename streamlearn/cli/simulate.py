@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
+from streamlearn.cli.messages import tell
 from streamlearn.errors import StreamlearnError
 
 if TYPE_CHECKING:
+    from streamlearn.backtests.runs import Table
     from streamlearn.simulation.worlds import World
 
 DEFAULT_MARKET = "budget_split"
@@ -57,7 +59,7 @@ def simulate(
     import orjson
 
     from streamlearn.backtests.report import write_report
-    from streamlearn.cli.tables import print_comparison, print_table
+    from streamlearn.cli.tables import print_comparison
     from streamlearn.learners import LEARNERS
     from streamlearn.simulation import MARKETS, paper, presentation, study
     from streamlearn.simulation.loading import load_market
@@ -93,13 +95,29 @@ def simulate(
         typer.echo(orjson.dumps({"studies": figures}, option=orjson.OPT_INDENT_2))
     elif with_paper:
         for table in claims:
-            print_table(table)
+            _print_claims(table)
+        for _, each in pairs:
+            for warning in each.warnings:
+                tell(warning)
     else:
         for comparison in comparisons:
             print_comparison(comparison)
     if report:
         first, *rest = comparisons
         write_report(report, [replace(first, tables=[*first.tables, *claims]), *rest])
+
+
+def _print_claims(table: "Table") -> None:
+    from rich.console import Console
+    from rich.table import Column
+    from rich.table import Table as Grid
+
+    from streamlearn.backtests.scorecard import cells, printable
+
+    grid = Grid(*[Column(name, overflow="fold") for name in table.header], box=None, pad_edge=False)
+    for row in cells(table):
+        grid.add_row(*row)
+    Console(markup=False, highlight=False).print(printable(table.title), grid, "", sep="\n")
 
 
 def _worlds(names: list[str], delta: int | None, q: int, kappa: int) -> list["World"]:

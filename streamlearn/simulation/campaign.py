@@ -32,7 +32,7 @@ class Campaign:
             "plan_id": "simulation",
             "horizon": horizon,
         }
-        event = receive(plan)[1]
+        event = receive(plan).event
         try:
             if not isinstance(event, Plan):
                 raise EventError("invalid_event", str(event))

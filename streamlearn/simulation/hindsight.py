@@ -98,7 +98,7 @@ class _Problem:
     def best_fixed(self) -> float:
         @cache  # the objective and the constraints ask about the same points
         def mean(*point: float) -> Vector:
-            return self.shares @ np.array([self._value(point, c) for c in self.conditions])
+            return np.array(self.shares @ [self._value(point, c) for c in self.conditions])
 
         means = np.tensordot(self.shares, self.values, 1)
         shortfall = np.maximum(-means[:, 1:], 0).sum(axis=1)
@@ -139,10 +139,10 @@ class _Problem:
             constraints=limits + ([{"type": "eq", "fun": off_sums}] if groups else []),
             options={"ftol": TOLERANCE**2},
         ).x
-        return (self._keep_sums(self._levers(peak)) - self.low) / self.width
+        return np.array((self._keep_sums(self._levers(peak)) - self.low) / self.width)
 
     def _levers(self, point: Vector | tuple[float, ...]) -> Vector:
-        return np.minimum(np.maximum(self.low + self.width * point, self.low), self.high)
+        return np.array(self.low + self.width * point).clip(self.low, self.high)
 
     def _keep_sums(self, levers: Vector) -> Vector:
         for group in self.campaign.terms.groups:

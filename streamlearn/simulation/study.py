@@ -13,6 +13,7 @@ import numpy as np
 
 from streamlearn.backtests.parallel import run_all
 from streamlearn.backtests.runs import Run
+from streamlearn.core.levers import Vector
 from streamlearn.errors import StreamlearnError
 from streamlearn.learners import LEARNERS
 from streamlearn.simulation.campaign import Campaign
@@ -169,7 +170,9 @@ def _study(
 def _record(
     hindsight: Mapping[int, Sequence[Hindsight]], results: Mapping[int, Sequence[Result]]
 ) -> Record:
-    scores, regrets, regrets_to_fixed = [], [], []
+    scores = []
+    regrets: list[Vector] = []
+    regrets_to_fixed: list[Vector] = []
     for horizon, by_seed in results.items():
         earned = np.array([result.expected for result in by_seed])
         optimum = horizon * np.array([best.optimum for best in hindsight[horizon]])

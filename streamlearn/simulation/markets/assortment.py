@@ -1,5 +1,6 @@
 """Which product to recommend: probabilities on a simplex, under limits on stock."""
 
+from math import exp2
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ class Product(NamedTuple):
     stock: float | None  # units a period, on average
 
     def units(self, share: float, condition: float) -> float:
-        return share * self.demand * 2.0 ** (self.tilt * condition)
+        return share * self.demand * exp2(self.tilt * condition)
 
 
 # The two that earn most are scarce. `basic` never runs out, so recommending it alone is safe.

@@ -1,6 +1,6 @@
 """An autobidder in second-price auctions, steered by a budget, a bid cap and a target ROAS."""
 
-from math import sqrt
+from math import exp2, sqrt
 from typing import Any
 
 import numpy as np
@@ -60,5 +60,5 @@ def _with_no_budget(levers: Levers, condition: float) -> tuple[float, float]:
     knee = min(cap / multiplier, TOP_VALUE)  # values above it are bid at the cap
     bid_squared = multiplier**2 * knee**3 / 3 + cap**2 * (TOP_VALUE - knee)
     bid_by_value = multiplier * knee**3 / 3 + cap * (TOP_VALUE**2 - knee**2) / 2
-    density = AUCTIONS / TOP_VALUE / (TOP_PRICE * 2.0 ** (-COMPETITION * condition))
+    density = AUCTIONS / TOP_VALUE / (TOP_PRICE * exp2(-COMPETITION * condition))
     return density * bid_squared / 2, density * bid_by_value

@@ -1,6 +1,6 @@
 """One budget, split over channels with diminishing returns."""
 
-from math import log1p
+from math import exp2, log1p
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ class Channel(NamedTuple):
     tilt: float  # reach doubles this many times from the usual condition to the rich one
 
     def conversions(self, spend: float, condition: float) -> float:
-        return self.reach * 2.0 ** (self.tilt * condition) * log1p(spend / self.saturation)
+        return self.reach * exp2(self.tilt * condition) * log1p(spend / self.saturation)
 
 
 # The tilts differ, so that a change of condition changes the best split as well as the best pace.

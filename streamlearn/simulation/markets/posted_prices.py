@@ -1,5 +1,6 @@
 """Prices for two sizes of virtual machine, which share a limited number of cores."""
 
+from math import exp2
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ CAPACITY = 80.0  # cores a period on average: about 2/3 of what the best prices 
 
 def reluctance(condition: float) -> float:
     """How fast demand falls with price: 4 in the lean condition, 1 in the rich one."""
-    return float(2.0 ** (1 - condition))
+    return exp2(1 - condition)
 
 
 class PostedPrices:
