@@ -8,6 +8,7 @@ import typer
 
 from streamlearn.cli.demo import demo
 from streamlearn.cli.messages import tell
+from streamlearn.cli.replay import replay
 from streamlearn.cli.run import run
 from streamlearn.cli.worker import worker
 from streamlearn.errors import StreamlearnError
@@ -18,6 +19,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 app.command()(demo)
 app.command()(run)
 app.command()(worker)
+app.command()(replay)
 
 
 def _print_version(wanted: bool) -> None:

@@ -83,6 +83,11 @@ class History:
         limits = {partition: offsets.get(partition, default) for partition in self._outcomes}
         if timestamp_ms is not None:
             for partition, after in self._reader.first_after(topic, timestamp_ms).items():
+                if after == self._outcomes[partition].start > 0:
+                    raise StreamlearnError(
+                        f"retention has cut {topic} partition {partition} past that time, "
+                        "so give an offset instead"
+                    )
                 limits[partition] = min(limits[partition], after - 1)
         return limits
 

@@ -1,0 +1,7 @@
+"""Exact replay: recompute every decision, and compare it with what was published.
+
+    files or topics ─► published (on disk) ─┐
+          └──────────► engine ──────────────┴─► comparison ─► findings
+
+See docs/replay.md.
+"""

@@ -1,0 +1,152 @@
+"""A replay from two files, or from a deployment's topics."""
+
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import chain
+from pathlib import Path
+
+import msgspec
+
+from streamlearn.backtests.replay.comparison import Comparison
+from streamlearn.backtests.replay.dump import Dump, as_line, dumping
+from streamlearn.backtests.replay.findings import Findings
+from streamlearn.backtests.replay.published import Decided, Published, Rejected, read_row
+from streamlearn.engine import AdvertiserState, step
+from streamlearn.errors import EventError, StreamlearnError
+from streamlearn.events import Received, receive
+from streamlearn.runtimes.embedded.jsonlines import KEPT_BYTES, Line, read_batches
+from streamlearn.runtimes.kafka.history import Applied, History, place
+from streamlearn.runtimes.kafka.reader import TopicReader
+from streamlearn.runtimes.kafka.topics import Topics
+
+# A rejection quotes its event, and so can be longer than any line that is read whole.
+_REJECTION_START = b'{"type":"rejection"'
+
+
+@dataclass(frozen=True)
+class Options:
+    advertisers: Set[str] | None = None
+    #: The last offset to take, by partition or under None for all. In a file, the last line.
+    until_offsets: Mapping[int | None, int] = field(default_factory=dict)
+    until_time: datetime | None = None
+    dump: Path | None = None
+    #: Called with the stage, once for each row.
+    progress: Callable[[str], None] = lambda stage: None
+
+    def wants(self, advertiser_id: str) -> bool:
+        return self.advertisers is None or advertiser_id in self.advertisers
+
+
+def replay_topics(broker: str, prefix: str, options: Options) -> Findings:
+    topics = Topics(prefix)
+    with TopicReader(broker) as reader, _replaying(options) as replay:
+        history = History(reader, topics, options.advertisers)
+        until_ms = round(options.until_time.timestamp() * 1000) if options.until_time else None
+        limits = history.limits(options.until_offsets, until_ms)
+        for record in history.decisions():
+            replay.load(record.value, place(record.topic, record.partition, record.offset))
+        comparison = Comparison(
+            replay.published, events_cut=history.events_cut, decisions_cut=history.decisions_cut
+        )
+        return replay.compare(comparison, history.applied(limits), history.stopped)
+
+
+def replay_files(events: Path, against: Path, options: Options) -> Findings:
+    if options.until_time or options.until_offsets.keys() - {None}:
+        raise StreamlearnError("a file has no times or partitions: give --until-offset a line")
+    if options.dump:
+        raise StreamlearnError("--dump saves topics as files, so it needs --broker")
+    last_line = options.until_offsets.get(None)
+    states: dict[str, AdvertiserState] = {}
+    stopped: set[str] = set()
+
+    def applied(lines: Iterable[Line]) -> Iterator[Applied]:
+        for number, content in lines:
+            received, source = receive(content), f"{events} line {number}"
+            if (name := received.advertiser_id) is not None and not options.wants(name):
+                continue
+            if last_line is not None and number > last_line:
+                stopped.update([name] if name else [])
+            elif name is None:
+                _require_history(received, content, source, replay.published)
+                comparison.take_malformed(content)
+            else:
+                states[name], outputs = step(states.get(name, AdvertiserState()), received)
+                yield Applied(name, content, source, outputs, due=True)
+
+    with _lines(events) as inputs, _lines(against) as outputs, _replaying(options) as replay:
+        for number, content in outputs:
+            if len(content) < KEPT_BYTES or not content.startswith(_REJECTION_START):
+                replay.load(content, f"{against} line {number}")
+        comparison = Comparison(replay.published, events_cut=False, decisions_cut=False)
+        return replay.compare(comparison, applied(inputs), stopped)
+
+
+@dataclass
+class _Replay:
+    options: Options
+    published: Published
+    dump: Dump | None
+
+    def load(self, body: bytes, source: str) -> None:
+        self.options.progress("Reading decisions")
+        row = read_row(body, source)
+        if isinstance(row, Rejected):
+            self.published.add_rejection(row.event or "")
+        elif not self.options.wants(row.advertiser_id):
+            return
+        elif isinstance(row, Decided):
+            self.published.add_decision(row, body, source)
+            if self.dump:
+                self.dump.decisions.write(as_line(body))
+        else:
+            self.published.add_gap(row)
+
+    def compare(
+        self, comparison: Comparison, events: Iterable[Applied], stopped: Set[str]
+    ) -> Findings:
+        """`stopped` fills as `events` is read."""
+        for applied in events:
+            self.options.progress("Replaying events")
+            comparison.take(applied)
+            if self.dump:
+                self.dump.events.write(as_line(applied.event))
+        if unknown := set(self.options.advertisers or ()) - comparison.advertisers() - stopped:
+            raise StreamlearnError(f"no event or decision has the advertiser {min(unknown)!r}")
+        findings = comparison.finish(stopped)
+        if self.dump:
+            self.dump.decisions.write(msgspec.json.Encoder().encode_lines(findings.gaps))
+        return findings
+
+
+@contextmanager
+def _replaying(options: Options) -> Iterator[_Replay]:
+    try:
+        with closing(Published()) as published, ExitStack() as stack:
+            dump = stack.enter_context(dumping(options.dump)) if options.dump else None
+            yield _Replay(options, published, dump)
+    except sqlite3.OperationalError as error:
+        cause = f"cannot keep the decisions in a temporary file: {error}; set TMPDIR"
+        raise StreamlearnError(cause) from error
+
+
+@contextmanager
+def _lines(path: Path) -> Iterator[Iterator[Line]]:
+    with path.open("rb") as stream:
+        batches = read_batches(stream)
+        if (first := next(batches, None)) is None:
+            raise StreamlearnError(f"{path} is empty")
+        yield chain(first, chain.from_iterable(batches))
+
+
+def _require_history(received: Received, line: bytes, source: str, published: Published) -> None:
+    """A line that is no JSON object is damage to the file, unless it was rejected at the time."""
+    error = received.event
+    assert isinstance(error, EventError)
+    if error.code == "too_large" or (error.code == "invalid_event" and line.startswith(b"{")):
+        return
+    if not published.has_rejection(received.rejection(error)["event"]):
+        raise StreamlearnError(f"{source}: {error}, and no rejection of it was published")
