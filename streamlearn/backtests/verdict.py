@@ -46,7 +46,7 @@ def _standings(eligible: list[Score], metric: str) -> Iterator[str]:
     if not rivals:
         yield f"{name} {_would(leader, 'got', 'would get')} {result}{catch}."
     elif level:
-        yield f"No clear winner: {_listed(s.run.name for s in (leader, *level))} are too close."
+        yield _tie([leader, *level], rivals)
         yield f"{name} {_would(leader, 'got', 'would get')} {result}{catch}."
     elif leader.missed:
         yield f"{name} {_would(leader, 'got', 'would get')} the most, {result}{catch}."
@@ -60,6 +60,15 @@ def _standings(eligible: list[Score], metric: str) -> Iterator[str]:
     actual = next((rival for rival in rivals if rival.run.basis == "actual"), None)
     if actual is not None and _clearly_ahead(leader, actual):
         yield f"What really happened was {_result(actual, metric)}."
+
+
+def _tie(tied: list[Score], rivals: list[Score]) -> str:
+    names = _listed(sorted(score.run.name for score in tied))
+    beaten = [r.run.name for r in rivals if all(_clearly_ahead(score, r) for score in tied)]
+    if not beaten or any(score.missed for score in tied):
+        return f"No clear winner: {names} are too close to call."
+    beat = "would beat" if any(score.run.basis == "estimated" for score in tied) else "beat"
+    return f"{names} {beat} {_listed(beaten)}, with no clear winner between them."
 
 
 def _clearly_ahead(leader: Score, rival: Score) -> bool:

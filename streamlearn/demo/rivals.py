@@ -1,29 +1,44 @@
 """Each advertiser's campaign beside what simpler learners do on the same platform."""
 
-from streamlearn.backtests.runs import Comparison, Row, Run, breaches
+from dataclasses import replace
+from statistics import fmean, stdev
+
+from streamlearn.backtests.parallel import run_all
+from streamlearn.backtests.runs import Comparison, Row, Run, Table, breaches
+from streamlearn.backtests.scorecard import objective, scores
 from streamlearn.demo.advertisers import DAYS, LEARNER, Advertiser
 from streamlearn.demo.loop import SEED, Campaign, in_process, play
 
-RIVALS = ("pacing", "fixed")
+LEARNERS = (LEARNER, "pacing", "fixed")
+# One campaign cannot tell skill from luck, so each is played again under other seeds.
+SEEDS = range(SEED, SEED + 6)
+STUDENT_T = 2.015  # For a 90% interval from six seeds.
 NOTES = (
     f"{LEARNER} is streamlearn's default learner, pacing is a feedback controller, and fixed "
     "holds the first day's budgets and bids. The same guard protects all three.",
     "A period is a day. All three meet the same daily traffic; which clicks convert is chance.",
+    "The charts show one campaign. Its interval is how far luck can have moved its total, "
+    f"judged from {len(SEEDS)} campaigns.",
 )
 
 
 def compare(campaigns: list[Campaign]) -> list[Comparison]:
     """Play the rivals, and set them beside the default learner's campaigns."""
-    rivals = [play(in_process(), learner=learner) for learner in RIVALS]
+    jobs = [(learner, seed) for learner in LEARNERS for seed in SEEDS][1:]
+    played = dict(zip(jobs, run_all(_play, jobs, "Playing the rivals"), strict=True))
+    played[LEARNER, SEED] = [_run(LEARNER, campaign) for campaign in campaigns]
     return [
-        Comparison(
-            _title(campaign.advertiser),
-            campaign.advertiser.plan(SEED),
-            [_run(LEARNER, campaign), *map(_run, RIVALS, others)],
-            notes=NOTES,
+        _comparison(
+            campaign.advertiser,
+            [[played[learner, seed][n] for seed in SEEDS] for learner in LEARNERS],
         )
-        for campaign, *others in zip(campaigns, *rivals, strict=True)
+        for n, campaign in enumerate(campaigns)
     ]
+
+
+def _play(job: tuple[str, int]) -> list[Run]:
+    learner, seed = job
+    return [_run(learner, campaign) for campaign in play(in_process(), seed, learner)]
 
 
 def _run(learner: str, campaign: Campaign) -> Run:
@@ -32,6 +47,23 @@ def _run(learner: str, campaign: Campaign) -> Run:
         for day, decision in enumerate(campaign.applied, start=1)
     ]
     return Run(learner, "simulated", rows, breaches(campaign.latest))
+
+
+def _comparison(advertiser: Advertiser, repeats: list[list[Run]]) -> Comparison:
+    blank = Comparison(_title(advertiser), advertiser.plan(SEED), [], notes=NOTES)
+    shown: list[Run] = []
+    rows: list[list[str | float | None]] = []
+    for runs in repeats:
+        scored = scores(replace(blank, runs=runs))
+        totals = [score.total for score in scored]
+        luck = STUDENT_T * stdev(totals)
+        broken = sorted({name for run in runs for name in run.broken})
+        interval = (max(totals[0] - luck, 0.0), totals[0] + luck)
+        shown.append(replace(runs[0], interval=interval, broken=broken))
+        kept = sum(not score.missed and not score.run.broken for score in scored)
+        rows.append([runs[0].name, fmean(totals), min(totals), max(totals), kept])
+    header = ["Run", f"Mean {objective(blank)}", "Lowest", "Highest", "Times within limits"]
+    return replace(blank, runs=shown, tables=[Table(f"Over {len(SEEDS)} campaigns", header, rows)])
 
 
 def _title(advertiser: Advertiser) -> str:

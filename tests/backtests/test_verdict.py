@@ -1,0 +1,79 @@
+import pytest
+
+from streamlearn.backtests.verdict import verdict
+from tests.backtests.comparisons import ROAS, comparison, run
+
+
+def test_a_clear_lead_is_a_win_and_is_set_against_the_optimum():
+    runs = run("slow", 80, interval=(75, 85)), run("quick", 100, interval=(90, 110))
+    assert verdict(comparison(*runs, optimum=[12.5] * 10)) == [
+        "quick did best: 100 conversions (90% interval 90 to 110), 25% more than slow.",
+        "With perfect hindsight, the optimum for conversions is 125; quick reached 80.0% of it.",
+    ]
+
+
+def test_a_run_that_broke_a_limit_is_never_best():
+    runs = run("wild", 900, broken=["budget"]), run("a", 100), run("b", 80)
+    headline, *rest = verdict(comparison(*runs))
+    assert headline.startswith("a did best")
+    assert "wild is ruled out: it broke the limit on budget." in rest
+    assert verdict(comparison(runs[0]))[0] == "Every run broke a limit."
+
+
+def test_an_only_survivor_is_not_said_to_have_beaten_anyone():
+    runs = run("wild", 900, broken=["budget"]), run("a", 100)
+    assert verdict(comparison(*runs))[0] == "a got 100 conversions."
+
+
+@pytest.mark.parametrize(
+    ("constraint", "miss"),
+    [
+        ({"name": "cpa", "kind": "cpa", "max": 8}, "CPA target (9.00 against 8.00)"),
+        (ROAS, "ROAS target (3.33 against 4.00)"),
+    ],
+)
+def test_a_missed_target_is_in_the_headline(constraint, miss):
+    runs = run("dear", 100, spend=900), run("thrifty", 80)
+    assert verdict(comparison(*runs, constraints=[constraint])) == [
+        f"dear got the most, 100 conversions, but missed the {miss}.",
+        "The highest result on target is from thrifty: 80 conversions.",
+    ]
+
+
+def test_spending_with_no_conversions_misses_a_cpa_target():
+    assert "missed the CPA target (it spent, with no" in verdict(comparison(run("a", 0)))[0]
+    assert "missed" not in verdict(comparison(run("a", 0, spend=0)))[0]
+
+
+@pytest.mark.parametrize(
+    "runs",
+    [
+        [run("a", 100, interval=(90, 110)), run("b", 85, interval=(78, 92))],
+        [run("a", 100), run("b", 90, interval=(89, 91)), run("c", 80, interval=(55, 105))],
+        [run("a", 100, basis="estimated", interval=(70, 130)), run("b", 80, basis="actual")],
+        [run("a", 100, basis="estimated"), run("b", 60, basis="actual")],
+        [run("a", 100), run("b", 100, periods=7)],
+    ],
+)
+def test_what_could_be_chance_is_not_a_win(runs):
+    sentences = verdict(comparison(*runs))
+    assert sentences[0].startswith("No clear winner")
+    assert "best" not in " ".join(sentences)
+
+
+def test_a_tie_still_names_the_runs_that_it_beats():
+    runs = run("a", 100, interval=(90, 110)), run("b", 95, interval=(85, 105)), run("c", 60)
+    assert verdict(comparison(*runs))[0] == "a and b beat c, with no clear winner between them."
+
+
+def test_an_estimate_is_never_told_as_a_fact():
+    runs = run("live", 80, basis="actual"), run("new", 100, basis="estimated", interval=(90, 110))
+    headline, actual, caveat = verdict(comparison(*runs))
+    assert headline.startswith("new would do best: an estimated 100 conversions")
+    assert actual == "What really happened was 80 conversions."
+    assert "did not happen" in caveat
+
+
+def test_an_inconclusive_comparison_gives_its_reason_and_no_figure():
+    unsure = comparison(run("a", 100), run("b", 60), inconclusive="The bid never moved.")
+    assert verdict(unsure) == ["No conclusion can be drawn.", "The bid never moved."]
