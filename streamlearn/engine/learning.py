@@ -52,4 +52,8 @@ def _situation(
     capacity = from_micros(max(0, budget_capacity(plan.terms, tightest.room))) if tightest else inf
     low, high = reach(plan.terms, plan.previous)
     unreported = plan.period - 1 - plan.ledger.reported
-    return Situation(plan.period, totals, standings, unreported, plan.previous, low, high, capacity)
+    runs = plan.ledger.unreported if tightest else ()
+    idle = sum([run.count for run in runs if not run.worst_spend])
+    return Situation(
+        plan.period, totals, standings, unreported, idle, plan.previous, low, high, capacity
+    )

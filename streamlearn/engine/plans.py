@@ -58,12 +58,14 @@ def make_room(state: AdvertiserState) -> AdvertiserState:
     """Before one more plan is added, retire the oldest finished one if there are too many."""
     if len(state.plans) < MAX_PLANS:
         return state
-    for plan_id, plan in state.plans.items():
-        if plan.ledger.reported == plan.terms.horizon:
-            plans = {other: kept for other, kept in state.plans.items() if other != plan_id}
-            return AdvertiserState(plans, (*state.retired, plan_id))
-    cause = f"plan_id: the advertiser has {MAX_PLANS} unfinished plans, which is the limit"
-    raise EventError("too_large", cause)
+    completed = [name for name, plan in state.plans.items() if plan.period > plan.terms.horizon]
+    if not completed:
+        cause = f"plan_id: the advertiser has {MAX_PLANS} unfinished plans, which is the limit"
+        raise EventError("too_large", cause)
+    # One that still awaits an outcome goes only if all do.
+    retiring = min(completed, key=lambda name: bool(state.plans[name].ledger.unreported))
+    plans = {name: plan for name, plan in state.plans.items() if name != retiring}
+    return AdvertiserState(plans, (*state.retired, retiring))
 
 
 def _require_learner(plan: Plan) -> None:

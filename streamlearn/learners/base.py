@@ -39,6 +39,7 @@ class Situation(NamedTuple):
     totals: Mapping[str, float]
     standings: Sequence[Standing]  # one for each constraint, in order
     unreported: int  # periods that have run, but are in neither totals nor balances
+    idle: int  # those of them that had no budget, and so spent nothing
     previous: LeverValues  # in force at the end of the period before
     low: LeverValues  # this period's bounds, with change limits applied
     high: LeverValues

@@ -56,6 +56,14 @@ def test_a_finished_plan_makes_way_and_its_id_never_gets_a_fresh_budget():
     assert last(plan(plan_id="p7", horizon=1), engine=engine)["code"] == "plan_conflict"
 
 
+def test_a_completed_plan_that_lacks_an_outcome_is_retired_last():
+    engine = Engine()
+    outputs(*(plan(plan_id=f"p{i}", horizon=1) for i in range(MAX_PLANS)), engine=engine)
+    outputs(tick(2) | {"plan_id": "p0"}, outcome(1, 5, plan_id="p1"), plan(), engine=engine)
+    assert last(outcome(1, 5, plan_id="p1"), engine=engine)["code"] == "plan_conflict"
+    assert last(plan(plan_id="q2"), engine=engine)["status"] == "learning"
+
+
 def test_step_leaves_the_state_it_was_given_untouched():
     state, _ = step(AdvertiserState(), receive(plan()))
     for event in outcome(1, 5), outcome(1, 6), tick(4), plan(9000, revision=1):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamlearn import Engine
-from tests.samples import WHO, budget, last, lever, outcome, plan
+from tests.samples import WHO, budget, last, lever, outcome, plan, tick
 
 pytestmark = pytest.mark.filterwarnings("error")
 HORIZON = 60
@@ -257,3 +257,65 @@ def test_an_amendment_keeps_what_was_learned(changes):
     decision = last(split_plan(revision=1, **changes), engine=engine)
     assert decision["why"]["channels"]["a"]["conversions"] > 0
     assert share_of_a([decision]) > 0.65
+
+
+def test_first_periods_without_conversions_do_not_end_the_spending():
+    def broken_tag(period, levers):
+        return {c: (spend, n * (period > 2)) for c, (spend, n) in roots(2, 1)(0, levers).items()}
+
+    _, final = play(split_plan(also=[CPA | {"max": 9}]), broken_tag)
+    assert final["totals"]["spend"] > 0.95 * 200 * HORIZON
+
+
+def test_first_periods_in_review_are_not_taken_for_a_lack_of_demand():
+    def in_review(period, levers):
+        spend = min(levers["daily"], 200 * levers["bid"] ** 2) * (period > 5)
+        return {"all": (spend, spend / levers["bid"])}
+
+    bid = lever("bid", "bid", min=0.2, max=4, start=1)
+    played, _ = play(split_plan(levers=[lever(max=600), bid]), in_review)
+    assert np.median(path(played[15:], "bid")) == pytest.approx(1.05, rel=0.15)
+
+
+def test_spend_as_the_objective_is_paced_evenly():
+    played, _ = play(split_plan(objective="spend"), roots())
+    assert (path(played, "a") + path(played, "b"))[:50] == pytest.approx(200, rel=0.15)
+
+
+def budgets_after(events):
+    return sum(last(split_plan(), *events)["levers"].values())
+
+
+def reported(periods, edit=dict):
+    rows = enumerate(past(periods), 1)
+    return [{"type": "outcome", **WHO, "period": period, **edit(row)} for period, row in rows]
+
+
+def test_periods_paused_and_never_reported_cost_nothing():
+    paused, resumed = split_plan(revision=1, paused=True), split_plan(revision=2)
+    assert budgets_after([*reported(10), paused, tick(12), tick(41), resumed]) > 400
+
+
+def test_one_channel_left_out_of_the_breakdown_has_the_rest():
+    def without_b(row):
+        return row | {"channels": {"a": row["channels"]["a"]}}
+
+    assert budgets_after(reported(10, without_b)) == pytest.approx(budgets_after(reported(10)))
+
+
+def test_spend_in_a_channel_unknown_to_the_plan_is_allowed_for():
+    def with_other(row):
+        metrics = row["metrics"] | {"spend": row["metrics"]["spend"] + 50}
+        return row | {"metrics": metrics, "channels": row["channels"] | {"x": {"spend": 50}}}
+
+    assert budgets_after(reported(10, with_other)) == pytest.approx(140, rel=0.15)
+
+
+def test_a_plan_that_runs_out_of_allowance_says_so():
+    engine = Engine()
+    decision, statuses = last(split_plan(also=[CPA | {"allowance": 300}]), engine=engine), []
+    for period in range(1, HORIZON):
+        decision = last(outcome(period, sum(decision["levers"].values())), engine=engine)
+        statuses.append(decision["status"])
+    assert "throttled" in statuses
+    assert statuses[-1] == "hard_stop"

@@ -22,6 +22,8 @@ PAYBACK_PERIODS = 12  # with fewer left than this, what is learned has less time
 SMALL_MOVE_COST = 0.02
 LARGE_MOVE_COST = 0.03
 HEADROOM_COST = 0.005  # of a budget, as if spent: it keeps a cap close above what a bid will spend
+OVER_CAPACITY = 1.1
+LEAST_KEPT = 0.4  # a deeper cut than to this share is no matter of headroom
 
 
 def choose(terms: Terms, situation: Situation, outlook: Outlook, plan: Plan) -> np.ndarray:
@@ -33,9 +35,12 @@ def choose(terms: Terms, situation: Situation, outlook: Outlook, plan: Plan) -> 
     )
     values += HEADROOM_COST * min(plan.worth.get("spend", 0.0), 0.0) * budgets
     chosen: np.ndarray = values.argmax(axis=1)
-    if budgets[np.arange(len(chosen)), chosen].sum() > situation.capacity:
-        # The guard would scale every budget alike; it is better to give up headroom first.
-        blocks, need = np.ones(len(values)), np.array([-situation.capacity])
+    wanted = budgets[np.arange(len(chosen)), chosen].sum()
+    if wanted > OVER_CAPACITY * situation.capacity:
+        # The guard would scale every budget alike; it is better to give up headroom first. The
+        # last of the cut is left to the guard, so that the decision says that it is throttled.
+        most = max(OVER_CAPACITY * situation.capacity, wanted * LEAST_KEPT)
+        blocks, need = np.ones(len(values)), np.array([-most])
         pricing = find_prices(values, -budgets[None], blocks, need, np.array([np.inf]))
         chosen = (values - pricing.prices[0] * budgets).argmax(axis=1)
     return chosen
@@ -44,7 +49,9 @@ def choose(terms: Terms, situation: Situation, outlook: Outlook, plan: Plan) -> 
 def _learning(terms: Terms, period: int, outlook: Outlook, plan: Plan) -> Vector:
     bonus = np.zeros((len(outlook.layout.channels), len(outlook.menu)))
     audible: Vector | float = 0.0
+    even_cost = 0.0
     if outlook.spending:
+        even_cost = -plan.worth.get("spend", 0.0) * outlook.spending.even
         share = outlook.amounts["spend"][:, 0] / outlook.spending.even + QUIET
         audible = np.log(share / (share + AUDIBLE))
     for metric, model in outlook.returns.items():
@@ -52,8 +59,9 @@ def _learning(terms: Terms, period: int, outlook: Outlook, plan: Plan) -> Vector
         errors *= np.array(normal_draws(terms.seed, period, errors.size)).reshape(errors.shape)
         imagined = along(outlook.features[:, :, 1::SHAPES], errors)
         curious = CURIOSITY * np.abs(outlook.amounts[metric][:, 0]) * imagined
-        listening = LISTENING * model.even_amount * np.minimum(model.doubt, MAX_DOUBT) * audible
-        bonus += abs(plan.worth.get(metric, 0.0)) * (curious + listening)
+        worth = abs(plan.worth.get(metric, 0.0))
+        stake = max(worth * model.even_amount, even_cost)
+        bonus += worth * curious + LISTENING * stake * np.minimum(model.doubt, MAX_DOUBT) * audible
     patience = min(1.0, (outlook.periods_left - 1) / PAYBACK_PERIODS)
     learning: Vector = patience * outlook.layout.block_channels @ bonus
     return learning

@@ -32,6 +32,17 @@ class Evidence:
         known = ~np.isnan(by_channel).all(axis=0)
         return bool(self.recency @ known >= MIN_BROKEN_DOWN)
 
+    def elsewhere(self, metric: str) -> float:
+        """What a period's total usually holds beyond the plan's own channels."""
+        total, by_channel = self.history.values(metric)
+        rest = total - by_channel.sum(axis=0)
+        return float(self.recency @ np.where(np.isnan(rest), 0.0, rest))
+
+    def hoped_rate(self, metric: str) -> float:
+        """The return on spend that the plan's targets ask for; 0 where none does."""
+        weights = [c.metric_weights.get(metric) for c in self.terms.constraints if c.is_money]
+        return max([1 / weight for weight in weights if weight], default=0.0)
+
     @property
     def even_spend(self) -> float:
         """A channel's even share of the plan's pace: the scale on which returns diminish.

@@ -36,7 +36,12 @@ def explain(
         columns["marginal_cost"] = _marginal_costs(now["spend"], now[terms.objective], settings)
     names = [constraint.name for constraint in terms.constraints]
     return {
-        "forecast": {metric: _interval(expected[metric], variances[metric]) for metric in expected},
+        "forecast": {
+            metric: _interval(
+                expected[metric].tolist(), outlook.elsewhere[metric], variances[metric]
+            )
+            for metric in expected
+        },
         "channels": {
             channel: {name: column[row] for name, column in columns.items()}
             for row, channel in enumerate(layout.channels)
@@ -48,10 +53,9 @@ def explain(
     }
 
 
-def _interval(by_channel: Vector, variance: float) -> dict[str, float]:
+def _interval(parts: list[float], elsewhere: float, variance: float) -> dict[str, float]:
     """Log-normal, with this mean and variance; normal for a metric that is not above zero."""
-    parts = by_channel.tolist()
-    mean = sum(parts)
+    mean = sum(parts) + elsewhere
     if mean > 1e-100 and min(parts) >= 0:
         spread = sqrt(log1p(variance / mean / mean))
         median, factor = mean * exp(-(spread**2) / 2), exp(INTERVAL_DEVIATIONS * spread)

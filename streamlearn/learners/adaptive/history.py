@@ -104,10 +104,14 @@ class History:
             return [total, total]
         given = period.channels or {}
         parts = [given.get(channel, {}).get(metric) for channel in self.channels]
-        known = [part for part in parts if part is not None]
-        # Platforms leave idle channels out of their reports.
-        complete = known and abs(sum(known) - total) <= UNACCOUNTED * abs(total)
-        absent = 0.0 if complete else np.nan
+        rest = total - sum([row.get(metric, 0.0) for row in given.values()])
+        missing = parts.count(None)
+        if missing == len(parts):
+            return [total, *[np.nan] * missing]
+        # Platforms leave idle channels out, and a single one left out has what the others lack.
+        absent = 0.0 if abs(rest) <= UNACCOUNTED * abs(total) else max(rest, 0.0)
+        if absent and missing > 1:
+            return [total, *[np.nan] * len(parts)]
         return [total, *(absent if part is None else part for part in parts)]
 
 

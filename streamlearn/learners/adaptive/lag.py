@@ -22,14 +22,13 @@ class Lag:
     def to_bytes(self) -> bytes:
         return self._sums.tobytes()
 
-    def look(self, history: History, period: int) -> None:
-        """Once in a period, note how each row has grown since the last look.
+    def look(self, history: History) -> None:
+        """When a newer period is reported, note how each row has grown since the last look.
 
-        Ages are taken at the look, so it does not matter whether a platform sends its restatements
-        before or after the newest outcome.
+        Ages count from the newest report, so neither ticks nor the order of a day's reports matter.
         """
         periods, totals, seen = history.periods, history.totals, history.seen
-        ages = period - 1 - periods
+        ages = periods[-1] - periods
         growth = totals - seen
         young = (ages < MAX_AGE) & (periods > 0)  # a warm start's periods came complete
         self._sums[0, ages[young]] += np.fmax(seen[young], 0)
@@ -39,14 +38,14 @@ class Lag:
             self._sums[1, -1] += growth[ages >= MAX_AGE].sum(axis=0)
         seen[:] = totals
 
-    def completeness(self, periods: np.ndarray, period: int) -> Vector:
+    def completeness(self, periods: np.ndarray) -> Vector:
         """The share of each period's final results (rows) that each metric has by now."""
         held, growth = self._sums.astype(float)
         if not (growth > 0).any():
             return np.ones((len(periods), held.shape[1]))
         usual = (held + growth).max(axis=0) / len(periods)
         rates = np.maximum(growth, 0) / np.maximum(held + STEADYING * usual, np.finfo(CELL).tiny)
-        oldest = period - 2 if period <= MAX_AGE else MAX_AGE
+        oldest = periods[-1] - 1
         arrived = np.cumprod(1 + np.minimum(rates, 1 / STEADYING), axis=0)
         final = arrived[-1]
         if 1 <= oldest < MAX_AGE:
@@ -54,6 +53,6 @@ class Lag:
             steps = np.diff(arrived[: oldest + 1], axis=0, prepend=0)
             decay = np.minimum(steps[-1] / np.maximum(steps[-2], 1e-9), MAX_DECAY)
             final = final + steps[-1] * decay / (1 - decay)
-        shares: Vector = (arrived / final)[np.clip(period - 1 - periods, 0, MAX_AGE - 1)]
+        shares: Vector = (arrived / final)[np.minimum(periods[-1] - periods, MAX_AGE - 1)]
         shares[periods <= 0] = 1.0
         return shares

@@ -26,7 +26,7 @@ class Memory(msgspec.Struct, array_like=True):
     metrics: list[str]
     history: bytes = b""
     lag: bytes = b""
-    last_asked: int = 0
+    last_looked: int = 0  # the newest period when the lag was last updated
     variances: dict[str, list[float]] = {}  # by metric
 
 
@@ -60,11 +60,11 @@ class Adaptive(Learner):
 
     def ask(self, situation: Situation) -> Proposal:
         terms, memory = self.terms, self._memory
-        if situation.period > memory.last_asked:
-            self._lag.look(self._history, situation.period)
-            memory.last_asked = situation.period
         if not len(self._history):
             return Proposal(terms.start_levers, {"summary": "no outcome yet, so the start levers"})
+        if (newest := int(self._history.periods[-1])) > memory.last_looked:
+            self._lag.look(self._history)
+            memory.last_looked = newest
 
         evidence = Evidence(terms, self._layout, self._history, situation.period)
         for _ in range(1 if memory.variances else min(WARM_FITS, len(self._history))):
@@ -103,7 +103,7 @@ class Adaptive(Learner):
         if "spend" in self.terms.metrics or np.nansum(history.values("spend")[0]) > 0:
             spending = Spending(evidence, variances.get("spend"))
             variances["spend"] = _stored(spending.variances)
-        shares = self._lag.completeness(history.periods, evidence.timeline.now)
+        shares = self._lag.completeness(history.periods)
         for metric in self.terms.metrics:
             if metric != "spend":
                 arrived = shares[:, history.metrics.index(metric)]

@@ -52,6 +52,7 @@ class Outlook:
         self.features = shapes
         for metric, model in returns.items():
             self.amounts[metric] = model.amounts(shapes, self._conditions(model.fit), spend)
+        self.elsewhere = {metric: evidence.elsewhere(metric) for metric in self.amounts}
         self._held = {
             metric: each[:, :, 0].sum(axis=1) / len(ahead) for metric, each in self.amounts.items()
         }

@@ -19,6 +19,7 @@ MAX_MARGIN = 0.03  # of all spend: more certainty than this buys is not worth it
 # periods would cut spend to a trickle, from which nothing could be learned.
 FIRST_WEIGHT = 1.4
 WEIGHT_GROWTH = 0.03  # in each period, as the evidence firms up
+CLOSING_WEIGHT = 3.0  # more by the end, when little is left to learn and the target must be met
 
 
 class Plan(NamedTuple):
@@ -31,10 +32,12 @@ class Plan(NamedTuple):
 
 def plan_ahead(terms: Terms, situation: Situation, outlook: Outlook) -> Plan:
     objective = outlook.by_block(terms.objective)
+    if outlook.spending and terms.objective == "spend":  # of all ways to spend, prefer an even one
+        objective = outlook.spending.even * np.log1p(objective / outlook.spending.even)
     blocks, _, settings = objective.shape
     # Unreported periods are yet to be paid for. And the guard cannot let the last period spend
     # all that is left, since the platform might overdeliver, so the money must go out earlier.
-    periods = outlook.periods * (1 + situation.unreported / outlook.periods_left)
+    periods = outlook.periods * (1 + (situation.unreported - situation.idle) / outlook.periods_left)
     if outlook.periods_left > 1:
         periods[1:] *= 1 - (1 - 1 / terms.overdelivery) / (outlook.periods_left - 1)
 
@@ -75,7 +78,8 @@ def _banked(standing: Standing, outlook: Outlook, periods: float) -> float:
     """The balance that will come whatever the levers: late results count before they arrive."""
     constraint = standing.constraint
     pending = {metric: model.pending for metric, model in outlook.returns.items()}
-    return standing.balance + constraint.constant * periods + constraint.weigh(pending, {})
+    each_period = constraint.constant + constraint.weigh(outlook.elsewhere, {})
+    return standing.balance + each_period * periods + constraint.weigh(pending, {})
 
 
 def _aim(constraint: ConstraintTerms, situation: Situation, outlook: Outlook) -> float:
@@ -100,5 +104,6 @@ def _ceiling(constraint: ConstraintTerms, terms: Terms, outlook: Outlook) -> flo
     earned = constraint.weigh(held | {"spend": 0.0}, {})
     if earned <= 0 or not held[terms.objective]:
         return np.inf
-    weight = FIRST_WEIGHT + WEIGHT_GROWTH * (terms.horizon - outlook.periods_left)
+    done = terms.horizon - outlook.periods_left
+    weight = FIRST_WEIGHT + WEIGHT_GROWTH * done + CLOSING_WEIGHT * (done / terms.horizon) ** 2
     return weight * abs(held[terms.objective]) / earned

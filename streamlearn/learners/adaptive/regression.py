@@ -71,6 +71,12 @@ class Fit:
         relearned: Vector = evidence / (self.variances * freedom + PRIOR_WEIGHT)
         return relearned
 
+    def excess(self) -> tuple[Vector, Vector]:
+        """How many standard deviations each value is above what the others predict; and those."""
+        sharpness = _diagonal(self._precision)
+        spread = np.sqrt(np.maximum(1 / sharpness - self._series.noise, self.variances[0]))
+        return self._pull / sharpness / spread, spread
+
     def bound_below(self, bounded: np.ndarray) -> None:
         """Take in values that are only lower bounds, which the fit was given as `UNKNOWN`.
 
@@ -79,12 +85,11 @@ class Fit:
         """
         if not bounded.any():
             return
-        noise, waiting = self._series.noise, bounded.copy()
+        waiting = bounded.copy()
         staleness = (self.timeline.now - self.timeline.periods) / TREND_PERIODS
         for _ in range(MAX_BOUNDS):
             sharpness = _diagonal(self._precision)
-            spread = np.sqrt(np.maximum(1 / sharpness - noise, self.variances[0]))
-            surprise = self._pull / sharpness / spread
+            surprise, spread = self.excess()
             urgency = np.where(waiting, surprise - staleness, -np.inf)
             chosen = [(c, i) for c, i in enumerate(urgency.argmax(axis=1)) if urgency[c, i] > SLACK]
             if not chosen:

@@ -61,6 +61,8 @@ class Returns:
         prior = _shape_prior(evidence.layout, bool(spending), per_spend)
         rates = np.exp(curves.along(features, prior.mean))
         level = (counts.sum() + 0.5) / (np.vdot(exposure, rates) or bought.sum() or 1.0)
+        if per_spend:  # a few barren periods should not outweigh the advertiser's own target
+            level = max(level, evidence.hoped_rate(metric) / self.unit / (1 + len(total)))
         prior = prior.at_level(np.log(level))
         self.even_amount = self.unit * level * (spending.even if spending and per_spend else 1.0)
         rates *= level

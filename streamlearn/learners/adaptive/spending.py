@@ -23,6 +23,7 @@ UNSEEN_DEMAND = 0.7  # log of how far demand is taken to lie above a budget that
 
 SHORTFALL = 0.12  # a channel this far under its budget ran out of demand, on a steady platform
 MAX_SHORTFALL = 0.4
+JUMP_DEVIATIONS = 4.0
 SMALL_SPEND = 0.01  # of a channel's usual spend: below it, logarithms are mostly noise
 # Shares of an even spend under which returns stop improving, as a bid or a budget is lowered.
 DEPTH_KNEE = 0.08
@@ -106,12 +107,20 @@ class Spending:
             shared = self._layout.shared_budget(self._evidence.levers)
             used = np.maximum(used, spent.sum(axis=0) / np.maximum(shared, small))
         capped = self._find_capped(used) | (caps <= small) | ~known
+        # A channel that was dark and has since spent was not short of demand: it was not running.
+        capped |= (spent == 0) & (spent[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
         thin = self.variances[0] * 10 * small / (spent + small)  # few auctions scatter more
-        series = Series(np.log(spent + small), np.where(capped, UNKNOWN, thin))
-        self._fit(self._prior(spent, capped), series)
-        self.fit.explain_surprises()
+        prior, bounded = self._prior(spent, capped), capped & (spent > 0)
+        for _ in range(2):
+            self._fit(prior, Series(np.log(spent + small), np.where(capped, UNKNOWN, thin)))
+            self.fit.explain_surprises()
+            # A bound far above all expectation means a jump, which only a value can reveal.
+            jumped = bounded & (self.fit.excess()[0] > JUMP_DEVIATIONS)
+            if not jumped.any():
+                break
+            capped, bounded = capped & ~jumped, bounded & ~jumped
         self.variances = self.fit.relearned(self._usual_variances)
-        self.fit.bound_below(capped & (spent > 0))
+        self.fit.bound_below(bounded)
 
     def _fit_totals(self, total: Vector, caps: Vector) -> None:
         """Gauss-Newton on the sum of the channels, from a split in proportion to the budgets."""
