@@ -20,21 +20,20 @@ def comparison(market: str, study: Study) -> Comparison:
         rows.append(
             [
                 name,
-                show(score.share),
                 show(score.regret, digits),
                 show(record.growth),
                 show(score.regret_to_fixed, digits),
                 show(record.growth_to_fixed),
             ]
         )
-    header = ["Learner", "Share of optimum", "Regret", "Exponent", "To best fixed", "Exponent"]
+    header = ["Learner", "Regret", "Exponent", "To best fixed", "Exponent"]
     horizons = ", ".join(
         f"{score.horizon:,}" for score in next(iter(study.learners.values())).scores
     )
     notes = [
         f"In hindsight the optimum is {last.optimum:,.{digits}f} and the best fixed decision "
-        f"earns {last.best_fixed:,.{digits}f}. Regret uses the expected {study.plan['objective']} "
-        "at the levers played; other totals include luck.",
+        f"earns {last.best_fixed:,.{digits}f}. Figures for {study.plan['objective']} are expected "
+        "values at the levers played, free of that period's luck.",
         f"Seeds: {study.seeds}; ± is a 90% interval. Regret grows as T to the exponent, fitted at "
         f"T = {horizons}; it needs two horizons and a positive regret at each.",
         *study.warnings,

@@ -153,11 +153,9 @@ def _study(
     records = {name: _record(hindsight, each) for name, each in results.items()}
     runs = []
     for name, by_horizon in results.items():
-        last = by_horizon[horizon]
-        rows = mean_rows(longest, [result.path for result in last if result.path])
-        realised = mean(np.array([result.realised for result in last]))
-        broken = records[name].scores[-1].broken
-        runs.append(Run(name, "simulated", rows, broken, realised.interval))
+        rows = mean_rows(longest, [result.path for result in by_horizon[horizon] if result.path])
+        score = records[name].scores[-1]
+        runs.append(Run(name, "simulated", rows, score.broken, score.objective.interval))
     optimum = [
         [best.by_condition[condition] for condition in world.conditions(horizon, seed).tolist()]
         for seed, best in enumerate(hindsight[horizon])

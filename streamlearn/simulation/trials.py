@@ -29,7 +29,7 @@ class Path(NamedTuple):
     """Arrays by period, which are far smaller than rows."""
 
     levers: Vector
-    metrics: Vector
+    metrics: Vector  # as they came, but for the objective, whose luck would hide the regret
     statuses: list[str]
 
 
@@ -65,7 +65,7 @@ class Trial:
             path.metrics[at] = [row.metrics[name] for name in campaign.metrics]
             path.statuses.append(row.status)
             broken.update(breaches(decision))
-        realised = path.metrics[:, 0]
+        realised, path.metrics[:, 0] = path.metrics[:, 0].copy(), expected
         return Result(
             float(expected.sum()),
             float(realised.sum()),
