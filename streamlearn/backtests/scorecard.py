@@ -113,6 +113,8 @@ def grid(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
         *((t.label, [rate(score.ratios[t]) for score in scored]) for t in targets(comparison)),
         ("Limits", [score.limits for score in scored]),
     ]
+    if all(score.run.basis == "simulated" for score in scored):
+        del columns[1]  # The verdict says so, and a terminal is narrow.
     filled = [column for column in columns if set(column[1]) != {MISSING}]
     rows = zip(*(column for _, column in filled), strict=True)
     return [heading for heading, _ in filled], [list(row) for row in rows]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from streamlearn.backtests.runs import Comparison
 from streamlearn.backtests.scorecard import (
@@ -14,12 +15,15 @@ from streamlearn.backtests.scorecard import (
     span,
 )
 
+REAL = "the real campaign"
+
 
 def verdict(comparison: Comparison) -> list[str]:
     """Plain sentences. The first can stand alone as a headline."""
     if comparison.inconclusive is not None:
         return ["No conclusion can be drawn.", comparison.inconclusive]
-    ranked = sorted(scores(comparison), key=lambda score: -score.total)
+    runs = [replace(run, name=REAL) if run.basis == "actual" else run for run in comparison.runs]
+    ranked = sorted(scores(replace(comparison, runs=runs)), key=lambda score: -score.total)
     if not ranked:
         return ["There are no runs to compare."]
     eligible = [score for score in ranked if not score.run.broken]
@@ -27,6 +31,8 @@ def verdict(comparison: Comparison) -> list[str]:
     sentences = list(_standings(eligible, metric)) if eligible else ["Every run broke a limit."]
     for score in ranked:
         if score.run.broken:
+            if score.run.basis == "actual":
+                sentences.append(f"{REAL} got {_result(score, metric)}.")
             sentences.append(
                 f"{score.run.name} is ruled out: {_would(score, 'it broke', 'it would break')} "
                 f"the limit on {_listed(score.run.broken)}."
@@ -35,6 +41,8 @@ def verdict(comparison: Comparison) -> list[str]:
             sentences.append(f"{score.run.name} {_misses(score)}.")
     if eligible and comparison.optimum is not None:
         sentences.append(_against_optimum(eligible[0], math.fsum(comparison.optimum), metric))
+    # Other names keep their case, since they are typed into plans.
+    sentences = [s[0].upper() + s[1:] if s.startswith(REAL) else s for s in sentences]
     return [*sentences, *_caveats(ranked)]
 
 
@@ -59,7 +67,7 @@ def _standings(eligible: list[Score], metric: str) -> Iterator[str]:
         yield f"The highest result on target is from {kept.run.name}: {_result(kept, metric)}."
     actual = next((rival for rival in rivals if rival.run.basis == "actual"), None)
     if actual is not None and _clearly_ahead(leader, actual):
-        yield f"What really happened was {_result(actual, metric)}."
+        yield f"{REAL} got {_result(actual, metric)}."
 
 
 def _tie(tied: list[Score], rivals: list[Score]) -> str:
@@ -67,7 +75,8 @@ def _tie(tied: list[Score], rivals: list[Score]) -> str:
     beaten = [r.run.name for r in rivals if all(_clearly_ahead(score, r) for score in tied)]
     if not beaten or any(score.missed for score in tied):
         return f"No clear winner: {names} are too close to call."
-    beat = "would beat" if any(score.run.basis == "estimated" for score in tied) else "beat"
+    estimated = any(score.run.basis == "estimated" for score in (*tied, *rivals))
+    beat = "are estimated to beat" if estimated else "beat"
     return f"{names} {beat} {_listed(beaten)}, with no clear winner between them."
 
 
@@ -93,12 +102,14 @@ def _result(score: Score, metric: str) -> str:
 
 
 def _misses(score: Score) -> str:
-    misses = (
-        f"the {target.label} target ({rate(score.ratios[target])} against {rate(target.goal)})"
-        if math.isfinite(score.ratios[target])
-        else f"the {target.label} target (it spent, with no conversions)"
-        for target in score.missed
-    )
+    misses = []
+    for target in score.missed:
+        reached, goal = rate(score.ratios[target]), rate(target.goal)
+        if not math.isfinite(score.ratios[target]):
+            how = "it spent, with no conversions"
+        else:
+            how = f"{goal}, very narrowly" if reached == goal else f"{reached} against {goal}"
+        misses.append(f"the {target.label} target ({how})")
     return f"{_would(score, 'missed', 'would miss')} {_listed(misses)}"
 
 

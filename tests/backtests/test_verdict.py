@@ -29,6 +29,7 @@ def test_an_only_survivor_is_not_said_to_have_beaten_anyone():
     ("constraint", "miss"),
     [
         ({"name": "cpa", "kind": "cpa", "max": 8}, "CPA target (9.00 against 8.00)"),
+        ({"name": "cpa", "kind": "cpa", "max": 8.999}, "CPA target (9.00, very narrowly)"),
         (ROAS, "ROAS target (3.33 against 4.00)"),
     ],
 )
@@ -70,10 +71,19 @@ def test_an_estimate_is_never_told_as_a_fact():
     runs = run("live", 80, basis="actual"), run("new", 100, basis="estimated", interval=(90, 110))
     headline, actual, caveat = verdict(comparison(*runs))
     assert headline.startswith("new would do best: an estimated 100 conversions")
-    assert actual == "What really happened was 80 conversions."
+    assert actual == "The real campaign got 80 conversions."
     assert "did not happen" in caveat
 
 
 def test_an_inconclusive_comparison_gives_its_reason_and_no_figure():
     unsure = comparison(run("a", 100), run("b", 60), inconclusive="The bid never moved.")
     assert verdict(unsure) == ["No conclusion can be drawn.", "The bid never moved."]
+
+
+def test_what_happened_is_told_even_when_it_is_ruled_out():
+    live = run("live", 120, basis="actual", broken=["budget"])
+    sentences = verdict(comparison(live, run("new", 100, basis="estimated", interval=(90, 110))))
+    assert sentences[1:3] == [
+        "The real campaign got 120 conversions.",
+        "The real campaign is ruled out: it broke the limit on budget.",
+    ]

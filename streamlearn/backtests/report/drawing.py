@@ -77,8 +77,7 @@ class Scale(NamedTuple):
     def ticks(self, least_step: float = 0.0) -> list[Mark]:
         step = max(self.step(), least_step)
         counts = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
-        largest = max(abs(self.low), abs(self.high))
-        return [Mark(self.at(n * step), _tick_label(n * step, largest)) for n in counts]
+        return [Mark(self.at(n * step), _tick_label(n * step)) for n in counts]
 
 
 def covering(values: Sequence[float], margin: float = 0.0) -> Scale:
@@ -138,8 +137,8 @@ def _line(series: Series, x: Scale, y: Scale, stagger: float) -> Line:
     return Line(series.style, "".join(path), list(dict.fromkeys(along + visible[-1:])))
 
 
-def _tick_label(value: float, largest: float) -> str:
+def _tick_label(value: float) -> str:
     for size, suffix in SUFFIXES:
-        if value and largest >= size:
+        if abs(value) >= size:
             return f"{value / size:g}{suffix}"
     return f"{value:g}"
