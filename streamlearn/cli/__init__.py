@@ -6,10 +6,12 @@ from typing import Annotated
 
 import typer
 
+from streamlearn.cli.backtest import backtest
 from streamlearn.cli.demo import demo
 from streamlearn.cli.messages import tell
 from streamlearn.cli.replay import replay
 from streamlearn.cli.run import run
+from streamlearn.cli.simulate import simulate
 from streamlearn.cli.worker import worker
 from streamlearn.errors import StreamlearnError
 
@@ -20,6 +22,8 @@ app.command()(demo)
 app.command()(run)
 app.command()(worker)
 app.command()(replay)
+app.command()(backtest)
+app.command()(simulate)
 
 
 def _print_version(wanted: bool) -> None:
