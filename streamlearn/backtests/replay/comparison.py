@@ -1,5 +1,6 @@
 """Setting recomputed decisions against published ones, and telling a gap from a difference."""
 
+import json
 from collections import defaultdict
 from collections.abc import Set
 from contextlib import suppress
@@ -104,8 +105,8 @@ class Comparison:
         return self._advertisers | {advertiser_id for advertiser_id, _ in self._published.bounds}
 
     def _note_refusal(self, event: bytes) -> None:
-        with suppress(msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-            plan = msgspec.json.decode(event, type=_PlanEvent)
+        with suppress(msgspec.ValidationError, ValueError, RecursionError):
+            plan = msgspec.convert(json.loads(event), _PlanEvent)  # `json` reads a NaN too
             self._plans[plan.advertiser_id, plan.plan_id].refused = True
 
     def _check(self, decision: Output, applied: Applied) -> None:

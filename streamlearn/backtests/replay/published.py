@@ -38,7 +38,7 @@ class Copy(NamedTuple):
     source: str
 
 
-_ROW = msgspec.json.Decoder(Decided | Rejected | Gap)
+_ROW = msgspec.json.Decoder(Decided | Rejected | Gap, strict=False)  # 3.0 is sequence 3
 
 
 def read_row(row: bytes | None, source: str) -> Decided | Rejected | Gap:

@@ -8,10 +8,12 @@ from typing import Any, Self, TypeVar
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaError
 
 from streamlearn.runtimes.kafka.client import FETCH_WAIT_MS
 from streamlearn.runtimes.kafka.topics import (
     BROKER_TIMEOUT_SECONDS,
+    METADATA_POLL_SECONDS,
     explained_failures,
     parse_brokers,
 )
@@ -27,6 +29,7 @@ FETCH_BYTES = 256 * 2**10
 POLL_MS = 100
 # Closing has nothing to flush, so it is not worth a long wait on a broker that has gone.
 CLOSE_SECONDS = 2
+OFFSETS_TOPIC = "__consumer_offsets"
 
 # aiokafka logs every retry, and what matters is raised.
 logging.getLogger("aiokafka").addHandler(logging.NullHandler())
@@ -78,7 +81,9 @@ class TopicReader:
 
     def committed(self, group: str) -> dict[tuple[str, int], int]:
         """The offsets below which `group` has finished, by topic and partition."""
-        offsets = self._run(self._admin.list_consumer_group_offsets(group))
+        if OFFSETS_TOPIC not in self._partitions:
+            return {}  # no group has ever committed, and asking would create that topic
+        offsets = self._run(self._group_offsets(group))
         return {(part.topic, part.partition): at.offset for part, at in offsets.items()}
 
     def records(self, topic: str, partition: int, span: range) -> Iterator[ConsumerRecord]:
@@ -116,6 +121,15 @@ class TopicReader:
         )
         self._connections.push_async_callback(self._consumer.stop)
         await self._consumer.start()
+
+    async def _group_offsets(self, group: str) -> Any:
+        while True:
+            try:
+                return await self._admin.list_consumer_group_offsets(group)
+            except KafkaError as error:
+                if not error.retriable:
+                    raise
+                await asyncio.sleep(METADATA_POLL_SECONDS)  # its coordinator is moving or loading
 
     async def _fetch(self, part: TopicPartition, start: int) -> tuple[list[ConsumerRecord], int]:
         consumer = self._consumer

@@ -85,7 +85,7 @@ def test_real_differences_exit_1(replay, decisions, edit, kind, sequence):
 def test_fields_of_other_versions_are_no_difference(replay, decisions):
     for decision in decisions:
         del decision["paused"], decision["constraints"]["budget"]["reserved"]
-        decision["novelty"] = 1
+        decision |= {"novelty": 1, "sequence": float(decision["sequence"])}
     assert replay(EVENTS, decisions)[0] == 0
 
 
@@ -107,7 +107,7 @@ def test_a_cut_beginning_is_told_apart_from_a_difference(replay, decisions):
     assert (code, found["first_difference"]["kind"]) == (1, "conflicting_repeat")
 
 
-@pytest.mark.parametrize("change", [{"learner": "withdrawn"}, {"horizon": "long"}])
+@pytest.mark.parametrize("change", [{"learner": "withdrawn"}, {"horizon": float("nan")}])
 def test_a_plan_that_is_now_refused_is_a_difference(replay, decisions, change):
     assert replay([EVENTS[0] | change, *EVENTS[1:]], decisions)[0] == 1
 
