@@ -71,9 +71,9 @@ def backtest_auctions(
     runs = run_all(partial(_run, plan, periods), learners, "Replaying auctions", workers)
     best = optimum(periods, total, most_budget, bids)
     note = (
-        "The optimum knows which auctions were clicked, so no learner can come close to it. "
-        "Logged clicks are partly luck: a gap under twice their square root says little, and "
-        "predicted clicks are the steadier guide."
+        "The optimum knows which auctions were clicked, which no learner can know. "
+        "Logged clicks are partly luck: a gap under twice their square root says little. "
+        "Predicted clicks have no luck in them, but are only as good as the log's predictions."
     )
     rows = [(run.name, run.total("clicks"), run.total("predicted_clicks")) for run in runs]
     table = Table("Clicks won", ("Learner", "Logged", "Predicted"), rows)

@@ -21,6 +21,9 @@ from streamlearn.errors import StreamlearnError
 MEMBERS = 24
 # Half a 90% prediction interval from that many draws, in standard deviations: t(23) √(1 + 1/24).
 HALF_INTERVAL = 1.75
+# Members share one family of curves, so their spread misses what that family gets wrong. These
+# deviations, as shares of the estimate, stand for it: within the range of levers seen, and beyond.
+MISFIT_INSIDE, MISFIT_OUTSIDE = 0.04, 0.15
 ROUNDING = 1e-6  # a balance is exact to the micro
 
 
@@ -50,7 +53,7 @@ def backtest_history(
         notes.append("What happened ran under the original plan, but is judged by the changed one.")
     if len(past) < terms.horizon:
         notes.append(f"All runs cover the first {len(past)} of {terms.horizon} periods.")
-    found = partial(Findings, plan, terms.objective, _actual(record), notes)
+    found = partial(Findings, plan, terms.objective, _actual(record, bool(bounds)), notes)
     if cause := support.lacking(record):
         return found(cause)
     held_out = support.hold_out(record, MEMBERS)
@@ -66,7 +69,7 @@ def backtest_history(
     return found(None, held_out, estimates)
 
 
-def _actual(record: Record) -> Run:
+def _actual(record: Record, changed: bool) -> Run:
     rows = [
         Row(at, record.terms.by_name(levers), period.get("status", "learning"), period["metrics"])
         for at, (period, levers) in enumerate(
@@ -79,7 +82,7 @@ def _actual(record: Record) -> Run:
         is_due = each.is_money or len(rows) == record.terms.horizon
         if is_due and balance + each.allowance < -ROUNDING:
             broken.append(each.name)
-    return Run("actual", "actual", rows, broken)
+    return Run("actual (original plan)" if changed else "actual", "actual", rows, broken)
 
 
 def _play(model: Model, job: tuple[Mapping[str, Any], int]) -> Run:
@@ -91,10 +94,12 @@ def _play(model: Model, job: tuple[Mapping[str, Any], int]) -> Run:
 
 def _estimate(record: Record, runs: Sequence[Run]) -> Estimate:
     totals = np.array([run.total(record.terms.objective) for run in runs])
-    mean, half = float(totals.mean()), HALF_INTERVAL * float(totals.std(ddof=1))
     names = [lever.name for lever in record.terms.levers]
     decisions = np.array([[row.levers[name] for name in names] for run in runs for row in run.rows])
     outside = support.outside_share(record, decisions)
+    mean = float(totals.mean())
+    misfit = mean * (MISFIT_INSIDE * (1 - outside) + MISFIT_OUTSIDE * outside)
+    half = HALF_INTERVAL * float(np.hypot(totals.std(ddof=1), misfit))
     if cause := support.too_doubtful(record, decisions, mean, 2 * half):
         return Estimate(None, outside, cause)
     rows = [_mean_row(each) for each in zip(*(run.rows for run in runs), strict=True)]

@@ -76,16 +76,16 @@ class Channel:
             if metric != "spend"
         }
 
-    def expect(self, levers: Array, when: slice) -> dict[str, Array]:
+    def expect(self, levers: Array) -> dict[str, Array]:
         """The ensemble's median, by metric and period, from the levers alone."""
         settings, expected = self._settings(levers), {}
         spend = np.ones(len(levers))
         if self.spending:
-            spend = np.median(self.spending.expect(settings, self._caps(levers), when), 0)
+            spend = np.median(self.spending.expect(settings, self._caps(levers)), 0)
             expected["spend"] = spend
         inputs = self._with_spend(settings, spend)
         for metric, returns in self.returns.items():
-            expected[metric] = np.median(returns.expect(inputs, when), 0) * (spend > 0)
+            expected[metric] = np.median(returns.expect(inputs, slice(None)), 0) * (spend > 0)
         return expected
 
     def spend(self, levers: Array, at: int, member: int) -> float:
@@ -128,10 +128,10 @@ class Model:
             at for at in record.terms.budget_positions if record.terms.levers[at].channel is None
         ]
 
-    def expect(self, metric: str, when: slice) -> Array:
-        """A forecast of those periods at the levers that were played."""
-        levers = self.record.levers[when]
-        return np.asarray(sum(channel.expect(levers, when)[metric] for channel in self.channels))
+    def expect(self, metric: str) -> Array:
+        """A forecast of every period at the levers that were played."""
+        levers = self.record.levers
+        return np.asarray(sum(channel.expect(levers)[metric] for channel in self.channels))
 
     def outcome(
         self, member: int, rng: np.random.Generator, period: int, levers: Mapping[str, float]

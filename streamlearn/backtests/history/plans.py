@@ -25,7 +25,7 @@ def terms_of(plan: Mapping[str, Any]) -> Terms:
 
 def with_bounds(plan: Mapping[str, Any], bounds: Mapping[str, float]) -> dict[str, Any]:
     """Set the budget or a target, by kind of constraint, adding any that the plan lacks."""
-    changed = deepcopy(dict(plan)) | {"paused": False}
+    changed: dict[str, Any] = deepcopy(dict(plan)) | {"paused": False}
     for kind, bound in bounds.items():
         if not any(each["kind"] == kind for each in changed["constraints"]):
             changed["constraints"].append({"name": kind, "kind": kind})

@@ -8,7 +8,7 @@ import numpy as np
 from streamlearn.backtests.history.curves import Array
 from streamlearn.core.terms import Terms
 
-LEAST_VARIATION = 0.05  # between a lever's 5th and 95th percentiles, as a share of its size
+LEAST_VARIATION = 0.05  # between a lever's 10th and 90th percentiles, as a share of its size
 UNCOVERED = 0.02  # the share of a metric that channels may leave unexplained
 
 
@@ -22,20 +22,24 @@ class Record:
         if named and all(self._adds_up(metric, named) for metric in terms.metrics):
             self.channels = [*named]
         self.levers: Array = np.array([self._played(period) for period in past])
+        # Levers of a period that was stopped or never reported say nothing of the market.
+        self.active = np.flatnonzero(
+            self.series("spend") if terms.budget_positions else [bool(p["metrics"]) for p in past]
+        )
 
     def series(self, metric: str, channel: str | None = None) -> Array:
         return np.array([_metrics(period, channel).get(metric, 0.0) for period in self.past], float)
 
     def unvaried(self) -> list[int]:
         """The positions of levers whose effect history cannot show."""
-        low, high = np.quantile(self.levers, [0.05, 0.95], axis=0)
+        low, high = np.quantile(self.levers[self.active], [0.1, 0.9], axis=0)
         return [int(at) for at in np.flatnonzero(high - low <= LEAST_VARIATION * abs(high))]
 
     def outside(self, decisions: Array, margin: float) -> Array:
         """1 for each lever of each decision that is beyond the range seen by over `margin`."""
         beyond = np.zeros(decisions.shape)
         for at, lever in enumerate(self.terms.levers):
-            seen, values = self.levers[:, at], decisions[:, at]
+            seen, values = self.levers[self.active, at], decisions[:, at]
             if lever.kind == "budget" and seen.any():
                 seen = seen[seen > 0]  # a pause says nothing of small budgets
             low, high = seen.min(), seen.max()

@@ -44,7 +44,7 @@ class Returns:
 
     def expect(self, inputs: Array, when: slice, who: slice = slice(None)) -> Array:
         log = combine(self._design.columns(inputs, when, who), self._fit[who])
-        return np.exp(log.clip(max=LOG_LIMIT)) * float(self._usual * self.unit)
+        return np.asarray(np.exp(log.clip(max=LOG_LIMIT)) * self._usual * self.unit)
 
     def replay(self, inputs: Array, at: int, member: int, rng: np.random.Generator) -> float:
         """What other inputs would have brought in that period's condition, with fresh luck."""

@@ -62,9 +62,9 @@ class Spending:
         delivery = np.maximum(rng.normal(0, jitter, demand.shape), np.where(used, over, -np.inf))
         self._delivery = np.exp(np.where(used & capped, over, delivery))
 
-    def expect(self, inputs: Array, caps: Array, when: slice) -> Array:
-        """By member and period, knowing nothing of those periods but their levers."""
-        demand = combine(self._design.columns(inputs, when), self._fit)
+    def expect(self, inputs: Array, caps: Array) -> Array:
+        """By member and period, knowing nothing of a period's own market."""
+        demand = combine(self._design.columns(inputs, slice(None)), self._fit)
         return np.minimum(caps, self.usual * np.exp(demand))
 
     def replay(self, inputs: Array, cap: float, overdelivery: float, at: int, member: int) -> float:
@@ -76,4 +76,5 @@ class Spending:
 
 
 def _below(value: Array, deviation: Array | float) -> Array:
-    return (1 + np.tanh(value / (2 * deviation * LOGISTIC_SCALE))) / 2 * (1 - 2 * TINY) + TINY
+    chance: Array = (1 + np.tanh(value / (2 * deviation * LOGISTIC_SCALE))) / 2
+    return chance.clip(TINY, 1 - TINY)

@@ -15,7 +15,7 @@ MOST_ERROR = 0.4  # on held-out periods, beyond what the luck of counts explains
 NEAR, FAR = 0.1, 0.5  # margins around the range of levers seen
 FAR_LEVERS = 0.25  # a decision with more than this share of its levers far out is a guess
 MOST_GUESSES = 0.5
-WIDEST = 1.0  # an interval's width, as a share of the estimate
+WIDEST = 1.5  # an interval's width over its estimate; its ends are then a factor of 7 apart
 
 
 class HeldOut(NamedTuple):
@@ -30,9 +30,8 @@ class HeldOut(NamedTuple):
 def lacking(record: Record) -> str | None:
     """Why no model should be fitted."""
     terms = record.terms
-    reported = sum(bool(period["metrics"]) for period in record.past)
-    if reported < FEWEST_PERIODS:
-        return f"There are too few periods: {reported}, where {FEWEST_PERIODS} are needed."
+    if (active := len(record.active)) < FEWEST_PERIODS:
+        return f"There are too few periods: ads ran in {active}, and {FEWEST_PERIODS} are needed."
     if len(record.unvaried()) == len(terms.levers):
         return "The levers never varied enough to show what other values would have done."
     for metric in terms.metrics:
@@ -45,11 +44,10 @@ def lacking(record: Record) -> str | None:
 
 
 def hold_out(record: Record, members: int) -> dict[str, HeldOut]:
-    known = round(len(record.past) * (1 - HELD_OUT))
-    model, later, scores = Model(record, members, known), slice(known, None), {}
+    later = record.active[round(len(record.active) * (1 - HELD_OUT)) :]
+    model, scores = Model(record, members, int(later[0])), {}
     for metric in record.terms.metrics:
-        actual, forecast = record.series(metric)[later], model.expect(metric, later)
-        forecast = forecast * [bool(period["metrics"]) for period in record.past[later]]
+        actual, forecast = record.series(metric)[later], model.expect(metric)[later]
         returns = model.channels[0].returns.get(metric)
         luck = np.sqrt(2 / np.pi * returns.unit * forecast).sum() if returns else 0
         size = actual.sum() or forecast.sum() or 1

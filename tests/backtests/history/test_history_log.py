@@ -1,0 +1,58 @@
+import pytest
+
+from streamlearn.backtests.history.log import file_events, read_log
+from streamlearn.errors import StreamlearnError
+from streamlearn.events import encode, receive
+from tests.samples import outcome, plan, tick
+
+
+def read(*events, **choice):
+    return read_log((receive(event).event for event in events), **choice)
+
+
+def test_the_highest_revision_counts_and_stated_levers_outlast_it():
+    log = read(
+        plan(),
+        outcome(1, 50, 1, levers={"daily": 60}),
+        outcome(1, 50, 3, revision=2),
+        outcome(1, 50, 2, revision=1),
+    )
+    assert [(p["metrics"]["conversions"], p["levers"]) for p in log.past] == [(3, {"daily": 60})]
+
+
+def test_unstated_levers_are_the_recomputed_decisions():
+    past = read(plan(total=250), outcome(1, 120), outcome(2, 60)).past
+    assert [(p["levers"]["daily"], p["status"]) for p in past] == [
+        (100, "learning"),
+        (65, "throttled"),
+    ]
+
+
+def test_gaps_and_rejections_are_told():
+    log = read(plan(), outcome(1, 9), tick(3), outcome(3, 9), outcome(99, 9), tick(5))
+    assert [bool(period["metrics"]) for period in log.past] == [True, False, True]
+    assert "1 rejected" in log.notes[0]
+    assert "1 period(s) were never reported" in log.notes[1]
+
+
+@pytest.mark.parametrize(
+    ("field", "option"), [("advertiser_id", "advertiser"), ("plan_id", "plan_id")]
+)
+def test_one_of_several_must_be_chosen(field, option):
+    events = plan(), outcome(1, 5), plan(**{field: "b"}), outcome(1, 7, **{field: "b"})
+    with pytest.raises(StreamlearnError, match="choose with --" + option.replace("_", "-")):
+        read(*events)
+    assert read(*events, **{option: "b"}).past[0]["metrics"]["spend"] == 7
+
+
+@pytest.mark.parametrize(("events", "cause"), [((), "no plan"), ((plan(),), "no outcomes")])
+def test_nothing_to_backtest(events, cause):
+    with pytest.raises(StreamlearnError, match=cause):
+        read(*events)
+
+
+def test_a_malformed_line_is_named(tmp_path):
+    path = tmp_path / "events.jsonl"
+    path.write_bytes(encode(plan()) + b"\n\n{oops\n")
+    with pytest.raises(StreamlearnError, match=r"line 3: .*not JSON"):
+        list(file_events(path))

@@ -1,0 +1,71 @@
+import json
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from streamlearn.cli import app
+from streamlearn.errors import StreamlearnError
+from tests.samples import lever, outcome, plan
+
+
+def backtest(*arguments):
+    result = CliRunner().invoke(app, ["backtest", *map(str, arguments)], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+@pytest.fixture
+def events(tmp_path):
+    rng, path = np.random.default_rng(0), tmp_path / "events.jsonl"
+    levers = [lever(name, channel=name, start=60) for name in "ab"]
+    lines = [plan(total=2900, horizon=24, levers=levers, overdelivery=1)]
+    for period in range(1, 25):
+        budgets = dict(zip("ab", rng.integers(30, 90, 2).tolist(), strict=True))
+        won = {name: int(rng.poisson(3 * budget**0.5)) for name, budget in budgets.items()}
+        channels = {name: {"spend": budgets[name], "conversions": won[name]} for name in "ab"}
+        totals = sum(budgets.values()), sum(won.values())
+        lines.append(outcome(period, *totals, channels=channels, levers=budgets))
+    path.write_text("\n".join(map(json.dumps, lines)))
+    return path
+
+
+def test_outcomes_give_estimates_as_json_and_a_report(events, tmp_path):
+    report = tmp_path / "report.html"
+    found = json.loads(
+        backtest("--events", events, "--learner", "adaptive", "--json", "--report", report)
+    )
+    low, high = found["estimated"]["adaptive"]["interval"]
+    assert low < 24 * 2 * 3 * 60**0.5 < high
+    assert "interval" not in found["actual"]
+    assert "held-out" in report.read_text()
+
+
+def test_the_summary_says_what_is_estimated(events):
+    assert "estimated" in backtest("--events", events, "--learner", "fixed", "--max-cpa", 5)
+
+
+def test_no_learner_passes_the_auction_optimum_or_the_budget(tmp_path):
+    rng, path = np.random.default_rng(0), tmp_path / "auctions.txt"
+    rates, prices = rng.uniform(0, 0.1, 3000), rng.integers(1, 300, 3000)
+    np.savetxt(path, np.transpose([rng.random(3000) < rates, prices, rates]))
+    found = json.loads(backtest("--auctions", path, "--budget-share", 0.25, "--json"))
+    assert found["budget"] == pytest.approx(prices.sum() / 4000)
+    assert found["learners"]["adaptive"]["spend"] > 0.9 * found["budget"]
+    for each in found["learners"].values():
+        assert 0 < each["objective"] <= found["optimum"]
+        assert each["spend"] <= found["budget"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ((), "exactly one"),
+        (("--events", "x", "--learner", "best"), "expected one of adaptive"),
+        (("--events", "x", "--budget-share", 0.5), "is for --auctions"),
+        (("--auctions", "x", "--budget", 5), "takes --budget-share"),
+    ],
+)
+def test_options_that_do_not_fit_are_refused(arguments, cause):
+    with pytest.raises(StreamlearnError, match=cause):
+        backtest(*arguments)
