@@ -17,7 +17,7 @@ from streamlearn.simulation.campaign import Campaign
 from streamlearn.simulation.solvers import linprog, minimize
 
 TOLERANCE = 1e-5  # between the two bounds, as a share of the optimum
-MAX_ROUNDS = 200  # the built-in markets take under 30
+MAX_ROUNDS = 200  # so that an expected() with noise in it ends in an error, not a hang
 SCATTER = 256  # random settings, so that a search starts near the best peak and not the nearest
 RESTARTS = 6  # local searches that must all fail to beat a result before it stands
 FEASIBLE = 1e-7  # the shortfall, in scaled units, that is put down to rounding

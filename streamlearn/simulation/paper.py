@@ -31,10 +31,10 @@ def claim(study: Study) -> Claim:
     if isinstance(world, Adversarial):
         ratio = competitive_ratio(draft_terms(Plan.model_validate(study.plan)))
         if ratio is None:
-            return Claim("no safe action", "no claim")
+            return Claim("none", "no claim")
         share = record.scores[-1].share
         return Claim(f"share ≥ {1 / ratio:.2f}", _finding(share, 1 / ratio, float("inf")))
-    return Claim(f"exponent ≤ {RATE}", _finding(record.growth, float("-inf"), RATE))
+    return Claim(f"T^{RATE}", _finding(record.growth, float("-inf"), RATE))
 
 
 def competitive_ratio(terms: Terms) -> float | None:
