@@ -71,7 +71,7 @@ class Findings:
         }
 
     def _figures(self, run: Run) -> dict[str, Any]:
-        metrics = dict.fromkeys(metric for row in run.rows for metric in row.metrics)
+        metrics = sorted({metric for row in run.rows for metric in row.metrics})
         return {
             "objective": run.total(self.objective),
             "spend": run.total("spend"),
