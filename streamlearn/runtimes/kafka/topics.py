@@ -64,6 +64,11 @@ class Topics:
     def rejected(self) -> str:
         return f"{self.prefix}.rejected"
 
+    @property
+    def group(self) -> str:
+        """The workers' consumer group."""
+        return f"{self.prefix}.worker"
+
     def settings(self) -> dict[str, dict[str, str]]:
         """Each topic's configuration, by name."""
         size = {"max.message.bytes": str(MAX_RECORD_BYTES)}

@@ -1,0 +1,84 @@
+"""The options shared by every command that talks to Kafka.
+
+    @with_kafka_options
+    def command(kafka: KafkaOptions, prefix: Prefix = None) -> None:
+        settings = kafka.settings(prefix=prefix)
+        with TopicReader(settings.connection()) as reader:
+            reader.spans(settings.topics.outcomes)
+
+Every default is None, for "not given": the real ones are in `Settings`. No flag takes a password,
+since any user of a machine can read its command lines.
+"""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from streamlearn.runtimes.kafka.settings import Settings
+
+Prefix = Annotated[
+    str | None, typer.Option(help="The start of every topic's name.", show_default="streamlearn")
+]
+
+
+def _option(metavar: str | None, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Kafka", show_default=False)
+
+
+@dataclass(frozen=True)
+class KafkaOptions:
+    """The flags as given."""
+
+    broker: Annotated[
+        str | None, _option("ADDR", "Kafka's HOST:PORT; separate several with commas.")
+    ] = None
+    config: Annotated[
+        Path | None,
+        _option("FILE", "Settings in TOML. STREAMLEARN_<SETTING> variables and flags beat it."),
+    ] = None
+    tls: Annotated[bool | None, _option(None, "Use TLS. Any TLS file implies it.")] = None
+    tls_ca_file: Annotated[
+        Path | None, _option("FILE", "Trust these PEM certificates, not the system's.")
+    ] = None
+    tls_cert_file: Annotated[Path | None, _option("FILE", "A client certificate, in PEM.")] = None
+    tls_key_file: Annotated[Path | None, _option("FILE", "Its key, if kept apart.")] = None
+    sasl_mechanism: Annotated[
+        str | None, _option("NAME", "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.")
+    ] = None
+    sasl_username: Annotated[str | None, _option("NAME", "The user to log in as.")] = None
+    sasl_password_file: Annotated[
+        Path | None, _option("FILE", "Holds the password; or set STREAMLEARN_SASL_PASSWORD.")
+    ] = None
+
+    @property
+    def asked_for(self) -> bool:
+        """Whether the command line itself points at Kafka, whatever the environment holds."""
+        return self.broker is not None or self.config is not None
+
+    def settings(self, **own_flags: object) -> "Settings":
+        """These flags and the command's own, over the environment and the file."""
+        from streamlearn.runtimes.kafka.settings import load_settings
+
+        flags = asdict(self) | own_flags
+        return load_settings(flags, flags.pop("config"))
+
+
+def with_kafka_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of `KafkaOptions` in place of the command's `kafka` parameter."""
+    shared = inspect.signature(KafkaOptions).parameters
+    own = [one for one in inspect.signature(command).parameters.values() if one.name != "kafka"]
+
+    @wraps(command)
+    def gathered(**options: Any) -> None:
+        command(kafka=KafkaOptions(**{name: options.pop(name) for name in shared}), **options)
+
+    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *shared.values())]
+    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {one.name: one.annotation for one in parameters}
+    return gathered

@@ -1,0 +1,125 @@
+"""The worker's Prometheus metrics. No label names an advertiser, so their number is fixed.
+
+The router and the applier each report once a batch, after Kafka has acknowledged it:
+
+    router:   routed(len(chunk)); published(rejections)
+    applier:  published(outputs); answered(timestamps); stored(changes)
+"""
+
+import collections
+import time
+from collections.abc import Iterable, Iterator
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from streamlearn.engine import AdvertiserState
+from streamlearn.errors import RejectionCode
+from streamlearn.events import Output
+from streamlearn.events.outputs import Status
+
+# From an idle worker's few milliseconds to a backlog of an hour, with an edge at the 250 ms aim.
+LATENCY_BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 3600)
+
+REGISTRY = CollectorRegistry()
+ProcessCollector(registry=REGISTRY)
+
+
+def _counter(name: str, meaning: str, *labels: str) -> Counter:
+    return Counter(f"streamlearn_{name}", meaning, labels, registry=REGISTRY)
+
+
+_EVENTS = _counter("events", "Records read from the outcomes topic.")
+_DECISIONS = _counter("decisions", "Decisions published.", "status")
+_REJECTIONS = _counter("rejections", "Rejections published.", "code")
+_FAULTS = _counter("learner_faults", "Decisions sent to the safe levers by a failing learner.")
+_BREACHES = _counter("breaches", "Decisions that report a breached constraint.")
+REBALANCES = _counter("rebalances", "Assignments of partitions received.")
+_LATENCY = Histogram(
+    "streamlearn_decision_latency_seconds",
+    "From an event's Kafka timestamp until its decision is published.",
+    buckets=LATENCY_BUCKETS,
+    registry=REGISTRY,
+)
+READY = Gauge("streamlearn_ready", "1 while /readyz passes.", registry=REGISTRY)
+LAG = Gauge(
+    "streamlearn_lag_records",
+    "Records not yet handled, on the partitions that this worker owns.",
+    ["topic", "partition"],
+    registry=REGISTRY,
+)
+
+# A series that starts at zero lets `increase()` see its first event.
+for _status in get_args(Status):
+    _DECISIONS.labels(_status)
+for _code in get_args(RejectionCode):
+    _REJECTIONS.labels(_code)
+
+
+class PlanCounts(Collector):
+    """This worker's plans by status: a count of its store, plus every change since."""
+
+    def __init__(self) -> None:
+        self._counts: collections.Counter[str] = collections.Counter()
+        #: False while the store is being counted, when no figure is better than a wrong one.
+        self.complete = False
+
+    def reset(self) -> None:
+        self.complete = False
+        self._counts = collections.Counter()
+
+    def add(self, state: AdvertiserState, times: int = 1) -> None:
+        for plan in state.plans.values():
+            self._counts[plan.verdict.status] += times
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        family = GaugeMetricFamily("streamlearn_plans", "Plans on this worker.", labels=["status"])
+        counts = self._counts
+        if self.complete:
+            for status in get_args(Status):
+                family.add_metric([status], counts[status])
+        yield family
+
+
+PLANS = PlanCounts()
+REGISTRY.register(PLANS)
+
+
+def routed(records: int) -> None:
+    """That many records of the outcomes topic were forwarded or rejected."""
+    _EVENTS.inc(records)
+
+
+def published(outputs: Iterable[Output]) -> None:
+    """These decisions and rejections are on their topics."""
+    statuses: collections.Counter[str] = collections.Counter()
+    for output in outputs:
+        if output["type"] == "rejection":
+            _REJECTIONS.labels(output["code"]).inc()
+            continue
+        statuses[output["status"]] += 1
+        stop = output["hard_stop"]
+        if stop["active"] and stop["constraint"] is None:  # only a learner's fault names none
+            _FAULTS.inc()
+        if any(constraint["breached"] for constraint in output["constraints"].values()):
+            _BREACHES.inc()
+    for status, count in statuses.items():
+        _DECISIONS.labels(status).inc(count)
+
+
+def answered(timestamps_ms: Iterable[int]) -> None:
+    """Decisions were just published for events with these timestamps on the outcomes topic."""
+    now = time.time()
+    for timestamp in timestamps_ms:
+        if timestamp > 0:  # otherwise unknown
+            _LATENCY.observe(max(0, now - timestamp / 1000))
+
+
+def stored(changes: Iterable[tuple[AdvertiserState, AdvertiserState]]) -> None:
+    """Rows were written: for each, the state as it was loaded and as it is now."""
+    for before, after in changes:
+        if before is not after:
+            PLANS.add(after)
+            PLANS.add(before, -1)

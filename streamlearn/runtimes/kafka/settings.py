@@ -1,0 +1,200 @@
+"""Settings: a flag beats the environment, which beats the file, which beats the default."""
+
+import codecs
+import os
+import ssl
+import tomllib
+from collections.abc import Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
+
+from streamlearn.errors import StreamlearnError
+from streamlearn.runtimes.kafka.connection import Connection, Login
+from streamlearn.runtimes.kafka.topics import DEFAULT_PARTITIONS, Topics
+
+ENV_PREFIX = "STREAMLEARN_"
+CONFIG_VARIABLE = f"{ENV_PREFIX}CONFIG"
+# Far more than settings, a password or a bundle of certificates take.
+MAX_FILE_BYTES = 2**20
+# Kubernetes adds variables such as STREAMLEARN_SERVICE_HOST, so only a near miss is a mistake.
+MISSPELLING_LIKENESS = 0.85
+
+Mechanism = Annotated[
+    Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"],
+    BeforeValidator(lambda name: name.upper() if isinstance(name, str) else name),
+]
+
+
+class Settings(BaseSettings):
+    """Every setting of the commands that use Kafka, so that one file serves them all."""
+
+    model_config = SettingsConfigDict(
+        env_prefix=ENV_PREFIX, env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
+
+    broker: str | None = None
+    prefix: str = "streamlearn"
+    tls: bool | None = None
+    tls_ca_file: Path | None = None
+    tls_cert_file: Path | None = None
+    tls_key_file: Path | None = None
+    tls_key_password: SecretStr | None = None
+    sasl_mechanism: Mechanism | None = None
+    sasl_username: str | None = None
+    sasl_password: SecretStr | None = None
+    sasl_password_file: Path | None = None
+
+    data_dir: Path = Path("streamlearn-data")
+    create_topics: bool = True
+    partitions: int = Field(DEFAULT_PARTITIONS, ge=1, lt=2**31)
+    replicas: int | None = Field(None, ge=1, lt=2**15)
+    http_host: str = Field("127.0.0.1", min_length=1)  # an empty host would mean every interface
+    http_port: int = Field(0, ge=0, lt=2**16)
+    # Twice what Kafka allows a rebalance.
+    stuck_seconds: float = Field(120, gt=0, allow_inf_nan=False)
+    log_format: Literal["json", "text"] | None = None
+    verbose: bool = False
+
+    @property
+    def topics(self) -> Topics:
+        return Topics(self.prefix)
+
+    def connection(self) -> Connection:
+        """Read the certificates and the password."""
+        if self.broker is None:
+            raise StreamlearnError(
+                f"no broker: give --broker, {ENV_PREFIX}BROKER or `broker` in a --config file"
+            )
+        return Connection(self.broker, self._tls(), self._login())
+
+    def _tls(self) -> ssl.SSLContext | None:
+        implied = bool(self.tls_ca_file or self.tls_cert_file or self.tls_key_file)
+        if not (implied if self.tls is None else self.tls):
+            return None
+        if self.tls_key_file and not self.tls_cert_file:
+            raise StreamlearnError("tls_key_file needs tls_cert_file")
+        try:
+            context = ssl.create_default_context(cadata=self._authorities())
+        except (ssl.SSLError, ValueError):
+            raise StreamlearnError(f"{self.tls_ca_file}: expected PEM certificates") from None
+        if self.tls_cert_file:
+            files = [path for path in (self.tls_cert_file, self.tls_key_file) if path]
+            for path in files:
+                _read_text(path)  # OpenSSL would not say which one is missing
+            # Never None, on which OpenSSL would wait at a prompt.
+            password = self.tls_key_password.get_secret_value() if self.tls_key_password else ""
+            try:
+                context.load_cert_chain(self.tls_cert_file, self.tls_key_file, password)
+            except (ssl.SSLError, ValueError):
+                raise StreamlearnError(
+                    f"{' and '.join(map(str, files))}: expected a PEM certificate and its key, "
+                    f"with {ENV_PREFIX}TLS_KEY_PASSWORD if the key is encrypted"
+                ) from None
+        return context
+
+    def _authorities(self) -> str | None:
+        if self.tls_ca_file is None:
+            return None
+        # A bundle's comments may be in any language. Empty text would mean the system's bundle.
+        return _read_text(self.tls_ca_file).encode("ascii", "ignore").decode() + "\n"
+
+    def _login(self) -> Login | None:
+        password = self.sasl_password
+        if not (self.sasl_mechanism or self.sasl_username or password or self.sasl_password_file):
+            return None
+        if self.sasl_password_file:
+            # Called by its setting, in case the password itself was given for the path.
+            text = _read_text(self.sasl_password_file, called="sasl_password_file")
+            password = SecretStr(text.rstrip("\r\n"))
+        if not (self.sasl_mechanism and self.sasl_username and password):
+            raise StreamlearnError(
+                "a login needs --sasl-mechanism, --sasl-username and a password, in "
+                f"{ENV_PREFIX}SASL_PASSWORD or --sasl-password-file"
+            )
+        return Login(self.sasl_mechanism, self.sasl_username, password)
+
+
+def load_settings(flags: Mapping[str, Any], config: Path | None = None) -> Settings:
+    """Merge the three sources. A flag that is None was not given."""
+    if config is None and os.environ.get(CONFIG_VARIABLE):
+        config = Path(os.environ[CONFIG_VARIABLE])
+    sources = [
+        (_from_file(config) if config else {}, lambda name: f"{config}: {name}"),
+        (_from_environment(), lambda name: ENV_PREFIX + name.upper()),
+        (flags, lambda name: "--" + name.replace("_", "-")),
+    ]
+    values: dict[str, Any] = {}
+    origins: dict[str, str] = {}
+    for source, spell in sources:
+        given = {name: value for name, value in source.items() if value is not None}
+        # The two ways to give the password are one setting, as far as precedence goes.
+        ways = {"sasl_password", "sasl_password_file"}
+        if ways <= given.keys():
+            raise StreamlearnError(f"give only one of {' and '.join(map(spell, sorted(ways)))}")
+        if ways & given.keys():
+            values |= dict.fromkeys(ways)
+        values |= given
+        origins |= {name: spell(name) for name in given}
+    try:
+        return Settings(**values)
+    except ValidationError as error:
+        # Values are never quoted: any of them could be a misplaced password.
+        fault = error.errors()[0]
+        cause = fault["msg"].removeprefix("Input ")
+        raise StreamlearnError(f"{origins[str(fault['loc'][0])]}: {cause}") from None
+
+
+def _from_environment() -> dict[str, Any]:
+    known = [*Settings.model_fields, "config"]
+    for variable in os.environ:
+        name = variable.removeprefix(ENV_PREFIX).lower()
+        if not variable.startswith(ENV_PREFIX) or name in known:
+            continue
+        if near := get_close_matches(name, known, 1, MISSPELLING_LIKENESS):
+            raise StreamlearnError(
+                f"{variable}: unknown setting (did you mean {ENV_PREFIX}{near[0].upper()}?)"
+            )
+    return EnvSettingsSource(Settings)()
+
+
+def _from_file(path: Path) -> dict[str, Any]:
+    try:
+        table = tomllib.loads(_read_text(path))
+    except (ValueError, RecursionError) as error:
+        # Only the place: the rest of the message can quote the file.
+        where = str(error).partition(" (at ")[2].removesuffix(")") or "some point"
+        raise StreamlearnError(f"{path}: not valid TOML at {where}") from None
+    for name, value in table.items():
+        if isinstance(value, dict):
+            raise StreamlearnError(f"{path}: [{name}]: settings go at the top, in no table")
+        if name not in Settings.model_fields:
+            near = get_close_matches(name.lower(), Settings.model_fields, 1)
+            hint = f" (did you mean {near[0]!r}?)" if near else ""
+            raise StreamlearnError(f"{path}: unknown setting {name!r}{hint}")
+        if name.endswith(("_file", "_dir")) and isinstance(value, str):
+            if "\0" in value:
+                raise StreamlearnError(f"{path}: {name}: should be a path")
+            table[name] = path.parent / os.path.expanduser(value)
+    return table
+
+
+def _read_text(path: Path, called: str | None = None) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise StreamlearnError(f"cannot read {called or path}: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise StreamlearnError(f"{called or path} is larger than {MAX_FILE_BYTES // 2**20} MiB")
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = None
+    if text is None or "\0" in text:
+        raise StreamlearnError(f"{called or path} is not UTF-8 text: save it as that")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
