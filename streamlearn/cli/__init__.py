@@ -8,14 +8,12 @@ import typer
 
 from streamlearn.cli.backtest import backtest
 from streamlearn.cli.demo import demo
-from streamlearn.cli.messages import tell
+from streamlearn.cli.messages import EXIT_FAULT, tell
 from streamlearn.cli.replay import replay
 from streamlearn.cli.run import run
 from streamlearn.cli.simulate import simulate
 from streamlearn.cli.worker import worker
 from streamlearn.errors import StreamlearnError
-
-EXIT_FAULT = 2  # As for a usage error; 1 is left to commands that report a difference.
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(demo)

@@ -1,28 +1,29 @@
 """`streamlearn backtest`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
+from streamlearn.cli.connection import KafkaOptions, Prefix, with_kafka_options
 from streamlearn.errors import StreamlearnError
 
 if TYPE_CHECKING:
     from streamlearn.backtests.auctions.backtest import AuctionBacktest
     from streamlearn.backtests.history.findings import Findings
     from streamlearn.backtests.history.log import Log
+    from streamlearn.runtimes.kafka.settings import Settings
 
 DEFAULT_SHARE = 0.125
 
 
+@with_kafka_options
 def backtest(
+    kafka: KafkaOptions,
     events: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A plan and its outcomes, as JSON Lines.")
     ] = None,
-    broker: Annotated[
-        str | None, typer.Option(metavar="ADDR", help="Read them from Kafka at HOST:PORT.")
-    ] = None,
-    prefix: Annotated[str, typer.Option(help="The start of every topic's name.")] = "streamlearn",
+    prefix: Prefix = None,
     advertiser: Annotated[
         str | None, typer.Option(metavar="ID", help="Which advertiser, if there are several.")
     ] = None,
@@ -52,7 +53,9 @@ def backtest(
     ] = None,
 ) -> None:
     """Find what another learner, budget or target would have done."""
-    if sum(source is not None for source in (events, broker, auctions)) != 1:
+    settings = None if events or auctions else kafka.settings(prefix=prefix)
+    from_kafka = settings.broker is not None if settings else kafka.asked_for
+    if (events is not None) + (auctions is not None) + from_kafka != 1:
         raise StreamlearnError("give exactly one of --events, --broker and --auctions")
     learners = _learners(learner)
     asked = {"budget": budget, "cpa": max_cpa, "roas": min_roas}
@@ -71,7 +74,7 @@ def backtest(
 
         if budget_share is not None:
             raise StreamlearnError("--budget-share is for --auctions; use --budget")
-        log = _read(events, broker or "", prefix, advertiser, plan_id)
+        log = _read(events or cast("Settings", settings), advertiser, plan_id)
         result = backtest_history(log.plan, log.past, learners, bounds, log.notes)
 
     if as_json:
@@ -99,15 +102,13 @@ def _learners(names: list[str] | None) -> list[str]:
     return list(dict.fromkeys(names or LEARNERS))
 
 
-def _read(
-    events: Path | None, broker: str, prefix: str, advertiser: str | None, plan_id: str | None
-) -> "Log":
+def _read(source: "Path | Settings", advertiser: str | None, plan_id: str | None) -> "Log":
     from streamlearn.backtests.history.log import file_events, read_log
     from streamlearn.events import receive
 
-    if events:
-        return read_log(file_events(events), advertiser, plan_id)
+    if isinstance(source, Path):
+        return read_log(file_events(source), advertiser, plan_id)
     from streamlearn.runtimes.kafka.history import read_events
 
-    messages = read_events(broker, prefix, [advertiser] if advertiser else None)
+    messages = read_events(source.connection(), source.prefix, [advertiser] if advertiser else None)
     return read_log((receive(message).event for message in messages), advertiser, plan_id)

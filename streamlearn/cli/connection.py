@@ -66,7 +66,8 @@ class KafkaOptions:
         from streamlearn.runtimes.kafka.settings import load_settings
 
         flags = asdict(self) | own_flags
-        return load_settings(flags, flags.pop("config"))
+        del flags["config"]
+        return load_settings(flags, self.config)
 
 
 def with_kafka_options(command: Callable[..., None]) -> Callable[..., None]:

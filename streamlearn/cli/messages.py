@@ -2,6 +2,8 @@
 
 import sys
 
+EXIT_FAULT = 2  # As for a usage error; 1 is left to commands that report a difference.
+
 
 def tell(message: str) -> None:
     """Print one line on standard error, with line breaks and terminal controls escaped."""

@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from streamlearn.cli.connection import KafkaOptions, Prefix, with_kafka_options
 from streamlearn.cli.messages import tell
 from streamlearn.errors import StreamlearnError
 
@@ -17,11 +18,10 @@ EXIT_DIFFERENT = 1
 _OFFSET = re.compile(r"(?:([0-9]{1,9}):)?([0-9]{1,18})")
 
 
+@with_kafka_options
 def replay(
-    broker: Annotated[
-        str | None, typer.Option(metavar="ADDR", help="Replay the topics at this HOST:PORT.")
-    ] = None,
-    prefix: Annotated[str, typer.Option(help="The start of every topic's name.")] = "streamlearn",
+    kafka: KafkaOptions,
+    prefix: Prefix = None,
     events: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Replay these events, in JSON Lines.")
     ] = None,
@@ -62,9 +62,10 @@ def replay(
             dump=dump,
             progress=progress,
         )
-        if broker is not None and events is None and against is None:
-            findings = replay_topics(broker, prefix, options)
-        elif broker is None and events is not None and against is not None:
+        settings = kafka.settings(prefix=prefix) if events is None and against is None else None
+        if settings and settings.broker is not None:
+            findings = replay_topics(settings.connection(), settings.prefix, options)
+        elif not kafka.asked_for and events is not None and against is not None:
             findings = replay_files(events, against, options)
         else:
             raise StreamlearnError("give either --broker, or both --events and --against")

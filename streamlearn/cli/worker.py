@@ -1,30 +1,81 @@
 """`streamlearn worker`."""
 
+import logging
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from streamlearn.cli.connection import KafkaOptions, Prefix, with_kafka_options
+from streamlearn.cli.messages import EXIT_FAULT
+from streamlearn.errors import StreamlearnError
 
+EXIT_CRASH = 1  # As for any exception that Python reports itself.
+
+
+def _option(metavar: str | None, default: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, show_default=default, help=text)
+
+
+@with_kafka_options
 def worker(
-    broker: Annotated[
-        str, typer.Option(metavar="ADDR", help="Kafka's HOST:PORT; separate several with commas.")
-    ],
-    prefix: Annotated[str, typer.Option(help="The start of every topic's name.")] = "streamlearn",
+    kafka: KafkaOptions,
+    prefix: Prefix = None,
     data_dir: Annotated[
-        Path, typer.Option(metavar="DIR", help="Where this worker keeps its copy of the state.")
-    ] = Path("streamlearn-data"),
-    partitions: Annotated[
-        int, typer.Option(min=1, help="Partitions of each topic that it creates.")
-    ] = 8,
-    create_topics: Annotated[bool, typer.Option(help="Create the topics that are missing.")] = True,
+        Path | None, _option("DIR", "streamlearn-data", "Holds this worker's copy of the state.")
+    ] = None,
+    create_topics: Annotated[
+        bool | None, _option(None, "create-topics", "Create the topics that are missing.")
+    ] = None,
+    partitions: Annotated[int | None, _option("N", "8", "Of each topic that it creates.")] = None,
+    replicas: Annotated[
+        int | None, _option("N", "3, or every broker", "Of each topic that it creates.")
+    ] = None,
+    http_host: Annotated[
+        str | None, _option("HOST", "127.0.0.1", "Serves /healthz, /readyz and /metrics.")
+    ] = None,
+    http_port: Annotated[int | None, _option("PORT", "any free one", "Its port.")] = None,
+    stuck_seconds: Annotated[
+        float | None, _option("N", "120", "How long without progress before /healthz fails.")
+    ] = None,
+    log_format: Annotated[
+        str | None, _option("FORMAT", "text on a terminal", "json or text.")
+    ] = None,
     verbose: Annotated[
-        bool, typer.Option("--verbose", help="Also log what Faust and the Kafka client do.")
-    ] = False,
+        bool | None, _option(None, "no-verbose", "Also log what Faust and the Kafka client do.")
+    ] = None,
 ) -> None:
     """Read events from Kafka and publish decisions, until stopped."""
     from streamlearn.runtimes.kafka.logs import configure_logging
+
+    settings = kafka.settings(
+        prefix=prefix,
+        data_dir=data_dir,
+        create_topics=create_topics,
+        partitions=partitions,
+        replicas=replicas,
+        http_host=http_host,
+        http_port=http_port,
+        stuck_seconds=stuck_seconds,
+        log_format=log_format,
+        verbose=verbose,
+    )
+    connection = settings.connection()
+    on_terminal = sys.stderr is not None and sys.stderr.isatty()
+    as_json = settings.log_format == "json" or not (settings.log_format or on_terminal)
+    configure_logging(
+        verbose=settings.verbose, as_json=as_json, secrets=settings.secrets().values()
+    )
     from streamlearn.runtimes.kafka.worker import run_worker
 
-    configure_logging(verbose)
-    run_worker(broker, prefix, data_dir, partitions=partitions, create_topics=create_topics)
+    # The last line is the one that matters most, so it is part of the log like the others.
+    logger = logging.getLogger("streamlearn.worker")
+    try:
+        run_worker(connection, settings)
+    except (StreamlearnError, OSError) as error:
+        logger.error("%s", error)
+        raise typer.Exit(EXIT_FAULT) from None
+    except Exception as error:
+        logger.exception("The worker failed: %r", error)
+        raise typer.Exit(EXIT_CRASH) from None

@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 from streamlearn.demo.loop import Event, Exchange
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.kafka.client import KafkaClient
+from streamlearn.runtimes.kafka.settings import Settings
 
 ANSWER_SECONDS = 120.0  # The first answer waits for the worker to start and join its group.
 POLL_SECONDS = 0.2  # How soon a dead worker is noticed.
@@ -24,12 +25,12 @@ def fresh_prefix() -> str:
 
 
 @contextmanager
-def through_kafka(broker: str, prefix: str) -> Iterator[Exchange]:
+def through_kafka(settings: Settings, prefix: str) -> Iterator[Exchange]:
     """Start a worker, yield an exchange with it, and stop it."""
     with (
-        KafkaClient(broker, prefix) as client,
+        KafkaClient(settings.connection(), prefix) as client,
         TemporaryDirectory(prefix="streamlearn-demo-") as folder,
-        _worker(broker, prefix, Path(folder)) as worker,
+        _worker(settings, prefix, Path(folder)) as worker,
     ):
         sequences: dict[str, int] = {}
 
@@ -58,11 +59,14 @@ def through_kafka(broker: str, prefix: str) -> Iterator[Exchange]:
 
 
 @contextmanager
-def _worker(broker: str, prefix: str, folder: Path) -> Iterator[subprocess.Popen[bytes]]:
-    command = [sys.executable, "-m", "streamlearn", "worker", "--broker", broker]
+def _worker(settings: Settings, prefix: str, folder: Path) -> Iterator[subprocess.Popen[bytes]]:
+    command = [sys.executable, "-m", "streamlearn", "worker", "--log-format", "text"]
     command += ["--prefix", prefix, "--data-dir", str(folder / "data")]
+    environment = settings.connection_environment()
     with _log(folder).open("wb") as log:
-        worker = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+        worker = subprocess.Popen(
+            command, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+        )
     try:
         yield worker
     finally:

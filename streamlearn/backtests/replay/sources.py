@@ -18,6 +18,7 @@ from streamlearn.engine import AdvertiserState, step
 from streamlearn.errors import EventError, StreamlearnError
 from streamlearn.events import Received, receive
 from streamlearn.runtimes.embedded.jsonlines import KEPT_BYTES, Line, read_batches
+from streamlearn.runtimes.kafka.connection import Connection
 from streamlearn.runtimes.kafka.history import Applied, History, place
 from streamlearn.runtimes.kafka.reader import TopicReader
 from streamlearn.runtimes.kafka.topics import Topics
@@ -40,7 +41,7 @@ class Options:
         return self.advertisers is None or advertiser_id in self.advertisers
 
 
-def replay_topics(broker: str, prefix: str, options: Options) -> Findings:
+def replay_topics(broker: Connection, prefix: str, options: Options) -> Findings:
     topics = Topics(prefix)
     with TopicReader(broker) as reader, _replaying(options) as replay:
         history = History(reader, topics, options.advertisers)

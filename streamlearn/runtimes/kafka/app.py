@@ -3,10 +3,15 @@
 from pathlib import Path
 from typing import Any
 
+from faust.auth import Credentials, SASLCredentials, SSLCredentials
+
 from streamlearn.runtimes.kafka.applier import Applier
+from streamlearn.runtimes.kafka.connection import Connection, parse_brokers
+from streamlearn.runtimes.kafka.health import Health
+from streamlearn.runtimes.kafka.monitor import Monitor
 from streamlearn.runtimes.kafka.publisher import Publisher
 from streamlearn.runtimes.kafka.router import route
-from streamlearn.runtimes.kafka.topics import MAX_RECORD_BYTES, Cluster, Topics, parse_brokers
+from streamlearn.runtimes.kafka.topics import MAX_RECORD_BYTES, Cluster, Topics
 from streamlearn.runtimes.kafka.workarounds import App, StateTable
 
 # How long a dead worker's partitions wait for a new owner; Faust's default is a minute.
@@ -20,11 +25,15 @@ FETCH_BYTES = 256 * 2**10
 SEND_BYTES = 512 * 2**10
 
 
-def build_app(broker: str, topics: Topics, cluster: Cluster, data_dir: Path) -> App:
+def build_app(
+    connection: Connection, topics: Topics, cluster: Cluster, data_dir: Path, health: Health
+) -> tuple[App, Monitor]:
     """Wire up the worker. Call it inside the event loop that will run it."""
     app = App(
-        f"{topics.prefix}.worker",
-        broker=[f"kafka://{address}" for address in parse_brokers(broker)],
+        topics.group,
+        env={},  # or a stray BROKER_URL, say, would beat the settings here
+        broker=[f"kafka://{address}" for address in parse_brokers(connection.broker)],
+        broker_credentials=_credentials(connection),
         store="rocksdb://",
         datadir=data_dir,
         key_serializer="raw",
@@ -45,12 +54,13 @@ def build_app(broker: str, topics: Topics, cluster: Cluster, data_dir: Path) -> 
     )
     publisher = Publisher(app, topics, cluster)
     applier = Applier(topics, StateTable(table), publisher)
+    monitor = Monitor(app, topics, table, health)
 
     async def route_outcomes(batches: Any) -> None:
-        await app.batches.serve(batches, lambda batch: route(batch, publisher))
+        await app.batches.serve(batches, monitor.watched(lambda batch: route(batch, publisher)))
 
     async def apply_journal(batches: Any) -> None:
-        await app.batches.serve(batches, applier.apply)
+        await app.batches.serve(batches, monitor.watched(applier.apply))
 
     async def expire_waits() -> None:
         while not app.should_stop:
@@ -63,4 +73,15 @@ def build_app(broker: str, topics: Topics, cluster: Cluster, data_dir: Path) -> 
     app.agent(app.topic(topics.journal))(apply_journal)
     app.task(expire_waits)
     app.on_partitions_revoked.connect(forget_waits)
-    return app
+    return app, monitor
+
+
+def _credentials(connection: Connection) -> Credentials | None:
+    if login := connection.login:
+        return SASLCredentials(
+            mechanism=login.mechanism,
+            username=login.username,
+            password=login.password.get_secret_value(),
+            ssl_context=connection.tls,
+        )
+    return SSLCredentials(connection.tls) if connection.tls else None

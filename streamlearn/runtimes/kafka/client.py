@@ -1,30 +1,19 @@
 """A small synchronous client, for commands that talk to a running worker."""
 
 import asyncio
-from collections.abc import Coroutine, Iterable
-from contextlib import AsyncExitStack
-from typing import Any, Self, TypeVar
+from collections.abc import Iterable
+from typing import Any
 
 import orjson
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
 from streamlearn.events import encode
-from streamlearn.runtimes.kafka.topics import (
-    BROKER_TIMEOUT_SECONDS,
-    MAX_RECORD_BYTES,
-    Topics,
-    explained_failures,
-    parse_brokers,
-    prepare_topics,
-)
-
-T = TypeVar("T")
-
-# How long the broker may hold an empty fetch, during which no other partition is asked for.
-FETCH_WAIT_MS = 25
+from streamlearn.runtimes.kafka.connection import BROKER_TIMEOUT_SECONDS, Connection
+from streamlearn.runtimes.kafka.session import FETCH_WAIT_MS, Session
+from streamlearn.runtimes.kafka.topics import MAX_RECORD_BYTES, Topics, prepare_topics
 
 
-class KafkaClient:
+class KafkaClient(Session):
     """Sends events, and reads the decisions and rejections published since it opened.
 
     It joins no consumer group, so it disturbs nobody. Missing topics are created as a worker
@@ -32,27 +21,11 @@ class KafkaClient:
     """
 
     def __init__(
-        self, broker: str, prefix: str = "streamlearn", *, create_topics: bool = True
+        self, broker: Connection | str, prefix: str = "streamlearn", *, create_topics: bool = True
     ) -> None:
-        self._broker = broker
+        super().__init__(broker)
         self._topics = Topics(prefix)
         self._create_topics = create_topics
-        self._runner = asyncio.Runner()
-        self._connections = AsyncExitStack()
-
-    def __enter__(self) -> Self:
-        try:
-            self._run(self._open())
-        except BaseException:
-            self.__exit__()
-            raise
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        try:
-            self._runner.run(self._close())
-        finally:
-            self._runner.close()
 
     def send(self, events: Iterable[dict[str, Any]]) -> None:
         """Publish `events` in order, keyed by advertiser. Kafka has them all on return."""
@@ -66,13 +39,9 @@ class KafkaClient:
         fetched = self._run(self._consumer.getmany(timeout_ms=max(1, round(timeout * 1000))))
         return [orjson.loads(record.value) for records in fetched.values() for record in records]
 
-    def _run(self, work: Coroutine[Any, Any, T]) -> T:
-        with explained_failures(self._broker):
-            return self._runner.run(work)
-
     async def _open(self) -> None:
-        cluster = await prepare_topics(self._broker, self._topics, create=self._create_topics)
-        servers = parse_brokers(self._broker)
+        cluster = await prepare_topics(self.connection, self._topics, create=self._create_topics)
+        settings = self.connection.aiokafka()
         outputs = [
             TopicPartition(topic, partition)
             for topic in (self._topics.decisions, self._topics.rejected)
@@ -80,15 +49,13 @@ class KafkaClient:
         ]
         async with asyncio.timeout(BROKER_TIMEOUT_SECONDS):
             self._producer = AIOKafkaProducer(
-                bootstrap_servers=servers,
+                **settings,
                 enable_idempotence=True,
                 max_request_size=MAX_RECORD_BYTES,
             )
             self._connections.push_async_callback(self._producer.stop)
             await self._producer.start()
-            self._consumer = AIOKafkaConsumer(
-                bootstrap_servers=servers, fetch_max_wait_ms=FETCH_WAIT_MS
-            )
+            self._consumer = AIOKafkaConsumer(**settings, fetch_max_wait_ms=FETCH_WAIT_MS)
             self._connections.push_async_callback(self._consumer.stop)
             await self._consumer.start()
             self._consumer.assign(outputs)
@@ -104,9 +71,3 @@ class KafkaClient:
         # An idempotent producer retries for ever, which a person at a terminal cannot wait for.
         async with asyncio.timeout(BROKER_TIMEOUT_SECONDS):
             await asyncio.gather(*deliveries)
-
-    async def _close(self) -> None:
-        # Stopping flushes, and so never ends once the broker is gone. `send` has reported that.
-        await asyncio.wait(
-            [asyncio.create_task(self._connections.aclose())], timeout=BROKER_TIMEOUT_SECONDS
-        )

@@ -11,6 +11,7 @@ from aiokafka import ConsumerRecord
 from streamlearn.errors import StateError, StreamlearnError
 from streamlearn.events import Output, receive
 from streamlearn.runtimes.kafka.advertiser import Advertiser
+from streamlearn.runtimes.kafka.connection import Connection
 from streamlearn.runtimes.kafka.journal import Arrival, Entry, Expiry, read_entries
 from streamlearn.runtimes.kafka.reader import Spans, TopicReader
 from streamlearn.runtimes.kafka.topics import Topics
@@ -31,7 +32,7 @@ class Applied(NamedTuple):
 
 
 def read_events(
-    broker: str, prefix: str, advertisers: Collection[str] | None = None
+    broker: Connection | str, prefix: str, advertisers: Collection[str] | None = None
 ) -> Iterator[bytes]:
     """The well-formed events as they were sent, each advertiser's in the order applied."""
     topics = Topics(prefix)

@@ -1,9 +1,16 @@
-"""The worker's log, on standard error."""
+"""The worker's log, on standard error: a JSON object a line, or text for a person."""
 
+import json
 import logging
+from collections.abc import Collection
+from datetime import UTC, datetime
 
 # While a broker is down, aiokafka reports every retry: hundreds of lines a second.
 REPEAT_SECONDS = 30
+HIDDEN = "***"
+
+# Whatever else a record has was passed as `extra`, and becomes a field.
+_BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
 
 class RepeatFilter(logging.Filter):
@@ -24,14 +31,46 @@ class RepeatFilter(logging.Filter):
         return True
 
 
-def configure_logging(verbose: bool) -> None:
-    """Show the worker's own messages and the libraries' errors; if `verbose`, everything."""
+class Formatter(logging.Formatter):
+    """Either format. Nothing should log a secret; one that a library lets slip is blanked."""
+
+    def __init__(self, as_json: bool, secrets: Collection[str] = ()) -> None:
+        super().__init__()
+        self._as_json = as_json
+        self._secrets = [secret for secret in secrets if secret]
+
+    def format(self, record: logging.LogRecord) -> str:
+        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        message = self._blank(record.getMessage())
+        trace = self._blank(self.formatException(record.exc_info)) if record.exc_info else None
+        if not self._as_json:
+            lines = [f"{time} {record.levelname} {record.name}: {message}"]
+            return "\n".join(map(_escaped, lines + (trace or "").splitlines()))
+        fields: dict[str, object] = {"time": time, "level": record.levelname.lower()}
+        fields |= {"logger": record.name, "message": message}
+        for name, value in vars(record).items():
+            if name not in _BUILT_IN:
+                fields.setdefault(name, value if isinstance(value, int) else self._blank(value))
+        return json.dumps(fields | ({"exception": trace} if trace else {}))
+
+    def _blank(self, value: object) -> str:
+        text = str(value)
+        for secret in self._secrets:
+            text = text.replace(secret, HIDDEN)
+        return text
+
+
+def _escaped(line: str) -> str:
+    return line if line.isprintable() else repr(line)[1:-1]
+
+
+def configure_logging(*, verbose: bool, as_json: bool, secrets: Collection[str] = ()) -> None:
+    """Show the worker's own messages and the libraries' errors; if `verbose`, their news too."""
     handler = logging.StreamHandler()
+    handler.setFormatter(Formatter(as_json, secrets))
     if not verbose:
         handler.addFilter(RepeatFilter())
-    logging.basicConfig(
-        format="%(asctime)s %(levelname)s %(name)s: %(message)s",
-        level=logging.INFO if verbose else logging.ERROR,
-        handlers=[handler],
-    )
+    # Never DEBUG, at which aiokafka prints its requests, a login's among them.
+    logging.basicConfig(level=logging.INFO if verbose else logging.ERROR, handlers=[handler])
+    logging.captureWarnings(True)
     logging.getLogger("streamlearn.worker").setLevel(logging.INFO)

@@ -11,7 +11,14 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import get_args
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+)
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
@@ -23,6 +30,7 @@ from streamlearn.events.outputs import Status
 # From an idle worker's few milliseconds to a backlog of an hour, with an edge at the 250 ms aim.
 LATENCY_BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 3600)
 
+disable_created_metrics()  # type: ignore[no-untyped-call]  # they would double the series
 REGISTRY = CollectorRegistry()
 ProcessCollector(registry=REGISTRY)
 

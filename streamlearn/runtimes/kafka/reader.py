@@ -1,22 +1,15 @@
 """Reading topics without leaving a trace: no consumer group, no commit, no topic created."""
 
 import asyncio
-import logging
 from collections.abc import Awaitable, Iterator, Mapping
-from contextlib import AsyncExitStack
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaError
 
-from streamlearn.runtimes.kafka.client import FETCH_WAIT_MS
-from streamlearn.runtimes.kafka.topics import (
-    BROKER_TIMEOUT_SECONDS,
-    METADATA_POLL_SECONDS,
-    explained_failures,
-    parse_brokers,
-)
+from streamlearn.runtimes.kafka.connection import BROKER_TIMEOUT_SECONDS, Connection
+from streamlearn.runtimes.kafka.session import FETCH_WAIT_MS, Session
+from streamlearn.runtimes.kafka.topics import METADATA_POLL_SECONDS, admin_client
 
 T = TypeVar("T")
 
@@ -27,41 +20,15 @@ Spans = Mapping[int, range]
 FETCH_BYTES = 256 * 2**10
 # A fetch of nothing but transaction markers returns no records, and so lasts this long.
 POLL_MS = 100
-# Closing has nothing to flush, so it is not worth a long wait on a broker that has gone.
-CLOSE_SECONDS = 2
 OFFSETS_TOPIC = "__consumer_offsets"
 
-# aiokafka logs every retry, and what matters is raised.
-logging.getLogger("aiokafka").addHandler(logging.NullHandler())
 
-
-def connection_settings(broker: str) -> dict[str, Any]:
-    """What every client of a reader connects with."""
-    return {"bootstrap_servers": parse_brokers(broker), "client_id": "streamlearn-reader"}
-
-
-class TopicReader:
+class TopicReader(Session):
     """A synchronous reader of fixed stretches of topics. Every wait is bounded."""
 
-    def __init__(self, broker: str) -> None:
-        self.broker = broker
-        self._runner = asyncio.Runner()
-        self._connections = AsyncExitStack()
+    def __init__(self, broker: Connection | str) -> None:
+        super().__init__(broker)
         self._partitions: dict[str, list[TopicPartition]] = {}
-
-    def __enter__(self) -> Self:
-        try:
-            self._run(self._open())
-        except BaseException:
-            self.__exit__()
-            raise
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        try:
-            self._runner.run(self._close())
-        finally:
-            self._runner.close()
 
     def spans(self, topic: str) -> Spans:
         """What `topic` holds now. A missing topic has no partitions."""
@@ -98,20 +65,18 @@ class TopicReader:
             async with asyncio.timeout(BROKER_TIMEOUT_SECONDS):
                 return await work
 
-        with explained_failures(self.broker):
-            return self._runner.run(bounded())
+        return super()._run(bounded())
 
     async def _open(self) -> None:
-        settings = connection_settings(self.broker)
-        self._admin = AIOKafkaAdminClient(**settings)
-        self._connections.push_async_callback(self._admin.close)
-        await self._admin.start()
+        await self.connection.check()
+        self._admin = await self._connections.enter_async_context(admin_client(self.connection))
         # Asks for all: asking for a topic by name makes some brokers create it.
         for topic in await self._admin.describe_topics():
             numbers = sorted(partition["partition"] for partition in topic["partitions"])
             self._partitions[topic["topic"]] = [TopicPartition(topic["topic"], n) for n in numbers]
         self._consumer = AIOKafkaConsumer(
-            **settings,
+            **self.connection.aiokafka(),
+            client_id="streamlearn-reader",
             group_id=None,
             enable_auto_commit=False,
             auto_offset_reset="none",  # records deleted under the reader must not go unnoticed
@@ -143,6 +108,3 @@ class TopicReader:
             if (position := await consumer.position(part)) > start:
                 consumer.pause(part)
                 return fetched.get(part, []), position
-
-    async def _close(self) -> None:
-        await asyncio.wait([asyncio.create_task(self._connections.aclose())], timeout=CLOSE_SECONDS)

@@ -4,8 +4,9 @@ import codecs
 import os
 import ssl
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from difflib import get_close_matches
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -63,13 +64,34 @@ class Settings(BaseSettings):
     def topics(self) -> Topics:
         return Topics(self.prefix)
 
+    def secrets(self) -> dict[str, str]:
+        """The passwords in use, by setting."""
+        login = self._login
+        held = {
+            "sasl_password": login and login.password,
+            "tls_key_password": self.tls_key_password,
+        }
+        return {name: secret.get_secret_value() for name, secret in held.items() if secret}
+
+    def connection_environment(self) -> dict[str, str]:
+        """An environment in which a child process connects as we do, with no other setting."""
+        kept = {k: v for k, v in os.environ.items() if not k.upper().startswith(ENV_PREFIX)}
+        shared = {
+            name: str(value)
+            for name, value in self.model_dump().items()
+            if name.startswith(("broker", "tls", "sasl"))
+            and name != "sasl_password_file"
+            and value is not None
+        }
+        return kept | {ENV_PREFIX + k.upper(): v for k, v in (shared | self.secrets()).items()}
+
     def connection(self) -> Connection:
         """Read the certificates and the password."""
         if self.broker is None:
             raise StreamlearnError(
                 f"no broker: give --broker, {ENV_PREFIX}BROKER or `broker` in a --config file"
             )
-        return Connection(self.broker, self._tls(), self._login())
+        return Connection(self.broker, self._tls(), self._login)
 
     def _tls(self) -> ssl.SSLContext | None:
         implied = bool(self.tls_ca_file or self.tls_cert_file or self.tls_key_file)
@@ -102,6 +124,7 @@ class Settings(BaseSettings):
         # A bundle's comments may be in any language. Empty text would mean the system's bundle.
         return _read_text(self.tls_ca_file).encode("ascii", "ignore").decode() + "\n"
 
+    @cached_property  # read once, since the file may be a pipe
     def _login(self) -> Login | None:
         password = self.sasl_password
         if not (self.sasl_mechanism or self.sasl_username or password or self.sasl_password_file):
@@ -122,7 +145,7 @@ def load_settings(flags: Mapping[str, Any], config: Path | None = None) -> Setti
     """Merge the three sources. A flag that is None was not given."""
     if config is None and os.environ.get(CONFIG_VARIABLE):
         config = Path(os.environ[CONFIG_VARIABLE])
-    sources = [
+    sources: list[tuple[Mapping[str, Any], Callable[[str], str]]] = [
         (_from_file(config) if config else {}, lambda name: f"{config}: {name}"),
         (_from_environment(), lambda name: ENV_PREFIX + name.upper()),
         (flags, lambda name: "--" + name.replace("_", "-")),

@@ -1,19 +1,19 @@
 """The topics of one deployment: their names, their settings and their creation."""
 
 import asyncio
-import logging
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import KafkaConnectionError, KafkaError, TopicAlreadyExistsError, for_code
+from aiokafka.errors import TopicAlreadyExistsError, TopicAuthorizationFailedError, for_code
 from aiokafka.partitioner import murmur2
 
 from streamlearn.errors import StreamlearnError
+from streamlearn.runtimes.kafka.connection import BROKER_TIMEOUT_SECONDS, Connection
 
 DEFAULT_PARTITIONS = 8
 # Room to spare for the largest rejection (about 7 MB) and the largest advertiser's state.
@@ -22,11 +22,14 @@ MAX_RECORD_BYTES = 32 * 2**20
 REPLICAS = 3
 # Outputs can be made again from the journal; a month covers any consumer's outage.
 OUTPUT_RETENTION_MS = 30 * 24 * 3600 * 1000
-# Long enough for a busy broker, short enough for someone who mistyped its address.
-BROKER_TIMEOUT_SECONDS = 15
+# Kafka never compacts the segment being written, and recovery reads it all. Its default is 1 GiB.
+STATE_SEGMENT_BYTES = 128 * 2**20
 METADATA_POLL_SECONDS = 0.1
+REPARTITION_FIX = (
+    "Stop the workers, make both topics anew with one partition count, and run "
+    "`streamlearn rebuild`"
+)
 
-_ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(?::([0-9]{1,5}))?", re.ASCII)
 # Kafka's alphabet for topic names, within its 249 characters once a suffix is added.
 _PREFIX = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,199}")
 
@@ -69,15 +72,21 @@ class Topics:
         """The workers' consumer group."""
         return f"{self.prefix}.worker"
 
-    def settings(self) -> dict[str, dict[str, str]]:
-        """Each topic's configuration, by name."""
-        size = {"max.message.bytes": str(MAX_RECORD_BYTES)}
-        history = size | {"cleanup.policy": "delete", "retention.ms": "-1"}
-        output = size | {"cleanup.policy": "delete", "retention.ms": str(OUTPUT_RETENTION_MS)}
+    def settings(self, replicas: int = 1) -> dict[str, dict[str, str]]:
+        """Each topic's configuration, by name. Nothing that matters is left to the broker's."""
+        every = {
+            "max.message.bytes": str(MAX_RECORD_BYTES),
+            "min.insync.replicas": str(quorum(replicas)),
+            "unclean.leader.election.enable": "false",
+        }
+        log = every | {"cleanup.policy": "delete", "retention.bytes": "-1"}
+        history = log | {"retention.ms": "-1"}
+        output = log | {"retention.ms": str(OUTPUT_RETENTION_MS)}
+        table = every | {"cleanup.policy": "compact", "segment.bytes": str(STATE_SEGMENT_BYTES)}
         return {
             self.outcomes: history,
             self.journal: history,
-            self.state: size | {"cleanup.policy": "compact"},
+            self.state: table,
             self.decisions: output,
             self.rejected: output,
         }
@@ -89,21 +98,17 @@ class Cluster:
 
     id: str
     partitions: dict[str, int]
+    replicas: dict[str, int] = field(default_factory=dict)
+    brokers: int = 1
 
 
-def parse_brokers(broker: str) -> list[str]:
-    """Split a comma-separated list of brokers, filling in Kafka's default port.
+def quorum(replicas: int) -> int:
+    """How many replicas must have a record before it is acknowledged: most of them.
 
-    >>> parse_brokers("kafka://one, two:9093")
-    ['one:9092', 'two:9093']
+    >>> [quorum(replicas) for replicas in (1, 2, 3, 5)]
+    [1, 2, 2, 3]
     """
-    addresses = []
-    for address in broker.split(","):
-        match = _ADDRESS.fullmatch(address.strip().removeprefix("kafka://"))
-        if match is None or not 0 < (port := int(match[2] or 9092)) < 2**16:
-            raise StreamlearnError(f"broker {broker!r}: expected HOST:PORT")
-        addresses.append(f"{match[1]}:{port}")
-    return addresses
+    return replicas // 2 + 1
 
 
 def partition_for(key: bytes, partitions: int) -> int:
@@ -116,76 +121,74 @@ def _hash(key: bytes) -> int:
     return int(murmur2(key)) & 0x7FFFFFFF
 
 
-@contextmanager
-def explained_failures(broker: str) -> Iterator[None]:
-    """Turn the failures of a Kafka client into one line that names the broker."""
+@asynccontextmanager
+async def admin_client(connection: Connection) -> AsyncIterator[Any]:
+    admin = AIOKafkaAdminClient(**connection.aiokafka())
     try:
-        yield
-    except KafkaConnectionError as error:
-        raise StreamlearnError(
-            f"cannot reach Kafka at {broker}: check the address and that the broker is running"
-        ) from error
-    except TimeoutError as error:
-        raise StreamlearnError(f"Kafka at {broker} did not answer in time") from error
-    except KafkaError as error:
-        raise StreamlearnError(f"Kafka at {broker}: {error}") from error
+        await admin.start()
+        yield admin
+    finally:
+        await admin.close()
 
 
 async def prepare_topics(
-    broker: str, topics: Topics, *, partitions: int = DEFAULT_PARTITIONS, create: bool = True
+    broker: Connection | str,
+    topics: Topics,
+    *,
+    partitions: int = DEFAULT_PARTITIONS,
+    replicas: int | None = None,
+    create: bool = True,
 ) -> Cluster:
     """See that every topic exists, creating the missing ones if allowed."""
-    admin = AIOKafkaAdminClient(bootstrap_servers=parse_brokers(broker))
-    settings = topics.settings()
-    try:
-        async with asyncio.timeout(BROKER_TIMEOUT_SECONDS):
-            await _connect(admin)
-            cluster = await admin.describe_cluster()
-            counts = await _partition_counts(admin)
-            if missing := [name for name in settings if name not in counts]:
-                if not create:
-                    raise StreamlearnError(f"missing topics at {broker}: {', '.join(missing)}")
-                replicas = min(REPLICAS, len(cluster["brokers"]))
-                # The journal and the state go in step, so one that exists decides for both.
-                paired = counts.get(topics.journal) or counts.get(topics.state) or partitions
-                wanted = {topics.journal: paired, topics.state: paired}
-                new_topics = [
-                    NewTopic(name, wanted.get(name, partitions), replicas, None, settings[name])
-                    for name in missing
-                ]
-                await _create(admin, new_topics)
-            while not settings.keys() <= counts.keys():
-                await asyncio.sleep(METADATA_POLL_SECONDS)
-                counts = await _partition_counts(admin)
-    finally:
-        await admin.close()
+    connection = Connection.to(broker)
+    await connection.check()
+    async with asyncio.timeout(BROKER_TIMEOUT_SECONDS), admin_client(connection) as admin:
+        cluster = await admin.describe_cluster()
+        brokers = len(cluster["brokers"])
+        replicas = replicas or min(REPLICAS, brokers)
+        settings = topics.settings(replicas)
+        found = await _partitions(admin)
+        if missing := [name for name in settings if name not in found]:
+            if not create:
+                raise StreamlearnError(
+                    f"missing topics at {broker}: {', '.join(missing)} "
+                    "(a topic that this user may not describe looks missing too)"
+                )
+            # The journal and the state go in step, so one that exists decides for both.
+            paired = len(found.get(topics.journal) or found.get(topics.state) or ()) or partitions
+            wanted = {topics.journal: paired, topics.state: paired}
+            new_topics = [
+                NewTopic(name, wanted.get(name, partitions), replicas, None, settings[name])
+                for name in missing
+            ]
+            await _create(admin, new_topics)
+        while not settings.keys() <= found.keys():
+            await asyncio.sleep(METADATA_POLL_SECONDS)
+            found = await _partitions(admin)
+    counts = {name: len(found[name]) for name in settings}
     if counts[topics.journal] != counts[topics.state]:
         raise StreamlearnError(
             f"{topics.journal} has {counts[topics.journal]} partitions and {topics.state} has "
-            f"{counts[topics.state]}: create them with the same number, and never change it"
+            f"{counts[topics.state]}, but they need the same number. {REPARTITION_FIX}"
         )
-    return Cluster(cluster.get("cluster_id") or "unnamed", {n: counts[n] for n in settings})
+    copies = {name: min(len(part["replicas"]) for part in found[name]) for name in settings}
+    return Cluster(cluster.get("cluster_id") or "unnamed", counts, copies, brokers)
 
 
-async def _connect(admin: Any) -> None:
-    # aiokafka both logs and raises a failure to connect, and once is enough.
-    client_log = logging.getLogger("aiokafka")
-    was_disabled, client_log.disabled = client_log.disabled, True
-    try:
-        await admin.start()
-    finally:
-        client_log.disabled = was_disabled
-
-
-async def _partition_counts(admin: Any) -> dict[str, int]:
+async def _partitions(admin: Any) -> dict[str, list[Any]]:
     # Asks for all: asking for a topic by name makes some brokers create it, with their defaults.
     described = await admin.describe_topics()
-    return {topic["topic"]: len(topic["partitions"]) for topic in described if topic["partitions"]}
+    return {topic["topic"]: topic["partitions"] for topic in described if topic["partitions"]}
 
 
 async def _create(admin: Any, new_topics: list[NewTopic]) -> None:
     response = await admin.create_topics(new_topics)
     for name, code, *detail in response.topic_errors:
+        if code == TopicAuthorizationFailedError.errno:
+            raise StreamlearnError(
+                f"this user may not create {name}: have the topics created and the ACLs granted "
+                "as in docs/operations.md"
+            )
         # Another worker may be starting at the same moment.
         if code not in (0, TopicAlreadyExistsError.errno):
             cause = detail[0] if detail and detail[0] else for_code(code).__name__

@@ -5,16 +5,23 @@ import fcntl
 import logging
 import os
 import signal
-from collections.abc import Iterator
+from collections.abc import Coroutine, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 from faust.exceptions import ConsistencyError
 
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.kafka.app import build_app
-from streamlearn.runtimes.kafka.topics import Topics, explained_failures, prepare_topics
+from streamlearn.runtimes.kafka.connection import Connection, explained_failures
+from streamlearn.runtimes.kafka.health import Health
+from streamlearn.runtimes.kafka.http import serving
+from streamlearn.runtimes.kafka.metrics import READY
+from streamlearn.runtimes.kafka.preflight import check_homes, check_settings
+from streamlearn.runtimes.kafka.settings import Settings
+from streamlearn.runtimes.kafka.topics import prepare_topics
 from streamlearn.runtimes.kafka.workarounds import App
 
 logger = logging.getLogger("streamlearn.worker")
@@ -23,22 +30,40 @@ logger = logging.getLogger("streamlearn.worker")
 STOP_SECONDS = 20
 
 
-def run_worker(
-    broker: str, prefix: str, data_dir: Path, *, partitions: int, create_topics: bool
-) -> None:
+def run_worker(connection: Connection, settings: Settings) -> None:
     """Run until SIGINT or SIGTERM. Any other end raises."""
-    with explained_failures(broker):
-        asyncio.run(_run(broker, Topics(prefix), data_dir, partitions, create_topics))
+    health = Health(settings.stuck_seconds)
+    READY.set_function(lambda: health.why_unready() is None)
+    with (
+        serving(settings.http_host, settings.http_port, health) as url,
+        explained_failures(connection),
+    ):
+        asyncio.run(_run(connection, settings, health, url))
 
 
-async def _run(broker: str, topics: Topics, data_dir: Path, partitions: int, create: bool) -> None:
-    cluster = await prepare_topics(broker, topics, partitions=partitions, create=create)
+async def _run(connection: Connection, settings: Settings, health: Health, url: str) -> None:
+    health.follow_loop()
+    topics = settings.topics
+    cluster = await prepare_topics(
+        connection,
+        topics,
+        partitions=settings.partitions,
+        replicas=settings.replicas,
+        create=settings.create_topics,
+    )
+    await asyncio.to_thread(check_homes, connection, topics, cluster)
+    await check_settings(connection, topics, cluster)
     # The local store is a copy of one cluster's topic, and must never pass for another's.
-    store = data_dir / f"{topics.prefix}@{quote(cluster.id, safe='')}"
+    store = settings.data_dir / f"{topics.prefix}@{quote(cluster.id, safe='')}"
     with _claimed(store):
-        logger.info("Starting on %s, reading %s, with state in %s", broker, topics.outcomes, store)
+        logger.info(
+            "Starting on %s, reading %s, with state in %s and HTTP at %s",
+            *(connection, topics.outcomes, store, url),
+            extra={"http": url},
+        )
         try:
-            await _serve(build_app(broker, topics, cluster, store))
+            app, monitor = build_app(connection, topics, cluster, store, health)
+            await _serve(app, monitor.run(connection), health)
         except ConsistencyError as error:
             raise StreamlearnError(
                 f"{store} is ahead of {topics.state}, so that topic was deleted or lost records: "
@@ -63,7 +88,7 @@ def _claimed(store: Path) -> Iterator[None]:
         yield
 
 
-async def _serve(app: App) -> None:
+async def _serve(app: App, watch: Coroutine[Any, Any, None], health: Health) -> None:
     told_to_stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, told_to_stop.set)
@@ -74,8 +99,12 @@ async def _serve(app: App) -> None:
 
     living = asyncio.create_task(live())
     waiting = asyncio.create_task(told_to_stop.wait())
-    await asyncio.wait([living, waiting], return_when=asyncio.FIRST_COMPLETED)
-    failure = app.crash_reason or (living.exception() if living.done() else None)
+    watching = asyncio.create_task(watch)
+    await asyncio.wait([living, waiting, watching], return_when=asyncio.FIRST_COMPLETED)
+    ended = [task.exception() for task in (living, watching) if task.done()]
+    failure = app.crash_reason or next(filter(None, ended), None)
+    health.stopping = True
+    watching.cancel()
 
     stopping = asyncio.create_task(app.stop())
     await asyncio.wait([stopping], timeout=STOP_SECONDS)

@@ -4,7 +4,8 @@ import pytest
 from confluent_kafka.admin import NewTopic
 
 from streamlearn.errors import StreamlearnError
-from streamlearn.runtimes.kafka.topics import Topics, parse_brokers, partition_for, prepare_topics
+from streamlearn.runtimes.kafka.connection import parse_brokers
+from streamlearn.runtimes.kafka.topics import Topics, partition_for, prepare_topics
 from tests.runtimes.kafka.campaigns import history
 
 
