@@ -9,6 +9,7 @@ import typer
 from streamlearn.cli.backtest import backtest
 from streamlearn.cli.demo import demo
 from streamlearn.cli.messages import EXIT_FAULT, tell
+from streamlearn.cli.rebuild import rebuild
 from streamlearn.cli.replay import replay
 from streamlearn.cli.run import run
 from streamlearn.cli.simulate import simulate
@@ -20,6 +21,7 @@ app.command()(demo)
 app.command()(run)
 app.command()(worker)
 app.command()(replay)
+app.command()(rebuild)
 app.command()(backtest)
 app.command()(simulate)
 

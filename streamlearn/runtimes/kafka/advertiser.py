@@ -22,13 +22,27 @@ class Held(msgspec.Struct, array_like=True, frozen=True):
     arrival: Arrival
 
 
-class _Row(msgspec.Struct):
-    state: bytes
-    seen: dict[int, int]
+class Summary(msgspec.Struct):
+    """The part of a row that can be read without the engine's state."""
+
+    version: int
     held: list[Held]
 
 
+class _Row(Summary):
+    state: bytes
+    seen: dict[bytes, dict[int, int]]
+
+
+_SUMMARY = msgspec.msgpack.Decoder(Summary)
 _ROW = msgspec.msgpack.Decoder(_Row)
+
+#: An event, and the outputs that it caused.
+Settled = tuple[Arrival, list[Output]]
+
+
+def summarize(row: bytes | None) -> Summary:
+    return unpack(row, _SUMMARY)
 
 
 def with_source(rejection: Output, topic: str, partition: int, offset: int) -> Output:
@@ -44,44 +58,51 @@ class Advertiser:
     """
 
     state: AdvertiserState = field(default_factory=AdvertiserState)
-    #: The last offset taken from each partition of the outcomes topic.
-    seen: dict[int, int] = field(default_factory=dict)
+    #: The last offset taken from the outcomes topic, by its id and partition.
+    seen: dict[bytes, dict[int, int]] = field(default_factory=dict)
     held: list[Held] = field(default_factory=list)
+    #: How many entries have changed the row. Whoever applies the journal counts alike.
+    version: int = 0
 
     @classmethod
     def load(cls, data: bytes) -> Self:
         row = unpack(data, _ROW)
-        return cls(load_state(row.state), row.seen, row.held)
+        return cls(load_state(row.state), row.seen, row.held, row.version)
 
     def dump(self) -> bytes:
-        return pack(_Row(dump_state(self.state), self.seen, self.held))
+        return pack(_Row(self.version, self.held, dump_state(self.state), self.seen))
 
     def is_news(self, entry: Entry) -> bool:
         """False for an entry that was forwarded twice, or is read again after a restart."""
         if isinstance(entry, Expiry):
             return bool(self.held) and self.held[0].journal_offset <= entry.through
-        return entry.offset > self.seen.get(entry.partition, -1)
+        return entry.offset > self.seen.get(entry.topic_id, {}).get(entry.partition, -1)
 
     def apply(self, entry: Entry, journal_offset: int, outcomes_topic: str) -> list[Output]:
         """Take in one entry, and return the decisions and rejections that it causes."""
-        if not self.is_news(entry):
-            return []
-        if isinstance(entry, Expiry):
-            results = self._expire(entry.through)
-        else:
-            results = self._arrive(entry, journal_offset)
         return [
             with_source(output, outcomes_topic, arrival.partition, arrival.offset)
             if output["type"] == "rejection"
             else output
-            for arrival, outputs in results
+            for arrival, outputs in self.settle(entry, journal_offset)
             for output in outputs
         ]
 
-    def _arrive(self, arrival: Arrival, journal_offset: int) -> list[tuple[Arrival, list[Output]]]:
-        self.seen[arrival.partition] = arrival.offset
-        before = self.state
-        self.state, outputs = step(before, receive(arrival.event))
+    def settle(self, entry: Entry, journal_offset: int) -> list[Settled]:
+        """As `apply`, but tells the event behind each output."""
+        if not self.is_news(entry):
+            return []
+        if isinstance(entry, Expiry):
+            return self._expire(entry.through)
+        return self._arrive(entry, journal_offset)
+
+    def _arrive(self, arrival: Arrival, journal_offset: int) -> list[Settled]:
+        before, received = self.state, receive(arrival.event)
+        self.state, outputs = step(before, received)
+        if received.advertiser_id is None:
+            return [(arrival, outputs)]  # malformed, so the name in it gets no row
+        self.seen.setdefault(arrival.topic_id, {})[arrival.partition] = arrival.offset
+        self.version += 1
         if _lacks_plan(outputs) and self._can_hold(arrival):
             self.held.append(Held(journal_offset, arrival))
             return []
@@ -96,9 +117,7 @@ class Advertiser:
         used = sum(len(held.arrival.event) for held in self.held)
         return used + len(arrival.event) <= MAX_HELD_BYTES
 
-    def _release(
-        self, plan: Arrival, before_plan: AdvertiserState
-    ) -> list[tuple[Arrival, list[Output]]]:
+    def _release(self, plan: Arrival, before_plan: AdvertiserState) -> list[Settled]:
         results = []
         candidates, self.held = self.held, []
         for held in candidates:
@@ -107,7 +126,7 @@ class Advertiser:
             if _lacks_plan(outputs):
                 self.held.append(held)
                 continue
-            if held.arrival.partition == plan.partition:
+            if held.arrival.lane == plan.lane:
                 # One partition keeps order, so this one really was sent before its plan.
                 _, outputs = step(before_plan, received)
             else:
@@ -115,7 +134,8 @@ class Advertiser:
             results.append((held.arrival, outputs))
         return results
 
-    def _expire(self, through: int) -> list[tuple[Arrival, list[Output]]]:
+    def _expire(self, through: int) -> list[Settled]:
+        self.version += 1
         results = []
         while self.held and self.held[0].journal_offset <= through:
             arrival = self.held.pop(0).arrival

@@ -7,12 +7,17 @@ from faust.auth import Credentials, SASLCredentials, SSLCredentials
 
 from streamlearn.runtimes.kafka.applier import Applier
 from streamlearn.runtimes.kafka.connection import Connection, parse_brokers
+from streamlearn.runtimes.kafka.fencing import Fence
 from streamlearn.runtimes.kafka.health import Health
+from streamlearn.runtimes.kafka.lookout import Lookout, patiently
 from streamlearn.runtimes.kafka.monitor import Monitor
 from streamlearn.runtimes.kafka.publisher import Publisher
 from streamlearn.runtimes.kafka.router import route
+from streamlearn.runtimes.kafka.store import Store
 from streamlearn.runtimes.kafka.topics import MAX_RECORD_BYTES, Cluster, Topics
-from streamlearn.runtimes.kafka.workarounds import App, StateTable
+from streamlearn.runtimes.kafka.workarounds.app import App
+from streamlearn.runtimes.kafka.workarounds.consumer import Batch
+from streamlearn.runtimes.kafka.workarounds.table import StateTable
 
 # How long a dead worker's partitions wait for a new owner; Faust's default is a minute.
 SESSION_SECONDS = 10.0
@@ -26,7 +31,12 @@ SEND_BYTES = 512 * 2**10
 
 
 def build_app(
-    connection: Connection, topics: Topics, cluster: Cluster, data_dir: Path, health: Health
+    connection: Connection,
+    topics: Topics,
+    cluster: Cluster,
+    data_dir: Path,
+    health: Health,
+    lookout: Lookout,
 ) -> tuple[App, Monitor]:
     """Wire up the worker. Call it inside the event loop that will run it."""
     app = App(
@@ -48,16 +58,23 @@ def build_app(
         producer_max_request_size=MAX_RECORD_BYTES,
     )
     table = app.Table(
-        "advertisers",
+        # Names its directory: a copy of one topic must never pass for a later one's.
+        f"advertisers-{lookout.ids[topics.state].hex()}",
         changelog_topic=app.topic(topics.state, acks=False, allow_empty=True),
         partitions=cluster.partitions[topics.state],
     )
-    publisher = Publisher(app, topics, cluster)
-    applier = Applier(topics, StateTable(table), publisher)
+    publisher = Publisher(app.kafka_producer, topics, cluster)
+    store = Store(topics.state, StateTable(table), publisher)
+    applier = Applier(topics, store, publisher)
+    app.batches.owner = fence = Fence(topics, app.batches, lookout, store, applier)
     monitor = Monitor(app, topics, table, health)
 
+    async def route_batch(batch: Batch) -> None:
+        await patiently(lookout.check_topics)  # after the fetch, so that the id is the records' own
+        await route(batch.records.values(), lookout.ids[topics.outcomes], publisher)
+
     async def route_outcomes(batches: Any) -> None:
-        await app.batches.serve(batches, monitor.watched(lambda batch: route(batch, publisher)))
+        await app.batches.serve(batches, monitor.watched(route_batch))
 
     async def apply_journal(batches: Any) -> None:
         await app.batches.serve(batches, monitor.watched(applier.apply))
@@ -72,6 +89,7 @@ def build_app(
     app.agent(app.topic(topics.outcomes))(route_outcomes)
     app.agent(app.topic(topics.journal))(apply_journal)
     app.task(expire_waits)
+    app.task(fence.watch_topics)
     app.on_partitions_revoked.connect(forget_waits)
     return app, monitor
 

@@ -2,17 +2,22 @@
 
 import asyncio
 import logging
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 from aiokafka import ConsumerRecord
 from aiokafka.errors import KafkaError
 
+from streamlearn.engine import AdvertiserState
 from streamlearn.errors import StateError
-from streamlearn.runtimes.kafka.advertiser import Advertiser
-from streamlearn.runtimes.kafka.journal import Expiry, read_entries
-from streamlearn.runtimes.kafka.publisher import Outgoing, Publisher
+from streamlearn.events import Output
+from streamlearn.runtimes.kafka import metrics
+from streamlearn.runtimes.kafka.advertiser import Advertiser, Held
+from streamlearn.runtimes.kafka.checkpoint import CHECKPOINT_KEY, Checkpoint
+from streamlearn.runtimes.kafka.journal import Arrival, Expiry, entries_of
+from streamlearn.runtimes.kafka.publisher import Publisher
+from streamlearn.runtimes.kafka.store import Store
 from streamlearn.runtimes.kafka.topics import Topics
-from streamlearn.runtimes.kafka.workarounds import Batch, BatchConsumer, StateTable
+from streamlearn.runtimes.kafka.workarounds.consumer import Batch, BatchConsumer
 
 logger = logging.getLogger("streamlearn.worker")
 
@@ -22,44 +27,62 @@ PLAN_GRACE_SECONDS = 2.0
 ROUTER_POLL_SECONDS = 0.25
 
 
-class _Wait(NamedTuple):
-    """The stretch of the journal from which an advertiser holds events."""
+def journal_lost(topics: Topics, partition: int, how: str) -> StateError:
+    return StateError(
+        f"{topics.journal} partition {partition} {how}: delete it and {topics.state}, then run "
+        "`streamlearn rebuild --from-outcomes`"
+    )
 
-    partition: int
-    first_offset: int
-    last_offset: int
+
+@dataclass
+class _Work:
+    """What a batch has come to."""
+
+    outputs: list[Output] = field(default_factory=list)
+    #: Of the events that led to a decision.
+    timestamps: list[int] = field(default_factory=list)
+    #: States before and after.
+    changes: list[tuple[AdvertiserState, AdvertiserState]] = field(default_factory=list)
 
 
 class Applier:
     """Applies the journal partitions that this worker owns."""
 
-    def __init__(self, topics: Topics, table: StateTable, publisher: Publisher) -> None:
+    def __init__(self, topics: Topics, store: Store, publisher: Publisher) -> None:
         self._topics = topics
-        self._table = table
+        self._store = store
         self._publisher = publisher
-        self._waits: dict[str, _Wait] = {}
+        # The journal offset of the last event that each waiting advertiser holds.
+        self._waits: dict[str, int] = {}
 
     async def apply(self, batch: Batch) -> None:
-        """Publish outputs, then store state, and only then let the offsets advance.
+        """Publish outputs, then rows, then checkpoints, and only then let the offsets advance.
 
         A crash between any two steps repeats work, which gives the same outputs again.
         """
-        outputs: list[Outgoing] = []
-        rows: list[Outgoing] = []
+        work = _Work()
+        rows, checkpoints = {}, {}
         for partition, records in batch.records.items():
-            changed = await self._apply_partition(partition, records, outputs)
-            rows += [
-                Outgoing(self._topics.state, partition, advertiser_id.encode(), advertiser.dump())
-                for advertiser_id, advertiser in changed.items()
-            ]
-        await self._publisher.deliver(outputs)
-        receipts = await self._publisher.deliver(rows)
-        self._table.store(
-            (receipt, row.key, row.value) for row, receipt in zip(rows, receipts, strict=True)
-        )
-        # The next owner reads again from the oldest held event, and so learns who is waiting.
-        for partition, first_offset, _ in self._waits.values():
-            batch.keep_from(partition, first_offset)
+            last = self._store.checkpoint(partition)
+            assert last is not None  # the fence saw to that
+            if records[0].offset > last.offset:
+                raise journal_lost(self._topics, partition, "has lost entries not yet applied")
+            rows[partition] = await self._apply_partition(partition, records, work)
+            if (offset := records[-1].offset + 1) > last.offset:
+                checkpoint = Checkpoint(offset, self._store.versions[partition])
+                checkpoints[partition] = {CHECKPOINT_KEY: checkpoint.dump()}
+        await self._publisher.deliver([self._publisher.output(output) for output in work.outputs])
+        metrics.published(work.outputs)
+        metrics.answered(work.timestamps)
+        await self._store.save(rows)
+        metrics.stored(work.changes)
+        await self._store.save(checkpoints)
+
+    def note_held(self, name: str, held: list[Held]) -> None:
+        if held:
+            self._waits[name] = held[-1].journal_offset
+        else:
+            self._waits.pop(name, None)
 
     def forget_waits(self) -> None:
         """Call when partitions change hands."""
@@ -82,46 +105,35 @@ class Applier:
             logger.warning("Held events wait on: cannot tell how far routing has got: %r", error)
             return
         expiries = [
-            Expiry(advertiser_id, wait.last_offset)
-            for advertiser_id, wait in waits.items()
+            Expiry(advertiser_id, through)
+            for advertiser_id, through in waits.items()
             if advertiser_id in self._waits
         ]
         await self._publisher.deliver(self._publisher.journal(expiries))
 
     async def _apply_partition(
-        self, partition: int, records: list[ConsumerRecord], outputs: list[Outgoing]
-    ) -> dict[str, Advertiser]:
+        self, partition: int, records: list[ConsumerRecord], work: _Work
+    ) -> dict[bytes, bytes]:
+        """Add to `work`, and return the rows that changed."""
         loaded: dict[str, Advertiser] = {}
-        changed: dict[str, Advertiser] = {}
+        stored: dict[str, tuple[int, AdvertiserState]] = {}
         for record in records:
-            try:
-                entries = read_entries(record.value)
-            except StateError as error:
-                where = f"{record.topic} partition {partition} offset {record.offset}"
-                raise StateError(f"{where}: {error}") from error
-            for entry in entries:
+            for entry in entries_of(record):
                 name = entry.advertiser_id
-                if name not in loaded:
-                    loaded[name] = self._load(partition, name)
-                advertiser = loaded[name]
-                if advertiser.is_news(entry):
-                    changed[name] = advertiser
-                    for output in advertiser.apply(entry, record.offset, self._topics.outcomes):
-                        outputs.append(self._publisher.output(output))
+                if (advertiser := loaded.get(name)) is None:
+                    advertiser = loaded[name] = self._store.advertiser(partition, name)
+                    stored[name] = advertiser.version, advertiser.state
+                outputs = advertiser.apply(entry, record.offset, self._topics.outcomes)
+                work.outputs += outputs
+                if outputs and outputs[0]["type"] == "decision" and isinstance(entry, Arrival):
+                    work.timestamps.append(entry.timestamp)
             await asyncio.sleep(0)  # a long backlog must not starve the router or a rebalance
+        rows = {}
         for name, advertiser in loaded.items():
-            if held := advertiser.held:
-                self._waits[name] = _Wait(
-                    partition, held[0].journal_offset, held[-1].journal_offset
-                )
-            else:
-                self._waits.pop(name, None)
-        return changed
-
-    def _load(self, partition: int, advertiser_id: str) -> Advertiser:
-        row = self._table.get(partition, advertiser_id.encode())
-        try:
-            return Advertiser() if row is None else Advertiser.load(row)
-        except StateError as error:
-            where = f"{self._topics.state} partition {partition}, advertiser {advertiser_id!r}"
-            raise StateError(f"{where}: {error}") from error
+            self.note_held(name, advertiser.held)
+            version, state = stored[name]
+            if advertiser.version > version:
+                rows[name.encode()] = advertiser.dump()
+                self._store.versions[partition] += advertiser.version - version
+                work.changes.append((state, advertiser.state))
+        return rows

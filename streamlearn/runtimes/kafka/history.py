@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 from aiokafka import ConsumerRecord
 
-from streamlearn.errors import StateError, StreamlearnError
-from streamlearn.events import Output, receive
-from streamlearn.runtimes.kafka.advertiser import Advertiser
+from streamlearn.errors import StreamlearnError
+from streamlearn.events import Output
+from streamlearn.runtimes.kafka.advertiser import Advertiser, Settled
 from streamlearn.runtimes.kafka.connection import Connection
-from streamlearn.runtimes.kafka.journal import Arrival, Entry, Expiry, read_entries
+from streamlearn.runtimes.kafka.journal import Arrival, Entry, Expiry, entries_of
 from streamlearn.runtimes.kafka.reader import Spans, TopicReader
+from streamlearn.runtimes.kafka.router import addressee
 from streamlearn.runtimes.kafka.topics import Topics
 
 # Later than any real journal offset, for what the worker has yet to route.
@@ -53,13 +54,13 @@ class History:
     ) -> None:
         self._reader, self._topics = reader, topics
         self._wanted = None if advertisers is None else frozenset(advertisers)
-        self._rows: dict[str, _Retraced] = {}
+        self._rows: dict[str, Advertiser] = {}
         #: The advertisers that have events past the limits given to `applied`.
         self.stopped: set[str] = set()
         # Measured against the flow of the data. So all that was committed has its decisions in
         # view, and every decision in view has its event in view.
         routed = any(reader.spans(topics.journal).values())
-        self._committed = reader.committed(f"{topics.prefix}.worker") if routed else {}
+        self._committed = reader.committed(topics.group) if routed else {}
         self._decisions = reader.spans(topics.decisions)
         self._journal = reader.spans(topics.journal)
         self._outcomes = reader.spans(topics.outcomes)
@@ -102,7 +103,7 @@ class History:
             if name in self.stopped or (self._wanted is not None and name not in self._wanted):
                 continue
             if (row := self._rows.get(name)) is None:
-                row = self._rows[name] = _Retraced()
+                row = self._rows[name] = Advertiser()
             if not row.is_news(entry):
                 continue
             if limits and isinstance(entry, Arrival) and _is_past(entry, limits):
@@ -112,8 +113,10 @@ class History:
         for name, row in self._rows.items():
             yield from self._settle(row, Expiry(name, UNROUTED), UNROUTED, due=False)
 
-    def _settle(self, row: "_Retraced", entry: Entry, offset: int, due: bool) -> Iterator[Applied]:
-        for arrival, outputs in row.retrace(entry, offset):
+    def _settle(self, row: Advertiser, entry: Entry, offset: int, due: bool) -> Iterator[Applied]:
+        for arrival, outputs in _in_order_sent(row.settle(entry, offset)):
+            if outputs and outputs[0]["advertiser_id"] is None:
+                continue  # malformed, though it names an advertiser
             source = place(self._topics.outcomes, arrival.partition, arrival.offset)
             yield Applied(arrival.advertiser_id, arrival.event, source, outputs, due)
 
@@ -122,16 +125,13 @@ class History:
         for partition, span in self._journal.items():
             finished = self._committed.get((topic, partition), 0)
             for record in self._reader.records(topic, partition, span):
-                try:
-                    entries = read_entries(record.value)
-                except StateError as error:
-                    where = place(topic, partition, record.offset)
-                    raise StateError(f"{where}: {error}") from error
-                for entry in entries:
+                for entry in entries_of(record):
                     yield entry, record.offset, record.offset < finished
+        topic_id = self._reader.topic_id(self._topics.outcomes) if self._outcomes else b""
         for record in self._unrouted():
-            if (name := receive(record.value).advertiser_id) is not None:
-                yield Arrival(name, record.partition, record.offset, record.value), UNROUTED, False
+            if (name := addressee(record.value)) is not None:
+                arrival = Arrival(name, record.partition, record.offset, record.value, topic_id)
+                yield arrival, UNROUTED, False
 
     def _unrouted(self) -> Iterator[ConsumerRecord]:
         """Events that the journal may lack, in the order that the router would pick."""
@@ -142,17 +142,9 @@ class History:
         return heapq.merge(*partitions, key=attrgetter("timestamp"))
 
 
-class _Retraced(Advertiser):
-    """The worker's own row, which also tells the event behind each output."""
-
-    def retrace(self, entry: Entry, journal_offset: int) -> list[tuple[Arrival, list[Output]]]:
-        if isinstance(entry, Expiry):
-            return self._expire(entry.through)
-        # A held event that its plan shows to have been sent too early belongs before that plan.
-        return sorted(
-            self._arrive(entry, journal_offset),
-            key=lambda result: all(output.get("code") != "unknown_plan" for output in result[1]),
-        )
+def _in_order_sent(settled: list[Settled]) -> list[Settled]:
+    """A held event that its plan shows to have been sent too early belongs before that plan."""
+    return sorted(settled, key=lambda one: all(o.get("code") != "unknown_plan" for o in one[1]))
 
 
 def _is_past(arrival: Arrival, limits: Mapping[int, int]) -> bool:

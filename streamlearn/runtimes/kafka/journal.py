@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 import msgspec
+from aiokafka import ConsumerRecord
 
 from streamlearn.errors import StateError
 
@@ -24,6 +25,15 @@ class Arrival(msgspec.Struct, tag="arrival", array_like=True, frozen=True):
     partition: int
     offset: int
     event: bytes
+    #: Kafka's id of that topic. One made anew has another id, and counts from offset 0 again.
+    topic_id: bytes = b""
+    #: The event's Kafka timestamp in milliseconds, for measuring latency.
+    timestamp: int = 0
+
+    @property
+    def lane(self) -> tuple[bytes, int]:
+        """What Kafka keeps in order."""
+        return self.topic_id, self.partition
 
 
 class Expiry(msgspec.Struct, tag="expiry", array_like=True, frozen=True):
@@ -61,3 +71,12 @@ def unpack(data: bytes | None, decoder: "msgspec.msgpack.Decoder[T]") -> T:
 def read_entries(record: bytes | None) -> Sequence[Entry]:
     """The entries of one journal record. Many share a record, which makes this hop cheap."""
     return unpack(record, _ENTRIES)
+
+
+def entries_of(record: ConsumerRecord) -> Sequence[Entry]:
+    """As `read_entries`, with the record's place in any error."""
+    try:
+        return read_entries(record.value)
+    except StateError as error:
+        where = f"{record.topic} partition {record.partition} offset {record.offset}"
+        raise StateError(f"{where}: {error}") from error

@@ -16,7 +16,8 @@ from streamlearn.runtimes.kafka.advertiser import Advertiser
 from streamlearn.runtimes.kafka.connection import Connection
 from streamlearn.runtimes.kafka.health import SILENCE_SECONDS, TURN_SECONDS, Health
 from streamlearn.runtimes.kafka.topics import Topics
-from streamlearn.runtimes.kafka.workarounds import App, Batch
+from streamlearn.runtimes.kafka.workarounds.app import App
+from streamlearn.runtimes.kafka.workarounds.consumer import Batch
 
 logger = logging.getLogger("streamlearn.worker")
 

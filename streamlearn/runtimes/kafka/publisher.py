@@ -1,13 +1,12 @@
 """Sending to Kafka. Every call returns only once the broker has what it was given."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-import faust
+from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
-from faust.exceptions import ProducerSendError
-from faust.types import RecordMetadata
+from aiokafka.structs import RecordMetadata
 
 from streamlearn.errors import StreamlearnError
 from streamlearn.events import Output, encode
@@ -25,8 +24,10 @@ class Outgoing(NamedTuple):
 class Publisher:
     """Builds the worker's records and delivers them."""
 
-    def __init__(self, app: faust.App, topics: Topics, cluster: Cluster) -> None:
-        self._app = app
+    def __init__(
+        self, producer: Callable[[], AIOKafkaProducer], topics: Topics, cluster: Cluster
+    ) -> None:
+        self._producer = producer  # Faust makes its own only once it has started
         self._topics = topics
         self._partitions = cluster.partitions
 
@@ -47,16 +48,19 @@ class Publisher:
             homes.setdefault(home, []).append(entry)
         return [Outgoing(topic, home, None, pack(group)) for home, group in homes.items()]
 
+    def row(self, partition: int, key: bytes, value: bytes) -> Outgoing:
+        return Outgoing(self._topics.state, partition, key, value)
+
     async def deliver(self, records: list[Outgoing]) -> list[RecordMetadata]:
         """Send `records` in order, and wait for each to be acknowledged."""
-        send = self._app.producer.send
+        send = self._producer().send
         deliveries = []
         try:
             for record in records:
                 topic, partition, key, value = record
-                deliveries.append(await send(topic, key, value, partition, None, None))
-        except ProducerSendError as error:
-            raise _refused(record, error.__cause__ or error) from error
+                deliveries.append(await send(topic, value, key, partition))
+        except KafkaError as error:
+            raise _refused(record, error) from error
         receipts = []
         for record, receipt in zip(
             records, await asyncio.gather(*deliveries, return_exceptions=True), strict=True

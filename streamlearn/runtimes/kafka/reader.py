@@ -10,6 +10,7 @@ from aiokafka.errors import KafkaError
 from streamlearn.runtimes.kafka.connection import BROKER_TIMEOUT_SECONDS, Connection
 from streamlearn.runtimes.kafka.session import FETCH_WAIT_MS, Session
 from streamlearn.runtimes.kafka.topics import METADATA_POLL_SECONDS, admin_client
+from streamlearn.runtimes.kafka.workarounds.topic_ids import topic_ids
 
 T = TypeVar("T")
 
@@ -37,6 +38,10 @@ class TopicReader(Session):
         starts = self._run(self._consumer.beginning_offsets(parts))
         ends = self._run(self._consumer.end_offsets(parts))
         return {part.partition: range(starts[part], ends[part]) for part in parts}
+
+    def topic_id(self, topic: str) -> bytes:
+        """Kafka's id of `topic`, which a later topic of the same name does not share."""
+        return self._run(topic_ids(self._consumer, [topic]))[topic]
 
     def first_after(self, topic: str, timestamp_ms: int) -> dict[int, int]:
         """The first offset stamped later than that, for the partitions that have one."""

@@ -27,7 +27,7 @@ STATE_SEGMENT_BYTES = 128 * 2**20
 METADATA_POLL_SECONDS = 0.1
 REPARTITION_FIX = (
     "Stop the workers, make both topics anew with one partition count, and run "
-    "`streamlearn rebuild`"
+    "`streamlearn rebuild --from-outcomes`"
 )
 
 # Kafka's alphabet for topic names, within its 249 characters once a suffix is added.

@@ -18,11 +18,12 @@ from streamlearn.runtimes.kafka.app import build_app
 from streamlearn.runtimes.kafka.connection import Connection, explained_failures
 from streamlearn.runtimes.kafka.health import Health
 from streamlearn.runtimes.kafka.http import serving
+from streamlearn.runtimes.kafka.lookout import open_lookout
 from streamlearn.runtimes.kafka.metrics import READY
 from streamlearn.runtimes.kafka.preflight import check_homes, check_settings
 from streamlearn.runtimes.kafka.settings import Settings
 from streamlearn.runtimes.kafka.topics import prepare_topics
-from streamlearn.runtimes.kafka.workarounds import App
+from streamlearn.runtimes.kafka.workarounds.app import App
 
 logger = logging.getLogger("streamlearn.worker")
 
@@ -62,12 +63,13 @@ async def _run(connection: Connection, settings: Settings, health: Health, url: 
             extra={"http": url},
         )
         try:
-            app, monitor = build_app(connection, topics, cluster, store, health)
-            await _serve(app, monitor.run(connection), health)
+            async with open_lookout(connection, topics, cluster) as lookout:
+                app, monitor = build_app(connection, topics, cluster, store, health, lookout)
+                await _serve(app, monitor.run(connection), health)
         except ConsistencyError as error:
             raise StreamlearnError(
-                f"{store} is ahead of {topics.state}, so that topic was deleted or lost records: "
-                "restore it, or remove the directory if every topic was made anew on purpose"
+                f"{store} is ahead of {topics.state}, so that topic has lost records: "
+                "remove the directory and run `streamlearn rebuild`"
             ) from error
     logger.info("Stopped")
 

@@ -7,13 +7,13 @@ from streamlearn import Engine
 from streamlearn.events import encode
 
 
-def plan(advertiser, horizon=40, plan_id="q1"):
+def plan(advertiser, horizon=40, plan_id="q1", learner="primal_dual"):
     return {
         "type": "plan",
         "advertiser_id": advertiser,
         "plan_id": plan_id,
         "horizon": horizon,
-        "learner": "primal_dual",
+        "learner": learner,
         "levers": [
             {"name": "budget", "kind": "budget", "min": 0, "max": 200, "start": 100},
             {"name": "bid", "kind": "bid", "min": 0.2, "max": 3, "start": 1},
@@ -37,11 +37,11 @@ def outcome(advertiser, period, plan_id="q1", spend=None):
     }
 
 
-def history(advertisers, periods, stem="advertiser"):
+def history(advertisers, periods, stem="advertiser", learner="primal_dual"):
     """Each advertiser's plan, then their outcomes period by period."""
     names = [f"{stem}-{number}" for number in range(advertisers)]
     outcomes = [outcome(name, period) for period in range(1, periods + 1) for name in names]
-    return [plan(name, periods) for name in names] + outcomes
+    return [plan(name, periods, learner=learner) for name in names] + outcomes
 
 
 def in_process(events, kind="decision"):

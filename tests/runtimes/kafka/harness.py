@@ -9,13 +9,23 @@ import time
 import uuid
 from pathlib import Path
 
-from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaException, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient
+from confluent_kafka import (
+    OFFSET_BEGINNING,
+    OFFSET_END,
+    Consumer,
+    KafkaException,
+    Producer,
+    TopicPartition,
+)
+from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 
 RUN_KAFKA = Path(__file__).parents[3] / "deploy" / "kafka" / "run"
 PATIENCE_SECONDS = 120  # only a failing test waits this long
 LARGE = 32 * 2**20
 QUIET = {"log_level": 0}
+EAGER = {"reconnect.backoff.max.ms": 200}
+# Lets tests shorten a worker's session, and has the log cleaner look for work every moment.
+BROKER_PROPERTIES = "group.min.session.timeout.ms=1000\nlog.cleaner.backoff.ms=200\n"
 
 
 def free_port():
@@ -60,8 +70,14 @@ class Broker(Process):
     def __init__(self, directory, port=None):
         self.port = port or free_port()
         self.address = f"127.0.0.1:{self.port}"
-        command = [RUN_KAFKA, "--port", str(self.port), "--data", directory / "data"]
-        super().__init__(command, directory / "broker.log")
+        self._directory = directory
+        self.start()
+
+    def start(self):
+        properties = self._directory / "test.properties"
+        properties.write_text(BROKER_PROPERTIES)
+        command = [RUN_KAFKA, "--port", str(self.port), "--data", self._directory / "data"]
+        super().__init__([*command, "--properties", properties], self._directory / "broker.log")
 
     def wait_ready(self):
         admin = AdminClient({"bootstrap.servers": self.address, **QUIET})
@@ -103,11 +119,54 @@ class Deployment:
     def topic(self, name):
         return f"{self.prefix}.{name}"
 
-    def start_worker(self, *options, store="store"):
-        command = [sys.executable, "-m", "streamlearn", "worker", "--broker", self.address]
+    def start_worker(self, *options, store="store", rigged=False):
+        program = [Path(__file__).with_name("rigged.py")] if rigged else ["-m", "streamlearn"]
+        command = [sys.executable, *program, "worker", "--broker", self.address]
         command += ["--prefix", self.prefix, "--data-dir", self._directory / store, *options]
         self._workers.append(Worker(command, self._directory / f"worker-{len(self._workers)}.log"))
         return self._workers[-1]
+
+    def rebuild(self, *options):
+        command = [sys.executable, "-m", "streamlearn", "rebuild", "--broker", self.address]
+        command += ["--prefix", self.prefix, *options]
+        return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_SECONDS)
+
+    def configure(self, name, **settings):
+        """Change a topic's settings, given with underscores for dots."""
+        entries = [
+            ConfigEntry(
+                key.replace("_", "."), str(value), incremental_operation=AlterConfigOpType.SET
+            )
+            for key, value in settings.items()
+        ]
+        topic = ConfigResource("topic", self.topic(name), incremental_configs=entries)
+        self.admin.incremental_alter_configs([topic])[topic].result()
+
+    def delete(self, *names):
+        topics = set(map(self.topic, names))
+        for deleted in self.admin.delete_topics(list(topics)).values():
+            deleted.result()
+        wait_until(lambda: not topics & self.admin.list_topics().topics.keys(), "the deletion")
+        self._producers.clear()  # they remember the old topic's sequence numbers
+
+    def empty(self, name):
+        """Delete every record and keep the topic, as a wrong retention would."""
+        topic = self.topic(name)
+        if name == "state":
+            self.configure(name, cleanup_policy="compact,delete")
+        partitions = self.admin.list_topics(topic).topics[topic].partitions
+        ends = [TopicPartition(topic, partition, OFFSET_END) for partition in partitions]
+        for deleted in self.admin.delete_records(ends).values():
+            deleted.result()
+        if name == "state":
+            self.configure(name, cleanup_policy="compact")
+
+    def write(self, name, messages):
+        """Append copies of `messages` to the partitions that they came from."""
+        producer = self.producer()
+        for message in messages:
+            producer.produce(self.topic(name), message.value(), message.key(), message.partition())
+        assert producer.flush(PATIENCE_SECONDS) == 0
 
     def producer(self, **settings):
         """Keyword arguments are librdkafka's settings, with underscores for dots."""
@@ -139,7 +198,8 @@ class Deployment:
 
         def read():
             for message in self._consumer.consume(10_000, 0.02):
-                assert message.error() is None, message.error()
+                if message.error():  # the broker is away, and the reader tries again
+                    continue
                 output = json.loads(message.value())
                 assert output["advertiser_id"] == (message.key() and message.key().decode())
                 decided = message.topic() == self.topic("decisions")
@@ -158,13 +218,17 @@ class Deployment:
         )
 
     def records(self, name):
-        """Every message now on a topic that has no gaps from transactions or compaction."""
+        """Every message now on a topic that no transaction wrote to."""
         consumer, messages = self._reader(name), []
-        ends = [consumer.get_watermark_offsets(part)[1] for part in consumer.assignment()]
+        spans = {p.partition: consumer.get_watermark_offsets(p) for p in consumer.assignment()}
+        unread = {partition for partition, (start, end) in spans.items() if start < end}
 
         def read():
-            messages.extend(consumer.consume(10_000, 0.02))
-            return len(messages) >= sum(ends)
+            for message in consumer.consume(10_000, 0.02):
+                messages.append(message)
+                if message.offset() + 1 >= spans[message.partition()][1]:
+                    unread.discard(message.partition())
+            return not unread
 
         wait_until(read, f"the {name} topic")
         consumer.close()
@@ -178,7 +242,7 @@ class Deployment:
             self._consumer.close()
 
     def _config(self, settings=None):
-        return {"bootstrap.servers": self.address, **QUIET, **(settings or {})}
+        return {"bootstrap.servers": self.address, **QUIET, **EAGER, **(settings or {})}
 
     def _reader(self, *names):
         settings = {"group.id": "unused", "enable.auto.commit": False, "fetch.wait.max.ms": 20}

@@ -11,6 +11,7 @@ from streamlearn.backtests.replay.sources import Options, replay_files, replay_t
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.kafka.history import read_events
 from streamlearn.runtimes.kafka.journal import Arrival, pack
+from streamlearn.runtimes.kafka.reader import TopicReader
 from tests.runtimes.kafka.campaigns import history, in_process, outcome, plan
 from tests.runtimes.kafka.harness import QUIET, free_port, wait_until
 
@@ -31,9 +32,11 @@ def write(deployment, name, rows, partition=0, **details):
     assert producer.flush(60) == 0
 
 
-def journal(events, partition=0):
+def journal(deployment, events):
+    with TopicReader(deployment.address) as reader:
+        topic_id = reader.topic_id(deployment.topic("outcomes"))
     return [
-        pack([Arrival(event["advertiser_id"], partition, offset, json.dumps(event).encode())])
+        pack([Arrival(event["advertiser_id"], 0, offset, json.dumps(event).encode(), topic_id)])
         for offset, event in enumerate(events)
     ]
 
@@ -102,7 +105,7 @@ def test_lag_is_no_difference_but_a_lost_decision_is(deployment, tmp_path):
     events = history(1, 5)
     create(deployment, outcomes=1, journal=1, decisions=1)
     write(deployment, "outcomes", events)
-    write(deployment, "journal", journal(events[:4]) + journal(events[:2]))
+    write(deployment, "journal", journal(deployment, events[:4]) + journal(deployment, events[:2]))
     write(deployment, "decisions", in_process(events)[:3] * 2)
     found = replay_with_dump(deployment, tmp_path / "behind")
     assert (found.verdict, found.matched, found.repeats) == ("partial", 3, 3)

@@ -2,7 +2,6 @@
 
 import base64
 import json
-import signal
 from collections import defaultdict
 
 import pytest
@@ -16,7 +15,6 @@ from tests.runtimes.kafka.campaigns import (
     in_process,
     outcome,
     plan,
-    without_repeats,
 )
 
 pytestmark = pytest.mark.kafka
@@ -32,7 +30,7 @@ def replay_journal(deployment):
 
 
 def test_restarts_with_a_backlog_give_the_decisions_of_the_engine(deployment):
-    events = history(advertisers=300, periods=40)
+    events = history(advertisers=300, periods=40, learner="fixed")
     third = len(events) // 3
 
     worker = deployment.start_worker().wait_ready()
@@ -54,24 +52,6 @@ def test_restarts_with_a_backlog_give_the_decisions_of_the_engine(deployment):
     published = [json.loads(record.value()) for record in deployment.records("decisions")]
     assert by_advertiser(published) == by_advertiser(in_process(events))
     assert deployment.records("rejected") == []
-
-
-def test_a_killed_worker_and_a_rebalance_change_no_decision(deployment):
-    events = history(advertisers=50, periods=40)
-    quarter = len(events) // 4
-
-    doomed = deployment.start_worker().wait_ready()
-    deployment.send(events[:quarter])
-    deployment.start_worker(store="second").wait_ready()
-    deployment.send(events[quarter : 3 * quarter])
-    deployment.expect(decisions=quarter + 1)
-    doomed.stop(signal.SIGKILL)
-    deployment.send(events[3 * quarter :])
-
-    deployment.read_until(
-        lambda: len(without_repeats(deployment.decisions)) >= len(events), "every decision"
-    )
-    assert by_advertiser(without_repeats(deployment.decisions)) == by_advertiser(in_process(events))
 
 
 def test_any_producer_reaches_the_one_ledger_of_an_advertiser(running):

@@ -1,24 +1,18 @@
-"""Everything that overrides or reaches into Faust 0.15.3 and aiokafka 0.14.0, with the reason.
-
-Faust keeps the group membership, the co-partitioned assignment, the agents, the RocksDB table and
-its recovery. What is replaced is the path of a record, on which Faust can lose it.
-"""
+"""Faust's consumer, with readers of batches in place of its fetch loop."""
 
 import asyncio
 import logging
 from collections import defaultdict
-from collections.abc import AsyncIterable, Awaitable, Callable, Coroutine, Iterable
+from collections.abc import AsyncIterable, Awaitable, Callable, Coroutine
 from dataclasses import dataclass
-from typing import Any, TypeVar, cast
+from typing import Any, Protocol, TypeVar, cast
 
-import faust
 from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaError
-from faust.tables.manager import TableManager
-from faust.tables.recovery import Recovery
 from faust.transport.drivers import aiokafka as driver
-from faust.types import TP, RecordMetadata
-from rocksdict import WriteBatch
+from faust.types import TP
+
+from streamlearn.errors import StreamlearnError
 
 logger = logging.getLogger("streamlearn.worker")
 
@@ -46,9 +40,18 @@ class Batch:
     handled: asyncio.Future[None]
     topic: str
 
-    def keep_from(self, partition: int, offset: int) -> None:
-        """Commit no further than `offset`."""
-        self.offsets[partition] = min(offset, self.offsets.get(partition, offset))
+
+class Owner(Protocol):
+    """What must agree before a worker reads its partitions, and before it commits."""
+
+    async def take_over(self, assigned: dict[str, list[int]]) -> None:
+        """Called once the table is recovered. Raising stops the worker."""
+
+    async def keep_watch(self) -> None:
+        """Runs from then until the partitions are revoked."""
+
+    async def check_topics(self) -> None:
+        """Raises if the offsets in hand may belong to a topic that is gone."""
 
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
@@ -68,8 +71,12 @@ class BatchConsumer(driver.Consumer):
     Here a reader lives and dies with its assignment, and only handled offsets are committed.
     """
 
+    owner: Owner
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        #: Whether the assigned partitions are restored and being read.
+        self.reading = False
         self._generation: int | None = None
         self._readers: list[asyncio.Task[None]] = []
         self._handling: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
@@ -102,9 +109,12 @@ class BatchConsumer(driver.Consumer):
     async def has_committed(self, offsets: dict[TopicPartition, int]) -> bool:
         """Whether the group of workers has got as far as `offsets`."""
         for partition, offset in offsets.items():
-            if (await self._in_thread(self._client.committed(partition)) or 0) < offset:
+            if await self.committed(partition) < offset:
                 return False
         return True
+
+    async def committed(self, partition: TopicPartition) -> int:
+        return int(await self._in_thread(self._client.committed(partition)) or 0)
 
     async def on_partitions_revoked(self, revoked: set[TP]) -> None:
         await self._stop_reading()
@@ -121,13 +131,11 @@ class BatchConsumer(driver.Consumer):
         if generation_id != self._generation:
             return
         self._cancel_readers()
-        sources = defaultdict(list)
-        for topic, partition in self.assignment():
-            if topic not in self.app.tables.changelog_topics:
-                sources[topic].append(TopicPartition(topic, partition))
-        for topic, partitions in sources.items():
-            self._start_reader(self._read_source(topic, partitions))
-        logger.info("Ready: reading %d partitions", sum(map(len, sources.values())))
+        self._start_reader(self._resume())
+
+    def between_batches(self, topic: str) -> asyncio.Lock:
+        """While this is held, no batch of `topic` is being handled."""
+        return self._handling[topic]
 
     async def wait_empty(self) -> None:
         """Faust calls this before it gives partitions up, in a rebalance or to stop."""
@@ -141,7 +149,11 @@ class BatchConsumer(driver.Consumer):
                 return False
             generation = self._generation
             try:
+                await self.owner.check_topics()
                 await self._in_thread(self._client.commit(offsets))
+            except StreamlearnError as error:
+                await self.app.crash(error)
+                return False
             except KafkaError as error:
                 # Faust would crash. Nothing is at stake: what is read twice is recognised.
                 logger.warning("Offsets not committed: %r", error)
@@ -181,11 +193,26 @@ class BatchConsumer(driver.Consumer):
             self._readers.pop().cancel()
 
     async def _stop_reading(self) -> None:
+        self.reading = False
         self._generation = None
         self._cancel_readers()
         for lock in list(self._handling.values()):
             async with lock:  # a batch that has begun is finished
                 pass
+
+    async def _resume(self) -> None:
+        sources = defaultdict(list)
+        for topic, partition in sorted(self.assignment()):
+            if topic not in self.app.tables.changelog_topics:
+                sources[topic].append(partition)
+        await self.owner.take_over(dict(sources))
+        for topic, partitions in sources.items():
+            self._start_reader(
+                self._read_source(topic, [TopicPartition(topic, p) for p in partitions])
+            )
+        self.reading = True
+        logger.info("Ready: reading %d partitions", sum(map(len, sources.values())))
+        await self.owner.keep_watch()
 
     async def _read_changelog(self) -> None:
         while True:
@@ -220,89 +247,3 @@ class BatchConsumer(driver.Consumer):
         assignment = self._client._subscription.subscription.assignment
         states = {tp.partition: assignment.state_value(tp) for tp in partitions}
         return fetched, {p: s.position for p, s in states.items() if s and s.has_valid_position}
-
-
-class _Producer(driver.Producer):
-    def _settings_extra(self) -> dict[str, Any]:
-        # Faust turns this on only with transactions. Without it a retry can repeat records, and
-        # a batch that times out is dropped while later ones go through.
-        return {"acks": "all", "enable_idempotence": True}
-
-
-class _Transport(driver.Transport):
-    Consumer = BatchConsumer
-    Producer = _Producer
-
-
-class _Recovery(Recovery):
-    async def on_recovery_completed(self, generation_id: int = 0) -> None:
-        # Faust's own signals fire before the seek, and do not say which assignment they mean.
-        await super().on_recovery_completed(generation_id)
-        cast(BatchConsumer, self.app.consumer).on_recovered(generation_id)
-
-
-class _TableManager(TableManager):
-    @property
-    def recovery(self) -> Recovery:
-        if self._recovery is None:
-            self._recovery = _Recovery(self.app, self, beacon=self.beacon, loop=self.loop)
-        return self._recovery
-
-
-class App(faust.App):
-    """A Faust app with the parts above."""
-
-    def __init__(self, name: str, **settings: Any) -> None:
-        super().__init__(
-            name,
-            TableManager=_TableManager,
-            # Faust's "exactly_once" still repeats updates. Offsets kept with the state do not.
-            processing_guarantee="at_least_once",
-            # A standby would fetch its changelog beside the sources, in the loop replaced above.
-            table_standby_replicas=0,
-            # It would listen on every interface.
-            web_enabled=False,
-            web_bind="127.0.0.1",
-            # Faust would create topics with the broker's size limit, and one more for a leader.
-            topic_allow_declare=False,
-            topic_disable_leader=True,
-            **settings,
-        )
-
-    @property
-    def batches(self) -> BatchConsumer:
-        return cast(BatchConsumer, self.consumer)
-
-    def _new_transport(self) -> _Transport:
-        return _Transport(self.conf.broker_consumer, self)
-
-    def _new_producer_transport(self) -> _Transport:
-        return _Transport(self.conf.broker_producer, self)
-
-
-class StateTable:
-    """A Faust table, written only after its changelog has the row.
-
-    `table[key] = value` writes RocksDB at once and merely logs a changelog send that fails, so
-    the two can part. It also takes the partition from the current event, which a batch has not.
-    """
-
-    def __init__(self, table: Any) -> None:
-        self._table = table
-        # Faust's key for its own offset is valid UTF-8, and so could be an advertiser's name.
-        table.data.offset_key = b"\xffchangelog offset"
-
-    def get(self, partition: int, key: bytes) -> bytes | None:
-        return cast(bytes | None, self._table.data._db_for_partition(partition).get(key))
-
-    def store(self, rows: Iterable[tuple[RecordMetadata, Any, bytes]]) -> None:
-        """Write (changelog receipt, key, value) rows, given in the changelog's order."""
-        store = self._table.data
-        writes: defaultdict[int, WriteBatch] = defaultdict(lambda: WriteBatch(raw_mode=True))
-        offsets = {}
-        for receipt, key, value in rows:
-            writes[receipt.partition].put(key, value)
-            offsets[receipt.partition] = receipt.offset
-        for partition, write in writes.items():
-            write.put(store.offset_key, str(offsets[partition]).encode())
-            store._db_for_partition(partition).write(write)

@@ -1,0 +1,43 @@
+"""`streamlearn rebuild`."""
+
+from typing import Annotated
+
+import typer
+
+from streamlearn.cli.connection import KafkaOptions, Prefix, with_kafka_options
+from streamlearn.cli.messages import tell
+
+EXIT_BEHIND = 1
+
+
+@with_kafka_options
+def rebuild(
+    kafka: KafkaOptions,
+    prefix: Prefix = None,
+    from_outcomes: Annotated[
+        bool,
+        typer.Option(
+            "--from-outcomes", help="The journal is lost too: make it again from the outcomes."
+        ),
+    ] = False,
+    partitions: Annotated[
+        int | None,
+        typer.Option(help="Partitions of the journal and the state, if both are missing."),
+    ] = None,
+) -> None:
+    """Restore a lost state topic from the journal. Exits 1 if some plan's events are missing."""
+    from streamlearn.runtimes.kafka.rebuild import rebuild as run_rebuild
+
+    settings = kafka.settings(prefix=prefix, partitions=partitions)
+    rebuilt = run_rebuild(settings, from_outcomes=from_outcomes)
+    typer.echo(
+        f"Rebuilt {rebuilt.advertisers:,} advertiser(s) from {rebuilt.entries:,} journal entries, "
+        f"and published {rebuilt.published:,} output(s) that were due."
+    )
+    for advertiser, plan in rebuilt.behind:
+        tell(
+            f"advertiser {advertiser!r}, plan {plan!r}: the events at hand do not reach its last "
+            "published decision, so check its totals"
+        )
+    if rebuilt.behind:
+        raise typer.Exit(EXIT_BEHIND)

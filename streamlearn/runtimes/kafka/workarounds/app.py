@@ -1,0 +1,73 @@
+"""Faust's app, with the parts and settings that keep it from losing records."""
+
+from typing import Any, cast
+
+import faust
+from aiokafka import AIOKafkaProducer
+from faust.tables.manager import TableManager
+from faust.tables.recovery import Recovery
+from faust.transport.drivers import aiokafka as driver
+
+from streamlearn.runtimes.kafka.workarounds.consumer import BatchConsumer
+
+
+class _Producer(driver.Producer):
+    def _settings_extra(self) -> dict[str, Any]:
+        # Faust turns this on only with transactions. Without it a retry can repeat records, and
+        # a batch that times out is dropped while later ones go through.
+        return {"acks": "all", "enable_idempotence": True}
+
+
+class _Transport(driver.Transport):
+    Consumer = BatchConsumer
+    Producer = _Producer
+
+
+class _Recovery(Recovery):
+    async def on_recovery_completed(self, generation_id: int = 0) -> None:
+        # Faust's own signals fire before the seek, and do not say which assignment they mean.
+        await super().on_recovery_completed(generation_id)
+        cast(BatchConsumer, self.app.consumer).on_recovered(generation_id)
+
+
+class _TableManager(TableManager):
+    @property
+    def recovery(self) -> Recovery:
+        if self._recovery is None:
+            self._recovery = _Recovery(self.app, self, beacon=self.beacon, loop=self.loop)
+        return self._recovery
+
+
+class App(faust.App):
+    """A Faust app with the parts above."""
+
+    def __init__(self, name: str, **settings: Any) -> None:
+        super().__init__(
+            name,
+            TableManager=_TableManager,
+            # Faust's "exactly_once" still repeats updates. Offsets kept with the state do not.
+            processing_guarantee="at_least_once",
+            # A standby would fetch its changelog beside the sources, in the loop that is replaced.
+            table_standby_replicas=0,
+            # It would listen on every interface.
+            web_enabled=False,
+            web_bind="127.0.0.1",
+            # Faust would create topics with the broker's size limit, and one more for a leader.
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            **settings,
+        )
+
+    @property
+    def batches(self) -> BatchConsumer:
+        return cast(BatchConsumer, self.consumer)
+
+    def kafka_producer(self) -> AIOKafkaProducer:
+        """The client under Faust's producer. Faust's topics merely log a send that fails."""
+        return cast(_Producer, self.producer)._ensure_producer()
+
+    def _new_transport(self) -> _Transport:
+        return _Transport(self.conf.broker_consumer, self)
+
+    def _new_producer_transport(self) -> _Transport:
+        return _Transport(self.conf.broker_producer, self)

@@ -1,0 +1,47 @@
+"""The real command line, with three changes that let a test bring a fault about on cue.
+
+- A dead worker's session ends sooner.
+- After SIGUSR1, the worker freezes at the worst moment: outputs published, rows not yet.
+- The `pacing` learner raises when it is told of a spend of `POISON`.
+"""
+
+import os
+import signal
+import threading
+
+SESSION_SECONDS = 4.0
+POISON = 66.6
+
+
+def failing(tell):
+    def tell_or_raise(self, observation):
+        if observation.metrics["spend"] == POISON:
+            raise ZeroDivisionError("rigged")
+        tell(self, observation)
+
+    return tell_or_raise
+
+
+def freezing(save):
+    armed = threading.Event()
+    signal.signal(signal.SIGUSR1, lambda *_: armed.set())
+
+    async def freeze_and_save(self, rows):
+        if armed.is_set() and any(len(group) > 1 for group in rows.values()):
+            armed.clear()
+            os.kill(os.getpid(), signal.SIGSTOP)
+        await save(self, rows)
+
+    return freeze_and_save
+
+
+if __name__ == "__main__":
+    from streamlearn.cli import main
+    from streamlearn.learners.pacing import Pacing
+    from streamlearn.runtimes.kafka import app
+    from streamlearn.runtimes.kafka.store import Store
+
+    app.SESSION_SECONDS = SESSION_SECONDS
+    Pacing.tell = failing(Pacing.tell)
+    Store.save = freezing(Store.save)
+    main()
