@@ -1,6 +1,6 @@
-"""The real command line, with three changes that let a test bring a fault about on cue.
+"""The real command line, with a few changes that let a test bring a fault about on cue.
 
-- A dead worker's session ends sooner.
+- A dead worker's session ends sooner, and so does the wait for a deleted topic.
 - After SIGUSR1, the worker freezes at the worst moment: outputs published, rows not yet.
 - The `pacing` learner raises when it is told of a spend of `POISON`.
 """
@@ -9,7 +9,7 @@ import os
 import signal
 import threading
 
-SESSION_SECONDS = 4.0
+SESSION_SECONDS = 3.0
 POISON = 66.6
 
 
@@ -38,10 +38,11 @@ def freezing(save):
 if __name__ == "__main__":
     from streamlearn.cli import main
     from streamlearn.learners.pacing import Pacing
-    from streamlearn.runtimes.kafka import app
+    from streamlearn.runtimes.kafka import app, lookout
     from streamlearn.runtimes.kafka.store import Store
 
     app.SESSION_SECONDS = SESSION_SECONDS
+    lookout.MISSING_TOPIC_SECONDS = 1
     Pacing.tell = failing(Pacing.tell)
     Store.save = freezing(Store.save)
     main()

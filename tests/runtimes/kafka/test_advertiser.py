@@ -12,8 +12,8 @@ from streamlearn.runtimes.kafka.journal import Arrival, Expiry
 from tests.runtimes.kafka.campaigns import in_process, outcome, plan
 
 
-def arrival(event, partition, offset):
-    return Arrival("acme", partition, offset, encode(event))
+def arrival(event, partition, offset, topic_id=b""):
+    return Arrival("acme", partition, offset, encode(event), topic_id)
 
 
 def apply(entries):
@@ -38,6 +38,20 @@ def test_an_outcome_sent_before_its_plan_is_rejected_as_the_engine_would():
     assert [decision] == in_process(events)
     assert rejection.pop("source") == {"topic": "outcomes", "partition": 0, "offset": 0}
     assert [rejection] == in_process(events, "rejection")
+
+
+def test_a_topic_made_anew_has_its_own_offsets_and_the_old_one_keeps_its_repeats():
+    events = [plan("acme"), outcome("acme", 1, spend=10), outcome("acme", 1, spend=20)]
+    old = [arrival(events[n], 0, n, b"old") for n in (0, 1)]
+    outputs = apply([*old, arrival(events[2], 0, 0, b"new"), *old])
+    assert [output for each in outputs for output in each] == in_process(events)
+
+
+def test_a_malformed_event_that_names_an_advertiser_leaves_no_trace():
+    advertiser, event = Advertiser(), outcome("acme", 1, spend=-1)
+    [rejection] = advertiser.apply(arrival(event, 0, 0), 0, "outcomes")
+    del rejection["source"]
+    assert ([rejection], advertiser) == (in_process([encode(event)], "rejection"), Advertiser())
 
 
 def test_an_expiry_spares_the_events_held_after_it_was_decided():

@@ -142,8 +142,9 @@ class Trial:
         zombie.process.send_signal(signal.SIGCONT)
         self.deployment.read_until(lambda: zombie.log.count("Ready") > assignments, "it to rejoin")
 
-    def restart_broker(self, number):
+    def restart_broker(self, number, seconds_down=0):
         self.broker.stop(number)
+        time.sleep(seconds_down)
         self.broker.start()
         self.broker.wait_ready()
 

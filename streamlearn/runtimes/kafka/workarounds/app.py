@@ -51,7 +51,6 @@ class App(faust.App):
             table_standby_replicas=0,
             # It would listen on every interface.
             web_enabled=False,
-            web_bind="127.0.0.1",
             # Faust would create topics with the broker's size limit, and one more for a leader.
             topic_allow_declare=False,
             topic_disable_leader=True,

@@ -62,6 +62,14 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         consumer._isolation_level = "read_committed"
         return consumer
 
+    async def on_thread_stop(self) -> None:
+        try:
+            await super().on_thread_stop()
+        except asyncio.CancelledError:
+            # With the broker down, aiokafka lets out the cancellation of its own fetch. That would
+            # end this thread with a traceback, and leave Faust waiting for it.
+            await cast(Any, self._consumer)._client.close()
+
 
 class BatchConsumer(driver.Consumer):
     """Reads source topics only between the end of a recovery and the next revocation.
@@ -75,8 +83,6 @@ class BatchConsumer(driver.Consumer):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        #: Whether the assigned partitions are restored and being read.
-        self.reading = False
         self._generation: int | None = None
         self._readers: list[asyncio.Task[None]] = []
         self._handling: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
@@ -193,7 +199,6 @@ class BatchConsumer(driver.Consumer):
             self._readers.pop().cancel()
 
     async def _stop_reading(self) -> None:
-        self.reading = False
         self._generation = None
         self._cancel_readers()
         for lock in list(self._handling.values()):
@@ -210,7 +215,6 @@ class BatchConsumer(driver.Consumer):
             self._start_reader(
                 self._read_source(topic, [TopicPartition(topic, p) for p in partitions])
             )
-        self.reading = True
         logger.info("Ready: reading %d partitions", sum(map(len, sources.values())))
         await self.owner.keep_watch()
 

@@ -1,0 +1,263 @@
+"""Each workaround on its own, with Faust's real classes over a scripted Kafka client.
+
+Those that take a broker to show are in test_worker.py (aborted transactions, the marker that ends
+one, Faust's offset key) and test_faults.py (stale rows in recovery, topic ids).
+"""
+
+import asyncio
+import functools
+from types import SimpleNamespace
+
+from aiokafka import TopicPartition
+from aiokafka.errors import CommitFailedError
+from faust.types import TP
+
+from streamlearn.errors import StreamlearnError
+from streamlearn.runtimes.kafka.workarounds.app import App
+from tests.runtimes.kafka.harness import free_port
+
+SOURCE = TopicPartition("source", 0)
+
+
+class Client:
+    """Has one record for each fetch that the test allows."""
+
+    def __init__(self):
+        self.allowed = asyncio.Semaphore(0)
+        self.asked, self.commits, self.refusals = [], [], []
+        self.waiting = 0
+        self._state = SimpleNamespace(position=0, has_valid_position=True)
+        assignment = SimpleNamespace(state_value=lambda _: self._state)
+        self._subscription = SimpleNamespace(subscription=SimpleNamespace(assignment=assignment))
+
+    def assignment(self):
+        return {SOURCE}
+
+    async def getmany(self, *partitions, timeout_ms):
+        self.asked.append(partitions)
+        self.waiting += 1
+        try:
+            await self.allowed.acquire()
+        finally:
+            self.waiting -= 1
+        self._state.position += 1
+        return {SOURCE: ["record"]}
+
+    async def commit(self, offsets):
+        if self.refusals:
+            raise self.refusals.pop()
+        self.commits.append(offsets)
+
+
+class Rig:
+    """An app that is wired but not started. It stands in for the fence and the agent."""
+
+    def __init__(self, directory):
+        self.app = App("test", broker=f"kafka://127.0.0.1:{free_port()}", datadir=directory)
+        self.client, self.consumer = Client(), self.app.batches
+        self.crashes, self.handled = [], []
+        self.replaced = False
+        self._queue = asyncio.Queue()
+        self.app.crash = functools.partial(_note, self.crashes)
+        self.app.topics._topic_name_index[SOURCE.topic] = [self._queue]
+        self.consumer.owner = self
+        self.consumer._on_partitions_assigned = self.consumer._on_partitions_revoked = _nothing
+        self.consumer._thread._consumer = self.client
+        self.consumer._thread.thread_loop = asyncio.get_running_loop()
+        self.handle = functools.partial(_note, self.handled)
+        self._agent = asyncio.create_task(self.consumer.serve(self._batches(), self._handle))
+
+    take_over = keep_watch = staticmethod(lambda *_: _nothing())
+
+    async def check_topics(self):
+        if self.replaced:
+            raise StreamlearnError("replaced")
+
+    async def assign(self, generation, recovered=True):
+        await self.consumer.on_partitions_assigned({TP(*SOURCE)}, generation)
+        self.consumer.pause_partitions({TP(*SOURCE)})
+        if recovered:
+            self.consumer.on_recovered(generation)
+        await turns()
+
+    async def deliver(self):
+        self.client.allowed.release()
+        await turns()
+
+    async def _handle(self, batch):
+        await self.handle(batch)
+
+    async def _batches(self):
+        while True:
+            yield await self._queue.get()
+
+
+async def _note(notes, thing):
+    notes.append(thing)
+
+
+async def _nothing(*_):
+    pass
+
+
+async def turns():
+    for _ in range(30):
+        await asyncio.sleep(0)
+
+
+def rigged(test):
+    def run(tmp_path):
+        async def main():
+            await asyncio.wait_for(test(Rig(tmp_path)), 30)
+
+        asyncio.run(main())
+
+    return run
+
+
+@rigged
+async def test_nothing_is_read_until_this_assignment_is_recovered(rig):
+    await rig.assign(2, recovered=False)
+    rig.consumer.on_recovered(1)
+    await turns()
+    assert rig.client.asked == []  # not even an empty list, which would mean everything
+    rig.consumer.on_recovered(2)
+    await turns()
+    assert rig.client.asked == [(SOURCE,)]
+
+
+@rigged
+async def test_reading_begins_after_faust_has_sought(rig):
+    asked_at_seek = []
+
+    async def seek():
+        await turns()
+        asked_at_seek.append(len(rig.client.asked))
+
+    rig.consumer.perform_seek = seek
+    rig.app._fetcher.maybe_start = _nothing
+    rig.app.consumer_generation_id = 1
+    await rig.assign(1, recovered=False)
+    await rig.app.tables.recovery.on_recovery_completed(1)
+    await turns()
+    assert (asked_at_seek, len(rig.client.asked)) == ([0], 1)
+
+
+@rigged
+async def test_no_fetch_outlives_its_assignment(rig):
+    await rig.assign(1)
+    assert rig.client.waiting == 1
+    await rig.consumer.on_partitions_revoked({TP(*SOURCE)})
+    await turns()
+    assert rig.client.waiting == 0
+
+
+@rigged
+async def test_a_batch_in_hand_is_finished_and_committed_before_partitions_go(rig):
+    finish = asyncio.Event()
+    rig.handle = lambda _: finish.wait()
+    await rig.assign(1)
+    await rig.deliver()
+    leaving = asyncio.create_task(rig.consumer.wait_empty())
+    await turns()
+    assert (leaving.done(), rig.client.commits) == (False, [])
+    finish.set()
+    await leaving
+    assert rig.client.commits == [{SOURCE: 1}]
+
+
+@rigged
+async def test_a_batch_not_yet_begun_is_left_to_the_next_owner(rig):
+    await rig.assign(1)
+    async with rig.consumer.between_batches(SOURCE.topic):
+        await rig.deliver()
+        leaving = asyncio.create_task(rig.consumer.wait_empty())
+        await turns()
+    await leaving
+    assert (rig.handled, rig.client.commits) == ([], [])
+
+
+@rigged
+async def test_a_batch_that_fails_stops_the_worker_uncommitted(rig):
+    async def fail(_):
+        raise OSError("disk full")
+
+    rig.handle = fail
+    await rig.assign(1)
+    await rig.deliver()
+    await rig.consumer.commit()
+    assert (len(rig.crashes), rig.client.commits, rig.client.waiting) == (1, [], 0)
+
+
+@rigged
+async def test_a_failed_commit_is_tried_again_but_not_in_another_generation(rig):
+    await rig.assign(1)
+    for next_generation in None, 2:
+        await rig.deliver()
+        rig.client.refusals.append(CommitFailedError())
+        await rig.consumer.commit()
+        if next_generation:
+            await rig.assign(next_generation)
+        await rig.consumer.commit()
+    assert (rig.client.commits, rig.crashes) == ([{SOURCE: 1}], [])
+
+
+@rigged
+async def test_offsets_are_not_committed_to_a_topic_made_anew(rig):
+    await rig.assign(1)
+    await rig.deliver()
+    rig.replaced = True
+    await rig.consumer.commit()
+    assert (rig.client.commits, len(rig.crashes)) == ([], 1)
+
+
+@rigged
+async def test_fausts_own_loop_and_its_stall_detector_stay_idle(rig):
+    touched = []
+
+    async def getmany(**_):
+        touched.append("fetch")
+        raise asyncio.CancelledError
+        yield
+
+    rig.consumer.getmany = getmany
+    rig.consumer.verify_event_path = lambda *_: touched.append("stall check")
+    await rig.consumer._drain_messages(rig.app._fetcher)
+    await rig.consumer.verify_all_partitions_active()
+    assert touched == []
+
+
+@rigged
+async def test_stopping_survives_aiokafkas_stray_cancellation(rig):
+    closed = []
+
+    async def stop():
+        raise asyncio.CancelledError
+
+    rig.client.stop = stop
+    rig.client._client = SimpleNamespace(close=lambda: _note(closed, True))
+    await rig.consumer._thread.on_thread_stop()
+    assert closed == [True]
+
+
+@rigged
+async def test_the_clients_neither_idle_on_a_fetch_nor_reorder_retries(rig):
+    consumer = rig.consumer._thread._create_worker_consumer(rig.consumer.transport)
+    producer = rig.app.producer._new_producer()
+    try:
+        assert consumer._fetch_max_wait_ms < 100
+        assert producer._txn_manager is not None  # which numbers the batches
+    finally:
+        await consumer.stop()
+        await producer.stop()
+
+
+@rigged
+async def test_faust_opens_no_port_and_adds_no_topic_standby_or_transaction(rig):
+    app = rig.app
+    assert list(app.boot_strategy.web_server()) == []
+    assert not app.in_transaction
+    assert app.assignor.replicas == 0
+    await app._leader_assignor.on_start()
+    assert list(app.topics) == []
+    await app.topic("undeclared", partitions=1).declare()  # raises if it asks the absent broker
