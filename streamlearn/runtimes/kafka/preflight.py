@@ -1,4 +1,4 @@
-"""What a worker checks before it reads anything: the topics' settings, and their partitions."""
+"""What a worker checks before it reads anything: its rights, the topics and their partitions."""
 
 import asyncio
 import logging
@@ -7,7 +7,9 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import KafkaError
+from aiokafka.client import AIOKafkaClient
+from aiokafka.errors import GroupAuthorizationFailedError, KafkaError
+from aiokafka.protocol.group import HeartbeatRequest
 
 from streamlearn.errors import StateError, StreamlearnError
 from streamlearn.runtimes.kafka.connection import BROKER_TIMEOUT_SECONDS, Connection
@@ -35,6 +37,21 @@ class Flaw(NamedTuple):
 
     fatal: bool
     message: str
+
+
+async def check_group(connection: Connection, topics: Topics) -> None:
+    """Refuse to start without the right to join the group, for which Faust would wait silently."""
+    client = AIOKafkaClient(**connection.aiokafka())
+    try:
+        async with asyncio.timeout(BROKER_TIMEOUT_SECONDS):
+            await client.bootstrap()
+            # Any broker checks the right first, and a stranger's heartbeat disturbs no member.
+            heartbeat = HeartbeatRequest(topics.group, 0, "streamlearn-preflight")
+            response = await client.send(client.get_random_node(), heartbeat)
+    finally:
+        await client.close()
+    if response.error_code == GroupAuthorizationFailedError.errno:
+        raise GroupAuthorizationFailedError(topics.group)
 
 
 async def check_settings(connection: Connection, topics: Topics, cluster: Cluster) -> None:

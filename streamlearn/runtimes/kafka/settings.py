@@ -132,7 +132,7 @@ class Settings(BaseSettings):
         if self.sasl_password_file:
             # Called by its setting, in case the password itself was given for the path.
             text = _read_text(self.sasl_password_file, called="sasl_password_file")
-            password = SecretStr(text.rstrip("\r\n"))
+            password = SecretStr(text.strip())
         if not (self.sasl_mechanism and self.sasl_username and password):
             raise StreamlearnError(
                 "a login needs --sasl-mechanism, --sasl-username and a password, in "

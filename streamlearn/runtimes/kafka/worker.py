@@ -20,7 +20,7 @@ from streamlearn.runtimes.kafka.health import Health
 from streamlearn.runtimes.kafka.http import serving
 from streamlearn.runtimes.kafka.lookout import open_lookout
 from streamlearn.runtimes.kafka.metrics import READY
-from streamlearn.runtimes.kafka.preflight import check_homes, check_settings
+from streamlearn.runtimes.kafka.preflight import check_group, check_homes, check_settings
 from streamlearn.runtimes.kafka.settings import Settings
 from streamlearn.runtimes.kafka.topics import prepare_topics
 from streamlearn.runtimes.kafka.workarounds.app import App
@@ -54,6 +54,7 @@ async def _run(connection: Connection, settings: Settings, health: Health, url: 
     )
     await asyncio.to_thread(check_homes, connection, topics, cluster)
     await check_settings(connection, topics, cluster)
+    await check_group(connection, topics)
     # The local store is a copy of one cluster's topic, and must never pass for another's.
     store = settings.data_dir / f"{topics.prefix}@{quote(cluster.id, safe='')}"
     with _claimed(store):
