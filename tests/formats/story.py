@@ -1,0 +1,108 @@
+"""The events behind the next set of fixtures. Released sets keep their own copy."""
+
+import random
+
+from streamlearn.engine.plans import MAX_PLANS
+from streamlearn.learners import LEARNERS
+from tests.samples import budget, lever, outcome, plan, tick
+
+PERIODS = 14  # reported before the state is stored
+MISSING = 12  # reported only afterwards, so that it is stored as a reserve
+CHANNELS = "search", "social"
+
+
+def events():
+    """What is sent before the state is stored, and what afterwards."""
+    stories = {name: _campaign(name) for name in LEARNERS} | {
+        "money-stop": _money_stop(),
+        "linear-stop": _linear_stop(),
+        "throttled": ([plan(total=250), outcome(1, 120)], [outcome(1, 130), outcome(2, 10)]),
+        "paused-ü": _paused(),
+        "retired": _retired(),
+    }
+    return tuple(
+        [
+            event | {"advertiser_id": name}
+            for name, story in stories.items()
+            for event in story[half]
+        ]
+        for half in (0, 1)
+    )
+
+
+def _campaign(learner):
+    """Every kind of lever and constraint, a group, a reserve, and a window that has closed."""
+    terms = plan(
+        learner=learner,
+        horizon=60,
+        season=7,
+        seed=3,
+        restatement_window=8,
+        levers=[
+            *(lever(f"{name}_budget", channel=name, max=200, max_change=60) for name in CHANNELS),
+            lever("bid", "bid", channel="search", min=0.2, max=3, start=1),
+            lever("target_cpa", "target", channel="social", min=5, max=40, start=20),
+            *(lever(name, "other", max=1, start=0.5) for name in ("video", "image")),
+        ],
+        groups=[{"levers": ["video", "image"], "sum": 1}],
+        constraints=[
+            budget(15_000),
+            {"name": "cpa", "kind": "cpa", "max": 25, "allowance": 4000},
+            {"name": "roas", "kind": "roas", "min": 2, "allowance": 4000},
+            _linear(constant=30, coefficients={"complaints": -1}, worst=-10, safe_gain=20),
+        ],
+    )
+    reported = [_report(period) for period in range(1, PERIODS + 1) if period != MISSING]
+    before = [terms, *reported, _report(PERIODS - 1, revision=2), tick(PERIODS + 2)]
+    after = [
+        _report(PERIODS, revision=1),  # restates, so the stored proposal stands
+        _report(PERIODS - 1, revision=1),  # stale
+        _report(1, revision=1),  # before the window
+        terms,  # a repeat
+        *map(_report, [MISSING, PERIODS + 1, PERIODS + 2, PERIODS + 3]),
+    ]
+    return before, after
+
+
+def _report(period, revision=0):
+    draws, channels = random.Random(f"{period}/{revision}"), {}
+    for name, cost in zip(CHANNELS, (10, 24), strict=True):
+        spend = round(draws.uniform(60, 140), 2)
+        conversions = round(spend / cost * draws.uniform(0.8, 1.2), 2)
+        channels[name] = {"spend": spend, "conversions": conversions, "revenue": 50 * conversions}
+    metrics = {
+        metric: round(sum(figures[metric] for figures in channels.values()), 2)
+        for metric in ("spend", "conversions", "revenue")
+    }
+    metrics["complaints"] = draws.randrange(10)
+    return outcome(period, 0, revision=revision, metrics=metrics, channels=channels)
+
+
+def _linear(**fields):
+    return {"name": "quality", "kind": "linear"} | fields
+
+
+def _money_stop():
+    """Stays stopped until it is topped up."""
+    before = [plan(total=200), outcome(1, 200)]
+    return before, [outcome(2, 0), plan(total=900, revision=1), outcome(3, 50)]
+
+
+def _linear_stop():
+    """Stays stopped, however good the news."""
+    rule = _linear(constant=1, coefficients={"spend": -0.05}, worst=-9, safe_gain=0.5)
+    before = [plan(also=[rule], horizon=30), outcome(1, 200), outcome(2, 200)]
+    return before, [outcome(2, 0, revision=1), outcome(3, 0)]
+
+
+def _paused():
+    before = [plan(), outcome(1, 80, 3), plan(revision=2, paused=True)]
+    return before, [outcome(2, 5), plan(revision=1), plan(revision=3)]
+
+
+def _retired():
+    """One plan too many retires the first, whose id must never get a fresh budget."""
+    before = [plan(horizon=1), outcome(1, 80), plan(horizon=1, plan_id="done")]
+    before += [outcome(1, 70, plan_id="done")]
+    before += [plan(plan_id=f"p{number}") for number in range(MAX_PLANS - 1)]
+    return before, [outcome(1, 75, plan_id="done", revision=1), plan(horizon=1)]
