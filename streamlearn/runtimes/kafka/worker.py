@@ -23,7 +23,7 @@ from streamlearn.runtimes.kafka.metrics import READY
 from streamlearn.runtimes.kafka.preflight import check_group, check_homes, check_settings
 from streamlearn.runtimes.kafka.settings import Settings
 from streamlearn.runtimes.kafka.topics import prepare_topics
-from streamlearn.runtimes.kafka.workarounds.app import App
+from streamlearn.runtimes.kafka.workarounds.app import App, run_and_leave
 
 logger = logging.getLogger("streamlearn.worker")
 
@@ -39,7 +39,7 @@ def run_worker(connection: Connection, settings: Settings) -> None:
         serving(settings.http_host, settings.http_port, health) as url,
         explained_failures(connection),
     ):
-        asyncio.run(_run(connection, settings, health, url))
+        run_and_leave(_run(connection, settings, health, url))
 
 
 async def _run(connection: Connection, settings: Settings, health: Health, url: str) -> None:

@@ -6,6 +6,7 @@ one, Faust's offset key) and test_faults.py (stale rows in recovery, topic ids).
 
 import asyncio
 import functools
+from contextlib import suppress
 from types import SimpleNamespace
 
 from aiokafka import TopicPartition
@@ -13,7 +14,8 @@ from aiokafka.errors import CommitFailedError
 from faust.types import TP
 
 from streamlearn.errors import StreamlearnError
-from streamlearn.runtimes.kafka.workarounds.app import App
+from streamlearn.runtimes.kafka.workarounds import app
+from streamlearn.runtimes.kafka.workarounds.app import App, run_and_leave
 from tests.runtimes.kafka.harness import free_port
 
 SOURCE = TopicPartition("source", 0)
@@ -241,6 +243,32 @@ async def test_stopping_survives_aiokafkas_stray_cancellation(rig):
 
 
 @rigged
+async def test_a_fault_with_a_known_cause_leaves_the_consumer_up_for_an_orderly_stop(rig):
+    fault = StreamlearnError("refused")
+    rig.app.add_dependency(rig.consumer)
+    await App.crash(rig.app, fault)
+    await rig.app.wait_until_stopped()
+    assert (rig.app.crash_reason, rig.consumer.should_stop) == (fault, False)
+
+
+def test_a_task_that_ignores_cancellation_does_not_keep_the_process(monkeypatch):
+    monkeypatch.setattr(app, "CLOSE_SECONDS", 0.01)
+    stubborn = []
+
+    async def ignore():
+        with suppress(asyncio.CancelledError):
+            await asyncio.sleep(5)
+        await asyncio.sleep(5)
+
+    async def main():
+        stubborn.append(asyncio.create_task(ignore()))
+        await turns()
+
+    run_and_leave(main())
+    assert not stubborn[0].done()
+
+
+@rigged
 async def test_the_clients_neither_idle_on_a_fetch_nor_reorder_retries(rig):
     consumer = rig.consumer._thread._create_worker_consumer(rig.consumer.transport)
     producer = rig.app.producer._new_producer()
@@ -254,10 +282,9 @@ async def test_the_clients_neither_idle_on_a_fetch_nor_reorder_retries(rig):
 
 @rigged
 async def test_faust_opens_no_port_and_adds_no_topic_standby_or_transaction(rig):
-    app = rig.app
-    assert list(app.boot_strategy.web_server()) == []
-    assert not app.in_transaction
-    assert app.assignor.replicas == 0
-    await app._leader_assignor.on_start()
-    assert list(app.topics) == []
-    await app.topic("undeclared", partitions=1).declare()  # raises if it asks the absent broker
+    assert list(rig.app.boot_strategy.web_server()) == []
+    assert not rig.app.in_transaction
+    assert rig.app.assignor.replicas == 0
+    await rig.app._leader_assignor.on_start()
+    assert list(rig.app.topics) == []
+    await rig.app.topic("undeclared", partitions=1).declare()  # raises if it asks the absent broker

@@ -166,6 +166,7 @@ class Trial:
         for store, worker in self.workers.items():
             assert worker.wait() == 2, worker.log
             assert f"{topic} refused a record" in worker.log.splitlines()[-1]
+            assert "Traceback" not in worker.log
             self.start(store)
         for worker in self.workers.values():
             worker.wait_ready()

@@ -1,5 +1,7 @@
 """Faust's app, with the parts and settings that keep it from losing records."""
 
+import asyncio
+from collections.abc import Coroutine
 from typing import Any, cast
 
 import faust
@@ -8,7 +10,23 @@ from faust.tables.manager import TableManager
 from faust.tables.recovery import Recovery
 from faust.transport.drivers import aiokafka as driver
 
+from streamlearn.errors import StreamlearnError
+from streamlearn.runtimes.kafka.session import CLOSE_SECONDS
 from streamlearn.runtimes.kafka.workarounds.consumer import BatchConsumer
+
+
+def run_and_leave(main: Coroutine[Any, Any, None]) -> None:
+    """As `asyncio.run`, which would wait for ever on a leftover task that ignores cancellation."""
+    loop = asyncio.new_event_loop()
+    try:
+        loop.run_until_complete(main)
+    finally:
+        if leftovers := asyncio.all_tasks(loop):
+            for task in leftovers:
+                task.cancel()
+            loop.run_until_complete(asyncio.wait(leftovers, timeout=CLOSE_SECONDS))
+        loop.set_exception_handler(lambda *_: None)  # nor is such a task news to anyone
+        loop.close()
 
 
 class _Producer(driver.Producer):
@@ -60,6 +78,17 @@ class App(faust.App):
     @property
     def batches(self) -> BatchConsumer:
         return cast(BatchConsumer, self.consumer)
+
+    async def crash(self, reason: BaseException) -> None:
+        """Leave a fault that names its own cause to an orderly stop.
+
+        Faust would log tracebacks and close the consumer under the last commit.
+        """
+        if not isinstance(reason, StreamlearnError):
+            await super().crash(reason)
+        elif not self._crashed.is_set():
+            self.crash_reason = reason
+            self._crashed.set()
 
     def kafka_producer(self) -> AIOKafkaProducer:
         """The client under Faust's producer. Faust's topics merely log a send that fails."""
