@@ -51,9 +51,12 @@ class TopicReader(Session):
         found = self._run(self._consumer.offsets_for_times(times))
         return {part.partition: hit.offset for part, hit in found.items() if hit is not None}
 
-    def committed(self, group: str) -> dict[tuple[str, int], int]:
-        """The offsets below which `group` has finished, by topic and partition."""
-        if OFFSETS_TOPIC not in self._partitions:
+    def committed(self, group: str, *, insist: bool = False) -> dict[tuple[str, int], int]:
+        """The offsets below which `group` has finished, by topic and partition.
+
+        With `insist`, ask even if the offsets topic is out of sight, as ACLs may put it.
+        """
+        if not insist and OFFSETS_TOPIC not in self._partitions:
             return {}  # no group has ever committed, and asking would create that topic
         offsets = self._run(self._group_offsets(group))
         return {(part.topic, part.partition): at.offset for part, at in offsets.items()}

@@ -108,7 +108,7 @@ def _sender(connection: Connection, topics: Topics, cluster: Cluster) -> Iterato
 class _Rebuild:
     def __init__(self, reader: TopicReader, sender: _Sender, topics: Topics) -> None:
         self._reader, self._sender, self._topics = reader, sender, topics
-        self._committed = reader.committed(topics.group)
+        self._committed = reader.committed(topics.group, insist=True)
         self._outcomes = reader.spans(topics.outcomes)
         self._outcomes_id = reader.topic_id(topics.outcomes)
         self._last_published: dict[PlanKey, int] = {}
