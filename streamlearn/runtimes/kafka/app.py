@@ -64,10 +64,11 @@ def build_app(
         partitions=cluster.partitions[topics.state],
     )
     publisher = Publisher(app.kafka_producer, topics, cluster)
-    store = Store(topics.state, StateTable(table), publisher)
+    rows = StateTable(table)
+    store = Store(topics.state, rows, publisher)
     applier = Applier(topics, store, publisher)
     app.batches.owner = fence = Fence(topics, app.batches, lookout, store, applier)
-    monitor = Monitor(app, topics, table, health)
+    monitor = Monitor(app, topics, rows, store, health)
 
     async def route_batch(batch: Batch) -> None:
         await patiently(lookout.check_topics)  # after the fetch, so that the id is the records' own

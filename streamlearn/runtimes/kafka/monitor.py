@@ -13,11 +13,14 @@ from aiokafka.errors import KafkaError
 from streamlearn.errors import StateError
 from streamlearn.runtimes.kafka import metrics
 from streamlearn.runtimes.kafka.advertiser import Advertiser
+from streamlearn.runtimes.kafka.checkpoint import CHECKPOINT_KEY
 from streamlearn.runtimes.kafka.connection import Connection
 from streamlearn.runtimes.kafka.health import SILENCE_SECONDS, TURN_SECONDS, Health
+from streamlearn.runtimes.kafka.store import Store
 from streamlearn.runtimes.kafka.topics import Topics
 from streamlearn.runtimes.kafka.workarounds.app import App
 from streamlearn.runtimes.kafka.workarounds.consumer import Batch
+from streamlearn.runtimes.kafka.workarounds.table import StateTable
 
 logger = logging.getLogger("streamlearn.worker")
 
@@ -32,8 +35,13 @@ COUNT_SLICE_SECONDS = 0.005
 class Monitor:
     """Sees every batch and every change of partitions, and asks Kafka what is left to do."""
 
-    def __init__(self, app: App, topics: Topics, table: Any, health: Health) -> None:
-        self._app, self._topics, self._table, self._health = app, topics, table, health
+    def __init__(
+        self, app: App, topics: Topics, table: StateTable, store: Store, health: Health
+    ) -> None:
+        self._app, self._topics, self._health = app, topics, health
+        self._table, self._store = table, store
+        #: The store's versions as the last batch left them.
+        self._versions: dict[int, int] | None = None
         self._assigned = False
         #: The topics that have been read since the last rebalance.
         self._reading: set[str] = set()
@@ -46,13 +54,16 @@ class Monitor:
         """`handle`, with its progress noted."""
 
         async def handle_and_note(batch: Batch) -> None:
-            if batch.topic == self._topics.journal and batch.topic not in self._reading:
+            applies = batch.topic == self._topics.journal
+            # Rows change between batches in a recovery, or through a deposed worker's late write.
+            if applies and self._versions != self._store.versions:
                 self._begin_count()
             self._reading.add(batch.topic)
-            # Taken first, since the applier may commit less than it has handled.
-            reached = {TopicPartition(batch.topic, p): at for p, at in batch.offsets.items()}
             await handle(batch)
-            self._positions |= reached
+            for partition, offset in batch.offsets.items():
+                self._positions[TopicPartition(batch.topic, partition)] = offset
+            if applies:
+                self._versions = dict(self._store.versions)
 
         return handle_and_note
 
@@ -69,6 +80,7 @@ class Monitor:
     async def _on_revoked(self, *_: Any, **__: Any) -> None:
         self._assigned = False
         self._health.busy_with = "rebalancing"
+        self._versions = None
         self._reading.clear()
         self._positions.clear()
         self._uncounted.clear()  # an open iterator would keep its database locked
@@ -94,8 +106,7 @@ class Monitor:
         # An iterator sees the rows as they are now, and the applier reports every later change.
         metrics.PLANS.reset()
         journals = [part for part in self._owned() if part.topic == self._topics.journal]
-        stores = [self._table.data._db_for_partition(part.partition) for part in journals]
-        self._uncounted = [iter(store.items()) for store in stores]
+        self._uncounted = [self._table.items(part.partition) for part in journals]
 
     def _count_some(self) -> None:
         deadline = time.monotonic() + COUNT_SLICE_SECONDS
@@ -103,9 +114,9 @@ class Monitor:
             if (item := next(self._uncounted[-1], None)) is None:
                 self._uncounted.pop()
                 continue
-            # The store's own offset is no row, and a damaged row is the applier's to report.
-            with suppress(StateError):
-                metrics.PLANS.add(Advertiser.load(item[1]).state)
+            with suppress(StateError):  # the applier's to report
+                if item[0] != CHECKPOINT_KEY:
+                    metrics.PLANS.add(Advertiser.load(item[1]).state)
 
     async def _follow_kafka(self, connection: Connection) -> None:
         # A client of its own: the worker's may be the very thing that is stuck.

@@ -12,6 +12,7 @@ from aiokafka.errors import GroupAuthorizationFailedError, KafkaError
 from aiokafka.protocol.group import HeartbeatRequest
 
 from streamlearn.errors import StateError, StreamlearnError
+from streamlearn.runtimes.kafka.checkpoint import CHECKPOINT_KEY
 from streamlearn.runtimes.kafka.connection import BROKER_TIMEOUT_SECONDS, Connection
 from streamlearn.runtimes.kafka.journal import read_entries
 from streamlearn.runtimes.kafka.reader import TopicReader
@@ -149,5 +150,5 @@ def _oldest_advertisers(reader: TopicReader, topics: Topics) -> Iterator[tuple[s
         return  # a whole journal names everyone
     for partition, span in reader.spans(topics.state).items():
         for record in reader.records(topics.state, partition, span):
-            if record.key and not record.key.startswith(b"\xff"):  # no name's UTF-8 starts so
+            if record.key and record.key != CHECKPOINT_KEY:
                 yield topics.state, partition, record.key

@@ -26,8 +26,8 @@ OUTPUT_RETENTION_MS = 30 * 24 * 3600 * 1000
 STATE_SEGMENT_BYTES = 128 * 2**20
 METADATA_POLL_SECONDS = 0.1
 REPARTITION_FIX = (
-    "Stop the workers, make both topics anew with one partition count, and run "
-    "`streamlearn rebuild --from-outcomes`"
+    "Stop the workers, delete both topics, and run "
+    "`streamlearn rebuild --from-outcomes --partitions N`"
 )
 
 # Kafka's alphabet for topic names, within its 249 characters once a suffix is added.

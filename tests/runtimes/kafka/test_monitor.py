@@ -13,8 +13,10 @@ from streamlearn import Engine
 from streamlearn.errors import StreamlearnError
 from streamlearn.learners import LEARNERS
 from streamlearn.runtimes.kafka import metrics
+from streamlearn.runtimes.kafka.advertiser import Advertiser
 from streamlearn.runtimes.kafka.health import Health
 from streamlearn.runtimes.kafka.http import serving
+from streamlearn.runtimes.kafka.journal import Arrival
 from tests.runtimes.kafka.campaigns import history, in_process, outcome, plan
 from tests.runtimes.kafka.harness import Worker, wait_until
 
@@ -125,7 +127,9 @@ def test_metrics_stay_right_through_a_rebalance_and_a_restart(deployment):
     assert total(urls, "decision_latency_seconds_sum") > 0
     assert total(urls, "rejections_total", code="invalid_json") == 1
     assert total(urls, "rejections_total", code="period_out_of_range") == 1
-    assert total(urls, "breaches_total") == 1
+    standings = [decision["constraints"].values() for decision in deployment.decisions]
+    breaches = sum(any(each["breached"] for each in standing) for standing in standings)
+    assert total(urls, "breaches_total") == breaches > 0
 
     second = deployment.start_worker(store="second")
     urls.append(url_of(second))
@@ -135,7 +139,17 @@ def test_metrics_stay_right_through_a_rebalance_and_a_restart(deployment):
     assert total(urls[1:], "plans") > 0
 
     assert (first.stop(), second.stop()) == (0, 0)
-    settled([url_of(deployment.start_worker())], completed=5, learning=5, hard_stop=1, paused=2)
+    urls = [url_of(deployment.start_worker())]
+    settled(urls, completed=5, learning=5, hard_stop=1, paused=2)
+
+    # A row that comes from a deposed worker, and not through this one's applier.
+    row = Advertiser()
+    row.apply(Arrival("late", 0, 0, json.dumps(plan("late")).encode()), 0, "outcomes")
+    deployment.producer().produce(deployment.topic("state"), row.dump(), b"late", 0)
+    wait_until(
+        lambda: deployment.send([plan("live-7")]) and total(urls, "plans", status="learning") == 6,
+        "the late row to be counted",
+    )
 
 
 @pytest.mark.kafka

@@ -1,11 +1,13 @@
 import pytest
 from confluent_kafka.admin import ConfigResource, NewPartitions, NewTopic
+from typer.testing import CliRunner
 
+from streamlearn.cli import app
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.kafka.connection import Connection
 from streamlearn.runtimes.kafka.preflight import check_homes, flaws
 from streamlearn.runtimes.kafka.topics import Topics, partition_for
-from tests.runtimes.kafka.campaigns import history
+from tests.runtimes.kafka.campaigns import by_advertiser, history, in_process, without_repeats
 from tests.runtimes.kafka.harness import wait_until
 from tests.runtimes.kafka.test_topics import prepare
 
@@ -69,10 +71,11 @@ def grow(deployment, count):
 
 
 @pytest.mark.kafka
-def test_a_journal_and_state_grown_together_are_refused_even_with_no_local_store(deployment):
+def test_a_journal_and_state_grown_together_are_refused_until_rebuilt(deployment):
     worker = deployment.start_worker("--partitions", "2").wait_ready()
-    deployment.send(history(10, periods=1))
-    deployment.expect(decisions=20)
+    events = history(10, periods=1)
+    deployment.send(events[:10])
+    deployment.expect(decisions=10)
     assert worker.stop() == 0
     grow(deployment, 4)
 
@@ -80,7 +83,22 @@ def test_a_journal_and_state_grown_together_are_refused_even_with_no_local_store
     assert worker.wait() == 2
     [line] = worker.log.splitlines()
     assert "was changed to 4" in line
-    assert "streamlearn rebuild" in line
+    assert (
+        "delete both topics, and run `streamlearn rebuild --from-outcomes --partitions N`" in line
+    )
+
+    both = [deployment.topic("journal"), deployment.topic("state")]
+    for deleted in deployment.admin.delete_topics(both).values():
+        deleted.result()
+    wait_until(lambda: deployment.admin.list_topics().topics.keys().isdisjoint(both), "deletion")
+    command = ["rebuild", "--broker", deployment.address, "--prefix", deployment.prefix]
+    assert (
+        CliRunner().invoke(app, [*command, "--from-outcomes", "--partitions", "4"]).exit_code == 0
+    )
+    deployment.start_worker()
+    deployment.send(events[10:])
+    deployment.read_until(lambda: len(without_repeats(deployment.decisions)) == 20, "decisions")
+    assert by_advertiser(without_repeats(deployment.decisions)) == by_advertiser(in_process(events))
 
 
 @pytest.mark.kafka

@@ -194,6 +194,8 @@ def test_workers_and_readers_need_only_the_documented_rights(secure, locked):
         assert HIDDEN not in worker.log  # so none was even passed to the logger
     assert by_advertiser(locked.decisions) == by_advertiser(in_process(events))
 
+    rebuild = run("rebuild", *secure.config("SSL"), "--prefix", locked.prefix)
+    assert "Rebuilt 6 advertiser" in rebuild.stdout, rebuild.stderr
     reader = *secure.config("SASL_SSL", "SCRAM-SHA-256", "reader"), "--prefix", locked.prefix
     replay = run("replay", *reader)
     assert replay.returncode == 0, replay.stderr

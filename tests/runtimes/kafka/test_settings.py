@@ -107,7 +107,7 @@ def test_no_repr_or_help_shows_a_password(monkeypatch):
     connection = settings.connection()
     assert connection.aiokafka()["sasl_plain_password"] == SECRET
     assert SECRET not in f"{settings} {settings!r} {vars(settings)} {connection} {connection!r}"
-    for command in ("worker", "replay", "backtest", "demo"):
+    for command in ("worker", "replay", "backtest", "demo", "rebuild"):
         shown = CliRunner().invoke(app, [command, "--help"], env={"COLUMNS": "200"}).output
         assert "SCRAM-SHA-512" in shown
         assert SECRET not in shown
