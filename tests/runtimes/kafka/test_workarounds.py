@@ -1,7 +1,7 @@
 """Each workaround on its own, with Faust's real classes over a scripted Kafka client.
 
-Those that take a broker to show are in test_worker.py (aborted transactions, the marker that ends
-one, Faust's offset key) and test_faults.py (stale rows in recovery, topic ids).
+Those that take a broker to show are in test_worker.py (aborted transactions, Faust's offset key)
+and test_faults.py (stale rows in recovery, topic ids).
 """
 
 import asyncio
@@ -28,6 +28,7 @@ class Client:
         self.allowed = asyncio.Semaphore(0)
         self.asked, self.commits, self.refusals = [], [], []
         self.waiting = 0
+        self.records = ["record"]
         self._state = SimpleNamespace(position=0, has_valid_position=True)
         assignment = SimpleNamespace(state_value=lambda _: self._state)
         self._subscription = SimpleNamespace(subscription=SimpleNamespace(assignment=assignment))
@@ -43,7 +44,7 @@ class Client:
         finally:
             self.waiting -= 1
         self._state.position += 1
-        return {SOURCE: ["record"]}
+        return {SOURCE: self.records} if self.records else {}
 
     async def commit(self, offsets):
         if self.refusals:
@@ -205,6 +206,15 @@ async def test_a_failed_commit_is_tried_again_but_not_in_another_generation(rig)
 
 
 @rigged
+async def test_the_marker_that_ends_a_transaction_is_committed_past(rig):
+    rig.client.records = []
+    await rig.assign(1)
+    await rig.deliver()
+    await rig.consumer.commit()
+    assert rig.client.commits == [{SOURCE: 1}]
+
+
+@rigged
 async def test_offsets_are_not_committed_to_a_topic_made_anew(rig):
     await rig.assign(1)
     await rig.deliver()
@@ -283,7 +293,7 @@ async def test_the_clients_neither_idle_on_a_fetch_nor_reorder_retries(rig):
 @rigged
 async def test_faust_opens_no_port_and_adds_no_topic_standby_or_transaction(rig):
     assert list(rig.app.boot_strategy.web_server()) == []
-    assert not rig.app.in_transaction
+    assert rig.app.conf.processing_guarantee == "at_least_once"
     assert rig.app.assignor.replicas == 0
     await rig.app._leader_assignor.on_start()
     assert list(rig.app.topics) == []
