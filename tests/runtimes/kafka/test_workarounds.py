@@ -293,7 +293,7 @@ async def test_the_clients_neither_idle_on_a_fetch_nor_reorder_retries(rig):
 @rigged
 async def test_faust_opens_no_port_and_adds_no_topic_standby_or_transaction(rig):
     assert list(rig.app.boot_strategy.web_server()) == []
-    assert rig.app.conf.processing_guarantee == "at_least_once"
+    assert rig.app.conf.processing_guarantee.value == "at_least_once"
     assert rig.app.assignor.replicas == 0
     await rig.app._leader_assignor.on_start()
     assert list(rig.app.topics) == []
