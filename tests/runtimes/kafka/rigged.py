@@ -10,7 +10,7 @@ import signal
 import threading
 
 SESSION_SECONDS = 3.0
-POISON = 66.6
+POISON = 166.6  # more than any campaign of the tests spends by chance
 
 
 def failing(tell):

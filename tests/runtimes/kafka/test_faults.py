@@ -123,14 +123,14 @@ def test_a_lost_journal_is_rebuilt_from_the_outcomes(trial):
 
 def test_a_recreated_outcomes_topic_holds_new_events(deployment):
     events = history(advertisers=5, periods=4, learner="fixed")
-    worker = deployment.start_worker("--partitions", "2").wait_ready()
+    worker = deployment.start_worker("--partitions", "2", rigged=True).wait_ready()
     deployment.send(events[:15])
     deployment.expect(decisions=15)
     deployment.delete("outcomes")
     assert worker.wait() == 2
     assert "outcomes was deleted" in worker.log.splitlines()[-1]
 
-    worker = deployment.start_worker("--partitions", "2").wait_ready()
+    worker = deployment.start_worker("--partitions", "2", rigged=True).wait_ready()
     deployment.send(events[15:])  # at offsets that every advertiser has seen
     deployment.expect(decisions=len(events))
     assert by_advertiser(deployment.decisions) == by_advertiser(in_process(events))
