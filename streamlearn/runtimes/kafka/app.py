@@ -24,8 +24,16 @@ SESSION_SECONDS = 10.0
 HEARTBEAT_SECONDS = 1.0
 # Bounds the work repeated after a crash, and how late a held event learns that routing is done.
 COMMIT_SECONDS = 0.5
-# About a thousand events from each partition in a batch. A larger record still gets through.
-FETCH_BYTES = 256 * 2**10
+# A few hundred events from each partition in a batch, whose states are all in memory at once.
+# A larger record still gets through.
+FETCH_BYTES = 128 * 2**10
+# For each partition. Faust's defaults, 192 MB of buffers and a 2 GB cache, buy nothing here: a row
+# is read once a period.
+ROCKSDB_OPTIONS = {
+    "write_buffer_size": 8 * 2**20,
+    "max_write_buffer_number": 2,
+    "block_cache_size": 4 * 2**20,
+}
 # aiokafka has one request in flight, with one batch for each partition, so this sets the pace.
 SEND_BYTES = 512 * 2**10
 
@@ -62,6 +70,7 @@ def build_app(
         f"advertisers-{lookout.ids[topics.state].hex()}",
         changelog_topic=app.topic(topics.state, acks=False, allow_empty=True),
         partitions=cluster.partitions[topics.state],
+        options=dict(ROCKSDB_OPTIONS),
     )
     publisher = Publisher(app.kafka_producer, topics, cluster)
     rows = StateTable(table)

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections import Counter
 from dataclasses import dataclass, field
 
 from aiokafka import ConsumerRecord
@@ -41,8 +42,8 @@ class _Work:
     outputs: list[Output] = field(default_factory=list)
     #: Of the events that led to a decision.
     timestamps: list[int] = field(default_factory=list)
-    #: States before and after.
-    changes: list[tuple[AdvertiserState, AdvertiserState]] = field(default_factory=list)
+    #: How many more plans have each status. The states themselves would take far more memory.
+    changes: Counter[str] = field(default_factory=Counter)
 
 
 class Applier:
@@ -75,7 +76,7 @@ class Applier:
         metrics.published(work.outputs)
         metrics.answered(work.timestamps)
         await self._store.save(rows)
-        metrics.stored(work.changes)
+        metrics.PLANS.add(work.changes)
         await self._store.save(checkpoints)
 
     def note_held(self, name: str, held: list[Held]) -> None:
@@ -135,5 +136,6 @@ class Applier:
             if advertiser.version > version:
                 rows[name.encode()] = advertiser.dump()
                 self._store.versions[partition] += advertiser.version - version
-                work.changes.append((state, advertiser.state))
+                work.changes.update(metrics.statuses(advertiser.state))
+                work.changes.subtract(metrics.statuses(state))
         return rows

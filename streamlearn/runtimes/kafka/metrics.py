@@ -3,12 +3,12 @@
 The router and the applier each report once a batch, after Kafka has acknowledged it:
 
     router:   routed(len(chunk)); published(rejections)
-    applier:  published(outputs); answered(timestamps); stored(changes)
+    applier:  published(outputs); answered(timestamps); PLANS.add(changes)
 """
 
 import collections
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import get_args
 
 from prometheus_client import (
@@ -78,9 +78,9 @@ class PlanCounts(Collector):
         self.complete = False
         self._counts = collections.Counter()
 
-    def add(self, state: AdvertiserState, times: int = 1) -> None:
-        for plan in state.plans.values():
-            self._counts[plan.verdict.status] += times
+    def add(self, plans: Iterable[str] | Mapping[str, int]) -> None:
+        """Statuses, or a change in the count of each."""
+        self._counts.update(plans)
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         family = GaugeMetricFamily("streamlearn_plans", "Plans on this worker.", labels=["status"])
@@ -102,18 +102,18 @@ def routed(records: int) -> None:
 
 def published(outputs: Iterable[Output]) -> None:
     """These decisions and rejections are on their topics."""
-    statuses: collections.Counter[str] = collections.Counter()
+    counts: collections.Counter[str] = collections.Counter()
     for output in outputs:
         if output["type"] == "rejection":
             _REJECTIONS.labels(output["code"]).inc()
             continue
-        statuses[output["status"]] += 1
+        counts[output["status"]] += 1
         stop = output["hard_stop"]
         if stop["active"] and stop["constraint"] is None:  # only a learner's fault names none
             _FAULTS.inc()
         if any(constraint["breached"] for constraint in output["constraints"].values()):
             _BREACHES.inc()
-    for status, count in statuses.items():
+    for status, count in counts.items():
         _DECISIONS.labels(status).inc(count)
 
 
@@ -125,9 +125,5 @@ def answered(timestamps_ms: Iterable[int]) -> None:
             _LATENCY.observe(max(0, now - timestamp / 1000))
 
 
-def stored(changes: Iterable[tuple[AdvertiserState, AdvertiserState]]) -> None:
-    """Rows were written: for each, the state as it was loaded and as it is now."""
-    for before, after in changes:
-        if before is not after:
-            PLANS.add(after)
-            PLANS.add(before, -1)
+def statuses(state: AdvertiserState) -> list[str]:
+    return [plan.verdict.status for plan in state.plans.values()]

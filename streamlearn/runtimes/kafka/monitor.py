@@ -116,7 +116,7 @@ class Monitor:
                 continue
             with suppress(StateError):  # the applier's to report
                 if item[0] != CHECKPOINT_KEY:
-                    metrics.PLANS.add(Advertiser.load(item[1]).state)
+                    metrics.PLANS.add(metrics.statuses(Advertiser.load(item[1]).state))
 
     async def _follow_kafka(self, connection: Connection) -> None:
         # A client of its own: the worker's may be the very thing that is stuck.

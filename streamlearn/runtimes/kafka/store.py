@@ -7,6 +7,7 @@ version wins, wherever each stands in the topic. That is what makes a deposed wo
 import logging
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 
 from aiokafka import ConsumerRecord
 
@@ -68,11 +69,12 @@ class Store:
 
     async def save(self, rows: Rows) -> None:
         """Write to the topic, and to RocksDB once the broker has everything."""
-        records = [
-            self._publisher.row(partition, key, value)
+        queues = [
+            [self._publisher.row(partition, key, value) for key, value in group.items()]
             for partition, group in rows.items()
-            for key, value in group.items()
         ]
+        # In turns, since a request carries one batch for each partition and only one is in flight.
+        records = [record for turn in zip_longest(*queues) for record in turn if record]
         next_offsets = {partition: self.next_offset(partition) for partition in rows}
         for receipt in await self._publisher.deliver(records):
             # A gap is someone else's record. The offset stays before it, until it is absorbed.

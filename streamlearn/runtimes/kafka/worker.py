@@ -2,6 +2,7 @@
 
 import asyncio
 import fcntl
+import gc
 import logging
 import os
 import signal
@@ -29,6 +30,7 @@ logger = logging.getLogger("streamlearn.worker")
 
 # Inside the 30 s that Kubernetes allows between SIGTERM and SIGKILL.
 STOP_SECONDS = 20
+ALLOCATIONS_PER_COLLECTION = 50_000
 
 
 def run_worker(connection: Connection, settings: Settings) -> None:
@@ -98,6 +100,9 @@ async def _serve(app: App, watch: Coroutine[Any, Any, None], health: Health) -> 
 
     async def live() -> None:
         await app.start()
+        # A batch holds thousands of states, which Python's default would scan again and again.
+        gc.freeze()
+        gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
         await app.wait_until_stopped()
 
     living = asyncio.create_task(live())
