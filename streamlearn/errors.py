@@ -12,6 +12,7 @@ RejectionCode = Literal[
     "plan_conflict",
     "period_out_of_range",
     "period_closed",
+    "wrong_currency",
 ]
 
 

@@ -21,6 +21,13 @@ def admit_amendment(old: Terms, new: Terms, ledger: Ledger, period: int) -> None
             f"horizon: period {min(period, old.horizon)} has begun, so the horizon cannot be "
             f"{new.horizon}; to stop at once, set paused"
         )
+    if old.calendar and new.calendar != old.calendar:
+        raise _unsafe(
+            "start: the ledger's periods are fixed, so start, period_length and time_zone must "
+            "stay as they are; start a new plan"
+        )
+    if old.currency and new.currency != old.currency:
+        raise _unsafe(f"currency: the ledger is in {old.currency}; start a new plan")
     kinds = {lever.name: lever.kind for lever in new.levers}
     for lever in old.levers:
         if kinds.get(lever.name) != lever.kind:

@@ -5,10 +5,13 @@ from collections import Counter
 from collections.abc import Sequence
 
 import orjson
+from babel.numbers import get_currency_precision
 from msgspec.structs import replace
 
+from streamlearn.core.dating import draft_calendar, usual_season
 from streamlearn.core.levers import nearest_step, settle, step_down, step_up
 from streamlearn.core.money import from_micros, show, to_micros
+from streamlearn.core.platforms import DEFAULT_OVERDELIVERY, OVERDELIVERY
 from streamlearn.core.terms import ConstraintTerms, GroupTerms, LeverTerms, Terms
 from streamlearn.errors import EventError
 from streamlearn.events.fields import MAX_METRICS
@@ -21,7 +24,7 @@ from streamlearn.events.plan import (
     Plan,
 )
 
-MINOR_UNIT = 0.01
+MINOR_UNIT = 0.01  # where the plan names no currency
 FINEST_STEP = from_micros(1)
 FEWEST_STEPS = 10  # a range with fewer minor units than this is too coarse to learn on
 DEFAULT_ALLOWANCE = 0.05  # of the budget total
@@ -31,11 +34,14 @@ def draft_terms(plan: Plan) -> Terms:
     _require_distinct("levers", [lever.name for lever in plan.levers])
     _require_distinct("constraints", [constraint.name for constraint in plan.constraints])
     _require_distinct("groups", [name for group in plan.groups for name in group.levers])
+    calendar, horizon = draft_calendar(plan)
     total = min((c.total for c in plan.constraints if c.kind == "budget"), default=None)
     budgets = sum(lever.kind == "budget" for lever in plan.levers)
-    pace = None if total is None else total / plan.horizon / max(budgets, 1)
+    pace = None if total is None else total / horizon / max(budgets, 1)
 
-    levers = [_lever(f"levers.{at}", lever, pace) for at, lever in enumerate(plan.levers)]
+    levers = [
+        _lever(f"levers.{at}", lever, pace, plan.currency) for at, lever in enumerate(plan.levers)
+    ]
     groups = tuple(_group(plan, at, levers) for at in range(len(plan.groups)))
     starts = settle(
         levers,
@@ -44,9 +50,10 @@ def draft_terms(plan: Plan) -> Terms:
         [lever.low for lever in levers],
         [lever.high for lever in levers],
     )
+    preset = OVERDELIVERY[plan.platform] if plan.platform else DEFAULT_OVERDELIVERY
     identity = orjson.dumps([plan.seed, plan.advertiser_id, plan.plan_id])
     terms = Terms(
-        horizon=plan.horizon,
+        horizon=horizon,
         objective=plan.objective,
         levers=tuple(
             replace(
@@ -62,20 +69,23 @@ def draft_terms(plan: Plan) -> Terms:
             _constraint(f"constraints.{at}", constraint, plan, total)
             for at, constraint in enumerate(plan.constraints)
         ),
-        overdelivery=float(plan.overdelivery),
+        overdelivery=float(plan.overdelivery or preset),
         learner=plan.learner,
         learner_options=plan.learner_options,
         seed=hashlib.blake2b(identity, digest_size=16).digest(),
-        season=plan.season or 1,
+        season=plan.season or usual_season(calendar),
         paused=plan.paused,
         restatement_window=plan.restatement_window,
+        calendar=calendar,
+        currency=plan.currency,
+        shadow=plan.shadow,
     )
     if len(terms.metrics) > MAX_METRICS:
         raise _invalid(f"constraints: a plan can use {MAX_METRICS} metrics at most")
     return terms
 
 
-def _lever(field: str, lever: Lever, pace: float | None) -> LeverTerms:
+def _lever(field: str, lever: Lever, pace: float | None, currency: str | None) -> LeverTerms:
     if lever.min > lever.max:
         raise _invalid(f"{field}.min: {show(lever.min)} is above max {show(lever.max)}")
     if lever.kind in ("budget", "bid") and lever.min < 0:
@@ -86,7 +96,7 @@ def _lever(field: str, lever: Lever, pace: float | None) -> LeverTerms:
         raise _invalid(f"{field}.measure: only a lever of kind target has one")
     if lever.start is not None and not lever.min <= lever.start <= lever.max:
         raise _invalid(f"{field}.start: {show(lever.start)} is not between min and max")
-    step = from_micros(to_micros(lever.step or _default_step(lever)))
+    step = from_micros(to_micros(lever.step or _default_step(lever, currency)))
     if step < FINEST_STEP:
         raise _invalid(f"{field}.step: the finest step is {show(FINEST_STEP)}")
     low, high = step_up(lever.min, step), step_down(lever.max, step)
@@ -106,7 +116,9 @@ def _lever(field: str, lever: Lever, pace: float | None) -> LeverTerms:
     )
 
 
-def _default_step(lever: Lever) -> float:
+def _default_step(lever: Lever, currency: str | None) -> float:
+    if currency and (lever.kind in ("budget", "bid") or lever.measure == "cpa"):
+        return 10.0 ** -get_currency_precision(currency)
     if lever.kind not in ("budget", "bid"):
         return FINEST_STEP
     in_minor_units = all(step_down(end, MINOR_UNIT) == end for end in (lever.min, lever.max))

@@ -1,6 +1,6 @@
 """The lever set: ranges, steps, change limits and fixed sums."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,6 +64,24 @@ def settle(
         for at, count in zip(group.members, counts, strict=True):
             values[at] = from_micros(count * to_micros(step))
     return tuple(values)
+
+
+def presumed_levers(
+    terms: Terms,
+    metrics: Mapping[str, float],
+    channels: Mapping[str, Mapping[str, float]] | None,
+) -> dict[str, float]:
+    """For a period whose settings nobody recorded: budgets are what was spent, the rest `start`."""
+    levers = terms.by_name(terms.start_levers)
+    budgets = [terms.levers[at] for at in terms.budget_positions]
+    started = sum(lever.start for lever in budgets)
+    for lever in budgets:
+        if channels and len(budgets) > 1:
+            levers[lever.name] = channels.get(lever.channel or lever.name, {}).get("spend", 0.0)
+        elif "spend" in metrics:
+            share = lever.start / started if started else 1 / len(budgets)
+            levers[lever.name] = metrics["spend"] * share
+    return levers
 
 
 def project_to_sum(point: Vector, low: Vector, high: Vector, total: float) -> Vector:

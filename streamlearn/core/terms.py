@@ -8,6 +8,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from streamlearn.core.calendar import Calendar
 from streamlearn.events.plan import LeverKind
 
 LeverValues = tuple[float, ...]  # one for each of the plan's levers, in order
@@ -79,6 +80,9 @@ class Terms(Struct, frozen=True, array_like=True):
     season: int  # 1 where there is none
     paused: bool
     restatement_window: int
+    calendar: Calendar | None = None
+    currency: str | None = None
+    shadow: bool = False
 
     @property
     def start_levers(self) -> LeverValues:

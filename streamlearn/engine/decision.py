@@ -17,7 +17,7 @@ def decision(
     totals: Mapping[str, float],
 ) -> Output:
     terms, verdict, stop = plan.terms, plan.verdict, plan.verdict.stop
-    throttle = None
+    calendar, throttle = terms.calendar, None
     if verdict.throttled_by is not None:
         proposed = terms.by_name(plan.thinking.wanted)
         throttle = {"constraint": verdict.throttled_by, "proposed": proposed}
@@ -31,6 +31,10 @@ def decision(
         "paused": _paused_channels(plan),
         "valid_through": verdict.valid_through,
         "safe_levers": terms.by_name(terms.safe_levers),
+        "advice": terms.shadow,
+        "currency": terms.currency,
+        "starts": calendar and calendar.start_of(plan.period).isoformat(),
+        "valid_until": calendar and calendar.start_of(verdict.valid_through + 1).isoformat(),
         "status": verdict.status,
         "hard_stop": {
             "active": stop is not None,

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import orjson
 from msgspec.structs import replace
 
+from streamlearn.core.dating import period_of
 from streamlearn.core.exposure import worst_spend
 from streamlearn.core.ledger import Entry, Unreported
+from streamlearn.core.levers import presumed_levers
 from streamlearn.engine.state import PlanState
 from streamlearn.errors import EventError
 from streamlearn.events import Outcome, Tick
@@ -26,12 +28,16 @@ class Change(NamedTuple):
 
 
 def apply_tick(plan: PlanState, tick: Tick) -> Change | None:
-    _require_period(plan, tick.period, plan.terms.horizon + 1)
-    return Change(_advance(plan, tick.period)) if tick.period > plan.period else None
+    period = period_of(tick, plan.terms)
+    _require_period(plan, period, plan.terms.horizon + 1)
+    return Change(_advance(plan, period)) if period > plan.period else None
 
 
 def apply_outcome(plan: PlanState, outcome: Outcome) -> Change | None:
-    terms, period = plan.terms, outcome.period
+    terms, period = plan.terms, period_of(outcome, plan.terms)
+    if outcome.currency and terms.currency and outcome.currency != terms.currency:
+        cause = f"currency: the plan is in {terms.currency}, but the outcome in {outcome.currency}"
+        raise EventError("wrong_currency", cause)
     _require_period(plan, period, terms.horizon)
     earlier = plan.ledger.entry(period)
     if earlier and outcome.revision < earlier.revision:
@@ -42,6 +48,11 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> Change | None:
     stated = outcome.levers or {}
     if earlier:
         levers, as_proposed = earlier.levers | stated, False
+    elif terms.shadow and plan.ledger.awaited(period):
+        levers = presumed_levers(terms, outcome.metrics, outcome.channels) | stated
+        as_proposed = False
+        if period == plan.period - 1:  # advice starts from what is really in force
+            plan = replace(plan, previous=tuple(levers[lever.name] for lever in terms.levers))
     elif run := plan.ledger.awaited(period):
         decided = terms.by_name(run.levers)
         levers = decided | stated

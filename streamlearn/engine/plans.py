@@ -24,9 +24,12 @@ def apply_plan(state: AdvertiserState, plan: Plan) -> Change | None:
     running = state.plans.get(plan.plan_id)
     fields = plan.model_dump(exclude_defaults=True, exclude={"history"})  # history is read once
     source = orjson.dumps(fields, option=orjson.OPT_SORT_KEYS)
-    if running and (plan.revision < running.revision or source == running.source):
+    if running and plan.revision < running.revision:
         return None
     if running and plan.revision == running.revision:
+        # It may spell a default out; or have the same words, whose defaults have since changed.
+        if source == running.source or draft_terms(plan) == running.terms:
+            return None
         raise EventError(
             "plan_conflict",
             f"revision: the plan differs from revision {running.revision}, which is running; "

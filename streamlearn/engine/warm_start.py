@@ -18,8 +18,10 @@ def warm_start(state: AdvertiserState, plan: Plan, terms: Terms) -> Past | None:
         return lambda: past
     if plan.warm_start:
         for earlier in reversed(state.plans.values()):
-            if earlier.period > earlier.terms.horizon and _levers(earlier.terms) == _levers(terms):
-                return recollection(earlier, periods_ago=earlier.terms.horizon)
+            if earlier.period > earlier.terms.horizon and _subject(earlier.terms) == _subject(
+                terms
+            ):
+                return recollection(earlier, periods_ago=_periods_between(earlier.terms, terms))
     return None
 
 
@@ -47,5 +49,13 @@ def _given_history(plan: Plan, terms: Terms) -> list[PastPeriod]:
     return past
 
 
-def _levers(terms: Terms) -> set[tuple[str, str, str | None]]:
-    return {(lever.name, lever.kind, lever.channel) for lever in terms.levers}
+def _subject(terms: Terms) -> object:
+    levers = {(lever.name, lever.kind, lever.channel) for lever in terms.levers}
+    return levers, terms.currency, terms.calendar and terms.calendar.hours
+
+
+def _periods_between(earlier: Terms, later: Terms) -> int:
+    """From one plan's start to the next's, so that the season carries over a gap between them."""
+    if earlier.calendar and later.calendar:
+        return max(earlier.horizon, earlier.calendar.period_of(later.calendar.start) - 1)
+    return earlier.horizon

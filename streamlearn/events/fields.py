@@ -1,18 +1,59 @@
 """Field types and limits shared by the events that come in."""
 
+from datetime import date, datetime
+from functools import cache
 from typing import Annotated
+from zoneinfo import available_timezones
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from babel.numbers import list_currencies
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 MAX_AMOUNT = 1e15  # keeps every sum far from overflow
 MAX_HORIZON = 10_000_000
 MAX_LEVERS = 64
 MAX_METRICS = 16
+FIRST_YEAR, LAST_YEAR = 1970, 2999
 
 
 def _whole(value: object) -> object:
     """JSON has one number type, so some producers write period 3 as 3.0."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _moment(value: object) -> date | datetime:
+    """Only ISO 8601: pydantic would take a number for a timestamp, and midnight for a date."""
+    if isinstance(value, str):
+        try:
+            value = (date if len(value) <= len("2026-03-01") else datetime).fromisoformat(value)
+        except ValueError:
+            raise ValueError(f"expected a date such as 2026-03-01, got {value[:40]!r}") from None
+    if not isinstance(value, date):
+        raise ValueError("expected a date as text, such as 2026-03-01")
+    if not FIRST_YEAR <= value.year <= LAST_YEAR:
+        raise ValueError(f"expected a year from {FIRST_YEAR} to {LAST_YEAR}, got {value.year}")
+    return value
+
+
+def _day(value: object) -> date:
+    if isinstance(day := _moment(value), datetime):
+        raise ValueError("expected a date without a time")
+    return day
+
+
+_time_zones, _currencies = cache(available_timezones), cache(list_currencies)
+
+
+def _time_zone(name: str) -> str:
+    # "localtime" differs between machines, and decisions may not.
+    if name not in _time_zones() or name == "localtime":
+        raise ValueError(f"expected an IANA time zone such as Europe/Berlin, got {name[:40]!r}")
+    return name
+
+
+def _currency(code: str) -> str:
+    if code.upper() not in _currencies():
+        raise ValueError(f"expected an ISO 4217 code such as EUR, got {code[:40]!r}")
+    return code.upper()
 
 
 Name = Annotated[str, Field(strict=True, min_length=1, max_length=256)]
@@ -22,6 +63,10 @@ NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=
 Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=1e-9, le=MAX_AMOUNT)]
 Count = Annotated[int, Field(strict=True, ge=0, lt=2**63), BeforeValidator(_whole)]
 Period = Annotated[int, Field(strict=True, ge=1, le=MAX_HORIZON + 1), BeforeValidator(_whole)]
+Day = Annotated[date, BeforeValidator(_day)]
+Moment = Annotated[date | datetime, BeforeValidator(_moment)]
+TimeZone = Annotated[Name, AfterValidator(_time_zone)]
+Currency = Annotated[Name, AfterValidator(_currency)]
 
 
 class Closed(BaseModel):

@@ -11,6 +11,8 @@ from streamlearn.events.fields import (
     Addressed,
     Closed,
     Count,
+    Currency,
+    Moment,
     Name,
     Number,
     Period,
@@ -51,8 +53,12 @@ class Outcome(Snapshot, Addressed):
     """One period's results. It replaces any earlier snapshot of that period."""
 
     type: Literal["outcome"]
-    period: Period
-    """Counted from 1."""
+    period: Period | None = None
+    """Counted from 1. Required, unless there is a date."""
+    date: Moment | None = None
+    """When the period began: a date, or a date and time for periods shorter than a day."""
+    currency: Currency | None = None
+    """If given, it must be the plan's."""
     revision: Count = 0
     """The higher revision wins; at equal revision, the later arrival."""
 
@@ -61,5 +67,7 @@ class Tick(Addressed):
     """A period has begun, whatever has been reported."""
 
     type: Literal["tick"]
-    period: Period
+    period: Period | None = None
     """The period that has begun. One past the horizon ends the plan."""
+    date: Moment | None = None
+    """In place of the period: any date or time within it."""

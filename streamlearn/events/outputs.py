@@ -54,6 +54,13 @@ class Decision(Open):
     valid_through: int
     """The last period in which the levers may stay in force; after it, set `safe_levers`."""
     safe_levers: dict[str, float]
+    advice: bool
+    """True in shadow mode: do not apply the levers."""
+    currency: str | None
+    starts: str | None
+    """With a calendar: when the period begins, in ISO 8601 with its offset."""
+    valid_until: str | None
+    """With a calendar: when period `valid_through` ends."""
     status: Status
     hard_stop: HardStop
     throttle: Throttle | None

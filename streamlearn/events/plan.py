@@ -10,16 +10,21 @@ from streamlearn.events.fields import (
     Addressed,
     Closed,
     Count,
+    Currency,
+    Day,
     Flag,
     Name,
     NonNegative,
     Number,
     Period,
     Positive,
+    TimeZone,
 )
 from streamlearn.events.outcome import Snapshot
 
 LeverKind = Literal["budget", "bid", "target", "other"]
+Platform = Literal["google", "meta", "microsoft", "amazon", "linkedin", "tiktok"]
+PeriodLength = Literal["hour", "1h", "2h", "3h", "4h", "6h", "8h", "12h", "24h", "day", "week"]
 MAX_CONSTRAINTS = 16
 MAX_RESTATEMENT_WINDOW = 2400  # 100 days of hourly periods
 
@@ -105,22 +110,36 @@ class Plan(Addressed):
 
     type: Literal["plan"]
     revision: Count = 0
-    horizon: Annotated[Period, Field(le=MAX_HORIZON)]
-    """The number of periods."""
+    horizon: Annotated[Period, Field(le=MAX_HORIZON)] | None = None
+    """The number of periods. Required, unless there are a start and an end."""
+    start: Day | None = None
+    """The day on which period 1 begins, at midnight. It gives the plan a calendar."""
+    end: Day | None = None
+    """The plan's last day."""
+    period_length: PeriodLength | None = None
+    """A day by default."""
+    time_zone: TimeZone | None = None
+    """The ad account's, by its IANA name; UTC by default."""
+    currency: Currency | None = None
+    """An ISO 4217 code. It sets the step of budgets and bids."""
+    platform: Platform | None = None
+    """Sets the default overdelivery."""
     objective: Name = "conversions"
     """The metric to maximise."""
     levers: Annotated[list[Lever], Field(min_length=1, max_length=MAX_LEVERS)]
     groups: Annotated[list[Group], Field(max_length=MAX_LEVERS)] = []
     constraints: Annotated[list[Constraint], Field(max_length=MAX_CONSTRAINTS)]
-    overdelivery: Annotated[Number, Field(ge=1, le=100)] = 2
-    """How many times a period's highest budget the platform may spend."""
+    overdelivery: Annotated[Number, Field(ge=1, le=100)] | None = None
+    """How many times a period's highest budget may be spent: by default the platform's, or 2."""
     learner: Name = "adaptive"
     learner_options: dict[Name, Number] = {}
     """Overrides of the learner's defaults."""
     seed: Count = 0
     season: Period | None = None
-    """The length of the market's cycle in periods, such as 7 for days of the week."""
+    """The length of the market's cycle in periods. With a calendar, a day or a week by default."""
     paused: Flag = False
+    shadow: Flag = False
+    """Someone else sets the levers. Decisions are advice, and learning is from what was applied."""
     history: list[Snapshot] = []
     """Past periods to start warm from, oldest first and ending just before period 1."""
     warm_start: Flag = True

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
+from streamlearn.core.levers import presumed_levers
 from streamlearn.core.terms import Terms
 from streamlearn.learners.adaptive.choice import choose
 from streamlearn.learners.adaptive.evidence import Evidence
@@ -50,7 +51,8 @@ class Adaptive(Learner):
 
     def warm(self, past: Sequence[PastPeriod]) -> None:
         for period in past[-self._history.capacity :]:
-            self._history.record(period._replace(levers=self._presumed(period) | {**period.levers}))
+            presumed = presumed_levers(self.terms, period.metrics, period.channels)
+            self._history.record(period._replace(levers=presumed | {**period.levers}))
 
     def recall(self) -> Sequence[PastPeriod]:
         return self._history.recall()
@@ -79,18 +81,6 @@ class Adaptive(Learner):
     def save(self) -> bytes:
         self._memory.history, self._memory.lag = self._history.to_bytes(), self._lag.to_bytes()
         return msgspec.msgpack.encode(self._memory)
-
-    def _presumed(self, period: PastPeriod) -> dict[str, float]:
-        """Reports seldom hold settings: take a budget to be what was spent, and the rest as now."""
-        levers = self.terms.by_name(self.terms.start_levers)
-        budgets = [lever for lever in self.terms.levers if lever.kind == "budget"]
-        started = sum(lever.start for lever in budgets) or 1.0
-        for lever in budgets:
-            spend = period.metrics.get("spend", started) * lever.start / started
-            if period.channels and len(budgets) > 1:
-                spend = period.channels.get(lever.channel or lever.name, {}).get("spend", 0.0)
-            levers[lever.name] = spend
-        return levers
 
     def _open_memory(self) -> None:
         memory, names = self._memory, [lever.name for lever in self.terms.levers]
