@@ -8,6 +8,7 @@ import typer
 
 from streamlearn.cli.backtest import backtest
 from streamlearn.cli.demo import demo
+from streamlearn.cli.import_ import import_
 from streamlearn.cli.messages import EXIT_FAULT, tell
 from streamlearn.cli.rebuild import rebuild
 from streamlearn.cli.replay import replay
@@ -18,6 +19,7 @@ from streamlearn.errors import StreamlearnError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(demo)
+app.command("import")(import_)
 app.command()(run)
 app.command()(worker)
 app.command()(replay)
