@@ -1,5 +1,6 @@
 """The state file: its schema, the checks before it is used, and one writer at a time."""
 
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -40,14 +41,46 @@ MIGRATIONS = (
 def open_database(path: Path, lock_wait: float) -> Iterator[sqlite3.Connection]:
     """Open the file as its only writer, creating or upgrading it. Others may read meanwhile."""
     _refuse_foreign(path)
+    with (
+        _explained(path),
+        _sole_writer(path, lock_wait),
+        closing(sqlite3.connect(path.resolve())) as database,
+    ):
+        version = _checked_version(path, database)
+        database.execute("PRAGMA synchronous = FULL")
+        _migrate(database, version)
+        # Only now, so that the application id is in the file itself and not in its log.
+        database.execute("PRAGMA journal_mode = WAL")
+        yield database
+
+
+@contextmanager
+def read_database(path: Path) -> Iterator[sqlite3.Connection | None]:
+    """One commit's view of the file, whatever a writer does meanwhile. None if it has none yet."""
+    if not path.exists():
+        yield None
+        return
+    _refuse_foreign(path)
+    address = f"{path.resolve().as_uri()}?{_reading_mode(path.resolve())}"
+    with _explained(path), closing(sqlite3.connect(address, uri=True)) as database:
+        database.execute("PRAGMA query_only = ON")
+        database.execute("BEGIN")
+        yield database if _checked_version(path, database) else None
+
+
+def _reading_mode(path: Path) -> str:
+    if Path(f"{path}-wal").exists():
+        return "mode=ro"  # so that closing does not fold a killed run's log into the file
+    # A reader needs a log as well, and only one that may write removes it on closing.
+    if os.access(path, os.W_OK) and os.access(path.parent, os.W_OK):
+        return "mode=rw"
+    return "mode=ro" if os.access(path.parent, os.W_OK) else "immutable=1"
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
     try:
-        with _sole_writer(path, lock_wait), closing(sqlite3.connect(path.resolve())) as database:
-            version = _checked_version(path, database)
-            database.execute("PRAGMA synchronous = FULL")
-            _migrate(database, version)
-            # Only now, so that the application id is in the file itself and not in its log.
-            database.execute("PRAGMA journal_mode = WAL")
-            yield database
+        yield
     except sqlite3.OperationalError as error:
         raise StreamlearnError(f"cannot use {path}: {error}") from error
     except sqlite3.DatabaseError as error:

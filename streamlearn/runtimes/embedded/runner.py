@@ -11,7 +11,7 @@ from hashlib import sha256
 from typing import BinaryIO, NamedTuple
 
 from streamlearn.engine import AdvertiserState, step
-from streamlearn.events import Outcome, Received, encode, receive
+from streamlearn.events import Outcome, Output, Received, encode, receive
 from streamlearn.runtimes.embedded.jsonlines import Line
 from streamlearn.runtimes.embedded.store import AppliedEvent, Store
 
@@ -36,6 +36,18 @@ def feed(store: Store, batches: Iterable[list[Line]], out: BinaryIO) -> Tally:
     reading.settle_rejected()
     _commit_and_print(store, out)
     return reading.tally
+
+
+def apply_event(store: Store, content: bytes, line_id: int, first_line_id: int) -> list[Output]:
+    """Give one event to the engine, and add it to the history if it changes a state."""
+    received = receive(content)
+    advertiser_id = received.advertiser_id
+    before = AdvertiserState() if advertiser_id is None else store.state(advertiser_id)
+    after, outputs = step(before, received)
+    if advertiser_id is not None and after is not before:
+        text, snapshot = content.decode(), _snapshot(received)
+        store.record(AppliedEvent(advertiser_id, text, line_id, first_line_id, snapshot), after)
+    return outputs
 
 
 def _commit_and_print(store: Store, out: BinaryIO) -> None:
@@ -119,15 +131,7 @@ class _Reading:
             self._apply(line, line_id)
 
     def _apply(self, line: Line, line_id: int) -> None:
-        received = receive(line.content)
-        advertiser_id = received.advertiser_id
-        before = AdvertiserState() if advertiser_id is None else self._store.state(advertiser_id)
-        after, outputs = step(before, received)
-        if advertiser_id is not None and after is not before:
-            text, snapshot = line.content.decode(), _snapshot(received)
-            applied = AppliedEvent(advertiser_id, text, line_id, self._first_line_id, snapshot)
-            self._store.record(applied, after)
-        for output in outputs:
+        for output in apply_event(self._store, line.content, line_id, self._first_line_id):
             if output["type"] == "rejection":
                 self._store.mark_rejected(line_id)
                 self.tally.rejected += 1

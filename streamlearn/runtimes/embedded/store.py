@@ -35,6 +35,10 @@ class Store:
         self._database = database
         self._changed: dict[str, AdvertiserState] = {}
 
+    def advertisers(self) -> list[str]:
+        """Those with a committed state."""
+        return [name for (name,) in self._database.execute("SELECT advertiser_id FROM advertisers")]
+
     def state(self, advertiser_id: str) -> AdvertiserState:
         if advertiser_id in self._changed:
             return self._changed[advertiser_id]

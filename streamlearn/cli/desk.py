@@ -1,0 +1,55 @@
+"""The options of every command that works on either a state file or Kafka.
+
+@with_kafka_options
+def command(kafka: KafkaOptions, state: State = None, prefix: Prefix = None) -> None:
+    open_desk(kafka, state, prefix).plans()
+"""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamlearn.cli.connection import KafkaOptions
+from streamlearn.cli.run import DEFAULT_STATE
+from streamlearn.errors import StreamlearnError
+
+if TYPE_CHECKING:
+    from streamlearn.runtimes.desk import Desk
+
+State = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        help="The SQLite file that keeps the state; or give --broker.",
+        show_default=str(DEFAULT_STATE),
+    ),
+]
+
+
+def open_desk(
+    kafka: KafkaOptions, state: Path | None, prefix: str | None = None, *, create: bool = False
+) -> "Desk":
+    """What the flags name, else a broker in the environment, else the default file.
+
+    A missing file is refused unless `create`, since a mistyped name would look like no plans.
+    """
+    if state is not None and kafka.asked_for:
+        raise StreamlearnError("give either --state or --broker, not both")
+    in_environment = os.environ.get("STREAMLEARN_BROKER") or os.environ.get("STREAMLEARN_CONFIG")
+    if state is None and (kafka.asked_for or in_environment):
+        from streamlearn.runtimes.kafka.desk import KafkaDesk
+
+        settings = kafka.settings(prefix=prefix)
+        return KafkaDesk(settings.connection(), settings.prefix)
+    if prefix is not None:
+        raise StreamlearnError("--prefix names Kafka topics, so it needs --broker")
+    from streamlearn.runtimes.embedded.desk import FileDesk
+
+    path = state or DEFAULT_STATE
+    if not (create or path.exists()):
+        raise StreamlearnError(
+            f"there is no state file {path}: give --state or --broker, or submit a plan first"
+        )
+    return FileDesk(path)
