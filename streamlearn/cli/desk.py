@@ -6,6 +6,7 @@ def command(kafka: KafkaOptions, state: State = None, prefix: Prefix = None) -> 
 """
 
 import os
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -26,6 +27,23 @@ State = Annotated[
         show_default=str(DEFAULT_STATE),
     ),
 ]
+Advertiser = Annotated[
+    str | None, typer.Option(metavar="ID", help="Only this advertiser's plans.", show_default=False)
+]
+
+
+def parse_time(text: str) -> datetime:
+    """The value of --at. Without an offset, it is left for each plan's calendar to place."""
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        moment = None
+    # No time zone can be applied in the very first and last years.
+    if moment is None or moment.year in (datetime.min.year, datetime.max.year):
+        raise StreamlearnError(
+            f"--at {text!r}: expected ISO 8601, such as 2026-03-31 or 2026-03-31T18:00+01:00"
+        )
+    return moment
 
 
 def open_desk(

@@ -28,6 +28,9 @@ def worker(
     create_topics: Annotated[
         bool | None, _option(None, "create-topics", "Create the topics that are missing.")
     ] = None,
+    ticks: Annotated[
+        bool | None, _option(None, "ticks", "Tick each plan with a calendar as its periods begin.")
+    ] = None,
     partitions: Annotated[int | None, _option("N", "8", "Of each topic that it creates.")] = None,
     replicas: Annotated[
         int | None, _option("N", "3, or every broker", "Of each topic that it creates.")
@@ -53,6 +56,7 @@ def worker(
         prefix=prefix,
         data_dir=data_dir,
         create_topics=create_topics,
+        ticks=ticks,
         partitions=partitions,
         replicas=replicas,
         http_host=http_host,

@@ -32,6 +32,9 @@ class FileDesk:
             names = store.advertisers() if advertiser_id is None else [advertiser_id]
             return held_plans((name, store.state(name)) for name in names)
 
+    def await_backlog(self) -> None:
+        """A file has none."""
+
     def submit(self, events: Iterable[Mapping[str, Any]]) -> list[Output]:
         """All or nothing, in one transaction."""
         contents = [encode(event) for event in events]

@@ -14,6 +14,8 @@ from streamlearn.runtimes.kafka.monitor import Monitor
 from streamlearn.runtimes.kafka.publisher import Publisher
 from streamlearn.runtimes.kafka.router import route
 from streamlearn.runtimes.kafka.store import Store
+from streamlearn.runtimes.kafka.ticker import Ticker
+from streamlearn.runtimes.kafka.timetable import Timetable
 from streamlearn.runtimes.kafka.topics import MAX_RECORD_BYTES, Cluster, Topics
 from streamlearn.runtimes.kafka.workarounds.app import App
 from streamlearn.runtimes.kafka.workarounds.consumer import Batch
@@ -45,6 +47,8 @@ def build_app(
     data_dir: Path,
     health: Health,
     lookout: Lookout,
+    *,
+    ticks: bool,
 ) -> tuple[App, Monitor]:
     """Wire up the worker. Call it inside the event loop that will run it."""
     app = App(
@@ -75,8 +79,12 @@ def build_app(
     publisher = Publisher(app.kafka_producer, topics, cluster)
     rows = StateTable(table)
     store = Store(topics.state, rows, publisher)
-    applier = Applier(topics, store, publisher)
-    app.batches.owner = fence = Fence(topics, app.batches, lookout, store, applier)
+    timetable = ticker = None
+    if ticks:
+        timetable = Timetable()
+        ticker = Ticker(topics, app.batches, lookout, store, publisher, timetable)
+    applier = Applier(topics, store, publisher, timetable)
+    app.batches.owner = fence = Fence(topics, app.batches, lookout, store, applier, ticker)
     monitor = Monitor(app, topics, rows, store, health)
 
     async def route_batch(batch: Batch) -> None:

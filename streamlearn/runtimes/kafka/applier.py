@@ -17,6 +17,7 @@ from streamlearn.runtimes.kafka.checkpoint import CHECKPOINT_KEY, Checkpoint
 from streamlearn.runtimes.kafka.journal import Arrival, Expiry, entries_of
 from streamlearn.runtimes.kafka.publisher import Publisher
 from streamlearn.runtimes.kafka.store import Store
+from streamlearn.runtimes.kafka.timetable import Home, Timetable, next_due
 from streamlearn.runtimes.kafka.topics import Topics
 from streamlearn.runtimes.kafka.workarounds.consumer import Batch, BatchConsumer
 
@@ -44,15 +45,20 @@ class _Work:
     timestamps: list[int] = field(default_factory=list)
     #: How many more plans have each status. The states themselves would take far more memory.
     changes: Counter[str] = field(default_factory=Counter)
+    #: When each advertiser is next due a tick.
+    due: list[tuple[Home, float | None]] = field(default_factory=list)
 
 
 class Applier:
     """Applies the journal partitions that this worker owns."""
 
-    def __init__(self, topics: Topics, store: Store, publisher: Publisher) -> None:
+    def __init__(
+        self, topics: Topics, store: Store, publisher: Publisher, timetable: Timetable | None
+    ) -> None:
         self._topics = topics
         self._store = store
         self._publisher = publisher
+        self._timetable = timetable
         # The journal offset of the last event that each waiting advertiser holds.
         self._waits: dict[str, int] = {}
 
@@ -77,6 +83,8 @@ class Applier:
         metrics.answered(work.timestamps)
         await self._store.save(rows)
         metrics.PLANS.add(work.changes)
+        if self._timetable is not None:
+            self._timetable.enter(work.due)  # only now, since the ticker goes by the stored rows
         await self._store.save(checkpoints)
 
     def note_held(self, name: str, held: list[Held]) -> None:
@@ -132,6 +140,8 @@ class Applier:
         rows = {}
         for name, advertiser in loaded.items():
             self.note_held(name, advertiser.held)
+            if self._timetable is not None:
+                work.due.append(((partition, name), next_due(advertiser.state)))
             version, state = stored[name]
             if advertiser.version > version:
                 rows[name.encode()] = advertiser.dump()

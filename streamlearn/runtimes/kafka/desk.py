@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from math import inf
 from typing import Any
 
 import orjson
@@ -51,6 +52,20 @@ class KafkaDesk:
                         newest[name] = row
         return held_plans((name, row.state) for name, row in newest.items())
 
+    def await_backlog(self) -> None:
+        with TopicReader(self._connection) as reader:
+            # In this order, since routing the one adds to the other.
+            for topic in self._topics.outcomes, self._topics.journal:
+                spans = {p: span for p, span in self._spans(reader, topic).items() if span}
+                patience = _Patience(self._patience)
+                while spans and (left := self._unhandled(reader, topic, spans)):
+                    if patience.has_run_out(left):
+                        raise StreamlearnError(
+                            f"{left:,} record(s) wait on {topic}, and no worker has taken any "
+                            f"in {self._patience:g} s; nothing was sent: start a worker"
+                        )
+                    time.sleep(POLL_SECONDS)
+
     def submit(self, events: Iterable[Mapping[str, Any]]) -> list[Output]:
         """Decisions that other events cause meanwhile, for the same plans, are returned too."""
         events = list(events)
@@ -66,9 +81,9 @@ class KafkaDesk:
             topic_id = reader.topic_id(topics.outcomes)
             with EventSender(self._connection, topics.prefix) as sender:
                 answers = _Answers(events, sender.send(events), topic_id)
-            deadline = time.monotonic() + self._patience
+            patience = _Patience(self._patience)
             while waiting := answers.waiting:
-                if time.monotonic() > deadline:
+                if patience.has_run_out(waiting):
                     raise UnansweredError(
                         f"sent {len(events):,} event(s) to {topics.outcomes}, but no worker "
                         f"answered {waiting:,} of them in {self._patience:g} s; they are kept, "
@@ -79,9 +94,14 @@ class KafkaDesk:
                 answers.take_rows(state.read())
                 answers.take_outputs(decisions.read())
                 answers.take_outputs(rejected.read())
-                if answers.waiting < waiting:
-                    deadline = time.monotonic() + self._patience
         return answers.outputs
+
+    def _unhandled(self, reader: TopicReader, topic: str, spans: Spans) -> int:
+        done = reader.committed(self._topics.group, insist=True)
+        return sum(
+            len(range(max(span.start, done.get((topic, partition), 0)), span.stop))
+            for partition, span in spans.items()
+        )
 
     def _spans(self, reader: TopicReader, topic: str) -> Spans:
         if spans := reader.spans(topic):
@@ -90,6 +110,18 @@ class KafkaDesk:
             f"there is no topic {topic} at {self._connection}, or this user may not read it: "
             "check --prefix, or start a worker, which creates it"
         )
+
+
+class _Patience:
+    """Lasts for as long as the work left keeps shrinking."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._left, self._deadline = seconds, inf, inf
+
+    def has_run_out(self, left: int) -> bool:
+        if left < self._left:
+            self._left, self._deadline = left, time.monotonic() + self._seconds
+        return time.monotonic() > self._deadline
 
 
 class _Tail:

@@ -5,7 +5,9 @@ a late writer need not be stopped: its outputs are repeats, and its rows lose to
 """
 
 import asyncio
+from collections.abc import Coroutine
 from functools import partial
+from typing import Any
 
 from aiokafka import TopicPartition
 
@@ -14,6 +16,7 @@ from streamlearn.runtimes.kafka.applier import Applier, journal_lost
 from streamlearn.runtimes.kafka.checkpoint import CHECKPOINT_KEY, Checkpoint
 from streamlearn.runtimes.kafka.lookout import Lookout, patiently
 from streamlearn.runtimes.kafka.store import Store
+from streamlearn.runtimes.kafka.ticker import Ticker
 from streamlearn.runtimes.kafka.topics import Topics
 from streamlearn.runtimes.kafka.workarounds.consumer import BatchConsumer
 
@@ -32,12 +35,14 @@ class Fence:
         lookout: Lookout,
         store: Store,
         applier: Applier,
+        ticker: Ticker | None,
     ) -> None:
         self._topics = topics
         self._consumer = consumer
         self._lookout = lookout
         self._store = store
         self._applier = applier
+        self._ticker = ticker
         self._partitions: list[int] = []
 
     async def check_topics(self) -> None:
@@ -67,7 +72,11 @@ class Fence:
             await self._store.repair(partition)
             await asyncio.sleep(0)
 
-    async def keep_watch(self) -> None:
+    def duties(self) -> list[Coroutine[Any, Any, None]]:
+        ticking = [self._ticker.run(self._partitions)] if self._ticker else []
+        return [self._keep_watch(), *ticking]
+
+    async def _keep_watch(self) -> None:
         """Answer each stale row that someone else writes with the newest one."""
         while True:
             await asyncio.sleep(WATCH_SECONDS)

@@ -1,8 +1,8 @@
 """Sending to Kafka. Every call returns only once the broker has what it was given."""
 
 import asyncio
-from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
@@ -38,6 +38,11 @@ class Publisher:
             return Outgoing(topic, None, None, encode(output))
         key = advertiser_id.encode()
         return Outgoing(topic, partition_for(key, self._partitions[topic]), key, encode(output))
+
+    def event(self, event: Mapping[str, Any]) -> Outgoing:
+        """An event of the worker's own, sent as any producer should send it."""
+        topic, key = self._topics.outcomes, event["advertiser_id"].encode()
+        return Outgoing(topic, partition_for(key, self._partitions[topic]), key, encode(event))
 
     def journal(self, entries: Iterable[Entry]) -> list[Outgoing]:
         """One record for each journal partition that is home to some of `entries`."""

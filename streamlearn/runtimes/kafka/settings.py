@@ -51,6 +51,7 @@ class Settings(BaseSettings):
 
     data_dir: Path = Path("streamlearn-data")
     create_topics: bool = True
+    ticks: bool = True
     partitions: int = Field(DEFAULT_PARTITIONS, ge=1, lt=2**31)
     replicas: int | None = Field(None, ge=1, lt=2**15)
     http_host: str = Field("127.0.0.1", min_length=1)  # an empty host would mean every interface

@@ -44,6 +44,9 @@ class Store:
         except StateError as error:
             raise self._unreadable(partition, name.encode(), error) from error
 
+    def names(self, partition: int) -> list[str]:
+        return [key.decode() for key in self._table.keys(partition) if key != CHECKPOINT_KEY]
+
     def checkpoint(self, partition: int) -> Checkpoint | None:
         record = self._table.get(partition, CHECKPOINT_KEY)
         try:

@@ -67,7 +67,9 @@ async def _run(connection: Connection, settings: Settings, health: Health, url: 
         )
         try:
             async with open_lookout(connection, topics, cluster) as lookout:
-                app, monitor = build_app(connection, topics, cluster, store, health, lookout)
+                app, monitor = build_app(
+                    connection, topics, cluster, store, health, lookout, ticks=settings.ticks
+                )
                 await _serve(app, monitor.run(connection), health)
         except ConsistencyError as error:
             raise StreamlearnError(

@@ -70,7 +70,8 @@ class Rig:
         self.handle = functools.partial(_note, self.handled)
         self._agent = asyncio.create_task(self.consumer.serve(self._batches(), self._handle))
 
-    take_over = keep_watch = staticmethod(lambda *_: _nothing())
+    take_over = staticmethod(lambda *_: _nothing())
+    duties = staticmethod(list)
 
     async def check_topics(self):
         if self.replaced:

@@ -47,8 +47,8 @@ class Owner(Protocol):
     async def take_over(self, assigned: dict[str, list[int]]) -> None:
         """Called once the table is recovered. Raising stops the worker."""
 
-    async def keep_watch(self) -> None:
-        """Runs from then until the partitions are revoked."""
+    def duties(self) -> list[Coroutine[Any, Any, None]]:
+        """What runs from then until the partitions are revoked."""
 
     async def check_topics(self) -> None:
         """Raises if the offsets in hand may belong to a topic that is gone."""
@@ -216,7 +216,8 @@ class BatchConsumer(driver.Consumer):
                 self._read_source(topic, [TopicPartition(topic, p) for p in partitions])
             )
         logger.info("Ready: reading %d partitions", sum(map(len, sources.values())))
-        await self.owner.keep_watch()
+        for duty in self.owner.duties():
+            self._start_reader(duty)
 
     async def _read_changelog(self) -> None:
         while True:

@@ -40,6 +40,10 @@ class StateTable:
         stored = self._store._db_for_partition(partition).items()
         return (item for item in stored if item[0] != OFFSET_KEY)
 
+    def keys(self, partition: int) -> Iterator[bytes]:
+        stored = self._store._db_for_partition(partition).keys()
+        return (key for key in stored if key != OFFSET_KEY)
+
     def next_offset(self, partition: int) -> int:
         """The first record of the changelog that this copy has not taken in."""
         return int(self.get(partition, OFFSET_KEY) or -1) + 1

@@ -1,0 +1,54 @@
+"""`streamlearn tick`."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Annotated
+
+import typer
+
+from streamlearn.cli.connection import KafkaOptions, Prefix, with_kafka_options
+from streamlearn.cli.desk import Advertiser, State, open_desk, parse_time
+from streamlearn.cli.messages import tell
+from streamlearn.errors import StreamlearnError
+
+# Allows for asking tonight about tomorrow, while a mistyped year cannot complete every plan.
+FURTHEST_AHEAD = timedelta(days=1)
+
+
+@with_kafka_options
+def tick(
+    kafka: KafkaOptions,
+    state: State = None,
+    prefix: Prefix = None,
+    advertiser: Advertiser = None,
+    at: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TIME",
+            help="An ISO 8601 date or time; each plan's local time if it has no offset.",
+            show_default="now",
+        ),
+    ] = None,
+) -> None:
+    """Bring each plan with a calendar up to its current period, and print the new decisions."""
+    from streamlearn.engine.schedule import due_tick
+    from streamlearn.events import encode
+
+    now = datetime.now(UTC)
+    when = now if at is None else parse_time(at)
+    desk = open_desk(kafka, state, prefix)
+    desk.await_backlog()
+    ticks, dated = [], 0
+    for held in desk.plans(advertiser):
+        if (calendar := held.state.terms.calendar) is None:
+            continue
+        dated += 1
+        moment = calendar.instant(when)
+        if moment > now + FURTHEST_AHEAD:
+            raise StreamlearnError(f"--at {at}: over a day ahead, and a tick cannot be taken back")
+        if due := due_tick(held.advertiser_id, held.plan_id, held.state, moment):
+            ticks.append(due)
+    if not dated:
+        whose = "" if advertiser is None else f" of {advertiser!r}"
+        tell(f"nothing to tick: no plan{whose} in {desk} has a start")
+    for output in desk.submit(ticks):
+        typer.echo(encode(output))

@@ -1,0 +1,123 @@
+"""Where a plan stands, in an advertiser's terms. The fields are `streamlearn status`'s JSON."""
+
+from datetime import datetime
+from typing import Any
+
+from msgspec import Struct
+
+from streamlearn.core.money import show
+from streamlearn.core.terms import ConstraintTerms
+from streamlearn.engine.schedule import due_tick
+from streamlearn.runtimes.desk import Held
+
+RATIO_DIGITS = 6  # hides the float error of a target that is stored as its inverse
+
+
+class PlanStatus(Struct, frozen=True, kw_only=True):
+    """Figures cover the reported periods. One that does not apply, or divides by 0, is None."""
+
+    advertiser_id: str
+    plan_id: str
+    status: str
+    advice: bool
+    sequence: int
+    period: int
+    horizon: int
+    starts: str | None
+    reported_periods: int
+    unreported_periods: int
+    currency: str | None
+    spend: float | None
+    reserved: float | None
+    budget: float | None
+    pace: float | None
+    conversions: float | None
+    cpa: float | None
+    cpa_target: float | None
+    revenue: float | None
+    roas: float | None
+    roas_target: float | None
+    levers: dict[str, float]
+    valid_through: int
+    valid_until: str | None
+    expired: bool
+    hard_stop: dict[str, Any]
+    warnings: list[str]
+
+
+def plan_status(held: Held, now: datetime) -> PlanStatus:
+    """`now` without an offset is the plan's local time."""
+    plan, decision = held.state, held.decision
+    terms, totals, reported = plan.terms, decision["totals"], plan.ledger.reported
+    spend, conversions, revenue = map(totals.get, ("spend", "conversions", "revenue"))
+
+    def of_kind(kind: str) -> list[ConstraintTerms]:
+        return [constraint for constraint in terms.constraints if constraint.kind == kind]
+
+    # Of several constraints of one kind, the strictest.
+    budget = min((each.total for each in of_kind("budget")), default=None)
+    cpa_target = min((each.metric_weights["conversions"] for each in of_kind("cpa")), default=None)
+    revenue_weight = min((each.metric_weights["revenue"] for each in of_kind("roas")), default=None)
+    money = [decision["constraints"][each.name] for each in terms.constraints if each.is_money]
+    expired, due = has_expired(held, now), None
+    if terms.calendar:
+        due = due_tick(held.advertiser_id, held.plan_id, plan, terms.calendar.instant(now))
+    unreported = sum(run.count for run in plan.ledger.unreported)
+    return PlanStatus(
+        advertiser_id=held.advertiser_id,
+        plan_id=held.plan_id,
+        status=decision["status"],
+        advice=decision["advice"],
+        sequence=plan.sequence,
+        period=plan.period,
+        horizon=terms.horizon,
+        starts=decision["starts"],
+        reported_periods=reported,
+        unreported_periods=unreported,
+        currency=terms.currency,
+        spend=spend,
+        reserved=money[0]["reserved"] if money else None,
+        budget=budget,
+        pace=_ratio(spend, budget and budget * reported / terms.horizon),
+        conversions=conversions,
+        cpa=_ratio(spend, conversions),
+        cpa_target=cpa_target,
+        revenue=revenue,
+        roas=_ratio(revenue, spend),
+        roas_target=_ratio(1, revenue_weight),
+        levers=decision["safe_levers" if expired else "levers"],
+        valid_through=decision["valid_through"],
+        valid_until=decision["valid_until"],
+        expired=expired,
+        hard_stop=decision["hard_stop"],
+        warnings=_warnings(held, due["period"] - plan.period if due else 0),
+    )
+
+
+def has_expired(held: Held, now: datetime) -> bool:
+    """Whether the decision's levers have run out, so that the safe ones must replace them."""
+    terms, verdict = held.state.terms, held.state.verdict
+    if terms.calendar is None or verdict.levers == terms.safe_levers:
+        return False
+    return terms.calendar.period_of(now) > verdict.valid_through
+
+
+def _warnings(held: Held, periods_behind: int) -> list[str]:
+    decision = held.decision
+    warnings = [
+        f"{name} is breached: its balance is {show(round(standing['balance'], 2))}"
+        for name, standing in decision["constraints"].items()
+        if standing["breached"]
+    ]
+    if throttle := decision["throttle"]:
+        warnings.append(f"budgets are cut so that the worst case fits {throttle['constraint']}")
+    if periods_behind:
+        warnings.append(
+            f"the plan is {periods_behind:,} period(s) behind its calendar: "
+            "import a newer report, or run `streamlearn tick`"
+        )
+    return [*warnings, *decision["why"].get("warnings", ())]
+
+
+def _ratio(amount: float | None, per: float | None) -> float | None:
+    return None if amount is None or not per else round(amount / per, RATIO_DIGITS)
