@@ -10,16 +10,22 @@ from streamlearn.cli.backtest import backtest
 from streamlearn.cli.demo import demo
 from streamlearn.cli.import_ import import_
 from streamlearn.cli.messages import EXIT_FAULT, tell
+from streamlearn.cli.plan import plan
 from streamlearn.cli.rebuild import rebuild
 from streamlearn.cli.replay import replay
 from streamlearn.cli.run import run
 from streamlearn.cli.simulate import simulate
+from streamlearn.cli.status import status
+from streamlearn.cli.tick import tick
 from streamlearn.cli.worker import worker
 from streamlearn.errors import StreamlearnError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(demo)
 app.command("import")(import_)
+app.add_typer(plan, name="plan")
+app.command()(status)
+app.command()(tick)
 app.command()(run)
 app.command()(worker)
 app.command()(replay)

@@ -6,20 +6,32 @@ from typing import TYPE_CHECKING, Annotated, cast
 import typer
 
 from streamlearn.cli.connection import KafkaOptions, Prefix, with_kafka_options
+from streamlearn.cli.exports import read_export
+from streamlearn.cli.report_options import with_report_options
 from streamlearn.errors import StreamlearnError
 
 if TYPE_CHECKING:
     from streamlearn.backtests.auctions.backtest import AuctionBacktest
     from streamlearn.backtests.history.findings import Findings
     from streamlearn.backtests.history.log import Log
+    from streamlearn.reports import ReadOptions
     from streamlearn.runtimes.kafka.settings import Settings
 
 DEFAULT_SHARE = 0.125
 
 
 @with_kafka_options
+@with_report_options
 def backtest(
     kafka: KafkaOptions,
+    reading: "ReadOptions",
+    plan: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A plan file, to try on its history.")
+    ] = None,
+    history: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="REPORT", help="Try the plan on this report; repeat for more."),
+    ] = None,
     events: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A plan and its outcomes, as JSON Lines.")
     ] = None,
@@ -53,10 +65,14 @@ def backtest(
     ] = None,
 ) -> None:
     """Find what another learner, budget or target would have done."""
-    settings = None if events or auctions else kafka.settings(prefix=prefix)
+    settings = None if plan or events or auctions else kafka.settings(prefix=prefix)
     from_kafka = settings.broker is not None if settings else kafka.asked_for
-    if (events is not None) + (auctions is not None) + from_kafka != 1:
-        raise StreamlearnError("give exactly one of --events, --broker and --auctions")
+    if sum(source is not None for source in (plan, events, auctions)) + from_kafka != 1:
+        raise StreamlearnError("give exactly one of --plan, --events, --broker and --auctions")
+    if history and not plan:
+        raise StreamlearnError("--history is for --plan")
+    if plan and (advertiser or plan_id):
+        raise StreamlearnError("--plan names its own advertiser and plan")
     learners = _learners(learner)
     asked = {"budget": budget, "cpa": max_cpa, "roas": min_roas}
     bounds = {kind: bound for kind, bound in asked.items() if bound is not None}
@@ -74,7 +90,10 @@ def backtest(
 
         if budget_share is not None:
             raise StreamlearnError("--budget-share is for --auctions; use --budget")
-        log = _read(events or cast("Settings", settings), advertiser, plan_id)
+        if plan:
+            log = _rehearse(plan, history or [], reading)
+        else:
+            log = _read(events or cast("Settings", settings), advertiser, plan_id)
         result = backtest_history(log.plan, log.past, learners, bounds, log.notes)
 
     if as_json:
@@ -100,6 +119,15 @@ def _learners(names: list[str] | None) -> list[str]:
                 f"--learner: expected one of {', '.join(LEARNERS)}, got {name!r}"
             )
     return list(dict.fromkeys(names or LEARNERS))
+
+
+def _rehearse(plan: Path, reports: list[Path], reading: "ReadOptions") -> "Log":
+    from streamlearn.backtests.history.log import Log
+    from streamlearn.planning.plan_file import read_plan_file
+    from streamlearn.planning.rehearsal import rehearsal
+
+    plan_file = read_plan_file(plan)
+    return Log(*rehearsal(plan_file, [read_export(path, reading) for path in reports]))
 
 
 def _read(source: "Path | Settings", advertiser: str | None, plan_id: str | None) -> "Log":

@@ -1,0 +1,200 @@
+"""`streamlearn plan`."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from streamlearn.cli.connection import KafkaOptions, Prefix, with_kafka_options
+from streamlearn.cli.desk import State, open_desk
+from streamlearn.cli.exports import Exported, read_export
+from streamlearn.cli.levers import show_levers
+from streamlearn.cli.messages import tell
+from streamlearn.cli.report_options import with_report_options
+from streamlearn.errors import StreamlearnError
+
+if TYPE_CHECKING:
+    from streamlearn.planning.plan_file import PlanFile
+    from streamlearn.planning.review import Review
+    from streamlearn.reports import ReadOptions
+    from streamlearn.runtimes.desk import Desk
+
+plan = typer.Typer(no_args_is_help=True, help="Propose, check, submit, amend and pause plans.")
+
+PlanPath = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan file, in TOML or JSON.")]
+Advertiser = Annotated[str | None, typer.Option(metavar="ID", help="Whose plan, if in doubt.")]
+PlanId = Annotated[str | None, typer.Option(metavar="ID", help="Which plan, if in doubt.")]
+
+
+def _option(metavar: str, default: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, show_default=default, help=text)
+
+
+def _date(default: str, text: str) -> Any:
+    return typer.Option(metavar="YYYY-MM-DD", formats=["%Y-%m-%d"], show_default=default, help=text)
+
+
+@plan.command()
+@with_report_options
+def propose(
+    reports: Annotated[list[Path], typer.Argument(help="Recent reports, by campaign and day.")],
+    reading: "ReadOptions",
+    output: Annotated[
+        Path | None, _option("FILE", "standard output", "Write the plan to this new file.")
+    ] = None,
+    advertiser: Annotated[str, typer.Option(metavar="ID", help="Whose plan.")] = "advertiser",
+    plan_id: Annotated[str | None, _option("ID", "from its start", "The plan's name.")] = None,
+    start: Annotated[datetime | None, _date("tomorrow", "The first day.")] = None,
+    end: Annotated[datetime | None, _date("4 weeks on, or 13 if weekly", "The last day.")] = None,
+    weekly: Annotated[bool, typer.Option("--weekly", help="Decide weekly, not daily.")] = False,
+    time_zone: Annotated[str | None, _option("NAME", "UTC", "The ad account's.")] = None,
+    budget: Annotated[float | None, _option("AMOUNT", "the recent pace", "The total.")] = None,
+    objective: Annotated[
+        str | None, _option("METRIC", "from the reports", "conversions, revenue or clicks.")
+    ] = None,
+    max_cpa: Annotated[float | None, typer.Option(metavar="AMOUNT", help="A CPA target.")] = None,
+    min_roas: Annotated[float | None, typer.Option(metavar="RATIO", help="A ROAS target.")] = None,
+    channels: Annotated[
+        int | None, _option("N", "64, the limit", "Group campaigns into at most this many.")
+    ] = None,
+    shadow: Annotated[
+        bool, typer.Option("--shadow", help="Only advise, while someone else sets the levers.")
+    ] = False,
+    exported: Exported = None,
+) -> None:
+    """Propose a plan from past reports, as a commented TOML file."""
+    from streamlearn.planning import proposal
+    from streamlearn.planning.plan_file import parse_plan
+    from streamlearn.planning.review import review
+    from streamlearn.planning.writing import to_toml
+
+    if output and output.exists():
+        raise StreamlearnError(f"{output} exists already; remove it, or give another --output")
+    wishes = proposal.Wishes(
+        advertiser_id=advertiser,
+        plan_id=plan_id,
+        start=start.date() if start else None,
+        end=end.date() if end else None,
+        weekly=weekly,
+        time_zone=time_zone,
+        budget=budget,
+        objective=objective,
+        max_cpa=max_cpa,
+        min_roas=min_roas,
+        channels=channels,
+        shadow=shadow,
+    )
+    exports = [read_export(path, reading, exported, time_zone or "UTC") for path in reports]
+    now = datetime.now(UTC)
+    proposed = proposal.propose(exports, wishes, now)
+    text = to_toml(proposed)
+    found = review(parse_plan(text), now)
+    for note in (*proposed.notes, *found.warnings):
+        tell(note)
+    if output is None:
+        typer.echo(text.encode(), nl=False)
+        return
+    with output.open("xb") as file:
+        file.write(text.encode())
+    tell(f"Wrote {output}.")
+    _print(found)
+
+
+@plan.command()
+def check(
+    file: PlanPath,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the plan event.")] = False,
+) -> None:
+    """Check a plan file, and state its worst case. Nothing is sent."""
+    from streamlearn.events import encode
+
+    plan_file, found = _reviewed(file)
+    if as_json:
+        typer.echo(encode(plan_file.event))
+    else:
+        _print(found)
+
+
+@plan.command()
+@with_kafka_options
+def submit(file: PlanPath, kafka: KafkaOptions, state: State = None, prefix: Prefix = None) -> None:
+    """Start a plan, and show the first levers to set."""
+    from streamlearn.planning import orders
+
+    plan_file, _ = _reviewed(file)
+    desk = open_desk(kafka, state, prefix, create=True)
+    is_new = orders.submit(desk, plan_file)
+    tell(f"Submitted to {desk}." if is_new else f"{desk} already holds this plan.")
+    show_levers(desk, *plan_file.address)
+
+
+@plan.command()
+@with_kafka_options
+def amend(file: PlanPath, kafka: KafkaOptions, state: State = None, prefix: Prefix = None) -> None:
+    """Change a running plan to what its file now says. The ledger is kept."""
+    from streamlearn.planning import orders
+
+    plan_file, found = _reviewed(file, is_running=True)
+    desk = open_desk(kafka, state, prefix)
+    changed = orders.amend(desk, plan_file)
+    tell("Amended." if changed else "Nothing to amend: the running plan is the same.")
+    _print(found)
+    typer.echo()
+    show_levers(desk, *plan_file.address)
+
+
+@plan.command()
+@with_kafka_options
+def pause(
+    kafka: KafkaOptions,
+    state: State = None,
+    prefix: Prefix = None,
+    advertiser: Advertiser = None,
+    plan_id: PlanId = None,
+) -> None:
+    """Send a plan to its safe levers, until it is resumed."""
+    _set_paused(open_desk(kafka, state, prefix), advertiser, plan_id, paused=True)
+
+
+@plan.command()
+@with_kafka_options
+def resume(
+    kafka: KafkaOptions,
+    state: State = None,
+    prefix: Prefix = None,
+    advertiser: Advertiser = None,
+    plan_id: PlanId = None,
+) -> None:
+    """Let a paused plan go on."""
+    _set_paused(open_desk(kafka, state, prefix), advertiser, plan_id, paused=False)
+
+
+def _set_paused(desk: "Desk", advertiser: str | None, plan_id: str | None, paused: bool) -> None:
+    from streamlearn.planning import orders
+
+    held = orders.find(desk, advertiser, plan_id)
+    if not orders.set_paused(desk, held, paused):
+        tell(f"The plan is {'already' if paused else 'not'} paused.")
+    else:
+        tell(f"{'Paused' if paused else 'Resumed'}. The platform follows once the levers are set.")
+    show_levers(desk, held.advertiser_id, held.plan_id)
+
+
+def _reviewed(file: Path, is_running: bool = False) -> tuple["PlanFile", "Review"]:
+    from streamlearn.planning.plan_file import naming, read_plan_file
+    from streamlearn.planning.review import review
+
+    plan_file = read_plan_file(file)
+    with naming(file):
+        found = review(plan_file, None if is_running else datetime.now(UTC))
+    for warning in found.warnings:
+        tell(warning)
+    return plan_file, found
+
+
+def _print(found: "Review") -> None:
+    from streamlearn.backtests.scorecard import printable
+
+    for line in (*found.summary, "", "At worst:", *(f"- {each}" for each in found.worst_case)):
+        typer.echo(printable(line))

@@ -1,0 +1,1 @@
+"""Plan files: proposing one from reports, reading it, checking it and putting it to work."""

@@ -1,0 +1,73 @@
+"""A plan file moved back in time onto its history, for a backtest."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from datetime import date
+from math import fsum
+from typing import Any, NamedTuple
+
+from streamlearn.core.money import show
+from streamlearn.errors import StreamlearnError
+from streamlearn.planning.past import gather
+from streamlearn.planning.plan_file import PlanFile
+from streamlearn.reports.book.exports import Export
+from streamlearn.reports.book.periods import Periods
+from streamlearn.reports.book.wording import some
+from streamlearn.reports.report import DIGITS
+
+MOST_PERIODS = 91  # a quarter of days: further back, the plan's ranges no longer fit the account
+
+
+class Rehearsal(NamedTuple):
+    plan: dict[str, Any]
+    past: list[dict[str, Any]]
+    notes: list[str]
+
+
+def rehearsal(plan: PlanFile, exports: Sequence[Export] = ()) -> Rehearsal:
+    """On the reports if there are any, and else on the file's own history."""
+    past, first, notes = plan.history, plan.history_from, list[str]()
+    if exports:
+        periods, notes = _from_reports(plan, exports)
+        past, first = list(periods.values()), min(periods, default=None)
+    if not past:
+        raise StreamlearnError("there is no past period to test on; give a report with --history")
+    # Starting warm from the periods to be played would show the learner the answers.
+    event = {k: deepcopy(v) for k, v in plan.event.items() if k not in ("history", "end")}
+    event |= {"horizon": len(past), "shadow": False}
+    if first:
+        event["start"] = first.isoformat()
+    spent = round(fsum(period["metrics"].get("spend", 0) for period in past), DIGITS)
+    for given, terms in zip(event["constraints"], plan.terms.constraints, strict=True):
+        if terms.kind == "budget":
+            given["total"] = spent
+        elif terms.is_money:
+            given["allowance"] = terms.allowance
+    notes.append(
+        f"The plan is played on {len(past)} past periods{f' from {first}' if first else ''}, "
+        f"without its warm start. Unless --budget is given, its budget is the "
+        f"{show(round(spent, 2))} that was really spent."
+    )
+    notes.append(
+        "Reports do not hold past budgets, so each is taken to be what was spent. If the plan "
+        "was proposed from these periods, its starts and ranges have the benefit of hindsight."
+    )
+    return Rehearsal(event, past, notes)
+
+
+def _from_reports(
+    plan: PlanFile, exports: Sequence[Export]
+) -> tuple[dict[date, dict[str, Any]], list[str]]:
+    campaigns, periods = plan.campaigns, Periods.of(plan.terms)
+    accounts: dict[str, list[Export]] = {account: [] for account in campaigns.accounts}
+    for export in exports:
+        accounts[campaigns.account_of(export.report)].append(export)
+    if missing := [account for account, reports in accounts.items() if not reports]:
+        raise StreamlearnError(f"--history: give a report from {some(missing)} too")
+    past = gather(accounts, periods.time_zone)
+    played = past.periods(campaigns, MOST_PERIODS)
+    days = [day for first in played for day in periods.days(periods.holding(first))]
+    notes = list(past.notes)
+    for account, figures in past.accounts.items():
+        notes += campaigns.vet(account, (figures[day] for day in days))
+    return played, notes

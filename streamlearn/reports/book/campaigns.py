@@ -1,0 +1,164 @@
+"""Which of a plan's channels each campaign of each ad account belongs to."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from math import fsum
+from typing import Any
+
+from streamlearn.core.money import show
+from streamlearn.core.platforms import OVERDELIVERY
+from streamlearn.core.terms import Terms
+from streamlearn.errors import StreamlearnError
+from streamlearn.reports.book.exports import Figures
+from streamlearn.reports.book.wording import counted, some
+from streamlearn.reports.report import DIGITS, METRICS, Report
+
+ANY_OTHER = "*"
+SOLE_ACCOUNT = "report"  # of a plan that lists no campaigns
+Place = str | bool  # a channel; True for the totals alone; False for outside the plan
+
+
+@dataclass(frozen=True)
+class Campaigns:
+    """`accounts` is a plan file's `campaigns` table."""
+
+    terms: Terms
+    accounts: Mapping[str, Mapping[str, Place]]
+    are_listed: bool = True
+
+    @classmethod
+    def of(cls, terms: Terms, accounts: Mapping[str, Mapping[str, Place]]) -> "Campaigns":
+        """Where none are listed, each channel is the campaign of the same name."""
+        channels = _channels(terms)
+        if not accounts:
+            places: dict[str, Place] = {name: name for name in channels} or {ANY_OTHER: True}
+            return cls(terms, {SOLE_ACCOUNT: places}, are_listed=False)
+        for account, listed in accounts.items():
+            for campaign, place in listed.items():
+                if isinstance(place, str) and place not in channels:
+                    raise StreamlearnError(
+                        f"campaigns.{account}.{campaign}: no lever has the channel {place!r}"
+                    )
+        fed = {place for listed in accounts.values() for place in listed.values()}
+        if unfed := [name for name in channels if name not in fed]:
+            raise StreamlearnError(f"campaigns: no campaign belongs to the channel {some(unfed)}")
+        return cls(terms, accounts)
+
+    def place(self, account: str, campaign: str) -> Place | None:
+        listed = self.accounts[account]
+        return listed.get(campaign, listed.get(ANY_OTHER))
+
+    def require_fit(self, report: Report) -> None:
+        """A report must be in the plan's currency and have the plan's metrics."""
+        currency = self.terms.currency
+        if currency and report.currency and report.currency != currency:
+            raise StreamlearnError(
+                f"the report is in {report.currency}, but the plan is in {currency}; "
+                "amounts are never converted"
+            )
+        for metric in self.terms.metrics:
+            if metric not in report.metrics:
+                cure = f"name its column with --{metric}-column" if metric in METRICS else None
+                raise StreamlearnError(
+                    f"the plan needs {metric}, which the report lacks; "
+                    f"{cure or 'reports give only ' + ', '.join(METRICS)}"
+                )
+
+    def account_of(self, report: Report, stated: str | None = None) -> str:
+        """Whose report this is, if it fits the plan."""
+        self.require_fit(report)
+        names = {name for day in report.days.values() for name in day}
+        if stated is None:
+            return self._recognise(report.platform, names)
+        if stated not in self.accounts:
+            raise StreamlearnError(
+                f"--account: expected one of {some(self.accounts)}, got {stated!r}"
+            )
+        return stated
+
+    def vet(self, account: str, days: Iterable[Figures]) -> list[str]:
+        """Refuse spend in an unknown campaign, and give a note on what is left out on purpose."""
+        spent: dict[str, float] = {}
+        for figures in days:
+            for name, metrics in figures.items():
+                if metrics["spend"] and not self.place(account, name):
+                    spent[name] = spent.get(name, 0.0) + metrics["spend"]
+        if unknown := [name for name in spent if self.place(account, name) is None]:
+            amount = show(round(fsum(spent[name] for name in unknown), 2))
+            raise StreamlearnError(
+                f"{amount} was spent in {counted(len(unknown), 'campaign')} that the plan does not "
+                f"know: {some(unknown)}. Under [campaigns.{account}] in the plan file, give each "
+                "a channel, or false to leave it out"
+            )
+        if not spent:
+            return []
+        amount = show(round(fsum(spent.values()), 2))
+        return [f"Not counted, as the plan leaves them out: {amount} spent in {some(spent)}."]
+
+    def snapshot(self, days: Iterable[tuple[str, Figures]]) -> dict[str, Any]:
+        """An outcome's `metrics` and `channels`, from the days of each account in its period."""
+        rows = [
+            (place, metrics)
+            for account, figures in days
+            for name, metrics in figures.items()
+            if (place := self.place(account, name))
+        ]
+        needed = ["spend", *self.terms.metrics]
+        shared = [name for name in METRICS if rows and all(name in row for _, row in rows)]
+        for name in needed:
+            if rows and name not in shared:
+                raise StreamlearnError(
+                    f"the plan needs {name}, which an earlier report lacked; import the plan's "
+                    "days from its start again"
+                )
+
+        def total(chosen: Sequence[Mapping[str, float]]) -> dict[str, float]:
+            return {m: round(fsum(row[m] for row in chosen), DIGITS) for m in shared or needed}
+
+        channels = {
+            channel: total([row for place, row in rows if place == channel])
+            for channel in _channels(self.terms)
+        }
+        metrics = total([row for _, row in rows])
+        return {"metrics": metrics, "channels": channels} if channels else {"metrics": metrics}
+
+    def _recognise(self, platform: str | None, names: set[str]) -> str:
+        if not self.are_listed:
+            # It may be one platform's part of the day, and nothing says that another is to come.
+            if absent := [name for name in _channels(self.terms) if name not in names]:
+                raise StreamlearnError(
+                    f"the report has no campaign named {some(absent)}; say which campaigns make "
+                    "up each channel in a [campaigns.ACCOUNT] table of the plan file"
+                )
+            return SOLE_ACCOUNT
+        fitting = [name for name in self.accounts if platform_of(name) in (None, platform)]
+        candidates = fitting if platform else list(self.accounts)
+        if not candidates:
+            raise StreamlearnError(
+                f"the report is from {platform}, but the plan's campaigns are from "
+                f"{some(self.accounts)}; add a [campaigns.{platform}] table, or give --account"
+            )
+        known = [name for name in candidates if names & self.accounts[name].keys()]
+        for choice in (
+            candidates,
+            known,
+            [name for name in known if names <= {*self.accounts[name]}],
+        ):
+            if len(choice) == 1:
+                return choice[0]
+        raise StreamlearnError(
+            f"the report could be from any of {some(known or candidates)}; choose with --account"
+        )
+
+
+def platform_of(account: str) -> str | None:
+    """
+    >>> platform_of("google_2"), platform_of("shop")
+    ('google', None)
+    """
+    name = account.partition("_")[0]
+    return name if name in OVERDELIVERY else None
+
+
+def _channels(terms: Terms) -> list[str]:
+    return list(dict.fromkeys(lever.channel for lever in terms.levers if lever.channel))

@@ -1,0 +1,96 @@
+"""Enter a report in the book: finished days only, and never older figures over newer ones."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from math import fsum, isclose
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from streamlearn.reports.book.campaigns import Campaigns
+from streamlearn.reports.book.exports import DAY, Export, Figures, days_from
+from streamlearn.reports.book.periods import Periods
+from streamlearn.reports.book.store import Age, Book, Page
+from streamlearn.reports.book.wording import some, stretches
+
+# Platforms restate a day's spend by a few percent, for invalid clicks.
+SAME_SPEND = 0.1
+
+
+class Entered(NamedTuple):
+    days: list[date]
+    notes: list[str]
+
+
+def enter(
+    book: Book, campaigns: Campaigns, account: str, export: Export, *, overrule: bool = False
+) -> Entered:
+    """With `overrule`, the report stands even where the book has a newer one."""
+    periods, digest = Periods.of(campaigns.terms), export.digest
+    if not export.time_is_stated and (before := book.exported(account, digest)):
+        export = replace(export, time=min(before, export.time))
+    book.put_report(account, digest, export.time)
+
+    finished = export.finished_days(periods.time_zone)
+    days = {day: rows for day, rows in finished.items() if periods.start <= day <= periods.end}
+    notes = [*_skipped(export, periods), *campaigns.vet(account, days.values())]
+    age = Age(export.reach(periods.time_zone)[1], export.time)
+    pages, entered, outdated = book.pages(), [], []
+    kept: dict[str, None] = {}
+    for day, rows in days.items():
+        figures = {name: metrics for name, metrics in rows.items() if any(metrics.values())}
+        held = pages.get((account, day), Page(age, {}))
+        unmentioned = _unmentioned(campaigns, account, held.figures, rows)
+        if held.age > age and not overrule and figures | unmentioned != held.figures:
+            outdated.append(day)
+            continue
+        kept |= dict.fromkeys(name for name in unmentioned if campaigns.place(account, name))
+        book.put_page(account, day, Page(max(age, held.age), figures | unmentioned))
+        entered.append(day)
+    if outdated:
+        notes.append(
+            f"Skipped {stretches(outdated)}: a newer report gave other figures. "
+            "To use these instead, give --replace."
+        )
+    if kept:
+        notes.append(f"Earlier figures stand where the report has no row for {some(kept)}.")
+    return Entered(entered, notes)
+
+
+def _unmentioned(campaigns: Campaigns, account: str, held: Figures, fresh: Figures) -> Figures:
+    """Campaigns that a filter hides from the report: their money was spent all the same.
+
+    Not so those whose spend has come back under new names in the same channel.
+    """
+    absent = {name: metrics for name, metrics in held.items() if name not in fresh}
+    new = {name: metrics for name, metrics in fresh.items() if name not in held}
+
+    def spend(figures: Figures, beside: str) -> float:
+        place = campaigns.place(account, beside)
+        alike = (name for name in figures if campaigns.place(account, name) == place)
+        return fsum(figures[name]["spend"] for name in alike)
+
+    def is_renamed(name: str) -> bool:
+        if campaigns.place(account, name) is None:  # the plan file has only its new name
+            return any(isclose(held[name]["spend"], each["spend"]) for each in new.values())
+        return bool(new) and isclose(spend(absent, name), spend(new, name), rel_tol=SAME_SPEND)
+
+    return {name: metrics for name, metrics in absent.items() if not is_renamed(name)}
+
+
+def _skipped(export: Export, periods: Periods) -> Iterator[str]:
+    first, last = export.reach(periods.time_zone)
+    today = export.day_of_export(periods.time_zone)
+    if early := days_from(first, min(last, periods.start - DAY)):
+        yield f"Skipped {stretches(early)}: before the plan's start."
+    if late := days_from(max(first, periods.end + DAY), last):
+        yield f"Skipped {stretches(late)}: after the plan's end."
+    time = f"{export.time.astimezone(ZoneInfo(periods.time_zone)):%Y-%m-%d %H:%M}"
+    when = f"the report dates from {time} ({periods.time_zone})"
+    if unfinished := days_from(max(first, periods.start, today), min(last, periods.end)):
+        yield f"Skipped {stretches(unfinished)}: still in progress, as {when}."
+    elif periods.start <= last <= periods.end and not export.time_is_stated:
+        yield (
+            f"Took {last} as finished, as {when} by the file's time. If it was exported before "
+            "that day was over, give --exported."
+        )
