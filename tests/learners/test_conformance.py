@@ -121,6 +121,7 @@ def test_state_does_not_grow_with_the_periods_played(learner):
         {"levers": [lever(f"c{i}", channel=f"c{i}") for i in range(64)]},
         {"objective": "spend"},
         {"season": 8760},
+        {"shadow": True, "levers": [lever(max_change=5), lever("bid", "bid", min=1)]},
     ],
     ids=lambda changes: str(changes)[:50],
 )

@@ -5,6 +5,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from streamlearn.backtests.history.plans import terms_of
+from streamlearn.core.dating import period_of
 from streamlearn.engine import Engine
 from streamlearn.errors import EventError, StreamlearnError
 from streamlearn.events import Event, Outcome, Plan, receive
@@ -51,9 +53,10 @@ def read_log(
         if isinstance(event, Plan):
             plans.append(document)
         elif isinstance(event, Outcome):
-            stated = reported.get(event.period, {}).get("levers", {}) | (event.levers or {})
+            period = period_of(event, terms_of(plans[-1]))
+            stated = reported.get(period, {}).get("levers", {}) | (event.levers or {})
             snapshot = {"metrics": event.metrics, "channels": event.channels, "levers": stated}
-            reported[event.period] = snapshot
+            reported[period] = snapshot
     if not reported:
         cause = f"; an event was rejected: {rejected[0]}" if rejected else ""
         raise StreamlearnError(f"plan {plan_id!r} has no outcomes{cause}")

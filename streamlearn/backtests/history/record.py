@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from streamlearn.backtests.history.curves import Array
+from streamlearn.core.levers import presumed_levers
 from streamlearn.core.terms import Terms
 
 LEAST_VARIATION = 0.05  # between a lever's 10th and 90th percentiles, as a share of its size
@@ -57,15 +58,8 @@ class Record:
         return bool(abs(total - parts).sum() <= UNCOVERED * abs(total).sum())
 
     def _played(self, period: Mapping[str, Any]) -> list[float]:
-        """Where levers are not stated, budgets are what was spent and the rest are at `start`."""
         terms, stated = self.terms, period.get("levers") or {}
-        budgets = [terms.levers[at] for at in terms.budget_positions]
-        spent = {}
-        for lever in budgets:
-            even = period["metrics"].get("spend", 0.0) / (len(budgets) if lever.channel else 1)
-            unknown = 0.0 if period.get("channels") and lever.channel else even
-            spent[lever.name] = _metrics(period, lever.channel).get("spend", unknown)
-        played = terms.by_name(terms.start_levers) | spent | dict(stated)
+        played = presumed_levers(terms, period["metrics"], period.get("channels")) | dict(stated)
         return [float(played[lever.name]) for lever in terms.levers]
 
 

@@ -40,7 +40,7 @@ class Layout:
             [[roles[at] for at in row] + [Role.NONE] * (width - len(row)) for row in acting]
         )
         #: Whether a bid or a target, and not just a budget, decides what each channel buys.
-        self.is_bidding = np.isin(self.roles, (Role.BID, Role.TARGET))
+        self.is_bidding = (self.roles == Role.BID) | (self.roles == Role.TARGET)
         self.steered = self.is_bidding.any(axis=1)
         self.is_roas = np.array([lever.is_roas for lever in levers])
         self.is_budget = np.array([role == Role.BUDGET for role in roles])
@@ -61,12 +61,22 @@ class Layout:
         self.block_levers = (blocks == self.block_of_lever).astype(float)
         self.block_channels = (blocks == self.block_of_channel).astype(float)
 
+        patterned = self.acting, self.roles, self.is_roas, self.own_budgets, self.block_of_lever
+        self._pattern = tuple((each.shape, each.tobytes()) for each in patterned)
+
         self.low, self.high, start = np.array([(x.low, x.high, x.start) for x in levers]).T
         self._is_log = (np.array(roles) != Role.OTHER) & (self.low >= 0) & (self.high > 0)
         usual = np.maximum(start, self.high / 10)
         self._offset = np.where(self._is_log, np.maximum(ZERO_OFFSET * usual - self.low, 0), 0)
         self._unit = np.where(self.high > self.low, (self.high - self.low) / LINEAR_SPAN, 1.0)
         self._least = np.where(self._is_log, (self.low + self._offset) / 100, 1.0)
+
+    # Layouts are equal if only names and ranges differ, so that plans share what is cached by one.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Layout) and self._pattern == other._pattern
+
+    def __hash__(self) -> int:
+        return hash(self._pattern)
 
     def to_points(self, levers: Vector) -> Vector:
         """Logarithms, where a lever acts in proportion; a plain scale for the rest."""
@@ -114,7 +124,9 @@ def _role(at: int, levers: tuple[LeverTerms, ...], groups: tuple[GroupTerms, ...
 
 
 def _components(count: int, ties: list[list[int]]) -> np.ndarray:
-    labels = np.arange(count)
+    labels = list(range(count))
     for tie in ties:
-        labels[np.isin(labels, labels[tie])] = labels[tie].min()
-    return np.unique(labels, return_inverse=True)[1]
+        joined = {labels[at] for at in tie}
+        labels = [min(joined) if label in joined else label for label in labels]
+    order = sorted(set(labels))
+    return np.array([order.index(label) for label in labels])
