@@ -48,6 +48,7 @@ FLAGS = (
     _flag("delimiter", "CHAR", "What separates cells: one character, or tab."),
     _flag("sheet", "NAME", "The workbook's sheet, by name or position from 1."),
     _flag("duplicates", "RULE", "add or drop rows that repeat another exactly."),
+    _flag("not_total", "NAME", "A campaign or segment that is only named like a total."),
     _switch("ignore_totals", "--ignore-totals", "Go on if the rows miss the total row.", False),
 )
 

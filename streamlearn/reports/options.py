@@ -1,6 +1,16 @@
 """What a user may say about a report, in place of a guess."""
 
 from dataclasses import dataclass
+from datetime import date
+
+from streamlearn.errors import StreamlearnError
+
+CHOICES = {
+    "platform": ("google", "meta", "microsoft", "amazon", "linkedin", "tiktok"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": ("point", "comma"),
+    "duplicates": ("add", "drop"),
+}
 
 
 @dataclass(frozen=True)
@@ -27,4 +37,24 @@ class ReadOptions:
     delimiter: str | None = None
     sheet: str | None = None
     duplicates: str | None = None
+    not_total: str | None = None
     ignore_totals: bool = False
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if (given := getattr(self, name)) not in (None, *choices):
+                flag = "--" + name.replace("_", "-")
+                raise StreamlearnError(f"{flag} is one of {', '.join(choices)}, not {given!r}")
+        if self.delimiter not in (None, "tab") and (
+            len(self.delimiter or "") != 1 or self.delimiter in ('"', "\r", "\n")
+        ):
+            raise StreamlearnError(f"--delimiter is one character or tab, not {self.delimiter!r}")
+        if self.day is not None:
+            try:
+                date.fromisoformat(self.day)
+            except ValueError:
+                raise StreamlearnError(f"--day is YYYY-MM-DD, not {self.day!r}") from None
+
+    def column(self, role: str) -> str | None:
+        """The column that was named for a role, if the role has a flag."""
+        return getattr(self, f"{role}_column", None)

@@ -1,0 +1,1 @@
+"""What one cell means: a number, a day, a currency or the label of a total."""
