@@ -117,7 +117,7 @@ def _read_column(scan: Scan, layout: Layout, role: str) -> dict[str, Readings]:
 
 
 def _require_one_style(dates: dict[str, Readings]) -> None:
-    """A spreadsheet of the wrong locale turns 04/03 into the wrong date and leaves 13/03 as text."""
+    """A spreadsheet of the wrong locale misreads 04/03 as a date, and leaves 13/03 as text."""
     converted = [one["dmy"] for text, one in dates.items() if _CONVERTED.fullmatch(text)]
     left = [text for text, one in dates.items() if len(one) < len(ORDERS)]
     if left and converted and all(day.day <= MONTHS for day in converted):

@@ -1,6 +1,6 @@
 """From a file to a report: scan it, settle what its cells mean, check its rows, add them up."""
 
-from datetime import date
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,12 +16,11 @@ from streamlearn.reports.grid import Grid, list_rows
 from streamlearn.reports.headers import language_of, platform_of
 from streamlearn.reports.layout import FLAGGED_ROLES, Layout, choose_layout
 from streamlearn.reports.options import ReadOptions
-from streamlearn.reports.repeats import count_cost_once, exact_repeats, overlap_of_tables
-from streamlearn.reports.report import DIGITS, Report
+from streamlearn.reports.report import Report
 from streamlearn.reports.scan import Integers, Mask, Scan
-from streamlearn.reports.subtotals import split_subtotals
+from streamlearn.reports.selection import choose_rows
+from streamlearn.reports.sums import Sums, add_up
 from streamlearn.reports.title import read_title
-from streamlearn.reports.totals import check_totals
 from streamlearn.reports.vocabulary import WORDS, fold, folded, is_blank, quote, tidy_name
 
 MICROS = 1_000_000
@@ -34,14 +33,19 @@ def read_report(path: Path, options: ReadOptions = NO_OPTIONS) -> Report:
         with open_table(path, options) as table:
             layout = choose_layout(table, options)
             scan = Scan(table, layout)
-        return _interpret(table, layout, scan, options)
+        report, sums = _interpret(table, layout, scan, options)
     except OSError as error:
         raise StreamlearnError(f"{path}: {error.strerror or error}") from error
     except StreamlearnError as error:
         raise StreamlearnError(f"{path}: {error}") from error
+    del scan  # The rows make room for the days, which may be as many.
+    return replace(report, days=sums.by_day())
 
 
-def _interpret(table: Table, layout: Layout, scan: Scan, options: ReadOptions) -> Report:
+def _interpret(
+    table: Table, layout: Layout, scan: Scan, options: ReadOptions
+) -> tuple[Report, Sums]:
+    """The report without its days, and the sums to fill them with."""
     if not scan.lines:
         raise StreamlearnError("has no rows below its header")
     if np.isnan(scan.figures["spend"].values).all():
@@ -62,18 +66,20 @@ def _interpret(table: Table, layout: Layout, scan: Scan, options: ReadOptions) -
         remarks.append(f"Left out the title: {len(table.title)} of the rows above the header.")
     if scan.skipped:
         remarks.append(f"Left out {list_rows(scan.skipped)}: no date and no figures.")
-    data = _choose_rows(grid, scan, layout, options, remarks)
+    data = choose_rows(grid, scan, layout, options, remarks)
     if (foreign := data & money.foreign).any():
         remarks.append(f"Left out {grid.where(foreign)}: not in {money.currency}.")
         data &= ~foreign
     if not data.any():
         raise StreamlearnError("has only totals below its header")
+    if "action" not in layout.columns and (blank := data & np.isnan(figures["spend"])).any():
+        remarks.append(f"Spend is blank in {grid.where(blank)}, and was taken for zero.")
     if (negative := data & (figures["spend"] < 0)).any():
         remarks.append(f"Spend is negative in {grid.where(negative)}.")
     if title.incomplete:
         remarks.append("The platform marks this report as possibly incomplete.")
-    return Report(
-        days=_add_up(grid, data),
+    report = Report(
+        days={},
         metrics=layout.metrics,
         currency=money.currency,
         platform=options.platform or platform_of([*table.header, *title.keys]),
@@ -83,6 +89,7 @@ def _interpret(table: Table, layout: Layout, scan: Scan, options: ReadOptions) -
         rows=int(data.sum()),
         remarks=tuple(remarks),
     )
+    return report, add_up(grid, data)
 
 
 def _vet_results(scan: Scan, layout: Layout) -> list[str]:
@@ -128,69 +135,6 @@ def _campaigns(scan: Scan) -> tuple[Integers, list[str]]:
     names = {"": 0}
     codes = [names.setdefault(tidy_name(text), len(names)) for text in column.values]
     return np.array(codes, dtype=np.int32)[column.codes], list(names)
-
-
-def _choose_rows(
-    grid: Grid, scan: Scan, layout: Layout, options: ReadOptions, remarks: list[str]
-) -> Mask:
-    """The rows to add up: all but totals and repeats, checked against the totals."""
-    repeats = exact_repeats(scan, grid.has_figures() & (grid.days > NO_DAY))
-    data, proved, found = split_subtotals(grid, scan.marks, layout, options)
-    totals = ~data
-    remarks += found
-    if totals.any():
-        remarks.append(f"Left out {grid.where(totals)}: totals.")
-    remarks += count_cost_once(grid, scan, data)
-    repeats &= data
-    if (
-        options.duplicates != "add"
-        and (late := overlap_of_tables(grid, scan, data & ~repeats)).any()
-    ):
-        raise StreamlearnError(
-            f"holds several tables, and a campaign's day comes again in {grid.where(late)}; "
-            "import each report by itself, or pass --duplicates add to add them up"
-        )
-
-    drop = options.duplicates == "drop"
-    check = check_totals(grid, scan.marks, data & ~repeats if drop else data, totals & ~proved)
-    if repeats.any() and options.duplicates is None and not check.note:
-        drop, check = True, check_totals(grid, scan.marks, data & ~repeats, totals & ~proved)
-        if not check.note:
-            raise StreamlearnError(
-                f"repeats earlier rows exactly in {grid.where(repeats)}; pass --duplicates drop "
-                "if they are copies, or --duplicates add if they are further spend"
-            )
-    if repeats.any():
-        verb = "Left out" if drop else "Counted"
-        remarks.append(f"{verb} {grid.where(repeats)}: the same as earlier rows.")
-    if check.fault and not options.ignore_totals:
-        raise StreamlearnError(
-            f"{check.fault}; if the report is filtered or edited on purpose, "
-            "pass --ignore-totals to read the dated rows as they are"
-        )
-    if proved.any():
-        remarks.append(f"The rows add up to the subtotals in {grid.where(proved)}.")
-    if check.fault:
-        remarks.append(f"Ignored a failed check: {check.fault}.")
-    elif check.note or not proved.any():
-        remarks.append(check.note or "There is no total to check the rows against.")
-    return data & ~repeats if drop else data
-
-
-def _add_up(grid: Grid, data: Mask) -> dict[date, dict[str, dict[str, float]]]:
-    keys = grid.keys()
-    wanted = np.unique(keys[data])
-    sums = [grid.sums(metric, data, keys, wanted).round(DIGITS) for metric in grid.figures]
-    ordinals, starts = np.unique(wanted // len(grid.names), return_index=True)
-    days = {}
-    for ordinal, start, end in zip(ordinals, starts, [*starts[1:], len(wanted)], strict=True):
-        campaigns = (wanted[start:end] % len(grid.names)).tolist()
-        columns = (column[start:end].tolist() for column in sums)
-        days[date.fromordinal(ordinal)] = {
-            grid.names[campaign]: dict(zip(grid.figures, values, strict=True))
-            for campaign, *values in zip(campaigns, *columns, strict=True)
-        }
-    return days
 
 
 def _groups(grid: Grid, scan: Scan, data: Mask) -> dict[str, str]:

@@ -89,20 +89,20 @@ class Scan:
         if count < self._width:
             cells = cells + [""] * (self._width - count)
         numbers = [_number(cells[at]) for at in self._figure_places]
-        if None in numbers or count != self._width or all(one is BLANK for one in numbers):
+        if None in numbers or count != self._width or numbers[0] is BLANK:
             if self._passes_over(line, cells, numbers):
                 return
             self._require_shape(line, cells, count)
         if len(self.lines) == MAX_ROWS:
             raise StreamlearnError(f"has over {MAX_ROWS:,} rows; export fewer days")
         signs = []
-        for figures, at, number in zip(
-            self.figures.values(), self._figure_places, numbers, strict=True
+        for (metric, figures), at, number in zip(
+            self.figures.items(), self._figure_places, numbers, strict=True
         ):
             if number is None:
                 raise StreamlearnError(
                     f"row {line} has {quote(cells[at])} under {quote(figures.header)}, "
-                    "which is not a number"
+                    f"which is not a number; correct it, or choose with --{metric}-column"
                 )
             figures.add(number, cells[at], line)
             if number.sign:

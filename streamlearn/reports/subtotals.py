@@ -21,6 +21,8 @@ class Split(NamedTuple):
     data: Mask
     proved: Mask
     """Subtotals that equal the rows they cover."""
+    suspect: Mask
+    """Data with a total's label where a campaign belongs, which only a matching total clears."""
     remarks: list[str]
 
 
@@ -51,7 +53,7 @@ def split_subtotals(grid: Grid, marks: Coded[Marks], layout: Layout, options: Re
     counts = np.bincount(codes)
     doubtful = sorted(set(kinds) - set(certain), key=lambda code: (-strengths[code], -counts[code]))
     doubtful = doubtful[:MAX_HINTS]
-    proved = np.zeros_like(data)
+    proved, suspect = np.zeros_like(data), np.zeros_like(data)
     remarks = []
     # The plainest rows come first, since those with more marks may be sums of them.
     for code in sorted(doubtful, key=lambda code: (len(kinds[code]), strengths[code])):
@@ -77,8 +79,9 @@ def split_subtotals(grid: Grid, marks: Coded[Marks], layout: Layout, options: Re
             data &= ~covering
             proved |= covering & (verdict == "total")
         elif strengths[code] > Label.HINT:
-            remarks.append(f"Counted {quote(label)} in {grid.where(rows)}: it sums no other rows.")
-    return Split(data, proved, remarks)
+            suspect |= rows & ((campaign, label) in kind or (campaign, "") in kind)
+            remarks.append(f"{quote(label)} in {grid.where(rows)} sums no rows beside it.")
+    return Split(data, proved, suspect, remarks)
 
 
 def _telling_marks(marks: Coded[Marks], dated: Mask, options: ReadOptions) -> dict[int, Marks]:

@@ -64,6 +64,8 @@ def test_a_lone_mark_is_settled_by_other_cells_or_the_currency(read, text, spend
         (f"Day,Cost\n{DAY},4\nTotal,5", {"ignore_totals": True}, 4),
         (f"Day,Cost\n{DAY},4\n,5", {"ignore_totals": True}, 4),
         (f"Day,Campaign,Cost\n{DAY},Boots,4\n{DAY},Total,9", {"not_total": "Total"}, 13),
+        (f"Day,Campaign,Cost\n{DAY},Boots,4\n2026-04-15,Total,4", {"ignore_totals": True}, 4),
+        (f"Day,Campaign,Cost\n{DAY},Boots,4\n{DAY},Total: Gin,1", {"not_total": "Total: Gin"}, 5),
         (f"Day,Campaign,Cost\n{DAY},Boots,4\n{DAY},Total,9", {"ignore_totals": True}, 4),
     ],
 )

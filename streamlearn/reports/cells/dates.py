@@ -28,7 +28,7 @@ _TIME = re.compile(
 )
 _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0)?")
-_WORD = re.compile(r"[^\W\d_]+")
+_WORD = re.compile(r"(?<=\d)日|[^\W\d_]+")  # A Japanese weekday follows 日 with no space.
 
 
 @cache

@@ -22,6 +22,8 @@ _PARTS = re.compile(
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?)(?P<exponent>[eE][-+]?\d{1,3})? ?(?P<after>\D*)",
     re.ASCII,
 )
+# Most cells of most reports, which need none of the care below.
+_ORDINARY = re.compile(r"(?:\d{1,15}|[1-9]\d{0,2}(?:,\d{3}){1,4})\.(?:\d\d?|\d{4,20})", re.ASCII)
 _UNSURE = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 # Groups are of three digits, or in India of two before the last.
 _SHAPES = {
@@ -55,6 +57,8 @@ def read_number(text: str) -> Number | None:
     >>> read_number("1,234")
     Number(value=1.234, mark=',', unsure=True, sign='')
     """
+    if _ORDINARY.fullmatch(text):
+        return Number(float(text.replace(",", "")), ".")
     text = plain(text).replace("−", "-").replace("\u2019", "'")
     if len(text) > LONGEST:
         return None
