@@ -39,4 +39,5 @@ def open_table(path: Path, options: ReadOptions) -> Iterator[Table]:
             with open_workbook(file, options) as table:
                 yield table
         else:
-            yield open_text(file, options)
+            with open_text(file, options) as table:
+                yield table

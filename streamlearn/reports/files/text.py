@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import BinaryIO, TextIO
 
@@ -17,13 +17,19 @@ DELIMITERS = ",\t;|"
 MAX_LINE = 2**20
 
 
-def open_text(file: BinaryIO, options: ReadOptions) -> Table:
+@contextmanager
+def open_text(file: BinaryIO, options: ReadOptions) -> Iterator[Table]:
     encoding = options.encoding or detect_encoding(file, lambda head: _sniff(head, options)[0][0])
     file.seek(0)
     try:
         text = io.TextIOWrapper(file, encoding, newline="")
     except (LookupError, ValueError):
         raise StreamlearnError(f"--encoding {encoding!r} is not a known text encoding") from None
+    with text:
+        yield _read_table(text, options)
+
+
+def _read_table(text: TextIO, options: ReadOptions) -> Table:
     head = "".join(islice(_lines(text), HEAD_ROWS))[:SAMPLE_BYTES]
     if head.lstrip().startswith(("<", "{", "[")) and not _sniff(head, options)[0][0] > 1:
         raise StreamlearnError("is XML, HTML or JSON; download the report as CSV or xlsx")
@@ -32,8 +38,10 @@ def open_text(file: BinaryIO, options: ReadOptions) -> Table:
     rows = _rows(text, delimiter)
     table = split_table(list(islice(rows, HEAD_ROWS)), rows, options)
     table.delimiter = delimiter
-    if options.encoding is None and encoding in CODE_PAGES:
-        table.remarks.append(f"Read the text as {encoding}; if names look wrong, pass --encoding.")
+    if options.encoding is None and text.encoding in CODE_PAGES:
+        table.remarks.append(
+            f"Read the text as {text.encoding}; if names look wrong, pass --encoding."
+        )
     return table
 
 
