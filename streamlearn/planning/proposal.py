@@ -1,13 +1,13 @@
 """Propose a plan that carries on from a report: the same pace, and about the same return."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from math import ceil, floor, fsum, log10
+from functools import partial
+from math import ceil, fsum
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from babel.numbers import get_currency_precision
 from pydantic import TypeAdapter, ValidationError
 
 from streamlearn.core.drafting import DEFAULT_ALLOWANCE
@@ -15,6 +15,7 @@ from streamlearn.core.platforms import DEFAULT_OVERDELIVERY, OVERDELIVERY
 from streamlearn.errors import StreamlearnError
 from streamlearn.events import MAX_EVENT_BYTES, encode
 from streamlearn.events.fields import FIRST_YEAR, LAST_YEAR, MAX_AMOUNT, MAX_LEVERS, TimeZone
+from streamlearn.planning.budgets import budget_levers, rounded
 from streamlearn.planning.channels import Campaign, Sorting, sort_campaigns
 from streamlearn.planning.past import Past, gather
 from streamlearn.planning.plan_file import terms_of
@@ -29,7 +30,6 @@ TARGET_DAYS = 4 * WEEK  # set the target, which needs more conversions than the 
 PLAN_PERIODS = {1: 4 * WEEK, WEEK: 13}  # by their length in days: four weeks, or a quarter
 HISTORY_PERIODS = 9 * WEEK  # the learner keeps eight weeks, and aligning weekdays drops up to one
 LEEWAY = 0.1  # a target at the past average would be missed half the time by luck alone
-RANGE_FACTOR = 3  # a budget may go this many times above or below its start
 HISTORY_BYTES = MAX_EVENT_BYTES // 2  # leaves room for the levers, and for spaces in the JSON
 
 
@@ -89,7 +89,8 @@ def propose(exports: Sequence[Export], wishes: Wishes, now: datetime) -> Proposa
     start = wishes.start or now.astimezone(ZoneInfo(zone)).date() + DAY
     end = wishes.end or start + (PLAN_PERIODS[length] * length - 1) * DAY
     days = max(1, (end - start).days + 1)  # an end before the start is refused with the plan
-    total = wishes.budget or _rounded(fsum(recent.values()) / days_seen * days)
+    total = wishes.budget or rounded(fsum(recent.values()) / days_seen * days)
+    levers = partial(budget_levers, sorting, recent, total / days * length, currency)
 
     basis = (past.settled or past.days)[-TARGET_DAYS:]
     metrics = set.intersection(*(set(export.report.metrics) for export in exports))
@@ -107,18 +108,19 @@ def propose(exports: Sequence[Export], wishes: Wishes, now: datetime) -> Proposa
         **_platform(list(past.accounts)),
         "objective": objective,
         "shadow": wishes.shadow,
-        "levers": _levers(sorting, recent, total / days * length, currency),
+        "levers": levers(),
         "constraints": [{"name": "budget", "kind": "budget", "total": total}],
     }
     achieved = _achieved(earned)
     allowance = max(DEFAULT_ALLOWANCE * total, workable_allowance(terms_of(event)))
     for target in _targets(wishes, objective, achieved):
-        event["constraints"].append(target | {"allowance": min(total, _rounded(allowance, ceil))})
+        event["constraints"].append(target | {"allowance": min(total, rounded(allowance, ceil))})
 
     campaigns = Campaigns.of(terms_of(event), sorting.accounts)
     for export in exports:
         campaigns.require_fit(export.report)
     history = past.periods(campaigns, HISTORY_PERIODS)
+    event["levers"] = levers(history.values())
     while len(encode({"history": list(history.values())})) > HISTORY_BYTES:
         del history[min(history)]
     notes = [*past.notes, *sorting.notes, *_assumptions(wishes, currency, past, start)]
@@ -200,9 +202,9 @@ def _targets(wishes: Wishes, objective: str, achieved: Mapping[str, float]) -> l
     cpa, roas = wishes.max_cpa, wishes.min_roas
     if cpa is None and roas is None:
         if objective == "conversions" and "cpa" in achieved:
-            cpa = _rounded(achieved["cpa"] * (1 + LEEWAY))
+            cpa = rounded(achieved["cpa"] * (1 + LEEWAY))
         elif objective == "revenue" and "roas" in achieved:
-            roas = _rounded(achieved["roas"] * (1 - LEEWAY))
+            roas = rounded(achieved["roas"] * (1 - LEEWAY))
     bounds = ("cpa", "max", cpa), ("roas", "min", roas)
     return [{"name": k, "kind": k, end: bound} for k, end, bound in bounds if bound is not None]
 
@@ -213,40 +215,6 @@ def _platform(accounts: Sequence[str]) -> dict[str, Any]:
         return {"platform": platforms.pop()}
     presets = [preset for name, preset in OVERDELIVERY.items() if name in platforms]
     return {"overdelivery": max(presets + [DEFAULT_OVERDELIVERY] * (None in platforms))}
-
-
-def _levers(
-    sorting: Sorting, recent: Mapping[Campaign, float], pace: float, currency: str | None
-) -> list[dict[str, Any]]:
-    """Each channel starts at its recent share of the even pace."""
-    digits = get_currency_precision(currency or "USD")
-    spent = dict.fromkeys(sorting.channels, 0.0)
-    for (account, name), amount in recent.items():
-        if isinstance(channel := sorting.accounts[account][name], str):
-            spent[channel] += amount
-
-    def money(amount: float) -> float:
-        return max(round(amount, digits), 10.0**-digits)
-
-    levers = []
-    for channel, amount in spent.items():
-        start = money(pace * amount / fsum(spent.values()))
-        low, high = money(_rounded(start / RANGE_FACTOR)), money(_rounded(start * RANGE_FACTOR))
-        lever = {"name": f"{channel} budget", "kind": "budget", "channel": channel}
-        levers.append(lever | {"min": low, "max": high, "start": start})
-    return levers
-
-
-def _rounded(amount: float, whole: Callable[[float], int] = round) -> float:
-    """To three significant digits, as a person would write it.
-
-    >>> _rounded(12345.6), _rounded(3.14159, ceil)
-    (12300.0, 3.15)
-    """
-    if amount <= 0:
-        return 0
-    digits = 2 - floor(log10(amount))
-    return round(whole(amount * 10.0**digits) / 10.0**digits, digits)
 
 
 def _assumptions(wishes: Wishes, currency: str | None, past: Past, start: date) -> list[str]:

@@ -15,7 +15,7 @@ from streamlearn.reports.book.periods import Periods
 from streamlearn.reports.book.wording import some
 from streamlearn.reports.report import DIGITS
 
-MOST_PERIODS = 91  # a quarter of days: further back, the plan's ranges no longer fit the account
+MOST_PERIODS = 91  # a quarter's days; each is played again under every model of the ensemble
 
 
 class Rehearsal(NamedTuple):

@@ -24,6 +24,10 @@ def test_it_reads_the_same_however_it_was_saved(tmp_path, encoding, ending):
     assert read_plan_file(path) == parse_plan(TEXT)
 
 
+def test_an_accent_matches_however_it_was_typed():
+    assert parse_plan(TEXT.replace("é", "e\u0301")).campaigns.place("google", "Café") == "search"
+
+
 def test_a_plan_event_is_a_plan_file():
     assert parse_plan(json.dumps(plan_file().event)).terms == plan_file().terms
 

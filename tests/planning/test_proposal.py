@@ -1,3 +1,5 @@
+import tomllib
+
 import pytest
 
 from streamlearn import Engine
@@ -42,6 +44,16 @@ def test_history_leaves_out_days_whose_conversions_are_still_arriving():
     assert (plan.history_from, len(plan.history)) == (day(-40), len(PAST) - 3)
 
 
+def test_a_range_covers_what_was_spent_but_no_wild_day():
+    report = export(PAST, SHOP)
+    report.report.days[day(-30)] = {
+        name: {"spend": spend, "conversions": 1}
+        for name, spend in [("Brand", 25), ("Generic", 999)]
+    }
+    plan, _ = proposed(report)
+    assert [(lever.low, lever.high) for lever in plan.terms.levers] == [(25, 90), (26.7, 160)]
+
+
 def test_yen_have_no_cents():
     plan, _ = proposed(export(PAST, {"A": (1001, 1), "B": (333, 1)}, currency="JPY"), budget=9999)
     assert all(lever["start"] % 1 == 0 for lever in plan.event["levers"])
@@ -52,7 +64,8 @@ def test_names_stay_text():
     proposal = propose([export(PAST, dict.fromkeys(names, (9, 1)))], Wishes(), noon(3))
     text = to_toml(proposal)
     assert text.replace("\n", "").isprintable()
-    assert list(parse_plan(text).campaigns.accounts["google"]) == names
+    assert list(tomllib.loads(text)["campaigns"]["google"]) == names
+    assert len(parse_plan(text).terms.levers) == len(names)
 
 
 @pytest.mark.parametrize(("count", "most", "channels"), [(80, None, 64), (80, 5, 5), (300, 9, 1)])

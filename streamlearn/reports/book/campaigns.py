@@ -12,6 +12,7 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.reports.book.exports import Figures
 from streamlearn.reports.book.wording import counted, some
 from streamlearn.reports.report import DIGITS, METRICS, Report
+from streamlearn.reports.vocabulary import tidy_name
 
 ANY_OTHER = "*"
 SOLE_ACCOUNT = "report"  # of a plan that lists no campaigns
@@ -31,14 +32,9 @@ class Campaigns:
         """Where none are listed, each channel is the campaign of the same name."""
         channels = _channels(terms)
         if not accounts:
-            places: dict[str, Place] = {name: name for name in channels} or {ANY_OTHER: True}
-            return cls(terms, {SOLE_ACCOUNT: places}, are_listed=False)
-        for account, listed in accounts.items():
-            for campaign, place in listed.items():
-                if isinstance(place, str) and place not in channels:
-                    raise StreamlearnError(
-                        f"campaigns.{account}.{campaign}: no lever has the channel {place!r}"
-                    )
+            places: dict[str, Place] = {tidy_name(name): name for name in channels}
+            return cls(terms, {SOLE_ACCOUNT: places or {ANY_OTHER: True}}, are_listed=False)
+        accounts = {name: _tidied(name, listed, channels) for name, listed in accounts.items()}
         fed = {place for listed in accounts.values() for place in listed.values()}
         if unfed := [name for name in channels if name not in fed]:
             raise StreamlearnError(f"campaigns: no campaign belongs to the channel {some(unfed)}")
@@ -88,7 +84,7 @@ class Campaigns:
             raise StreamlearnError(
                 f"{amount} was spent in {counted(len(unknown), 'campaign')} that the plan does not "
                 f"know: {some(unknown)}. Under [campaigns.{account}] in the plan file, give each "
-                "a channel, or false to leave it out"
+                f'a channel, or false to leave it out; "{ANY_OTHER}" stands for all not listed'
             )
         if not spent:
             return []
@@ -125,7 +121,7 @@ class Campaigns:
     def _recognise(self, platform: str | None, names: set[str]) -> str:
         if not self.are_listed:
             # It may be one platform's part of the day, and nothing says that another is to come.
-            if absent := [name for name in _channels(self.terms) if name not in names]:
+            if absent := [name for name in _channels(self.terms) if tidy_name(name) not in names]:
                 raise StreamlearnError(
                     f"the report has no campaign named {some(absent)}; say which campaigns make "
                     "up each channel in a [campaigns.ACCOUNT] table of the plan file"
@@ -158,6 +154,21 @@ def platform_of(account: str) -> str | None:
     """
     name = account.partition("_")[0]
     return name if name in OVERDELIVERY else None
+
+
+def _tidied(account: str, listed: Mapping[str, Place], channels: list[str]) -> dict[str, Place]:
+    """Names as the report reader gives them, since an accent or a space can be typed two ways."""
+    spellings = {tidy_name(channel): channel for channel in channels}
+    places: dict[str, Place] = {}
+    for campaign, place in listed.items():
+        field = f"campaigns.{account}.{campaign}"
+        if isinstance(place, str) and place not in channels:
+            if tidy_name(place) not in spellings:
+                raise StreamlearnError(f"{field}: no lever has the channel {place!r}")
+            place = spellings[tidy_name(place)]
+        if places.setdefault(tidy_name(campaign), place) != place:
+            raise StreamlearnError(f"{field}: it is listed twice, with different channels")
+    return places
 
 
 def _channels(terms: Terms) -> list[str]:
