@@ -1,15 +1,17 @@
 """A campaign manager: applies streamlearn's decisions, and goes safe when they run out.
 
-It prints each change. Replace `set_levers` with calls to your ad platform, and `current_period`
-in `main` with each plan's own calendar. See docs/campaign-manager.md.
+It prints each change. Replace `set_levers` with calls to your ad platform, and, for plans without
+a calendar, `current_period` in `main`. See docs/campaign-manager.md.
 """
 
 import argparse
 import asyncio
 import json
 import sqlite3
+import sys
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
@@ -52,23 +54,38 @@ class CampaignManager:
     def settle(self, caught_up: bool) -> None:
         """Bring the platform in line. Until `caught_up`, a stop may be unread: only go safe."""
         plans = self.database.execute(
-            """SELECT advertiser_id, plan_id, valid_through, decision, in_force FROM plans
+            """SELECT advertiser_id, plan_id, decision, in_force FROM plans
             WHERE in_force IS NOT 'safe_levers'"""
         )
-        for advertiser, plan, valid_through, decision, in_force in plans.fetchall():
-            expired = self.current_period(advertiser, plan) > valid_through
-            if expired or (caught_up and in_force is None):
+        for advertiser, plan, text, in_force in plans.fetchall():
+            decision = json.loads(text)
+            if decision.get("advice"):
+                continue  # someone else runs this campaign, so not even the safe levers are set
+            expired = self.has_expired(decision)
+            if expired or (caught_up and in_force is None and not is_early(decision)):
                 wanted = "safe_levers" if expired else "levers"
                 # The platform first: a crash between the two sets the same values again.
-                self.set_levers(advertiser, plan, json.loads(decision)[wanted])
+                self.set_levers(advertiser, plan, decision[wanted])
                 with self.database:
                     self.database.execute(
                         "UPDATE plans SET in_force = ? WHERE advertiser_id = ? AND plan_id = ?",
                         (wanted, advertiser, plan),
                     )
 
+    def has_expired(self, decision: dict[str, Any]) -> bool:
+        if until := decision.get("valid_until"):
+            return datetime.now(UTC) >= datetime.fromisoformat(until)
+        period = self.current_period(decision["advertiser_id"], decision["plan_id"])
+        return bool(period > decision["valid_through"])
+
     def offsets(self) -> dict[int, int]:
         return dict(self.database.execute("SELECT partition, next FROM offsets"))
+
+
+def is_early(decision: dict[str, Any]) -> bool:
+    """Levers wait for their period, as no ledger covers the time before a plan. Stops do not."""
+    starts, is_stop = decision.get("starts"), decision["levers"] == decision["safe_levers"]
+    return starts is not None and not is_stop and datetime.now(UTC) < datetime.fromisoformat(starts)
 
 
 async def follow(manager: CampaignManager, broker: str, topic: str, ready: asyncio.Event) -> None:
@@ -111,12 +128,14 @@ def main() -> None:
     parser.add_argument("--topic", default="streamlearn.decisions")
     parser.add_argument("--state", default="campaign-manager.db", help="a SQLite file")
     parser.add_argument(
-        "--start", required=True, type=datetime.fromisoformat, help="when period 1 begins"
+        "--start", type=datetime.fromisoformat, help="when plans without a calendar begin"
     )
     parser.add_argument("--period-hours", type=float, default=24)
     options = parser.parse_args()
 
     def current_period(advertiser_id: str, plan_id: str) -> int:
+        if options.start is None:
+            return sys.maxsize  # with no telling when its levers run out, a plan stays safe
         elapsed = datetime.now(UTC) - options.start.astimezone()
         return 1 + elapsed // timedelta(hours=options.period_hours)
 

@@ -96,6 +96,27 @@ def test_only_the_end_of_a_backlog_is_applied(desk):
     assert desk.budgets == [65]
 
 
+def test_advice_is_never_applied_and_outranks_older_decisions(desk):
+    advice = outputs(plan(total=250, shadow=True), outcome(1, 120))[-1]
+    desk.receive(advice)
+    desk.receive(FIRST)
+    desk.period = advice["valid_through"] + 1
+    desk.receive()
+    assert desk.budgets == []
+    desk.receive(THIRD)
+    assert desk.budgets == [25]
+
+
+@pytest.mark.parametrize(
+    ("days_from_now", "paused", "budgets"),
+    [(-30, False, [0]), (-2, False, [100]), (2, False, []), (2, True, [0])],
+)
+def test_a_plan_with_a_calendar_goes_by_its_own_dates(desk, days_from_now, paused, budgets):
+    start = (datetime.now(UTC) + timedelta(days=days_from_now)).date().isoformat()
+    desk.receive(*outputs(plan(start=start, paused=paused)))
+    assert desk.budgets == budgets
+
+
 def test_the_program_resumes_after_a_kill_and_goes_safe_without_kafka(tmp_path):
     cluster = Producer({"test.mock.num.brokers": 1, "log_level": 0})
     (broker,) = cluster.list_topics(timeout=10).brokers.values()

@@ -1,22 +1,7 @@
 import json
-import os
 import re
-import subprocess
-import sysconfig
 
-from tests.examples.tutorial import copy_files, steps
-
-
-def shell(commands, folder):
-    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
-    return subprocess.check_output(
-        ["sh", "-ec", commands],
-        cwd=folder,
-        env=os.environ | {"PATH": path, "COLUMNS": "100"},
-        stderr=subprocess.STDOUT,
-        text=True,
-        timeout=300,
-    )
+from tests.examples.tutorial import STATE, copy_files, run, steps
 
 
 def wording(line):
@@ -24,11 +9,11 @@ def wording(line):
     return " ".join(re.sub(r"\d[\d,.]*", "0", line).split())
 
 
-def test_the_commands_run_and_print_what_the_page_shows(tmp_path):
-    folder = copy_files(tmp_path)
+def test_the_commands_run_and_print_what_the_page_shows(tmp_path, monkeypatch):
+    monkeypatch.chdir(copy_files(tmp_path))
     for commands, shown in steps():
-        printed = shell(commands, folder).splitlines()
-        assert {*map(wording, shown.splitlines())} <= {"", *map(wording, printed)}, commands
-    (plan,) = json.loads(shell("streamlearn status --json --state bakery.db", folder))["plans"]
+        printed = "".join(map(run, commands)).splitlines()
+        assert {*map(wording, shown)} <= {"", *map(wording, printed)}, commands
+    (plan,) = json.loads(run(f"streamlearn status --json {STATE}"))["plans"]
     assert (plan["status"], plan["period"], plan["budget"]) == ("learning", 3, 5000)
     assert (plan["spend"], plan["conversions"]) == (316.33, 28)
