@@ -2,6 +2,7 @@
 
 import json
 import random
+from datetime import UTC, datetime, timedelta
 
 from streamlearn import Engine
 from streamlearn.events import encode
@@ -23,6 +24,12 @@ def plan(advertiser, horizon=40, plan_id="q1", learner="primal_dual"):
             {"name": "cpa", "kind": "cpa", "max": 20, "allowance": 500},
         ],
     }
+
+
+def weeks_ago(weeks):
+    """Plan fields that put the present mid-period, so that no period begins during a test."""
+    start = datetime.now(UTC) - timedelta(weeks=weeks, days=3)
+    return {"start": start.date().isoformat(), "period_length": "week"}
 
 
 def outcome(advertiser, period, plan_id="q1", spend=None):

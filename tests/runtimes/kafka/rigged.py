@@ -1,6 +1,6 @@
 """The real command line, with a few changes that let a test bring a fault about on cue.
 
-- A dead worker's session ends sooner, and so does the wait for a deleted topic.
+- A dead worker's session ends sooner, and so do the waits for a deleted topic and a refused tick.
 - After SIGUSR1, the worker freezes at the worst moment: outputs published, rows not yet.
 - The `pacing` learner raises when it is told of a spend of `POISON`.
 """
@@ -38,11 +38,12 @@ def freezing(save):
 if __name__ == "__main__":
     from streamlearn.cli import main
     from streamlearn.learners.pacing import Pacing
-    from streamlearn.runtimes.kafka import app, lookout
+    from streamlearn.runtimes.kafka import app, lookout, ticker
     from streamlearn.runtimes.kafka.store import Store
 
     app.SESSION_SECONDS = SESSION_SECONDS
     lookout.MISSING_TOPIC_SECONDS = 1
+    ticker.RETRY_SECONDS = 0.1
     Pacing.tell = failing(Pacing.tell)
     Store.save = freezing(Store.save)
     main()

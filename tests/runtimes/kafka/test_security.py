@@ -14,11 +14,12 @@ from cryptography.hazmat.primitives import serialization as pem
 
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.kafka.client import KafkaClient
+from streamlearn.runtimes.kafka.desk import KafkaDesk
 from streamlearn.runtimes.kafka.logs import HIDDEN
 from streamlearn.runtimes.kafka.reader import TopicReader
 from streamlearn.runtimes.kafka.settings import load_settings
 from streamlearn.runtimes.kafka.topics import Topics, prepare_topics
-from tests.runtimes.kafka.campaigns import by_advertiser, history, in_process, plan
+from tests.runtimes.kafka.campaigns import by_advertiser, history, in_process, plan, weeks_ago
 from tests.runtimes.kafka.harness import (
     QUIET,
     RUN_KAFKA,
@@ -35,13 +36,20 @@ PASSWORD = "correct-horse-battery"
 WRONG = "incorrect-horse-battery"
 # The table in docs/operations.md.
 WORKER_RIGHTS = {
-    "outcomes": ["READ", "DESCRIBE_CONFIGS"],
+    "outcomes": ["READ", "WRITE", "DESCRIBE_CONFIGS"],
     "journal": ["READ", "WRITE", "DESCRIBE_CONFIGS"],
     "state": ["READ", "WRITE", "DESCRIBE_CONFIGS"],
     "decisions": ["WRITE", "DESCRIBE_CONFIGS"],
     "rejected": ["WRITE", "DESCRIBE_CONFIGS"],
 }
 READER_RIGHTS = {"outcomes": ["READ"], "journal": ["READ"], "decisions": ["READ"]}
+DESK_RIGHTS = {
+    "outcomes": ["WRITE"],
+    "journal": ["DESCRIBE"],
+    "state": ["READ"],
+    "decisions": ["READ"],
+    "rejected": ["READ"],
+}
 PROPERTIES = """
 listeners={listeners}
 advertised.listeners={listeners}
@@ -62,6 +70,7 @@ listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config={scram};
 listener.name.sasl_plaintext.scram-sha-256.sasl.jaas.config={scram};
 authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer
 super.users=User:ANONYMOUS;User:root
+group.min.session.timeout.ms=1000
 """
 
 
@@ -107,7 +116,7 @@ class SecureBroker(Broker):
             info = admin.ScramCredentialInfo(mechanism, 4096)
             users = [
                 admin.UserScramCredentialUpsertion(user, info, PASSWORD.encode())
-                for user in ("worker", "reader")
+                for user in ("worker", "reader", "desk")
             ]
             for added in client.alter_user_scram_credentials(users).values():
                 added.result()
@@ -154,8 +163,10 @@ def provision(deployment, worker_rights=WORKER_RIGHTS, group_right="READ"):
     grants = [
         ("worker", "GROUP", topics.group, "LITERAL", group_right),
         ("reader", "GROUP", topics.group, "LITERAL", "DESCRIBE"),
+        ("desk", "GROUP", topics.group, "LITERAL", "DESCRIBE"),
     ]
-    for user, rights in (("worker", worker_rights), ("reader", READER_RIGHTS)):
+    users = {"worker": worker_rights, "reader": READER_RIGHTS, "desk": DESK_RIGHTS}
+    for user, rights in users.items():
         for name, operations in rights.items():
             grants += [(user, "TOPIC", deployment.topic(name), "LITERAL", op) for op in operations]
     bindings = [
@@ -202,6 +213,21 @@ def test_workers_and_readers_need_only_the_documented_rights(secure, locked):
     backtest = run("backtest", *reader, "--advertiser", "nobody")
     assert "plan" in backtest.stderr
     assert "Kafka" not in backtest.stderr
+
+
+def test_ticks_wait_for_the_right_to_write_while_the_rest_goes_on(secure, locked):
+    provision(locked, WORKER_RIGHTS | {"outcomes": ["READ"]})
+    worker = locked.start_worker(*secure.config("SSL"), rigged=True).wait_ready()
+    login = load_settings(secure.settings("SASL_SSL", "SCRAM-SHA-256", "desk"))
+    desk = KafkaDesk(login.connection(), locked.prefix)
+    assert desk.submit([plan("acme") | weeks_ago(2)])[0]["period"] == 1
+    wait_until(lambda: worker.check_alive() or "or --no-ticks" in worker.log, "the refusal")
+    assert desk.submit([plan("other")])[0]["sequence"] == 1
+
+    provision(locked)
+    locked.expect(decisions=3)
+    desk.await_backlog()
+    assert [held.state.period for held in desk.plans()] == [3, 1]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,62 @@
+import asyncio
+
+import pytest
+
+from streamlearn.errors import StreamlearnError
+from streamlearn.events import encode
+from streamlearn.runtimes.desk import UnansweredError
+from streamlearn.runtimes.kafka.advertiser import Advertiser
+from streamlearn.runtimes.kafka.desk import KafkaDesk
+from streamlearn.runtimes.kafka.journal import Arrival
+from streamlearn.runtimes.kafka.topics import Topics, prepare_topics
+from tests.runtimes.kafka.campaigns import in_process, outcome, plan
+
+pytestmark = pytest.mark.kafka
+
+
+def test_a_submission_gets_its_own_answers_even_when_there_are_none(running):
+    desk = KafkaDesk(running.address, running.prefix)
+    events = [plan("desk"), outcome("desk", 1), outcome("desk", 2)]
+    assert desk.submit(events) == in_process(events)
+    assert desk.submit(events) == []
+    assert [held.decision for held in desk.plans("desk")] == in_process(events)[-1:]
+
+    wrong = [outcome("desk", 1, plan_id="absent"), outcome("desk", 99), {"type": "nonsense"}]
+    codes = sorted(output["code"] for output in desk.submit(wrong))
+    assert codes == ["invalid_event", "period_out_of_range", "unknown_plan"]
+    running.read_until(
+        lambda: (
+            sum(one["advertiser_id"] == "desk" for one in running.rejections) == 2
+            and any("nonsense" in (one["event"] or "") for one in running.rejections)
+        ),
+        "these outputs, so that the next test of the shared worker does not see them",
+    )
+    running.expect(decisions=len(events))
+
+
+def test_without_a_worker_it_says_so(deployment):
+    desk = KafkaDesk(deployment.address, deployment.prefix, patience=0.2)
+    with pytest.raises(StreamlearnError, match="check --prefix"):
+        desk.plans()
+    assert deployment.topic("state") not in deployment.admin.list_topics().topics
+
+    asyncio.run(prepare_topics(deployment.address, Topics(deployment.prefix), partitions=1))
+    with pytest.raises(UnansweredError, match=r"sent 1 event.*no worker answered"):
+        desk.submit([plan("acme")])
+    assert len(deployment.records("outcomes")) == 1
+    with pytest.raises(StreamlearnError, match=r"1 record\(s\) wait"):
+        desk.await_backlog()
+
+
+def test_the_highest_version_of_a_row_wins(deployment):
+    asyncio.run(prepare_topics(deployment.address, Topics(deployment.prefix), partitions=1))
+    advertiser, rows = Advertiser(), []
+    for offset, event in enumerate([plan("acme"), outcome("acme", 1)]):
+        advertiser.settle(Arrival("acme", 0, offset, encode(event)), offset)
+        rows.append(advertiser.dump())
+    producer = deployment.producer()
+    for row in [*reversed(rows), None]:
+        producer.produce(deployment.topic("state"), row, "acme")
+    assert producer.flush(60) == 0
+    (held,) = KafkaDesk(deployment.address, deployment.prefix).plans()
+    assert held.state.period == 2
