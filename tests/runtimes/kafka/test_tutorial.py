@@ -1,17 +1,13 @@
 import json
 import re
-import shlex
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 import pytest
-from typer.testing import CliRunner
 
-from streamlearn.cli import app
-from tests.examples.tutorial import copy_files, steps
+from tests.examples.tutorial import STATE, copy_files, run, steps
 
 pytestmark = pytest.mark.kafka
-STATE = "--state bakery.db"
 
 
 def test_the_tutorials_commands_feed_kafka(running, tmp_path, monkeypatch):
@@ -25,13 +21,13 @@ def test_the_tutorials_commands_feed_kafka(running, tmp_path, monkeypatch):
     for report in folder.iterdir():
         text = report.read_text()
         report.write_text(moved(text[text.index("Day,") :]))
-    lines = moved("".join(commands for commands, _ in steps())).replace("\\\n", "").splitlines()
-    for line in (*lines, f"streamlearn status --json --advertiser bakery {STATE}"):
-        if STATE in line or "propose" in line:
-            line = line.replace(STATE, f"--broker {running.address} --prefix {running.prefix}")
-            result = CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False)
-            assert result.exit_code == 0, result.output
-    (plan,) = json.loads(result.stdout)["plans"]
+    broker = f"--broker {running.address} --prefix {running.prefix}"
+    for commands, _ in steps():
+        for command in commands:
+            if "backtest" not in command:  # it needs no runtime
+                run(moved(command).replace(STATE, broker))
+    (plan,) = json.loads(run(f"streamlearn status --json --advertiser bakery {broker}"))["plans"]
     assert (plan["spend"], plan["conversions"], plan["reported_periods"]) == (316.33, 28, 2)
+    assert plan["budget"] == 5000
     assert all(plan["levers"].values())
     assert not (folder / "bakery.db").exists()
