@@ -18,6 +18,7 @@ def events():
         "linear-stop": _linear_stop(),
         "throttled": ([plan(total=250), outcome(1, 120)], [outcome(1, 130), outcome(2, 10)]),
         "paused-ü": _paused(),
+        "dated": _dated(),
         "retired": _retired(),
     }
     return tuple(
@@ -98,6 +99,13 @@ def _linear_stop():
 def _paused():
     before = [plan(), outcome(1, 80, 3), plan(revision=2, paused=True)]
     return before, [outcome(2, 5), plan(revision=1), plan(revision=3)]
+
+
+def _dated():
+    """Keeps its calendar, its currency and its shadow mode."""
+    days = {"start": "2026-03-28", "time_zone": "Europe/Berlin", "currency": "JPY", "shadow": True}
+    before = [plan(**days), outcome(None, 80, date="2026-03-28")]
+    return before, [outcome(2, 5, currency="EUR"), outcome(None, 60, date="2026-03-30")]
 
 
 def _retired():

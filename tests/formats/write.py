@@ -31,6 +31,8 @@ def write(stored, scratch):
     subprocess.run([*command, stored.directory / "before.jsonl"], check=True, capture_output=True)
     shutil.copy(scratch / "state.db", stored.database)
 
+    write_book(stored.directory / "book")
+
     broker = Broker(scratch)
     try:
         broker.wait_ready()
@@ -46,6 +48,20 @@ def write(stored, scratch):
                 stored.write_topic(topic, records)
     finally:
         broker.stop(signal.SIGKILL)
+
+
+def write_book(directory):
+    """A plan file, and the book that one import leaves; `next.csv` overlaps that import."""
+    directory.mkdir()
+    tutorial = Path(__file__).parents[2] / "examples" / "tutorial"
+    shutil.copy(tutorial / "march-05.csv", directory / "next.csv")
+    names = "--advertiser", "bakery", "--plan-id", "march", "--start", "2025-03-03"
+    for command in (
+        ["plan", "propose", tutorial / "history.csv", *names, "--output", "plan.toml"],
+        ["import", tutorial / "march-04.csv", "--plan", "plan.toml", "--book", "book.sqlite"],
+    ):
+        command = [sys.executable, "-m", "streamlearn", *command]
+        subprocess.run(command, cwd=directory, check=True, capture_output=True)
 
 
 def main():
