@@ -23,10 +23,11 @@ def _whole(value: object) -> object:
 def _moment(value: object) -> date | datetime:
     """Only ISO 8601: pydantic would take a number for a timestamp, and midnight for a date."""
     if isinstance(value, str):
+        text, kind = value, date if len(value) <= len("2026-03-01") else datetime
         try:
-            value = (date if len(value) <= len("2026-03-01") else datetime).fromisoformat(value)
+            value = kind.fromisoformat(text)
         except ValueError:
-            raise ValueError(f"expected a date such as 2026-03-01, got {value[:40]!r}") from None
+            raise ValueError(f"expected a date such as 2026-03-01, got {text[:40]!r}") from None
     if not isinstance(value, date):
         raise ValueError("expected a date as text, such as 2026-03-01")
     if not FIRST_YEAR <= value.year <= LAST_YEAR:
