@@ -40,6 +40,5 @@ def _shared(broker, tmp_path_factory):
 @pytest.fixture
 def running(_shared):
     """A worker that tests share, to save its start-up. Each test brings its own advertisers."""
-    _shared.decisions.clear()
-    _shared.rejections.clear()
+    _shared.forget_outputs()
     return _shared

@@ -211,6 +211,18 @@ class Deployment:
 
         wait_until(read, what)
 
+    def forget_outputs(self):
+        """Gather only what is published from now on, whether or not the rest was read."""
+        self._consumer = consumer = self._consumer or self._reader("decisions", "rejected")
+        consumer.assign(
+            [
+                TopicPartition(part.topic, part.partition, consumer.get_watermark_offsets(part)[1])
+                for part in consumer.assignment()
+            ]
+        )
+        self.decisions.clear()
+        self.rejections.clear()
+
     def expect(self, decisions=0, rejections=0):
         self.read_until(
             lambda: len(self.decisions) >= decisions and len(self.rejections) >= rejections,

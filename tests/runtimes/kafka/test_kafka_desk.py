@@ -14,27 +14,7 @@ from tests.runtimes.kafka.campaigns import in_process, outcome, plan
 pytestmark = pytest.mark.kafka
 
 
-def test_a_submission_gets_its_own_answers_even_when_there_are_none(running):
-    desk = KafkaDesk(running.address, running.prefix)
-    events = [plan("desk"), outcome("desk", 1), outcome("desk", 2)]
-    assert desk.submit(events) == in_process(events)
-    assert desk.submit(events) == []
-    assert [held.decision for held in desk.plans("desk")] == in_process(events)[-1:]
-
-    wrong = [outcome("desk", 1, plan_id="absent"), outcome("desk", 99), {"type": "nonsense"}]
-    codes = sorted(output["code"] for output in desk.submit(wrong))
-    assert codes == ["invalid_event", "period_out_of_range", "unknown_plan"]
-    running.read_until(
-        lambda: (
-            sum(one["advertiser_id"] == "desk" for one in running.rejections) == 2
-            and any("nonsense" in (one["event"] or "") for one in running.rejections)
-        ),
-        "these outputs, so that the next test of the shared worker does not see them",
-    )
-    running.expect(decisions=len(events))
-
-
-def test_without_a_worker_it_says_so(deployment):
+def test_a_submission_says_when_no_worker_answers_and_gets_its_own_answers(deployment):
     desk = KafkaDesk(deployment.address, deployment.prefix, patience=0.2)
     with pytest.raises(StreamlearnError, match="check --prefix"):
         desk.plans()
@@ -46,6 +26,18 @@ def test_without_a_worker_it_says_so(deployment):
     assert len(deployment.records("outcomes")) == 1
     with pytest.raises(StreamlearnError, match=r"1 record\(s\) wait"):
         desk.await_backlog()
+
+    deployment.start_worker().wait_ready()
+    desk = KafkaDesk(deployment.address, deployment.prefix)
+    desk.await_backlog()
+    events = [plan("acme"), outcome("acme", 1), outcome("acme", 2)]
+    assert desk.submit(events[1:]) == in_process(events)[1:]
+    assert desk.submit(events) == []
+    assert [held.decision for held in desk.plans("acme")] == in_process(events)[-1:]
+
+    wrong = [outcome("acme", 1, plan_id="absent"), outcome("acme", 99), {"type": "nonsense"}]
+    codes = sorted(output["code"] for output in desk.submit(wrong))
+    assert codes == ["invalid_event", "period_out_of_range", "unknown_plan"]
 
 
 def test_the_highest_version_of_a_row_wins(deployment):
