@@ -86,7 +86,7 @@ def test_the_newest_set_has_this_format(newest):
 def test_a_worker_takes_over_the_topics(stored, deployment):  # noqa: F811
     refill(deployment, {name: stored.read_topic(name) for name in TOPICS})
     deployment.send(stored.read("after"))
-    worker = deployment.start_worker()
+    worker = deployment.start_worker("--no-ticks")
     kinds = [output["type"] for output in stored.read("expected")]
     deployment.expect(kinds.count("decision"), kinds.count("rejection"))
     assert worker.stop() == 0
@@ -103,7 +103,7 @@ def test_a_newer_row_stops_the_worker_and_stays_as_it_is(newest, deployment):  #
     ]
     refill(deployment, topics)
     deployment.send([outcome(2, 10, advertiser_id="throttled")])
-    worker = deployment.start_worker()
+    worker = deployment.start_worker("--no-ticks")
     assert worker.wait() == 2
     assert "newer" in worker.log.splitlines()[-1]
     left = sorted(message.value() for message in deployment.records("state"))

@@ -37,7 +37,7 @@ def write(stored, scratch):
     try:
         broker.wait_ready()
         with closing(Deployment(broker.address, scratch)) as deployment:
-            worker = deployment.start_worker().wait_ready()
+            worker = deployment.start_worker("--no-ticks").wait_ready()
             deployment.send([*before, outcome(1, 40, advertiser_id=ORPHAN)])
             deployment.expect(decisions=len(decisions), rejections=1)
             assert worker.stop() == 0
