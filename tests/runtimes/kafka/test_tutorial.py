@@ -10,7 +10,8 @@ from tests.examples.tutorial import STATE, copy_files, run, steps
 pytestmark = pytest.mark.kafka
 
 
-def test_the_tutorials_commands_feed_kafka(running, tmp_path, monkeypatch):
+def test_the_tutorials_commands_feed_kafka(deployment, tmp_path, monkeypatch):
+    deployment.start_worker().wait_ready()
     # A worker ticks by the clock, so the tutorial's last morning must be today's.
     shift = datetime.now(ZoneInfo("Europe/Berlin")).date() - date(2025, 3, 5)
 
@@ -21,7 +22,7 @@ def test_the_tutorials_commands_feed_kafka(running, tmp_path, monkeypatch):
     for report in folder.iterdir():
         text = report.read_text()
         report.write_text(moved(text[text.index("Day,") :]))
-    broker = f"--broker {running.address} --prefix {running.prefix}"
+    broker = f"--broker {deployment.address} --prefix {deployment.prefix}"
     for commands, _ in steps():
         for command in commands:
             if "backtest" not in command:  # it needs no runtime
