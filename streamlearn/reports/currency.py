@@ -53,7 +53,7 @@ def choose_currency(
         return Money(min(shared) if len(shared) == 1 else home if home in shared else None, foreign)
 
     code = given.upper()
-    if currencies_of(code) != {code}:
+    if currencies_of(code) != frozenset([code]):
         raise StreamlearnError(f"--currency is an ISO code such as USD, not {given!r}")
     claimed = np.zeros_like(rows)
     for currencies, where in claims:
@@ -93,7 +93,8 @@ def _claims(scan: Scan, rows: Mask, layout: Layout) -> list[tuple[Currencies, Ma
 
 
 def _has_spend(scan: Scan) -> Mask:
-    return np.abs(np.asarray(scan.figures["spend"].values)) > 0
+    spent: Mask = np.abs(np.asarray(scan.figures["spend"].values)) > 0
+    return spent
 
 
 def _name(currencies: Currencies) -> str:

@@ -45,7 +45,8 @@ class Grid:
         return step * np.minimum(count / 2, ROUNDING_SPREAD * np.sqrt(count)) * (1 + 1e-6)
 
     def has_figures(self) -> Mask:
-        return np.logical_or.reduce([np.abs(values) > 0 for values in self.figures.values()])
+        found: Mask = np.logical_or.reduce([np.abs(values) > 0 for values in self.figures.values()])
+        return found
 
     def where(self, rows: Mask) -> str:
         return list_rows(self.lines[rows])
