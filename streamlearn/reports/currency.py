@@ -10,7 +10,7 @@ from streamlearn.reports.headers import read_header
 from streamlearn.reports.layout import Layout
 from streamlearn.reports.scan import Mask, Scan
 from streamlearn.reports.title import Title
-from streamlearn.reports.vocabulary import is_blank, quote
+from streamlearn.reports.vocabulary import fold, is_blank, quote
 
 # A sign that several currencies share is settled by these languages alone.
 HOME_CURRENCIES = {"ja": "JPY", "ko": "KRW"}
@@ -37,6 +37,11 @@ def choose_currency(
             "currencies; choose with --spend-column and --revenue-column"
         )
     claims = _claims(scan, rows, layout)
+    if stated and not (claims or given) and (local := _in_local_currency(layout)):
+        raise StreamlearnError(
+            f"{quote(local)} may not be in {_name(stated[0])}; pass --currency if it is, "
+            "or choose with --spend-column and --revenue-column"
+        )
     if title.currencies and not claims and not stated:
         stated = [title.currencies]
     everything = [*stated, *(currencies for currencies, _ in claims)]
@@ -66,6 +71,12 @@ def choose_currency(
         line = scan.lines[int(unclaimed.argmax())]
         raise StreamlearnError(f"mixes currencies ({named}), and row {line} names none")
     return Money(code, foreign)
+
+
+def _in_local_currency(layout: Layout) -> str | None:
+    """LinkedIn's API gives cost in dollars too, but value only in the account's currency."""
+    names = (layout.name(metric) for metric in layout.metrics)
+    return next((name for name in names if "localcurrency" in fold(name)), None)
 
 
 def _claims(scan: Scan, rows: Mask, layout: Layout) -> list[tuple[Currencies, Mask]]:

@@ -154,6 +154,10 @@ def _choose_order(
         orders.remove("ymd")  # Two-digit years come first only where that is the custom.
     if all(days[order] == days[orders[0]] for order in orders):
         return orders[0], []
+    # Read the other way, a daily report's unbroken run would be one day from each month.
+    unbroken = [order for order in orders if extent[order].days + 1 == len(set(days[order])) > 1]
+    if title.is_daily and len(unbroken) == 1:
+        return unbroken[0], [f"Read dates as {unbroken[0]}, in which they follow day by day."]
     # A spreadsheet of another locale may have saved the file, so custom must not scatter the days.
     if custom in orders and extent[custom] == min(extent[order] for order in orders):
         return custom, [f"Read dates as {custom}, by the report's locale; --date-order overrides."]
@@ -193,7 +197,7 @@ def _require_daily(
 ) -> None:
     """Refuse rows that are dated by the first day of a week, a month or the whole report."""
     header = layout.name("date")
-    if read_header(header).name in DAY_HEADERS or title.aggregation.startswith(("da", "hour")):
+    if read_header(header).name in DAY_HEADERS or title.is_daily:
         return
     later = days[1:]  # The first week or month may be a part of one.
     patterned = len(days) >= PATTERN_DATES

@@ -1,5 +1,6 @@
 """A column of figures, and what its points and commas mean."""
 
+import re
 from array import array
 from dataclasses import dataclass, field
 
@@ -14,6 +15,8 @@ from streamlearn.reports.vocabulary import quote
 MARKS = {"point": ".", "comma": ","}
 # Spanish is missing: Mexico and Spain differ. French parts thousands with a space.
 THOUSANDS_MARKS = {"en": ",", "ja": ",", "ko": ",", "de": ".", "pt": "."}
+
+_API_FIELD = re.compile(r"[a-z]+(?:[._][a-z][a-zA-Z0-9]*)+")
 
 Floats = NDArray[np.float64]
 
@@ -74,6 +77,11 @@ def marks_in_sample(table: Table) -> set[str]:
     cells = (cell for row in table.sample for cell in row if not isinstance(cell, StoredNumber))
     numbers = (read_number(cell.removesuffix("%")) for cell in cells)
     return {number.mark for number in numbers if number and number.mark and not number.unsure}
+
+
+def api_marks(header: str, delimiter: str | None) -> set[str]:
+    """The point, under a name such as metrics.conversions: an API writes numbers in one way."""
+    return {"."} if delimiter == "," and _API_FIELD.fullmatch(header) else set()
 
 
 def grouping_mark(language: str | None, delimiter: str | None) -> str:

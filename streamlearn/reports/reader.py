@@ -7,9 +7,9 @@ import numpy as np
 from babel.numbers import get_currency_precision
 
 from streamlearn.errors import StreamlearnError
-from streamlearn.reports.currency import choose_currency
+from streamlearn.reports.currency import HOME_CURRENCIES, choose_currency
 from streamlearn.reports.dating import NO_DAY, date_rows
-from streamlearn.reports.figures import Floats, grouping_mark, marks_in_sample
+from streamlearn.reports.figures import Floats, api_marks, grouping_mark, marks_in_sample
 from streamlearn.reports.files import open_table
 from streamlearn.reports.files.table import Table
 from streamlearn.reports.grid import Grid, list_rows
@@ -20,7 +20,7 @@ from streamlearn.reports.report import Report
 from streamlearn.reports.scan import Integers, Mask, Scan
 from streamlearn.reports.selection import choose_rows
 from streamlearn.reports.sums import Sums, add_up
-from streamlearn.reports.title import read_title
+from streamlearn.reports.title import Title, read_title
 from streamlearn.reports.vocabulary import WORDS, fold, folded, is_blank, quote, tidy_name
 
 MICROS = 1_000_000
@@ -55,11 +55,12 @@ def _interpret(
         )
     title, language = read_title(table.title), language_of(table.header)
     remarks = [*table.remarks, *layout.remarks, *_vet_results(scan, layout)]
+    remarks += _check_length(scan, title, options)
     dating = date_rows(scan, layout, title, language, options)
     remarks += dating.remarks
     money = choose_currency(scan, dating.days > NO_DAY, layout, title, language, options.currency)
     digits = get_currency_precision(money.currency) if money.currency else 2
-    figures = _settle_figures(table, scan, language, digits, options)
+    figures = _settle_figures(table, scan, language, money.currency, digits, options)
     grid = Grid(np.asarray(scan.lines), dating.days, *_campaigns(scan), figures, 10.0**-digits)
 
     if table.title:
@@ -92,6 +93,19 @@ def _interpret(
     return report, add_up(grid, data)
 
 
+def _check_length(scan: Scan, title: Title, options: ReadOptions) -> list[str]:
+    """Microsoft counts its rows, and ends with a footer that a broken download lacks."""
+    if len(scan.lines) >= title.rows:
+        return []
+    fault = f"has {len(scan.lines):,} of the {title.rows:,} rows that its title states"
+    has_footer = scan.skipped and scan.skipped[-1] > scan.lines[-1]
+    if not (has_footer or options.ignore_totals):
+        raise StreamlearnError(
+            f"{fault}, so may be cut short; download it again, or pass --ignore-totals"
+        )
+    return [f"The report {fault}."]
+
+
 def _vet_results(scan: Scan, layout: Layout) -> list[str]:
     """Keep "Results" as conversions only if they are all of one kind, and that a conversion."""
     if "results" not in layout.columns:
@@ -110,19 +124,28 @@ def _vet_results(scan: Scan, layout: Layout) -> list[str]:
 
 
 def _settle_figures(
-    table: Table, scan: Scan, language: str | None, money_digits: int, options: ReadOptions
+    table: Table,
+    scan: Scan,
+    language: str | None,
+    currency: str | None,
+    money_digits: int,
+    options: ReadOptions,
 ) -> dict[str, Floats]:
     proved = {mark for column in scan.figures.values() for mark in column.proofs}
     elsewhere = proved or marks_in_sample(table)
     grouping = grouping_mark(language, table.delimiter)
+    # Reports round yen and won, but APIs give fractions, and neither country groups with a point.
+    doubtful = currency in HOME_CURRENCIES.values() and grouping != "."
     figures = {}
     for metric, column in scan.figures.items():
         micros = "micros" in fold(column.header)
         if metric == "spend" and options.micros is not None:
             micros = options.micros
-        # Yen have no fractions, though the value credited to a conversion may.
-        whole = micros or metric == "clicks" or (metric == "spend" and money_digits == 0)
-        figures[metric] = column.settle(options.decimal, elsewhere, whole, grouping)
+        shown = elsewhere or api_marks(column.header, table.delimiter)
+        no_cents = metric == "spend" and money_digits == 0 and not (shown or doubtful)
+        whole = micros or metric == "clicks" or no_cents
+        thousands = "," if doubtful and metric == "spend" else grouping
+        figures[metric] = column.settle(options.decimal, shown, whole, thousands)
         if micros:
             figures[metric] /= MICROS
     return figures

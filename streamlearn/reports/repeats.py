@@ -35,7 +35,9 @@ def count_cost_once(grid: Grid, scan: Scan, data: Mask) -> list[str]:
     column = scan.texts.get("action")
     if column is None:
         return []
-    keys = grid.keys()
+    segments = np.asarray(scan.segments)
+    days = grid.keys()
+    keys = _groups(days, segments)  # One ad group's row repeats nothing of another's.
     unnamed = np.array([is_blank(text) for text in column.values])[column.codes]
     remarks = []
     for metric, values in grid.figures.items():
@@ -47,7 +49,9 @@ def count_cost_once(grid: Grid, scan: Scan, data: Mask) -> list[str]:
             nth = _occurrences(_groups(same, column.codes[filled].astype(np.int64)))
             repeated[filled] = _occurrences(_groups(same, nth)) > 0
         else:
-            repeated = filled & ~unnamed & np.isin(keys, keys[filled & unnamed])
+            sums = filled & unnamed
+            summed = np.isin(keys, keys[sums]) | np.isin(days, days[sums & (segments == 0)])
+            repeated = filled & ~unnamed & summed
         if repeated.any():
             values[repeated] = np.nan
             where = grid.where(repeated)

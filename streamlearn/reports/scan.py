@@ -65,6 +65,8 @@ class Scan:
     def __init__(self, table: Table, layout: Layout) -> None:
         self.lines = array("i")
         self.hashes = array("q")
+        self.segments = array("q")
+        """Only where conversion actions split the rows: a hash of each one's segments, or 0."""
         self.texts = {role: Coded[str]() for role in NAMED_ROLES if role in layout.columns}
         self.figures = {metric: Figures(layout.name(metric)) for metric in layout.metrics}
         self.signs = Coded[tuple[str, ...]]()
@@ -115,6 +117,9 @@ class Scan:
         marks += [(at, "") for at in self._name_places if _is_blank(cells[at])]
         self.marks.add(tuple(marks))
         self.signs.add(tuple(signs))
+        if "action" in self.texts:
+            parts = tuple(cells[at] for at in self._layout.segments)
+            self.segments.append(0 if all(map(_is_blank, parts)) else hash(parts))
         self.lines.append(line)
         self.hashes.append(hash(tuple(cells)))
 

@@ -9,6 +9,7 @@ from streamlearn.reports.vocabulary import WORDS, fold, plain
 
 _KEYS = {fold(word): key for key, words in WORDS["title"].items() for word in words}
 _BETWEEN = re.compile(r"[-–—~〜,]| (?:to|bis|al?|au|até) ")
+_COUNT = re.compile(r"\d{1,9}")
 
 
 @dataclass
@@ -19,7 +20,12 @@ class Title:
     aggregation: str = ""
     """Microsoft's word for what a row covers, folded."""
     incomplete: bool = False
+    rows: int = 0
     keys: list[str] = field(default_factory=list)
+
+    @property
+    def is_daily(self) -> bool:
+        return self.aggregation.startswith(("da", "hour"))
 
 
 def read_title(lines: list[list[str]]) -> Title:
@@ -45,6 +51,8 @@ def read_title(lines: list[list[str]]) -> Title:
                 title.aggregation = fold(value)
             case "incomplete":
                 title.incomplete = fold(value) == "true"
+            case "rows" if _COUNT.fullmatch(value):
+                title.rows = int(value)
             case _:  # A lone date here may be the day of the export, so only a range counts.
                 if not title.start and (span := read_range(line)):
                     title.start, title.end = span

@@ -46,7 +46,8 @@ def tidy_name(text: str) -> str:
     """A name on one line, the same however its accents and spaces were stored."""
     letters = unicodedata.normalize("NFC", text)
     spaced = "".join(" " if unicodedata.category(one) == "Cc" else one for one in letters)
-    return "" if is_blank(spaced) else " ".join(spaced.split())
+    name = " ".join(spaced.split())
+    return "" if is_blank(name) and name not in WORDS["blanks_that_are_names"] else name
 
 
 def quote(text: str) -> str:

@@ -150,6 +150,14 @@ def test_a_renamed_campaign_is_not_counted_twice(office, old_name):
     office.plan = plan_file(campaigns=renamed)
     office.take(export([3, 4], {"Branded": (50, 5)}))
     assert office.totals == (100, 10)
+    assert "Took 'Brand' for renamed" in office.notes
+
+
+def test_another_campaign_that_costs_alike_on_one_day_is_no_renaming(office):
+    office.take(export([3]))
+    office.take(export([4], {"Brand": (90, 5)}))
+    office.take(export([3, 4], {"Generic": (52, 1)}))
+    assert office.totals == (244, 12)
 
 
 @pytest.mark.parametrize(
@@ -219,3 +227,9 @@ def test_a_newer_book_or_another_file_is_left_alone(office):
         with pytest.raises(StreamlearnError, match=cause):
             import_report(export([4]), office.plan, path)
         assert path.read_bytes() == before
+
+
+def test_a_credit_does_not_block_its_day(office):
+    office.take(export([3], {"Brand": (50, 5), "Video": (-8, 0)}))
+    assert office.totals == (50, 5)
+    assert "below zero on 2025-03-03" in office.notes

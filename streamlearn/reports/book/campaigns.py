@@ -94,7 +94,8 @@ class Campaigns:
     def snapshot(self, days: Iterable[tuple[str, Figures]]) -> dict[str, Any]:
         """An outcome's `metrics` and `channels`, from the days of each account in its period."""
         rows = [
-            (place, metrics)
+            # An outcome cannot be negative, and to leave a credit out errs on the safe side.
+            (place, {**metrics, "spend": max(metrics["spend"], 0.0)})
             for account, figures in days
             for name, metrics in figures.items()
             if (place := self.place(account, name))

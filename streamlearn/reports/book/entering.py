@@ -1,5 +1,6 @@
 """Enter a report in the book: finished days only, and never older figures over newer ones."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
@@ -15,6 +16,8 @@ from streamlearn.reports.book.wording import some, stretches
 
 # Platforms restate a day's spend by a few percent, for invalid clicks.
 SAME_SPEND = 0.1
+# Two campaigns may cost alike on some days; a renamed one comes back on nearly all of them.
+RETURNED_SHARE = 0.9
 
 
 class Entered(NamedTuple):
@@ -37,14 +40,21 @@ def enter(
     age = Age(export.reach(periods.time_zone)[1], export.time)
     pages, entered, outdated = book.pages(), [], []
     kept: dict[str, None] = {}
+    overlap = [(pages[account, day].figures, days[day]) for day in days if (account, day) in pages]
+    renamed = _renamed(campaigns, account, overlap)
+    dropped: dict[str, None] = {}
     for day, rows in days.items():
         figures = {name: metrics for name, metrics in rows.items() if any(metrics.values())}
         held = pages.get((account, day), Page(age, {}))
-        unmentioned = _unmentioned(campaigns, account, held.figures, rows)
+        # A filter may hide a campaign from the report, and its money was spent all the same.
+        absent = _only_in(held.figures, rows)
+        gone = [name for name in absent if name in renamed and _only_in(rows, held.figures)]
+        unmentioned = {name: metrics for name, metrics in absent.items() if name not in gone}
         if held.age > age and not overrule and figures | unmentioned != held.figures:
             outdated.append(day)
             continue
         kept |= dict.fromkeys(name for name in unmentioned if campaigns.place(account, name))
+        dropped |= dict.fromkeys(gone)
         book.put_page(account, day, Page(max(age, held.age), figures | unmentioned))
         entered.append(day)
     if outdated:
@@ -54,16 +64,37 @@ def enter(
         )
     if kept:
         notes.append(f"Earlier figures stand where the report has no row for {some(kept)}.")
+    if credited := [day for day in entered if any(one["spend"] < 0 for one in days[day].values())]:
+        notes.append(f"A campaign's spend is below zero on {stretches(credited)}, and counts as 0.")
+    if dropped:
+        notes.append(
+            f"Took {some(dropped)} for renamed, as the same spend came back under a new name. "
+            "If these are separate reports, give each a [campaigns.ACCOUNT] table."
+        )
     return Entered(entered, notes)
 
 
-def _unmentioned(campaigns: Campaigns, account: str, held: Figures, fresh: Figures) -> Figures:
-    """Campaigns that a filter hides from the report: their money was spent all the same.
+def _only_in(figures: Figures, other: Figures) -> Figures:
+    return {name: metrics for name, metrics in figures.items() if name not in other}
 
-    Not so those whose spend has come back under new names in the same channel.
-    """
-    absent = {name: metrics for name, metrics in held.items() if name not in fresh}
-    new = {name: metrics for name, metrics in fresh.items() if name not in held}
+
+def _renamed(
+    campaigns: Campaigns, account: str, overlap: list[tuple[Figures, Figures]]
+) -> set[str]:
+    """Judged over all the days that the book and the report share, given in that order."""
+    missing: dict[str, float] = defaultdict(float)
+    returned: dict[str, float] = defaultdict(float)
+    for held, fresh in overlap:
+        for name, metrics in _only_in(held, fresh).items():
+            missing[name] += abs(metrics["spend"])
+        for name in _returned(campaigns, account, held, fresh):
+            returned[name] += abs(held[name]["spend"])
+    return {name for name in returned if returned[name] >= RETURNED_SHARE * missing[name]}
+
+
+def _returned(campaigns: Campaigns, account: str, held: Figures, fresh: Figures) -> list[str]:
+    """The campaigns whose spend on one day has come back under new names in the same channel."""
+    absent, new = _only_in(held, fresh), _only_in(fresh, held)
 
     def spend(figures: Figures, beside: str) -> float:
         place = campaigns.place(account, beside)
@@ -75,7 +106,7 @@ def _unmentioned(campaigns: Campaigns, account: str, held: Figures, fresh: Figur
             return any(isclose(held[name]["spend"], each["spend"]) for each in new.values())
         return bool(new) and isclose(spend(absent, name), spend(new, name), rel_tol=SAME_SPEND)
 
-    return {name: metrics for name, metrics in absent.items() if not is_renamed(name)}
+    return [name for name in absent if is_renamed(name)]
 
 
 def _skipped(export: Export, periods: Periods) -> Iterator[str]:

@@ -22,12 +22,13 @@ Readings = dict[str, date]
 
 _TIME = re.compile(
     r"(?:(?<=\d)T|[\s,]+(?:(?:at|um|à|às|午前|午後|오전|오후)\s*)?)\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?"
-    r"\s*(?:[ap]\.? ?m\.?)?\s*(?:Z|UTC|GMT)?\s*(?:[-+]\d\d:?\d\d)?$"
-    r"|(?<=\d)\|\d{1,2}$",  # Microsoft's hourly rows: 2026-03-01|7.
+    r"\s*(?:[ap]\.? ?m\.?)?\s*(?:Z|UTC|GMT)?\s*(?:[-+]\d\d:?\d\d)?$",
     re.IGNORECASE,
 )
+_HOUR = re.compile(r"\|\d{1,2}$")  # Microsoft's hourly rows: 2026-03-01|7.
 _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0)?")
+_MONTH_FIRST = re.compile(r"\d\d?[月월]")  # "4月 01, 2026": an English pattern, translated.
 _WORD = re.compile(r"(?<=\d)日|[^\W\d_]+")  # A Japanese weekday follows 日 with no space.
 
 
@@ -56,7 +57,7 @@ def read_date(text: str) -> Readings:
     """
     if len(text) > LONGEST:
         return {}
-    text = _TIME.sub("", plain(text).removeprefix("'"))
+    text = _TIME.sub("", _HOUR.sub("", plain(text).removeprefix("'")))
     if serial := _SERIAL.fullmatch(text):
         day = EXCEL_EPOCH + timedelta(int(serial[1]))
         return dict.fromkeys(ORDERS, day) if day.year in YEARS else {}
@@ -87,6 +88,8 @@ def _fields(text: str) -> Iterator[tuple[str, tuple[str, str, str]]]:
         first, middle, last = numbers
         if len(first) == 4 or "年" in text or "년" in text:
             yield from ((order, (first, middle, last)) for order in ORDERS)
+        elif _MONTH_FIRST.match(text):
+            yield from ((order, (last, first, middle)) for order in ORDERS)
         else:
             yield "dmy", (last, middle, first)
             yield "mdy", (last, first, middle)
