@@ -1,7 +1,6 @@
 """Outcomes and ticks: moving a plan through its periods and keeping its ledger."""
 
 import zlib
-from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import orjson
@@ -12,10 +11,11 @@ from streamlearn.core.exposure import worst_spend
 from streamlearn.core.ledger import Entry, Unreported
 from streamlearn.core.levers import presumed_levers
 from streamlearn.engine.state import PlanState
+from streamlearn.engine.warm_start import Past
 from streamlearn.errors import EventError
 from streamlearn.events import Outcome, Tick
 from streamlearn.events.fields import MAX_METRICS
-from streamlearn.learners import Observation, PastPeriod
+from streamlearn.learners import Observation
 
 
 class Change(NamedTuple):
@@ -24,7 +24,7 @@ class Change(NamedTuple):
     plan: PlanState
     lessons: tuple[Observation, ...] = ()
     needs_proposal: bool = True
-    past: Callable[[], Sequence[PastPeriod]] | None = None  # for a learner that is starting
+    past: Past | None = None  # for a learner that is starting
 
 
 def apply_tick(plan: PlanState, tick: Tick) -> Change | None:

@@ -17,10 +17,9 @@ def warm_start(state: AdvertiserState, plan: Plan, terms: Terms) -> Past | None:
         past = _given_history(plan, terms)
         return lambda: past
     if plan.warm_start:
+        subject = _subject(terms)
         for earlier in reversed(state.plans.values()):
-            if earlier.period > earlier.terms.horizon and _subject(earlier.terms) == _subject(
-                terms
-            ):
+            if earlier.period > earlier.terms.horizon and _subject(earlier.terms) == subject:
                 return recollection(earlier, periods_ago=_periods_between(earlier.terms, terms))
     return None
 

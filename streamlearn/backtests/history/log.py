@@ -5,8 +5,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from streamlearn.backtests.history.plans import terms_of
 from streamlearn.core.dating import period_of
+from streamlearn.core.drafting import draft_terms
 from streamlearn.engine import Engine
 from streamlearn.errors import EventError, StreamlearnError
 from streamlearn.events import Event, Outcome, Plan, receive
@@ -52,8 +52,9 @@ def read_log(
         decided[output["period"]] = {"levers": output["levers"], "status": output["status"]}
         if isinstance(event, Plan):
             plans.append(document)
+            terms = draft_terms(event)
         elif isinstance(event, Outcome):
-            period = period_of(event, terms_of(plans[-1]))
+            period = period_of(event, terms)
             stated = reported.get(period, {}).get("levers", {}) | (event.levers or {})
             snapshot = {"metrics": event.metrics, "channels": event.channels, "levers": stated}
             reported[period] = snapshot
