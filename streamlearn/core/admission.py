@@ -11,8 +11,9 @@ from streamlearn.events.outcome import NEVER_NEGATIVE
 
 def admit_plan(terms: Terms) -> None:
     for at, constraint in enumerate(terms.constraints):
-        admit = _admit_money if constraint.is_money else _admit_linear
-        admit(f"constraints.{at}", constraint, terms)
+        if constraint.enforced_by == "guard":
+            admit = _admit_money if constraint.is_money else _admit_linear
+            admit(f"constraints.{at}", constraint, terms)
 
 
 def admit_amendment(old: Terms, new: Terms, ledger: Ledger, period: int) -> None:

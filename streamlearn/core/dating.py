@@ -1,14 +1,16 @@
 """A plan's dates as a calendar and a horizon, and an event's date as a period."""
 
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 
 from streamlearn.core.calendar import DAY_HOURS, WEEK_HOURS, Calendar
 from streamlearn.core.terms import Terms
 from streamlearn.errors import EventError
 from streamlearn.events import Outcome, Plan, Tick
 from streamlearn.events.fields import LAST_YEAR, MAX_HORIZON
+from streamlearn.events.plan import Span
 
 NAMED_LENGTHS = {"hour": 1, "day": DAY_HOURS, "week": WEEK_HOURS}
+END_OF_DAY = time.max.replace(fold=1)  # the later one, where the clocks go back at midnight
 
 
 def draft_calendar(plan: Plan) -> tuple[Calendar | None, int]:
@@ -47,11 +49,7 @@ def period_of(event: Outcome | Tick, terms: Terms) -> int:
         if event.period is None:
             raise _invalid("period: required, unless the event gives a date")
         return event.period
-    calendar, shown = terms.calendar, event.date.isoformat()
-    if calendar is None:
-        raise _invalid("date: the plan has no start, so give a period")
-    if calendar.is_ambiguous(event.date):
-        raise _invalid(f"date: the clocks change at {shown}, so give its offset from UTC")
+    calendar, shown = _calendar_for("date", event.date, terms.calendar), event.date.isoformat()
     period = calendar.period_of(event.date)
     if period < 1:
         cause = f"date: {shown} is before the plan's start, {calendar.start}"
@@ -61,6 +59,28 @@ def period_of(event: Outcome | Tick, terms: Terms) -> int:
     if isinstance(event, Outcome):
         _require_whole_period(calendar, period, event.date)
     return period
+
+
+def periods_of(field: str, span: Span, calendar: Calendar | None) -> tuple[int, int]:
+    """The first and the last period that the span touches."""
+    first, last = span.first, span.last
+    if isinstance(first, date):
+        first = _calendar_for(f"{field}.first", first, calendar).period_of(first)
+    if isinstance(last, date):
+        moment = last if isinstance(last, datetime) else datetime.combine(last, END_OF_DAY)
+        last = _calendar_for(f"{field}.last", last, calendar).period_of(moment)
+    if last < first:
+        raise _invalid(f"{field}.last: {span.last} is before first, {span.first}")
+    return first, last
+
+
+def _calendar_for(field: str, when: date | datetime, calendar: Calendar | None) -> Calendar:
+    if calendar is None:
+        raise _invalid(f"{field}: the plan has no start, so give a period")
+    if calendar.is_ambiguous(when):
+        shown = when.isoformat()
+        raise _invalid(f"{field}: the clocks change at {shown}, so give its offset from UTC")
+    return calendar
 
 
 def _require_whole_period(calendar: Calendar, period: int, when: date | datetime) -> None:

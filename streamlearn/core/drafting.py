@@ -8,11 +8,18 @@ import orjson
 from babel.numbers import get_currency_precision
 from msgspec.structs import replace
 
-from streamlearn.core.dating import draft_calendar, usual_season
+from streamlearn.core.dating import draft_calendar, periods_of, usual_season
 from streamlearn.core.levers import nearest_step, settle, step_down, step_up
 from streamlearn.core.money import from_micros, show, to_micros
 from streamlearn.core.platforms import DEFAULT_OVERDELIVERY, OVERDELIVERY
-from streamlearn.core.terms import ConstraintTerms, GroupTerms, LeverTerms, Terms
+from streamlearn.core.terms import (
+    AdjustmentTerms,
+    ConstraintTerms,
+    ExclusionTerms,
+    GroupTerms,
+    LeverTerms,
+    Terms,
+)
 from streamlearn.errors import EventError
 from streamlearn.events.fields import MAX_METRICS
 from streamlearn.events.plan import (
@@ -79,6 +86,14 @@ def draft_terms(plan: Plan) -> Terms:
         calendar=calendar,
         currency=plan.currency,
         shadow=plan.shadow,
+        adjustments=tuple(
+            AdjustmentTerms(each.name, *periods_of(f"adjustments.{at}", each, calendar), each.lift)
+            for at, each in enumerate(plan.adjustments)
+        ),
+        exclusions=tuple(
+            ExclusionTerms(each.name, *periods_of(f"exclusions.{at}", each, calendar))
+            for at, each in enumerate(plan.exclusions)
+        ),
     )
     if len(terms.metrics) > MAX_METRICS:
         raise _invalid(f"constraints: a plan can use {MAX_METRICS} metrics at most")
@@ -171,7 +186,13 @@ def _group(plan: Plan, at: int, levers: Sequence[LeverTerms]) -> GroupTerms:
 
 def _constraint(field: str, given: Constraint, plan: Plan, total: float | None) -> ConstraintTerms:
     if isinstance(given, BudgetConstraint):
-        return ConstraintTerms(given.name, given.kind, {"spend": -1.0}, total=given.total)
+        return ConstraintTerms(
+            given.name,
+            given.kind,
+            {"spend": -1.0},
+            total=given.total,
+            enforced_by=given.enforced_by,
+        )
     if isinstance(given, LinearConstraint):
         levers = {lever.name for lever in plan.levers}
         return ConstraintTerms(
@@ -183,15 +204,17 @@ def _constraint(field: str, given: Constraint, plan: Plan, total: float | None) 
             worst=given.worst,
             safe_gain=given.safe_gain,
         )
+    if isinstance(given, CpaConstraint):
+        weights = {"spend": -1.0, "conversions": given.max}
+    else:
+        weights = {"spend": -1.0, "revenue": 1 / given.min}
+    if not given.hard:
+        return ConstraintTerms(given.name, given.kind, weights, enforced_by=None)
     allowance = given.allowance
     if allowance is None:
         if total is None:
             raise _invalid(f"{field}.allowance: required in a plan without a budget constraint")
         allowance = DEFAULT_ALLOWANCE * total
-    if isinstance(given, CpaConstraint):
-        weights = {"spend": -1.0, "conversions": given.max}
-    else:
-        weights = {"spend": -1.0, "revenue": 1 / given.min}
     return ConstraintTerms(given.name, given.kind, weights, allowance=allowance)
 
 

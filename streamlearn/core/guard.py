@@ -72,8 +72,8 @@ def review(terms: Terms, standings: Sequence[Standing], request: Request) -> Ver
 
 
 def tightest_money(standings: Sequence[Standing]) -> Standing | None:
-    """Money constraints share one worst case, so the one with least room speaks for all."""
-    money = [standing for standing in standings if standing.constraint.is_money]
+    """Money constraints share one worst case, so the guarded one with least room speaks for all."""
+    money = [s for s in standings if s.constraint.is_money and s.constraint.enforced_by == "guard"]
     return min(money, key=lambda standing: standing.room, default=None)
 
 

@@ -31,7 +31,7 @@ def standings(terms: Terms, ledger: Ledger) -> list[Standing]:
         weighed = constraint.weigh(totals, lever_totals)
         if constraint.is_money:
             micros = to_micros(constraint.total) + to_micros(weighed)
-            breached = micros < -to_micros(constraint.allowance)
+            breached = bool(constraint.enforced_by) and micros < -to_micros(constraint.allowance)
             result.append(Standing(constraint, from_micros(micros), reserved_spend, breached))
         else:
             balance = round(constraint.constant * ledger.reported + weighed, LINEAR_DIGITS)

@@ -46,6 +46,7 @@ class ConstraintTerms(Struct, frozen=True, array_like=True):
     allowance: float = 0.0
     worst: float = 0.0
     safe_gain: float = 0.0
+    enforced_by: Literal["guard", "platform"] | None = "guard"  # None for a mere aim
 
     @property
     def is_money(self) -> bool:
@@ -67,6 +68,23 @@ class ConstraintTerms(Struct, frozen=True, array_like=True):
         return self.total / horizon + self.constant + self.weigh(metrics, levers)
 
 
+class AdjustmentTerms(Struct, frozen=True, array_like=True):
+    """Periods `first` to `last` should convert at `lift` times the usual rate."""
+
+    name: str
+    first: int  # 0 or below for a period before the plan
+    last: int
+    lift: float
+
+
+class ExclusionTerms(Struct, frozen=True, array_like=True):
+    """The results of periods `first` to `last` are not to be believed."""
+
+    name: str
+    first: int  # 0 or below for a period before the plan
+    last: int
+
+
 class Terms(Struct, frozen=True, array_like=True):
     horizon: int
     objective: str
@@ -83,6 +101,8 @@ class Terms(Struct, frozen=True, array_like=True):
     calendar: Calendar | None = None
     currency: str | None = None
     shadow: bool = False
+    adjustments: tuple[AdjustmentTerms, ...] = ()
+    exclusions: tuple[ExclusionTerms, ...] = ()
 
     @property
     def start_levers(self) -> LeverValues:

@@ -33,7 +33,7 @@ def think(change: Change, standings: Sequence[Standing], totals: Mapping[str, fl
         if not change.needs_proposal:
             return replace(plan.thinking, memory=learner.save())
         situation = _situation(plan, standings, totals)
-        levers, why = learner.ask(situation)
+        levers, why, *_ = learner.ask(situation)
         if not all(map(isfinite, levers)):
             raise ValueError(f"it proposed {list(map(float, levers))}")
         wanted = settle(terms.levers, terms.groups, levers, situation.low, situation.high)

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 MAX_AMOUNT = 1e15  # keeps every sum far from overflow
 MAX_HORIZON = 10_000_000
-MAX_LEVERS = 64
+MAX_LEVERS = 4096  # a budget and a bid for 1,000 campaigns, and as many again that have ended
 MAX_METRICS = 16
 FIRST_YEAR, LAST_YEAR = 1970, 2999
 
@@ -41,6 +41,14 @@ def _day(value: object) -> date:
     return day
 
 
+def _period_or_moment(value: object) -> int | date | datetime:
+    if isinstance(value, str | date):
+        return _moment(value)
+    if type(period := _whole(value)) is not int or abs(period) > MAX_HORIZON:
+        raise ValueError("expected a period's number, or a date such as 2026-03-01")
+    return period
+
+
 _time_zones, _currencies = cache(available_timezones), cache(list_currencies)
 
 
@@ -66,6 +74,7 @@ Count = Annotated[int, Field(strict=True, ge=0, lt=2**63), BeforeValidator(_whol
 Period = Annotated[int, Field(strict=True, ge=1, le=MAX_HORIZON + 1), BeforeValidator(_whole)]
 Day = Annotated[date, BeforeValidator(_day)]
 Moment = Annotated[date | datetime, BeforeValidator(_moment)]
+PeriodOrMoment = Annotated[int | date | datetime, BeforeValidator(_period_or_moment)]
 TimeZone = Annotated[Name, AfterValidator(_time_zone)]
 Currency = Annotated[Name, AfterValidator(_currency)]
 

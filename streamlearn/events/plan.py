@@ -17,6 +17,7 @@ from streamlearn.events.fields import (
     NonNegative,
     Number,
     Period,
+    PeriodOrMoment,
     Positive,
     TimeZone,
 )
@@ -26,6 +27,8 @@ LeverKind = Literal["budget", "bid", "target", "other"]
 Platform = Literal["google", "meta", "microsoft", "amazon", "linkedin", "tiktok"]
 PeriodLength = Literal["hour", "1h", "2h", "3h", "4h", "6h", "8h", "12h", "24h", "day", "week"]
 MAX_CONSTRAINTS = 16
+MAX_SPANS = 256  # adjustments, and as many exclusions
+MAX_LIFT = 100
 MAX_RESTATEMENT_WINDOW = 2400  # 100 days of hourly periods
 
 
@@ -63,12 +66,16 @@ class BudgetConstraint(Closed):
     name: Name
     kind: Literal["budget"]
     total: NonNegative
+    enforced_by: Literal["guard", "platform"] = "guard"
+    """With `platform`, the platform holds the lifetime total, so no budget lever is needed."""
 
 
 class ReturnConstraint(Closed):
     name: Name
     allowance: NonNegative | None = None
     """The money that the advertiser accepts to be short at worst; by default 5% of the budget."""
+    hard: Flag = True
+    """With false it is only an aim: the learner steers for it, and the guard never acts on it."""
 
 
 class CpaConstraint(ReturnConstraint):
@@ -105,6 +112,25 @@ Constraint = Annotated[
 ]
 
 
+class Span(Closed):
+    name: Name
+    first: PeriodOrMoment
+    """A period, or with a calendar a date. The periods of `history` count back from 0."""
+    last: PeriodOrMoment
+    """Included. A date stands for the whole of that day."""
+
+
+class Adjustment(Span):
+    """Periods in which the conversion rate is expected to be unusual, such as a sale."""
+
+    lift: Annotated[Number, Field(ge=1 / MAX_LIFT, le=MAX_LIFT)]
+    """The expected conversion rate, as a multiple of the usual one."""
+
+
+class Exclusion(Span):
+    """Periods whose results are not to be believed. They count against a budget, and no target."""
+
+
 class Plan(Addressed):
     """A campaign to steer. Sent again with a higher revision, it amends the running plan."""
 
@@ -129,6 +155,8 @@ class Plan(Addressed):
     levers: Annotated[list[Lever], Field(min_length=1, max_length=MAX_LEVERS)]
     groups: Annotated[list[Group], Field(max_length=MAX_LEVERS)] = []
     constraints: Annotated[list[Constraint], Field(max_length=MAX_CONSTRAINTS)]
+    adjustments: Annotated[list[Adjustment], Field(max_length=MAX_SPANS)] = []
+    exclusions: Annotated[list[Exclusion], Field(max_length=MAX_SPANS)] = []
     overdelivery: Annotated[Number, Field(ge=1, le=100)] | None = None
     """How many times a period's highest budget may be spent: by default the platform's, or 2."""
     learner: Name = "adaptive"

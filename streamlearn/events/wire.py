@@ -17,7 +17,7 @@ from streamlearn.events.outcome import Outcome, Tick
 from streamlearn.events.outputs import Output
 from streamlearn.events.plan import Plan
 
-MAX_EVENT_BYTES = 512 * 1024
+MAX_EVENT_BYTES = 16 * 2**20  # a plan of 1,000 campaigns with eight weeks of history
 MAX_ORIGINAL_BYTES = 1024 * 1024  # covers any message that a default Kafka broker accepts
 MAX_DEPTH = 16
 

@@ -49,6 +49,14 @@ class Situation(NamedTuple):
 class Proposal(NamedTuple):
     levers: Sequence[float]  # the engine rounds them to steps, and holds them to bounds and sums
     why: dict[str, Any]  # plain JSON values, published in the decision
+    # Empty, or for each lever a short sentence on why it moves, or None.
+    reasons: Sequence[str | None] = ()
+    # Empty, or for each lever the objective that a unit of its spend should bring. A throttle cuts
+    # the budgets of least worth first.
+    worth: Sequence[float] = ()
+    # By metric, what the plan should end with beyond `Situation.totals`: unreported periods, late
+    # results and the periods to come.
+    remaining: Mapping[str, float] | None = None
 
 
 class Learner(ABC):

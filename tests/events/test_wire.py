@@ -48,7 +48,7 @@ BAD = {
     "unknown kind": (plan(also=[CPA | {"kind": "cpc"}]), "invalid_event", "constraints.1.kind"),
     "lever kind": (plan(levers=[lever(kind="knob")]), "invalid_event", "levers.0.kind"),
     "lone surrogate": (outcome(1, 5, plan_id="\ud800"), "invalid_event", "plan_id"),
-    "large": (b" " * (MAX_EVENT_BYTES + 1), "too_large", "524,288 bytes"),
+    "large": (b" " * (MAX_EVENT_BYTES + 1), "too_large", "16,777,216 bytes"),
     "large dict": (outcome(1, 5, note="x" * MAX_EVENT_BYTES), "too_large", "bytes"),
     "deep": (b"[" * 40 + b"]" * 40, "too_large", "16 levels"),
     "very deep": (b"[" * 100_000, "too_large", "16 levels"),

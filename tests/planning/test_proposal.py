@@ -68,13 +68,13 @@ def test_names_stay_text():
     assert len(parse_plan(text).terms.levers) == len(names)
 
 
-@pytest.mark.parametrize(("count", "most", "channels"), [(80, None, 64), (80, 5, 5), (300, 9, 1)])
+@pytest.mark.parametrize(("count", "most", "channels"), [(80, None, 80), (80, 5, 5), (300, 9, 1)])
 def test_many_campaigns_are_grouped_and_none_is_lost(count, most, channels):
     campaigns = {f"{'Long name ' * 15}{n}": (10, 1) for n in range(count)}
     plan, notes = proposed(export(PAST, campaigns), channels=most)
     assert len(plan.terms.levers) == channels
     assert plan.history[-1]["metrics"]["spend"] == 10 * count
-    assert "share the channel 'Other (google)'" in notes
+    assert ("share the channel 'Other (google)'" in notes) == (channels < count)
 
 
 def test_two_platforms_become_two_accounts():
