@@ -33,6 +33,8 @@ class Run:
     rows: Sequence[Row]  # with several seeds, their mean
     broken: Sequence[str] = ()  # constraints that it ended up breaching, under any seed
     interval: tuple[float, float] | None = None  # 90%, of the objective's total
+    # That total under each seed or model, in the same order in every run, to compare them by pairs.
+    samples: Sequence[float] = ()
 
     def total(self, metric: str) -> float:
         return sum(row.metrics.get(metric, 0.0) for row in self.rows)

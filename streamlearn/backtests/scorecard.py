@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
+from streamlearn.backtests.differences import Difference, differences
 from streamlearn.backtests.runs import Comparison, Run, Table
 
 # Sums of floats drift: a smaller relative difference is no difference.
@@ -120,6 +121,24 @@ def grid(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
     return [heading for heading, _ in filled], [list(row) for row in rows]
 
 
+def paired_table(comparison: Comparison) -> Table:
+    rows = [
+        (each.run.name, each.against.name, signed(each.value), *change(each))
+        for each in differences(comparison.runs)
+    ]
+    header = "Run", "Against", objective(comparison), "Difference", "90% interval"
+    return Table("Paired differences", header, rows)
+
+
+def change(difference: Difference) -> tuple[str, str]:
+    """A difference and its interval: in percent, where there is a total to take it of."""
+    if shares := difference.shares:
+        value, low, high = (f"{share:+z,.{1 if abs(share) < 0.0995 else 0}%}" for share in shares)
+    else:
+        value, low, high = map(signed, (difference.value, *difference.interval))
+    return value, f"{low} to {high}"
+
+
 def cells(table: Table) -> list[list[str]]:
     return [[number(cell) for cell in row] for row in table.rows]
 
@@ -135,6 +154,10 @@ def number(value: str | float | None) -> str:
     if value is None or not math.isfinite(value):
         return MISSING
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}"
+
+
+def signed(value: float) -> str:
+    return "+" * (value >= 0) + number(value)
 
 
 def rate(value: float) -> str:

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from streamlearn.backtests.differences import Difference, difference, differences
 from streamlearn.backtests.runs import Comparison
 from streamlearn.backtests.scorecard import (
     TOLERANCE,
     Score,
+    change,
     number,
     objective,
     rate,
@@ -29,6 +31,10 @@ def verdict(comparison: Comparison) -> list[str]:
     eligible = [score for score in ranked if not score.run.broken]
     metric = objective(comparison)
     sentences = list(_standings(eligible, metric)) if eligible else ["Every run broke a limit."]
+    for gap in differences([score.run for score in ranked]):
+        if _is_telling(gap, eligible) and not _is_in(sentences[0], gap):
+            verb = "would get" if gap.run.basis == "estimated" else "got"
+            sentences.append(f"{gap.run.name} {verb} {_gap(gap)}.")
     for score in ranked:
         if score.run.broken:
             if score.run.basis == "actual":
@@ -59,8 +65,8 @@ def _standings(eligible: list[Score], metric: str) -> Iterator[str]:
     elif leader.missed:
         yield f"{name} {_would(leader, 'got', 'would get')} the most, {result}{catch}."
     else:
-        lead = f", {_lead(leader, rivals[0])} more than {rivals[0].run.name}"
-        yield f"{name} {_would(leader, 'did', 'would do')} best: {result}{lead}."
+        lead = _lead(leader, rivals[0])
+        yield f"{name} {_would(leader, 'did', 'would do')} best: {result}, {lead}."
     for rival in level:
         yield f"{rival.run.name} {_would(rival, 'got', 'would get')} {_result(rival, metric)}."
     if leader.missed and (kept := next((rival for rival in rivals if not rival.missed), None)):
@@ -81,7 +87,9 @@ def _tie(tied: list[Score], rivals: list[Score]) -> str:
 
 
 def _clearly_ahead(leader: Score, rival: Score) -> bool:
-    """Intervals that overlap are no win, and nor is an estimate that comes without one."""
+    """Without pairs, intervals that overlap are no win, and nor is an estimate that has none."""
+    if gap := difference(leader.run, rival.run):
+        return gap.interval[0] > TOLERANCE * abs(leader.total)
     if any(s.run.basis == "estimated" and s.run.interval is None for s in (leader, rival)):
         return False
     low = min(leader.total, *leader.run.interval or (leader.total,))
@@ -89,15 +97,39 @@ def _clearly_ahead(leader: Score, rival: Score) -> bool:
     return low > high and not math.isclose(low, high, rel_tol=TOLERANCE)
 
 
+def _is_telling(gap: Difference, eligible: list[Score]) -> bool:
+    """Each run that counts is set against what happened, and the first against the second."""
+    runs = [score.run for score in eligible]
+    if gap.against.basis == "actual":
+        return gap.run in runs
+    return runs[:2] == [gap.run, gap.against]
+
+
+def _is_in(headline: str, gap: Difference) -> bool:
+    both_ways = gap, difference(gap.against, gap.run)
+    return any(each and headline.endswith(f"{_gap(each)}.") for each in both_ways)
+
+
 def _lead(leader: Score, rival: Score) -> str:
+    if paired := difference(leader.run, rival.run):
+        return _gap(paired)
     gap = leader.total - rival.total
-    return f"{100 * gap / rival.total:.2g}%" if 0 < gap < 0.99 * rival.total else number(gap)
+    size = f"{100 * gap / rival.total:.2g}%" if 0 < gap < 0.99 * rival.total else number(gap)
+    return f"{size} more than {rival.run.name}"
+
+
+def _gap(gap: Difference) -> str:
+    size, interval = change(gap)
+    way = "less" if size.startswith("-") else "more"
+    return f"{size[1:]} {way} than {gap.against.name} (90% interval {interval})"
 
 
 def _result(score: Score, metric: str) -> str:
     hedge = "an estimated " if score.run.basis == "estimated" else ""
     unit = metric if metric.endswith("s") else f"in {metric}"
-    interval = "" if score.run.interval is None else f" (90% interval {span(score.run.interval)})"
+    # Beside the interval of a difference, that of a total would only mislead.
+    is_told = score.run.interval is not None and len(score.run.samples) < 2
+    interval = f" (90% interval {span(score.run.interval)})" if is_told else ""
     return f"{hedge}{number(score.total)} {unit}{interval}"
 
 
@@ -123,7 +155,7 @@ def _caveats(ranked: list[Score]) -> Iterator[str]:
     if "estimated" in bases:
         yield "Estimated figures come from a model fitted to the history. They did not happen."
     if "simulated" in bases:
-        once = len(ranked) > 1 and all(score.run.interval is None for score in ranked)
+        once = len(ranked) > 1 and not any(s.run.interval or len(s.run.samples) > 1 for s in ranked)
         chance = " Each ran once, so a small gap may be chance." if once else ""
         yield f"These runs are simulated: they do not forecast a real campaign.{chance}"
 

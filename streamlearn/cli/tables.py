@@ -7,7 +7,7 @@ from rich.table import Table
 from rich.text import Text
 
 from streamlearn.backtests.runs import Comparison
-from streamlearn.backtests.scorecard import cells, figure_columns, grid, printable
+from streamlearn.backtests.scorecard import cells, figure_columns, grid, paired_table, printable
 from streamlearn.backtests.verdict import verdict
 
 
@@ -20,7 +20,8 @@ def print_comparison(comparison: Comparison) -> None:
         console.print(_text(sentence))
     if comparison.runs:
         console.print("", _table(*grid(comparison)), sep="\n")
-    for table in comparison.tables:
+    paired = paired_table(comparison)
+    for table in [paired, *comparison.tables] if paired.rows else comparison.tables:
         console.print("", _text(table.title, "bold"), _table(table.header, cells(table)), sep="\n")
     if comparison.notes:
         console.print("", *map(_text, comparison.notes), sep="\n")

@@ -67,6 +67,38 @@ def test_a_tie_still_names_the_runs_that_it_beats():
     assert verdict(comparison(*runs))[0] == "a and b beat c, with no clear winner between them."
 
 
+def seeded(name, samples, basis="simulated"):
+    mean = sum(samples) / len(samples)
+    return run(name, mean, basis=basis, interval=(0.7 * mean, 1.3 * mean), samples=samples)
+
+
+def test_pairs_show_a_small_lead_that_the_totals_hide():
+    headline, _ = verdict(comparison(seeded("a", [84, 103, 125]), seeded("b", [80, 100, 120])))
+    assert headline == (
+        "a did best: 104 conversions, 4.0% more than b (90% interval +2.3% to +5.7%)."
+    )
+
+
+def test_a_lead_that_changes_sign_between_seeds_is_no_win():
+    sentences = verdict(comparison(seeded("a", [125, 103, 84]), seeded("b", [80, 100, 120])))
+    assert sentences[0].startswith("No clear winner")
+    assert "a got 4.0% more than b (90% interval -64% to +72%)." in sentences
+
+
+@pytest.mark.parametrize(("basis", "is_clear"), [("simulated", True), ("estimated", False)])
+def test_more_seeds_settle_a_lead_but_more_models_do_not(basis, is_clear):
+    runs = seeded("a", [98, 106] * 20, basis), seeded("b", [100] * 40, basis)
+    assert (" best" in verdict(comparison(*runs))[0]) == is_clear
+
+
+def test_every_learner_is_set_against_what_happened():
+    live = seeded("live", [80, 100, 120], "actual")
+    new, old = seeded("new", [89, 110, 131], "estimated"), seeded("old", [64, 80, 96], "estimated")
+    headline, _, other, _ = verdict(comparison(live, new, old))
+    assert headline.endswith("10% more than the real campaign (90% interval +6.6% to +13%).")
+    assert other.startswith("old would get 20% less than the real campaign")
+
+
 def test_an_estimate_is_never_told_as_a_fact():
     runs = run("live", 80, basis="actual"), run("new", 100, basis="estimated", interval=(90, 110))
     headline, actual, caveat = verdict(comparison(*runs))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamlearn.backtests import scorecard
+from streamlearn.backtests.differences import Difference, differences
 from streamlearn.backtests.report.drawing import (
     MAX_POINTS,
     Chart,
@@ -40,6 +41,17 @@ class Bar(NamedTuple):
     whisker: tuple[float, float] | None
 
 
+class Gap(NamedTuple):
+    """A paired difference, with positions as percentages."""
+
+    style: Style
+    difference: Difference
+    zero: float
+    middle: float
+    low: float
+    high: float
+
+
 class Charts:
     """The drawings of one comparison."""
 
@@ -67,6 +79,15 @@ class Charts:
             whisker = None if interval is None else (scale.at(interval[0]), scale.at(interval[1]))
             bars.append(Bar(style, score, left, round(right - left, 2), whisker))
         return bars
+
+    def gaps(self) -> list[Gap]:
+        found = differences(self._runs)
+        scale = covering([0.0, *(end for each in found for end in each.interval)], MARGIN)
+        styles = {run.name: style for run, style in zip(self._runs, self._styles, strict=True)}
+        return [
+            Gap(styles[each.run.name], each, *map(scale.at, (0, each.value, *each.interval)))
+            for each in found
+        ]
 
     def results(self) -> list[Chart]:
         """The objective, the spend and every other constraint."""

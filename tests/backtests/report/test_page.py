@@ -51,6 +51,15 @@ def test_estimates_are_dashed_and_have_intervals(show, browser):
     assert box(browser, whisker)["left"] == pytest.approx(actual["right"], abs=1)
 
 
+def test_a_paired_difference_is_drawn_against_zero(show, browser):
+    live = run("live", 100, basis="actual", samples=[80, 100, 120])
+    new = run("new", 110, basis="estimated", samples=[89, 110, 131])
+    find = show(comparison(live, new))
+    assert find(".gaps .amount")[0].text == "+10%\n+6.6% to +13%"
+    zero, span = (box(browser, find(f".gaps {part}")[0]) for part in (".axis", ".span"))
+    assert (span["left"] - zero["left"]) / span["width"] == pytest.approx(6.63 / 6.74, abs=0.02)
+
+
 def test_an_inconclusive_comparison_has_no_winner(show):
     find = show(comparison(run("a", 100), run("b", 80), inconclusive="The bid never moved."))
     assert find(".verdict")[0].text == "No conclusion can be drawn.\nThe bid never moved."
