@@ -2,14 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import sqrt
 
 import numpy as np
 
+from streamlearn.backtests.differences import half_interval
 from streamlearn.core.levers import Vector
-from streamlearn.simulation.solvers import stdtrit
-
-CONFIDENCE = 0.9
 
 
 @dataclass(frozen=True)
@@ -25,10 +22,8 @@ class Estimate:
 
 def mean(by_seed: Vector) -> Estimate:
     """With Student's interval."""
-    seeds, value = len(by_seed), float(by_seed.mean())
-    if seeds < 2:
-        return Estimate(value, None)
-    return _around(value, float(by_seed.std(ddof=1)) / sqrt(seeds), seeds)
+    value = float(by_seed.mean())
+    return _around(value, by_seed) if len(by_seed) > 1 else Estimate(value, None)
 
 
 def growth(horizons: Sequence[int], regrets: Vector) -> Estimate | None:
@@ -49,9 +44,9 @@ def growth(horizons: Sequence[int], regrets: Vector) -> Estimate | None:
     without = [slope(np.delete(regrets, at, axis=1)) for at in range(seeds)] if seeds > 1 else []
     if not without or None in without:
         return Estimate(value, None)
-    return _around(value, sqrt((seeds - 1) * np.array(without).var()), seeds)
+    return _around(value, (seeds - 1) * np.array(without))  # they spread as pseudo-values do
 
 
-def _around(value: float, error: float, seeds: int) -> Estimate:
-    margin = error * float(stdtrit(seeds - 1, (1 + CONFIDENCE) / 2))
+def _around(value: float, by_seed: Vector) -> Estimate:
+    margin = half_interval(by_seed.tolist(), of_mean=True)
     return Estimate(value, (value - margin, value + margin))

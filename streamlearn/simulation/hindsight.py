@@ -14,7 +14,7 @@ import numpy as np
 from streamlearn.core.levers import Vector, project_to_sum
 from streamlearn.errors import StreamlearnError
 from streamlearn.simulation.campaign import Campaign
-from streamlearn.simulation.solvers import linprog, minimize
+from streamlearn.simulation.solvers import solvers
 
 TOLERANCE = 1e-5  # between the two bounds, as a share of the optimum
 MAX_ROUNDS = 200  # so that an expected() with noise in it ends in an error, not a hang
@@ -66,7 +66,7 @@ class _Problem:
         points, values = np.tile(self.points, (len(conditions), 1)), np.concatenate(self.values)
         starts = 1
         for _ in range(MAX_ROUNDS):
-            mix = linprog(
+            mix = solvers().linprog(
                 -values[:, 0],
                 A_ub=-values[:, 1:].T,
                 b_ub=np.zeros(values.shape[1] - 1),
@@ -131,14 +131,18 @@ class _Problem:
             return [levers[list(group.members)].sum() - group.total for group in groups]
 
         groups = self.campaign.terms.groups
-        peak = minimize(
-            lambda point: -height(point),
-            start,
-            method="SLSQP",
-            bounds=[(0, top) for top in (self.high - self.low) / self.width],
-            constraints=limits + ([{"type": "eq", "fun": off_sums}] if groups else []),
-            options={"ftol": TOLERANCE**2},
-        ).x
+        peak = (
+            solvers()
+            .minimize(
+                lambda point: -height(point),
+                start,
+                method="SLSQP",
+                bounds=[(0, top) for top in (self.high - self.low) / self.width],
+                constraints=limits + ([{"type": "eq", "fun": off_sums}] if groups else []),
+                options={"ftol": TOLERANCE**2},
+            )
+            .x
+        )
         return np.array((self._keep_sums(self._levers(peak)) - self.low) / self.width)
 
     def _levers(self, point: Vector | tuple[float, ...]) -> Vector:

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
+from streamlearn.backtests.differences import summaries
 from streamlearn.backtests.runs import Comparison, Table
 from streamlearn.simulation.estimates import Estimate
 from streamlearn.simulation.study import Study
@@ -54,6 +55,7 @@ def as_json(market: str, study: Study) -> dict[str, Any]:
         "world": {"name": study.world.name, **asdict(study.world)},
         "seeds": study.seeds,
         "learners": {name: asdict(record) for name, record in study.learners.items()},
+        "differences": {run.name: summaries(run, study.runs) for run in study.runs},
         "warnings": study.warnings,
     }
 

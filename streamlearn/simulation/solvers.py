@@ -1,13 +1,17 @@
-"""What the simulation takes from scipy, which is an extra."""
+"""What the hindsight optimum takes from scipy, which is an extra."""
+
+from types import ModuleType
 
 from streamlearn.errors import StreamlearnError
 
-try:
-    from scipy.optimize import linprog, minimize
-    from scipy.special import stdtrit
-except ImportError:
-    raise StreamlearnError(
-        "simulating needs scipy; install it with: pip install 'streamlearn[backtest]'"
-    ) from None
 
-__all__ = ["linprog", "minimize", "stdtrit"]
+def solvers() -> ModuleType:
+    """`scipy.optimize`, imported on use so that the rest of the package works without it."""
+    try:
+        import scipy.optimize
+    except ImportError:
+        raise StreamlearnError(
+            "simulating needs scipy; install it with: pip install 'streamlearn[backtest]'"
+        ) from None
+    module: ModuleType = scipy.optimize
+    return module

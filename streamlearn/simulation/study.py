@@ -20,6 +20,7 @@ from streamlearn.simulation.campaign import Campaign
 from streamlearn.simulation.estimates import Estimate, growth, mean
 from streamlearn.simulation.hindsight import TOLERANCE, Hindsight, solve
 from streamlearn.simulation.markets import Market
+from streamlearn.simulation.solvers import solvers
 from streamlearn.simulation.trials import Result, Trial, mean_rows, plan_in
 from streamlearn.simulation.worlds import FIVE_WORLDS, World
 
@@ -81,6 +82,7 @@ def simulate(
     """One study for each world. It uses every core, unless the market cannot be pickled."""
     learners, horizons = list(dict.fromkeys(learners)), sorted(set(horizons))
     _check(market, learners, horizons, seeds)
+    solvers()  # once here, and not again in each worker
     workers = workers if _pickles(market) else 1
     campaigns = {horizon: Campaign.draft(market, horizon) for horizon in horizons}
 
@@ -155,7 +157,8 @@ def _study(
     for name, by_horizon in results.items():
         rows = mean_rows(longest, [result.path for result in by_horizon[horizon] if result.path])
         score = records[name].scores[-1]
-        runs.append(Run(name, "simulated", rows, score.broken, score.objective.interval))
+        by_seed = [result.expected for result in by_horizon[horizon]]
+        runs.append(Run(name, "simulated", rows, score.broken, score.objective.interval, by_seed))
     optimum = [
         [best.by_condition[condition] for condition in world.conditions(horizon, seed).tolist()]
         for seed, best in enumerate(hindsight[horizon])

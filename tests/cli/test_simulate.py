@@ -33,6 +33,15 @@ def test_json_holds_each_world_with_its_parameter():
     assert record["growth"]["value"] == pytest.approx(1)
 
 
+def test_learners_are_compared_seed_by_seed():
+    output = invoke(*SHORT, "--world=stochastic", "--learner=fixed", "--learner=pacing", "--json")
+    (study,) = json.loads(output)["studies"]
+    fixed, pacing = (each["scores"][-1]["objective"] for each in study["learners"].values())
+    gap = study["differences"]["pacing"]["fixed"]
+    assert gap["value"] == pytest.approx(pacing["value"] - fixed["value"])
+    assert gap["interval"][0] < gap["value"] < gap["interval"][1]
+
+
 def test_the_terminal_and_the_report_show_regret(tmp_path):
     report = tmp_path / "report.html"
     output = invoke(*SHORT, "--world=periodic", "--market=assortment", f"--report={report}")
