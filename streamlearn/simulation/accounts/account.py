@@ -1,0 +1,163 @@
+"""An account, drawn from a scenario and a seed: all that is settled before any budget is set.
+
+Arrays are by campaign, or by row and campaign. A row is a day, the history's first.
+"""
+
+import zlib
+from datetime import date, timedelta
+
+import numpy as np
+
+from streamlearn.core.levers import Vector
+from streamlearn.simulation.accounts.curves import Curves
+from streamlearn.simulation.accounts.scenarios import Scenario
+
+HISTORY, WEEK, WORKDAYS = 56, 7, 5  # days
+FIRST_MONDAY = date(2026, 3, 2)
+OVERDELIVERY = 2.0
+
+# A spread is the σ of a logarithm.
+SIZE_SPREAD = 0.9
+SMALLEST_SPEND = 3.0
+ELASTICITIES = 0.35, 0.85
+MARGINAL_CPA = 35.0  # which makes the average about 20
+ORDER_VALUE, ORDER_VALUE_SPREAD = 90.0, 0.3
+BUDGET_RANGE = 0.2, 4.0  # times the first day's
+LATE_SHARES = 0.2, 0.5  # of the conversions still unreported, those that wait another day
+
+LIMITED_SHARE = 0.2  # of campaigns already buy all that there is, as on a brand's own name
+LIMITED_CPA = 0.6  # times that of the others, which makes more budget look tempting
+LIMITED_BUDGETS = 1.2, 1.8  # times their spend
+DEMANDS = 1.8, 5.0  # the most that the others could spend, as a multiple of their spend
+
+WEEKDAY_SPREADS = 0.1, 0.05  # shared by the account, and each campaign's own
+DAY_SPREADS = 0.08, 0.18
+DRIFT_SPREADS = 0.1, 0.2  # in the long run
+DRIFT_MEMORY = 0.985  # per day: a half-life of 46 days
+JUMP_CHANCE, JUMP_SPREAD = 1 / 120, 0.35  # a new rival or a new ad, in a campaign on a day
+DELIVERY_SPREAD = 0.2  # of spend around the budget
+TRAFFIC_PULL = 0.5  # platforms spend more on busy days, which flatters a fitted elasticity
+PAST_CHANGE_CHANCE, PAST_CHANGE_SPREAD = 1 / 28, 0.15  # of a budget, on a day of the history
+
+SALE_DAYS, SALE_SPREAD = 4, 0.15  # the spread is of the true lift around that announced
+OUTAGE_DAYS, OUTAGE_TRACKED = 5, 0.1
+
+
+def row_of(day: int) -> int:
+    """The plan's first day is 1, and the history counts back from 0."""
+    return HISTORY + day - 1
+
+
+class Account:
+    def __init__(self, scenario: Scenario, seed: int, days: int) -> None:
+        self.scenario, self.seed, self.days = scenario, seed, days
+        self._rng = rng = np.random.default_rng([zlib.crc32(scenario.name.encode()), seed])
+        self._shape = HISTORY + days, scenario.campaigns
+        self.names = [f"campaign_{n + 1:02}" for n in range(scenario.campaigns)]
+        self.objective = "revenue" if scenario.target == "roas" else "conversions"
+        self.first_date = FIRST_MONDAY + timedelta(days=int(rng.integers(WEEK)))
+        self._weekday = (np.arange(HISTORY + days) - HISTORY + self.first_date.weekday()) % WEEK
+        self.is_open = self._weekday < (WORKDAYS if scenario.weekdays_only else WEEK)
+        self.sales_seed = int(rng.integers(2**63))
+        self._draw_campaigns()
+        self._draw_days()
+        self._draw_events()
+        self._set_limits()
+
+    def expected_conversions(self, row: int, spend: Vector) -> Vector:
+        """Twice the traffic and twice the spend give twice the conversions."""
+        traffic = self.traffic[row]
+        usual = self._conversions * self._rate[row] * traffic
+        return np.array(usual * self._curves(spend / (self._size * traffic)))
+
+    def target_share(self, earned: float, spend: float) -> float:
+        """The share of the spend that this much of the objective justifies; 1 without a target."""
+        worth = 1 / self.min_roas if self.min_roas else self.max_cpa
+        return worth * earned / spend if worth and spend else 1.0
+
+    def _draw_campaigns(self) -> None:
+        rng, scenario, count = self._rng, self.scenario, self.scenario.campaigns
+        sizes = scenario.median_spend * rng.lognormal(0, SIZE_SPREAD, count)
+        self._size = np.maximum(sizes, SMALLEST_SPEND)
+        elasticity = rng.uniform(*ELASTICITIES, count)
+        self._curves = Curves(elasticity, rng)
+        self.order_value = ORDER_VALUE * rng.lognormal(0, ORDER_VALUE_SPREAD, count)
+        self.late_share = rng.uniform(*LATE_SHARES, count)
+        limited = rng.random(count) < LIMITED_SHARE
+        # The best budgets have equal marginal costs, and so unequal average ones.
+        cpa = elasticity * MARGINAL_CPA * rng.lognormal(0, scenario.misallocation, count)
+        cpa *= np.where(limited, LIMITED_CPA, 1)
+        if self.objective == "revenue":
+            cpa *= self.order_value / ORDER_VALUE
+        self._conversions = self._size / cpa
+        self.demand = self._size * np.where(limited, 1, rng.uniform(*DEMANDS, count))
+        headroom = np.where(limited, rng.uniform(*LIMITED_BUDGETS, count), 1)
+        self.start = np.round(self._size * headroom)
+        self.low, self.high = (np.ceil(self.start * end) for end in BUDGET_RANGE)
+
+    def _draw_days(self) -> None:
+        rng, (rows, count) = self._rng, self._shape
+        self.traffic = self._ups_and_downs()
+        pacing = self._factors(rows, (0, DELIVERY_SPREAD)) * self.traffic**TRAFFIC_PULL
+        self.delivery = np.minimum(pacing, OVERDELIVERY) * self.is_open[:, None]
+
+        steps = np.sqrt(1 - DRIFT_MEMORY**2) * self._normals(rows, DRIFT_SPREADS)
+        steps += (rng.random(self._shape) < JUMP_CHANCE) * rng.normal(0, JUMP_SPREAD, self._shape)
+        drift = self._normals(rows, DRIFT_SPREADS)
+        for row in range(1, rows):
+            drift[row] = DRIFT_MEMORY * drift[row - 1] + steps[row]
+        self._rate = self._ups_and_downs() * np.exp(drift - drift[HISTORY])
+
+        changes = rng.normal(0, PAST_CHANGE_SPREAD, (HISTORY, count))
+        changes *= rng.random(changes.shape) < PAST_CHANGE_CHANCE
+        past = np.round(self.start * np.exp(changes.cumsum(axis=0) - changes.sum(axis=0)))
+        self.past_budgets = past.clip(self.low, self.high)
+
+    def _draw_events(self) -> None:
+        rng, scenario, (rows, count) = self._rng, self.scenario, self._shape
+        changing = scenario.launches + scenario.endings
+        when = row_of(0) + rng.integers(2, max(3, self.days * 3 // 4), changing)
+        first, end = np.zeros(count), np.full(count, rows)
+        end[: scenario.endings] = when[: scenario.endings]
+        first[count - scenario.launches :] = when[scenario.endings :]
+        self.is_launched = np.arange(rows)[:, None] >= first
+        self.is_live = self.is_launched & (np.arange(rows)[:, None] < end)
+
+        self.sale, self.outage = range(0), range(0)  # days
+        begins = 1 + int(rng.integers(self.days // 4, self.days // 2 + 1))
+        self.tracked = np.ones(rows)
+        if scenario.sale_lift:
+            self.sale = range(begins, begins + SALE_DAYS)
+            lift = scenario.sale_lift * self._factors(1, (SALE_SPREAD, SALE_SPREAD))
+            self._rate[row_of(begins) : row_of(self.sale.stop)] *= lift
+        if scenario.outage:
+            self.outage = range(begins, begins + OUTAGE_DAYS)
+            self.tracked[row_of(begins) : row_of(self.outage.stop)] = OUTAGE_TRACKED
+        if scenario.checkout_breaks_on:
+            self._rate[row_of(scenario.checkout_breaks_on) :] = 0
+
+    def _set_limits(self) -> None:
+        """The advertiser asks for about what the first day's budgets spend and earn."""
+        scenario, live = self.scenario, self.is_live[HISTORY]
+        spend, conversions = self._size[live].sum(), self._conversions[live]
+        self.total = float(round(spend * self.is_open[HISTORY:].sum()))
+        if scenario.fixed_sum:  # the sum is the limit, so the total leaves the last day its room
+            self.total = float(self.start.sum() * (self.days + OVERDELIVERY - 1))
+        costs = spend * (1 + scenario.target_slack)
+        cpa, roas = costs / conversions.sum(), conversions @ self.order_value[live] / costs
+        self.max_cpa = round(float(cpa), 2) if scenario.target == "cpa" else None
+        self.min_roas = round(float(roas), 2) if scenario.target == "roas" else None
+
+    def _ups_and_downs(self) -> Vector:
+        week = self._factors(WEEK, WEEKDAY_SPREADS)
+        week /= week[self._weekday[self.is_open]].mean(axis=0)
+        return np.array(week[self._weekday] * self._factors(self._shape[0], DAY_SPREADS))
+
+    def _factors(self, rows: int, spreads: tuple[float, float]) -> Vector:
+        """Log-normal, with a mean of 1."""
+        return np.array(np.exp(self._normals(rows, spreads) - np.square(spreads).sum() / 2))
+
+    def _normals(self, rows: int, spreads: tuple[float, float]) -> Vector:
+        shared, own = spreads
+        normal = self._rng.normal
+        return normal(0, shared, (rows, 1)) + normal(0, own, (rows, self._shape[1]))
