@@ -56,7 +56,7 @@ def propose(
     max_cpa: Annotated[float | None, typer.Option(metavar="AMOUNT", help="A CPA target.")] = None,
     min_roas: Annotated[float | None, typer.Option(metavar="RATIO", help="A ROAS target.")] = None,
     channels: Annotated[
-        int | None, _option("N", "64, the limit", "Group campaigns into at most this many.")
+        int | None, _option("N", "as many as need be", "Group campaigns into at most this many.")
     ] = None,
     shadow: Annotated[
         bool, typer.Option("--shadow", help="Only advise, while someone else sets the levers.")

@@ -106,6 +106,13 @@ def _notes(status: PlanStatus) -> Iterator[Text]:
         if status.reserved:
             words += f", with {_money(status.reserved, status)} reserved for the worst case"
         yield _text(f"{words}.", "yellow")
+    if status.projected_spend is not None and status.status in ("learning", "throttled"):
+        words = f"By the end, expect {_money(status.projected_spend, status)} spent"
+        if status.projected_conversions is not None:
+            words += f", {status.projected_conversions:,.0f} conversions"
+        if status.projected_revenue is not None:
+            words += f", {_money(status.projected_revenue, status)} of revenue"
+        yield _text(f"{words}.")
     for warning in status.warnings:
         yield _text(f"Warning: {warning}.", "yellow")
 

@@ -4,16 +4,21 @@ from streamlearn.core.exposure import budget_capacity, smallest_budget
 from streamlearn.core.ledger import Ledger
 from streamlearn.core.money import from_micros, show, to_micros
 from streamlearn.core.standing import LINEAR_DIGITS, Standing, standings
-from streamlearn.core.terms import ConstraintTerms, Terms
+from streamlearn.core.terms import ConstraintTerms, LeverValues, Terms
 from streamlearn.errors import EventError
 from streamlearn.events.outcome import NEVER_NEGATIVE
 
 
-def admit_plan(terms: Terms) -> None:
+def admit_plan(terms: Terms, running: Terms | None = None) -> None:
     for at, constraint in enumerate(terms.constraints):
-        if constraint.enforced_by == "guard":
-            admit = _admit_money if constraint.is_money else _admit_linear
-            admit(f"constraints.{at}", constraint, terms)
+        field = f"constraints.{at}"
+        if not constraint.is_money:
+            _admit_linear(field, constraint, terms)
+        elif constraint.limits_budgets:
+            _require_budgets(field, terms)
+            # Or a running plan could be refused because its smallest campaign has ended.
+            if constraint.is_return and not (running and constraint in running.constraints):
+                _require_start(field, constraint, terms)
 
 
 def admit_amendment(old: Terms, new: Terms, ledger: Ledger, period: int) -> None:
@@ -29,13 +34,14 @@ def admit_amendment(old: Terms, new: Terms, ledger: Ledger, period: int) -> None
         )
     if old.currency and new.currency != old.currency:
         raise _unsafe(f"currency: the ledger is in {old.currency}; start a new plan")
-    kinds = {lever.name: lever.kind for lever in new.levers}
-    for lever in old.levers:
-        if kinds.get(lever.name) != lever.kind:
-            raise _unsafe(
-                f"levers: {lever.name!r} is in force on the platform, so it must stay, as a "
-                f"{lever.kind}; to hold it still, give it equal min and max"
-            )
+    guarded = [constraint for constraint in new.constraints if constraint.limits_budgets]
+    if guarded and not old.is_capped and any(each.is_money for each in old.constraints):
+        raise _unsafe(
+            f"constraints.{new.constraints.index(guarded[0])}: the guard cannot take this over, "
+            "since no budget lever has limited spend so far; start a new plan"
+        )
+    if any(constraint.is_return for constraint in guarded):
+        _require_exact_exclusions(new, ledger, period)
     doomed = {s.constraint.name for s in standings(old, ledger) if _is_doomed(s, old, ledger)}
     for at, standing in enumerate(standings(new, ledger)):
         constraint = standing.constraint
@@ -47,7 +53,36 @@ def admit_amendment(old: Terms, new: Terms, ledger: Ledger, period: int) -> None
             )
         # A pause is never refused over a balance: stopping cannot make anything worse.
         if _is_doomed(standing, new, ledger) and constraint.name not in doomed and not new.paused:
-            raise _unsafe(f"constraints.{at}{_remedy(standing)}; to stop at once, set paused")
+            remedy = _remedy(standing)
+            if constraint.is_return and new.exclusions != old.exclusions:
+                remedy += " unless the exclusions stay as they are"
+            raise _unsafe(f"constraints.{at}{remedy}; to stop at once, set paused")
+
+
+def admit_levers(old: Terms, new: Terms, in_force: LeverValues, previous: LeverValues) -> None:
+    """No later decision names a lever that is left out, so its campaign must be paused for good.
+
+    That takes a budget of 0 since the period before, because a campaign manager may skip a
+    decision that another follows at once.
+    """
+    running: dict[str, bool] = {}
+    for at in old.budget_positions:
+        channel = old.levers[at].channel or old.levers[at].name
+        running[channel] = running.get(channel, False) or bool(in_force[at] or previous[at])
+    kinds = {lever.name: lever.kind for lever in new.levers}
+    for lever in old.levers:
+        if kinds.get(lever.name, lever.kind) != lever.kind:
+            raise _unsafe(f"levers: {lever.name!r} is in force as a {lever.kind}, so it stays one")
+        if lever.name in kinds:
+            continue
+        if running.get(lever.channel or lever.name, True):
+            raise _unsafe(
+                f"levers: {lever.name!r} is in force on the platform. To retire it, give its "
+                "channel's budget a min and max of 0, and leave it out in a later period; to hold "
+                "it still, give it equal min and max"
+            )
+        if any(lever.name in each.metric_weights for each in new.constraints if not each.is_money):
+            raise _unsafe(f"levers: {lever.name!r} must stay while a constraint weighs it")
 
 
 def _is_doomed(standing: Standing, terms: Terms, ledger: Ledger) -> bool:
@@ -65,19 +100,32 @@ def _remedy(standing: Standing) -> str:
     return f": its balance would be {show(-short)}, beyond repair by the horizon; loosen it"
 
 
-def _admit_money(field: str, constraint: ConstraintTerms, terms: Terms) -> None:
+def _require_exact_exclusions(terms: Terms, ledger: Ledger, period: int) -> None:
+    for at, each in enumerate(terms.exclusions):
+        if folded := ledger.first_folded(each.first, min(each.last, period - 1)):
+            raise _unsafe(
+                f"exclusions.{at}: period {folded} has left the restatement window, so its "
+                "figures can no longer be taken out of a CPA or ROAS; begin the exclusion at "
+                f"period {ledger.periods[0]} or later"
+            )
+
+
+def _require_budgets(field: str, terms: Terms) -> None:
+    if terms.is_capped:
+        return
     capped = {terms.levers[at].channel for at in terms.budget_positions}
     if not capped:
         raise _unsafe(f"{field}: nothing limits a period's spend; add a lever of kind budget")
-    for lever in terms.levers:
-        if None not in capped and lever.channel is not None and lever.channel not in capped:
-            raise _unsafe(
-                f"{field}: nothing limits the spend of channel {lever.channel!r}; give it a "
-                "budget lever, or add one without a channel"
-            )
+    channel = next(x.channel for x in terms.levers if x.channel and x.channel not in capped)
+    raise _unsafe(
+        f"{field}: nothing limits the spend of channel {channel!r}; give it a budget lever, or "
+        "add one without a channel"
+    )
+
+
+def _require_start(field: str, constraint: ConstraintTerms, terms: Terms) -> None:
     smallest = smallest_budget(terms)
-    startable = budget_capacity(terms, to_micros(constraint.allowance)) >= smallest
-    if constraint.kind != "budget" and not startable:
+    if budget_capacity(terms, to_micros(constraint.allowance)) < smallest:
         needed = show(from_micros(smallest) * terms.overdelivery)
         raise _unsafe(
             f"{field}.allowance: a first period may earn nothing, so {show(constraint.allowance)} "

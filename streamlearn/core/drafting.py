@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import orjson
 from babel.numbers import get_currency_precision
@@ -43,13 +43,14 @@ def draft_terms(plan: Plan) -> Terms:
     _require_distinct("groups", [name for group in plan.groups for name in group.levers])
     calendar, horizon = draft_calendar(plan)
     total = min((c.total for c in plan.constraints if c.kind == "budget"), default=None)
-    budgets = sum(lever.kind == "budget" for lever in plan.levers)
+    budgets = sum(lever.kind == "budget" and lever.max > 0 for lever in plan.levers)
     pace = None if total is None else total / horizon / max(budgets, 1)
 
     levers = [
         _lever(f"levers.{at}", lever, pace, plan.currency) for at, lever in enumerate(plan.levers)
     ]
-    groups = tuple(_group(plan, at, levers) for at in range(len(plan.groups)))
+    positions = {lever.name: at for at, lever in enumerate(levers)}
+    groups = tuple(_group(plan, at, levers, positions) for at in range(len(plan.groups)))
     starts = settle(
         levers,
         groups,
@@ -109,7 +110,8 @@ def _lever(field: str, lever: Lever, pace: float | None, currency: str | None) -
         raise _invalid(f"{field}.safe: a budget's safe value is always 0; leave it out")
     if lever.measure and lever.kind != "target":
         raise _invalid(f"{field}.measure: only a lever of kind target has one")
-    if lever.start is not None and not lever.min <= lever.start <= lever.max:
+    has_ended = lever.kind == "budget" and not lever.max
+    if lever.start is not None and not lever.min <= lever.start <= lever.max and not has_ended:
         raise _invalid(f"{field}.start: {show(lever.start)} is not between min and max")
     step = from_micros(to_micros(lever.step or _default_step(lever, currency)))
     if step < FINEST_STEP:
@@ -159,9 +161,10 @@ def _is_roas(lever: Lever, plan: Plan) -> bool:
     return plan.objective == "revenue" or any(each.kind == "roas" for each in plan.constraints)
 
 
-def _group(plan: Plan, at: int, levers: Sequence[LeverTerms]) -> GroupTerms:
+def _group(
+    plan: Plan, at: int, levers: Sequence[LeverTerms], positions: Mapping[str, int]
+) -> GroupTerms:
     field, group = f"groups.{at}", plan.groups[at]
-    positions = {lever.name: position for position, lever in enumerate(levers)}
     for name in group.levers:
         if name not in positions:
             raise _invalid(f"{field}.levers: the plan has no lever named {name!r}")

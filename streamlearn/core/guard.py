@@ -6,16 +6,12 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from streamlearn.core.exposure import (
-    budget_capacity,
-    fit_budgets,
-    higher,
-    smallest_budget,
-    worst_spend,
-)
+from streamlearn.core.exposure import budget_capacity, smallest_budget, worst_spend
+from streamlearn.core.grants import Grants, worst_spends
 from streamlearn.core.money import from_micros, show
 from streamlearn.core.standing import LINEAR_DIGITS, Standing
 from streamlearn.core.terms import LeverValues, Terms
+from streamlearn.core.throttle import fit_budgets, held_to
 from streamlearn.events.outputs import Status
 
 
@@ -39,9 +35,19 @@ class Request(NamedTuple):
 
     period: int
     wanted: LeverValues  # already within the lever set
-    peak: LeverValues  # the highest value that each lever has had in this period
+    worth: Sequence[float]  # by lever, or empty
+    peak: LeverValues  # the highest values in this period's own decisions
+    grants: Grants
     stop: Stop | None  # the stop in force until now
     learner_fault: str | None
+
+
+class Limit(NamedTuple):
+    """What the current period may spend, in micros."""
+
+    standing: Standing
+    room: int
+    capacity: int  # the largest sum of budgets whose worst case fits in the room
 
 
 def review(terms: Terms, standings: Sequence[Standing], request: Request) -> Verdict:
@@ -52,33 +58,65 @@ def review(terms: Terms, standings: Sequence[Standing], request: Request) -> Ver
         return Verdict("completed", terms.safe_levers, period, final_stop)
 
     linear = [standing for standing in standings if not standing.constraint.is_money]
-    tightest = tightest_money(standings)
-    stop = final_stop or _new_stop(terms, linear, tightest, request)
+    limit = spending_limit(terms, standings, request.grants, period)
+    stop = final_stop or _new_stop(terms, linear, limit, request)
     if stop or terms.paused:
         status: Status = "paused" if terms.paused else "hard_stop"
         return Verdict(status, terms.safe_levers, terms.horizon, stop)
 
+    levers = _affordable(terms, request, limit) if limit else request.wanted
     lasting = [terms.horizon, *(_last_free_period(terms, each, period) for each in linear)]
-    if tightest is None:
-        return Verdict("learning", request.wanted, min(lasting))
-    room = tightest.room
-    levers = fit_budgets(terms, request.wanted, request.peak, budget_capacity(terms, room))
-    if each_period := worst_spend(terms, levers):
-        spare = room - worst_spend(terms, higher(request.peak, levers))
-        lasting.append(period + max(0, spare) // each_period)
-    if levers == request.wanted:
-        return Verdict("learning", levers, min(lasting))
-    return Verdict("throttled", levers, min(lasting), throttled_by=tightest.constraint.name)
+    money = [standing for standing in standings if standing.constraint.limits_budgets]
+    if money and any(levers[at] for at in terms.budget_positions):
+        costs = list(worst_spends(terms, request.grants, levers, period, terms.horizon))
+        # The current period needs no room where its budgets are within what was granted.
+        lasting += [max(period, _last_affordable_period(terms, each, costs)) for each in money]
+    if limit and levers != request.wanted:
+        return Verdict("throttled", levers, min(lasting), None, limit.standing.constraint.name)
+    return Verdict("learning", levers, min(lasting))
 
 
-def tightest_money(standings: Sequence[Standing]) -> Standing | None:
-    """Money constraints share one worst case, so the guarded one with least room speaks for all."""
-    money = [s for s in standings if s.constraint.is_money and s.constraint.enforced_by == "guard"]
-    return min(money, key=lambda standing: standing.room, default=None)
+def spending_limit(
+    terms: Terms, standings: Sequence[Standing], grants: Grants, period: int
+) -> Limit | None:
+    """Money constraints share one worst case, so the one with least room speaks for all."""
+    binding = [
+        standing
+        for standing in standings
+        if standing.constraint.limits_budgets
+        and period not in terms.excluded_for(standing.constraint)
+    ]
+    if not binding:
+        return None
+    tightest = min(binding, key=lambda standing: standing.room)
+    room = tightest.room - int(grants[0].retired)
+    return Limit(tightest, room, budget_capacity(terms, room))
+
+
+def _affordable(terms: Terms, request: Request, limit: Limit) -> LeverValues:
+    wanted, peak = request.wanted, request.grants[0].levers
+    if worst_spend(terms, peak) > limit.room:
+        # If the period did begin on those budgets, only a raise adds to what it can spend. But it
+        # may not have, so the period's own decisions must still fit together.
+        wanted, peak = held_to(terms, wanted, peak), request.peak
+    return fit_budgets(terms, wanted, request.worth, peak, limit.capacity)
+
+
+def _last_affordable_period(
+    terms: Terms, standing: Standing, costs: Sequence[tuple[int, int, int]]
+) -> int:
+    """The last period up to which the worst case fits in the constraint's room every time."""
+    room, excluded = max(0, standing.room), terms.excluded_for(standing.constraint)
+    for begins, ends, cost in costs:
+        for first, last in excluded.outside(begins, ends):
+            if room < (last - first + 1) * cost:
+                return first - 1 + room // cost
+            room -= (last - first + 1) * cost
+    return terms.horizon
 
 
 def _new_stop(
-    terms: Terms, linear: Sequence[Standing], tightest: Standing | None, request: Request
+    terms: Terms, linear: Sequence[Standing], limit: Limit | None, request: Request
 ) -> Stop | None:
     since = request.stop.since_period if request.stop else request.period
     for standing in linear:
@@ -89,19 +127,19 @@ def _new_stop(
         if _margin(terms, standing, request.period, standing.reserved) < 0:
             reason = "unreported periods may have used up its margin; their outcomes can lift this"
             return Stop(standing.constraint.name, since, reason)
-    if tightest and budget_capacity(terms, tightest.room) < smallest_budget(terms):
-        return Stop(tightest.constraint.name, since, _no_room(tightest))
+    if limit and limit.capacity < smallest_budget(terms):
+        return Stop(limit.standing.constraint.name, since, _no_room(limit.standing, limit.room))
     if request.learner_fault:
         return Stop(None, since, request.learner_fault)
     return None
 
 
-def _no_room(standing: Standing) -> str:
+def _no_room(standing: Standing, room: int) -> str:
     what = "budget" if standing.constraint.kind == "budget" else "allowance"
     if standing.breached:
         excess = -standing.balance - standing.constraint.allowance
         return f"the {what} is exceeded by {show(excess)}"
-    left = show(from_micros(max(0, standing.room)))
+    left = show(from_micros(max(0, room)))
     reason = f"the {what} has {left} left, too little for the smallest budget's worst case"
     if standing.reserved:
         reason += f"; {show(standing.reserved)} is reserved for unreported periods"

@@ -2,10 +2,11 @@
 
 The latest periods are kept one by one, so that a restatement replaces its period exactly.
 Older ones are folded into a sum, so that the ledger does not grow with the periods played.
+An excluded period is also kept by itself, so that its exclusion can be withdrawn.
 """
 
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import fsum
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from streamlearn.core.money import MONEY_METRICS, from_micros, to_micros
+from streamlearn.core.period_set import NO_PERIODS, PeriodSet
 from streamlearn.core.terms import LeverValues
 
 
@@ -45,7 +47,9 @@ class Column(Struct, frozen=True, array_like=True):
     open: list[float]
     closed: float = 0.0
 
-    def total(self) -> float:
+    def total(self, less: Sequence[float] = ()) -> float:
+        if less:  # in one exact sum, so that a wild figure that is left out leaves no trace
+            return fsum([*self.open, self.closed, *(-value for value in less)])
         return fsum(self.open) + self.closed
 
 
@@ -59,9 +63,28 @@ class Ledger(Struct, frozen=True, array_like=True):
     metrics: dict[str, Column] = {}
     levers: dict[str, Column] = {}
     unreported: tuple[Unreported, ...] = ()
+    excluded: dict[int, dict[str, float]] = {}  # the metrics of periods that closed while excluded
 
-    def totals(self) -> dict[str, float]:
-        return {name: _shown(name, column.total()) for name, column in self.metrics.items()}
+    def totals(self, without: PeriodSet = NO_PERIODS) -> dict[str, float]:
+        """Only periods that are known one by one can be left out."""
+        left_out = self.known_within(without)
+        return {
+            name: _shown(name, column.total([row.get(name, 0.0) for row in left_out]))
+            for name, column in self.metrics.items()
+        }
+
+    def known_within(self, periods: PeriodSet) -> list[dict[str, float]]:
+        """The stored metrics of each of these periods that is known by itself."""
+        if not periods:
+            return []
+        rows = [row for period, row in self.excluded.items() if period in periods]
+        return rows + [self._row(period) for period in self.periods if period in periods]
+
+    def first_folded(self, first: int, last: int) -> int | None:
+        """The first of these ended periods that is known only as part of a sum."""
+        ranges = [(period, period) for period in (*self.periods, *self.excluded)]
+        known = PeriodSet([*ranges, *((run.first, run.last) for run in self.unreported)])
+        return next((begins for begins, _ in known.outside(max(first, 1), last)), None)
 
     def lever_totals(self) -> dict[str, float]:
         return {name: column.total() for name, column in self.levers.items()}
@@ -97,7 +120,7 @@ class Ledger(Struct, frozen=True, array_like=True):
                 return replace(self, unreported=(*runs[:-1], joined))
         return replace(self, unreported=(*runs, run))
 
-    def record(self, period: int, entry: Entry, window: int) -> "Ledger":
+    def record(self, period: int, entry: Entry, window: int, excluded: PeriodSet) -> "Ledger":
         """Enter a first report or a restatement, and close all but the latest `window` periods."""
         at = bisect_left(self.periods, period)
         restated = self.periods[at : at + 1] == [period]
@@ -115,15 +138,26 @@ class Ledger(Struct, frozen=True, array_like=True):
                 updated[name] = Column(values[closing:], column.closed + fsum(values[:closing]))
             return updated
 
+        row = {name: _stored(name, value) for name, value in entry.metrics.items()}
+        kept = {}
+        for closed in [*self.periods[:at], period, *self.periods[after:]][:closing]:
+            if closed in excluded:
+                kept[closed] = row if closed == period else self._row(closed)
         return Ledger(
             reported=self.reported + (not restated),
             periods=entered(self.periods, period),
             revisions=entered(self.revisions, entry.revision),
             details=entered(self.details, entry.details),
-            metrics=tallied(self.metrics, {k: _stored(k, v) for k, v in entry.metrics.items()}),
+            metrics=tallied(self.metrics, row),
             levers=tallied(self.levers, entry.levers),
             unreported=tuple(part for run in self.unreported for part in _without(run, period)),
+            excluded=self.excluded | kept if kept else self.excluded,
         )
+
+    def _row(self, period: int) -> dict[str, float]:
+        """An open period's metrics, as they are stored."""
+        at = bisect_left(self.periods, period)
+        return {name: column.open[at] for name, column in self.metrics.items()}
 
 
 def _without(run: Unreported, period: int) -> list[Unreported]:

@@ -1,5 +1,6 @@
 """The lever set: ranges, steps, change limits and fixed sums."""
 
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -92,8 +93,13 @@ def project_to_sum(point: Vector, low: Vector, high: Vector, total: float) -> Ve
     """
     # The answer is the point shifted equally and clipped; its sum is piecewise linear in the shift.
     shifts = np.sort(np.concatenate([low - point, high - point]))
-    sums = np.clip(point + shifts[:, None], low, high).sum(axis=1)
-    return np.clip(point + np.interp(total, sums, shifts), low, high)
+
+    def sum_at(shift: float) -> float:
+        return float(np.minimum(np.maximum(point + shift, low), high).sum())
+
+    above = bisect_right(shifts, total, key=sum_at)
+    around = shifts[max(0, above - 1) : above + 1]
+    return np.clip(point + np.interp(total, list(map(sum_at, around)), around), low, high)
 
 
 def _whole_shares(point: Vector, low: Vector, high: Vector, total: int) -> list[int]:
@@ -102,8 +108,10 @@ def _whole_shares(point: Vector, low: Vector, high: Vector, total: int) -> list[
     exact = project_to_sum(np.clip(point, low - span, high + span), low, high, total)
     counts = [int(share) for share in np.floor(exact)]
     order = np.argsort(np.floor(exact) - exact, kind="stable")
+    missing = total - sum(counts)
     for most_each in (1, abs(total) + int(span)):  # the second pass mends rounding error alone
         for at in order:
-            missing = min(total - sum(counts), most_each)
-            counts[at] = int(min(max(counts[at] + missing, int(low[at])), int(high[at])))
+            count = min(max(counts[at] + min(missing, most_each), int(low[at])), int(high[at]))
+            missing -= count - counts[at]
+            counts[at] = count
     return counts

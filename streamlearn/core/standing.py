@@ -10,10 +10,12 @@ LINEAR_DIGITS = 9  # so that float error cannot tip a balance that is exactly ze
 
 
 class Standing(NamedTuple):
+    """For a CPA or ROAS, the figures leave excluded periods out."""
+
     constraint: ConstraintTerms
     balance: float
     reserved: float  # the worst that unreported periods can take from the balance
-    breached: bool
+    breached: bool  # never, for a mere aim
 
     @property
     def room(self) -> int:
@@ -23,19 +25,22 @@ class Standing(NamedTuple):
 
 
 def standings(terms: Terms, ledger: Ledger) -> list[Standing]:
-    totals, lever_totals = ledger.totals(), ledger.lever_totals()
-    reserved_spend = from_micros(sum([run.count * run.worst_spend for run in ledger.unreported]))
-    unreported = sum([run.count for run in ledger.unreported])
     result = []
     for constraint in terms.constraints:
-        weighed = constraint.weigh(totals, lever_totals)
+        excluded = terms.excluded_for(constraint)
+        weighed = constraint.weigh(ledger.totals(excluded), ledger.lever_totals())
         if constraint.is_money:
             micros = to_micros(constraint.total) + to_micros(weighed)
+            reserved = sum(
+                [excluded.count_outside(u.first, u.last) * u.worst_spend for u in ledger.unreported]
+            )
             breached = bool(constraint.enforced_by) and micros < -to_micros(constraint.allowance)
-            result.append(Standing(constraint, from_micros(micros), reserved_spend, breached))
+            result.append(
+                Standing(constraint, from_micros(micros), from_micros(reserved), breached)
+            )
         else:
             balance = round(constraint.constant * ledger.reported + weighed, LINEAR_DIGITS)
-            reserved = unreported * max(0.0, -constraint.worst)
+            reserved = sum([run.count for run in ledger.unreported]) * max(0.0, -constraint.worst)
             breached = ledger.reported == terms.horizon and balance <= 0
             result.append(Standing(constraint, balance, reserved, breached))
     return result

@@ -4,11 +4,13 @@ Terms are stored with the state, so a later change of defaults never alters a ru
 """
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Literal
 
 from msgspec import Struct
 
 from streamlearn.core.calendar import Calendar
+from streamlearn.core.period_set import NO_PERIODS, PeriodSet
 from streamlearn.events.plan import LeverKind
 
 LeverValues = tuple[float, ...]  # one for each of the plan's levers, in order
@@ -52,6 +54,15 @@ class ConstraintTerms(Struct, frozen=True, array_like=True):
     def is_money(self) -> bool:
         return self.kind != "linear"
 
+    @property
+    def is_return(self) -> bool:
+        return self.kind in ("cpa", "roas")
+
+    @property
+    def limits_budgets(self) -> bool:
+        """Whether the guard throttles for it."""
+        return self.is_money and self.enforced_by == "guard"
+
     def weigh(self, metrics: Mapping[str, float], levers: Mapping[str, float]) -> float:
         """Σ weight × value. A metric that is absent counts as 0."""
         weighed = 0.0
@@ -85,7 +96,9 @@ class ExclusionTerms(Struct, frozen=True, array_like=True):
     last: int
 
 
-class Terms(Struct, frozen=True, array_like=True):
+class Terms(Struct, frozen=True, array_like=True, dict=True):
+    """The lists that its properties give are shared between calls, and must not be changed."""
+
     horizon: int
     objective: str
     levers: tuple[LeverTerms, ...]
@@ -104,23 +117,48 @@ class Terms(Struct, frozen=True, array_like=True):
     adjustments: tuple[AdjustmentTerms, ...] = ()
     exclusions: tuple[ExclusionTerms, ...] = ()
 
-    @property
+    @cached_property
+    def names(self) -> list[str]:
+        return [lever.name for lever in self.levers]
+
+    @cached_property
     def start_levers(self) -> LeverValues:
         return tuple([lever.start for lever in self.levers])
 
-    @property
+    @cached_property
     def safe_levers(self) -> LeverValues:
         return tuple([lever.safe for lever in self.levers])
 
-    @property
+    @cached_property
     def budget_positions(self) -> list[int]:
         return [at for at, lever in enumerate(self.levers) if lever.kind == "budget"]
 
-    @property
+    @cached_property
+    def is_capped(self) -> bool:
+        """Whether budget levers limit all spend."""
+        capped = {self.levers[at].channel for at in self.budget_positions}
+        channels = {lever.channel for lever in self.levers} - {None}
+        return None in capped or (bool(capped) and channels <= capped)
+
+    @cached_property
+    def excluded(self) -> PeriodSet:
+        return PeriodSet((each.first, each.last) for each in self.exclusions)
+
+    @cached_property
     def metrics(self) -> list[str]:
         """The metrics that every outcome must hold, the objective first."""
         weighed = [name for constraint in self.constraints for name in constraint.metric_weights]
         return list(dict.fromkeys([self.objective, *weighed]))
 
     def by_name(self, values: LeverValues) -> dict[str, float]:
-        return {lever.name: value for lever, value in zip(self.levers, values, strict=True)}
+        return dict(zip(self.names, values, strict=True))
+
+    def excluded_for(self, constraint: ConstraintTerms) -> PeriodSet:
+        """The periods that count neither for nor against it."""
+        return self.excluded if constraint.is_return else NO_PERIODS
+
+    def guarantees(self, constraint: ConstraintTerms) -> bool:
+        """In shadow mode the guard's decisions are not applied."""
+        return constraint.enforced_by == "platform" or bool(
+            constraint.enforced_by and not self.shadow
+        )

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 import orjson
 
 from streamlearn.core.standing import Standing
+from streamlearn.engine.changes import changes
+from streamlearn.engine.projection import projection
 from streamlearn.engine.state import PlanState
 from streamlearn.events import Output
 
@@ -21,6 +23,7 @@ def decision(
     if verdict.throttled_by is not None:
         proposed = terms.by_name(plan.thinking.wanted)
         throttle = {"constraint": verdict.throttled_by, "proposed": proposed}
+    totals = {**dict.fromkeys(terms.metrics, 0.0), **totals}
     return {
         "type": "decision",
         "advertiser_id": advertiser_id,
@@ -28,6 +31,7 @@ def decision(
         "period": plan.period,
         "sequence": plan.sequence,
         "levers": terms.by_name(verdict.levers),
+        "changes": changes(plan),
         "paused": _paused_channels(plan),
         "valid_through": verdict.valid_through,
         "safe_levers": terms.by_name(terms.safe_levers),
@@ -44,10 +48,17 @@ def decision(
         },
         "throttle": throttle,
         "constraints": {
-            constraint.name: {"balance": balance, "reserved": reserved, "breached": breached}
+            constraint.name: {
+                "balance": balance,
+                "reserved": reserved,
+                "breached": breached,
+                "guaranteed": terms.guarantees(constraint),
+                "enforced_by": constraint.enforced_by,
+            }
             for constraint, balance, reserved, breached in standings
         },
-        "totals": {**dict.fromkeys(terms.metrics, 0.0), **totals},
+        "totals": totals,
+        "projection": projection(plan, totals),
         "why": orjson.loads(plan.thinking.why),
     }
 

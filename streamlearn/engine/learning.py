@@ -1,21 +1,22 @@
 """Consulting a plan's learner, so that nothing it does can reach the ledger or another plan."""
 
 from collections.abc import Mapping, Sequence
-from math import inf, isfinite
+from math import inf, isfinite, isnan
 
 import orjson
 from msgspec.structs import replace
 
-from streamlearn.core.exposure import budget_capacity
-from streamlearn.core.guard import tightest_money
+from streamlearn.core.guard import spending_limit
 from streamlearn.core.levers import reach, settle
 from streamlearn.core.money import from_micros
 from streamlearn.core.standing import Standing
+from streamlearn.core.terms import Terms
 from streamlearn.engine.periods import Change
+from streamlearn.engine.projection import after_restatement
 from streamlearn.engine.state import PlanState, Thinking
-from streamlearn.learners import LEARNERS, Situation
+from streamlearn.learners import LEARNERS, Proposal, Situation
 
-FAULT_LENGTH = 300  # characters of an exception's message that a decision carries
+TEXT_LENGTH = 300  # characters of a reason, or of an exception's message, that a decision carries
 
 
 def think(change: Change, standings: Sequence[Standing], totals: Mapping[str, float]) -> Thinking:
@@ -31,16 +32,14 @@ def think(change: Change, standings: Sequence[Standing], totals: Mapping[str, fl
         if plan.period > terms.horizon:
             return Thinking(learner.save(), terms.safe_levers)
         if not change.needs_proposal:
-            return replace(plan.thinking, memory=learner.save())
+            remaining = after_restatement(plan, change.lessons[0], totals)
+            return replace(plan.thinking, memory=learner.save(), remaining=remaining)
         situation = _situation(plan, standings, totals)
-        levers, why, *_ = learner.ask(situation)
-        if not all(map(isfinite, levers)):
-            raise ValueError(f"it proposed {list(map(float, levers))}")
-        wanted = settle(terms.levers, terms.groups, levers, situation.low, situation.high)
-        return Thinking(learner.save(), wanted, orjson.dumps(why))
+        proposal = learner.ask(situation)
+        return _checked(terms, situation, proposal, learner.save())
     except Exception as error:
         # The memory stays as it was before the event, and the next period tries again.
-        cause = ascii(error)[:FAULT_LENGTH]
+        cause = ascii(error)[:TEXT_LENGTH]
         fault = f"the {terms.learner} learner failed, so the levers are safe: {cause}"
         return Thinking(plan.thinking.memory, terms.safe_levers, fault=fault)
 
@@ -48,12 +47,33 @@ def think(change: Change, standings: Sequence[Standing], totals: Mapping[str, fl
 def _situation(
     plan: PlanState, standings: Sequence[Standing], totals: Mapping[str, float]
 ) -> Situation:
-    tightest = tightest_money(standings)
-    capacity = from_micros(max(0, budget_capacity(plan.terms, tightest.room))) if tightest else inf
+    limit = spending_limit(plan.terms, standings, plan.grants, plan.period)
+    capacity = from_micros(max(0, limit.capacity)) if limit else inf
     low, high = reach(plan.terms, plan.previous)
-    unreported = plan.period - 1 - plan.ledger.reported
-    runs = plan.ledger.unreported if tightest else ()
-    idle = sum([run.count for run in runs if not run.worst_spend])
+    unreported, idle = plan.period - 1 - plan.ledger.reported, plan.idle_periods
     return Situation(
         plan.period, totals, standings, unreported, idle, plan.previous, low, high, capacity
     )
+
+
+def _checked(terms: Terms, situation: Situation, proposal: Proposal, memory: bytes) -> Thinking:
+    levers, why, reasons, worth, remaining = proposal
+    if not all(map(isfinite, levers)):
+        raise ValueError(f"it proposed {list(map(float, levers))}")
+    if {len(reasons), len(worth)} - {0, len(terms.levers)}:
+        raise ValueError("its reasons or its worth are not one for each lever")
+    return Thinking(
+        memory,
+        settle(terms.levers, terms.groups, levers, situation.low, situation.high),
+        orjson.dumps(why),
+        reasons=tuple([str(reason)[:TEXT_LENGTH] if reason else None for reason in reasons]),
+        worth=_known_worth(terms, worth) if len(worth) else (),
+        remaining={k: float(v) for k, v in (remaining or {}).items() if isfinite(v)},
+    )
+
+
+def _known_worth(terms: Terms, worth: Sequence[float]) -> tuple[float, ...]:
+    """Budgets whose worth is NaN rank together, at the median of the others."""
+    known = sorted([worth[at] for at in terms.budget_positions if not isnan(worth[at])])
+    usual = known[len(known) // 2] if known else 0.0
+    return tuple([float(usual if isnan(each) else each) for each in worth])

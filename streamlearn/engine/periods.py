@@ -1,13 +1,14 @@
 """Outcomes and ticks: moving a plan through its periods and keeping its ledger."""
 
 import zlib
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import orjson
 from msgspec.structs import replace
 
 from streamlearn.core.dating import period_of
-from streamlearn.core.exposure import worst_spend
+from streamlearn.core.grants import carried_into, worst_spends
 from streamlearn.core.ledger import Entry, Unreported
 from streamlearn.core.levers import presumed_levers
 from streamlearn.engine.state import PlanState
@@ -46,13 +47,16 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> Change | None:
         plan = _advance(plan, period + 1)
 
     stated = outcome.levers or {}
+    if stated and plan.retired_levers:
+        retired = set(plan.retired_levers)
+        stated = {name: value for name, value in stated.items() if name not in retired}
     if earlier:
         levers, as_proposed = earlier.levers | stated, False
     elif terms.shadow and plan.ledger.awaited(period):
         levers = presumed_levers(terms, outcome.metrics, outcome.channels) | stated
         as_proposed = False
         if period == plan.period - 1:  # advice starts from what is really in force
-            plan = replace(plan, previous=tuple(levers[lever.name] for lever in terms.levers))
+            plan = replace(plan, previous=tuple(levers[name] for name in terms.names))
     elif run := plan.ledger.awaited(period):
         decided = terms.by_name(run.levers)
         levers = decided | stated
@@ -67,7 +71,7 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> Change | None:
     entry = Entry(outcome.revision, outcome.metrics, weighed, _details(outcome))
     if earlier and plan.ledger.holds(period, entry):
         return None
-    _require_fields(plan, outcome)
+    _require_fields(plan, outcome, stated)
 
     lesson = Observation(
         period=period,
@@ -78,7 +82,7 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> Change | None:
         replaces=earlier.metrics if earlier else None,
         as_proposed=as_proposed,
     )
-    ledger = plan.ledger.record(period, entry, terms.restatement_window)
+    ledger = plan.ledger.record(period, entry, terms.restatement_window, terms.excluded)
     # Restatements come in bursts and say little, so they never move levers within a period.
     return Change(replace(plan, ledger=ledger), (lesson,), needs_proposal=not earlier)
 
@@ -87,14 +91,15 @@ def _advance(plan: PlanState, period: int) -> PlanState:
     """Begin `period`, reserving the worst case of each period that thereby ends."""
     terms, levers = plan.terms, plan.verdict.levers
     as_proposed = plan.verdict.status == "learning"
-    worst = float(worst_spend(terms, plan.peak))
-    ledger = plan.ledger.reserve(Unreported(plan.period, plan.period, worst, levers, as_proposed))
-    if period > plan.period + 1:
-        worst = float(worst_spend(terms, levers))
-        ledger = ledger.reserve(Unreported(plan.period + 1, period - 1, worst, levers, False))
-    # Until the next decision is applied, the new period runs on the old one while that is valid.
-    peak = levers if plan.verdict.valid_through >= period else terms.safe_levers
-    return replace(plan, period=period, ledger=ledger, previous=levers, peak=peak)
+    worst = plan.grants[0].worst_spend(terms)
+    ended = Unreported(plan.period, plan.period, float(worst), levers, as_proposed)
+    ledger = plan.ledger.reserve(ended)
+    for first, last, worst in worst_spends(terms, plan.grants, levers, plan.period + 1, period - 1):
+        ledger = ledger.reserve(Unreported(first, last, float(worst), levers, False))
+    grants = carried_into(plan.grants, period, terms.safe_levers)
+    return replace(
+        plan, period=period, ledger=ledger, previous=levers, peak=terms.safe_levers, grants=grants
+    )
 
 
 def _details(outcome: Outcome) -> int:
@@ -110,15 +115,12 @@ def _require_period(plan: PlanState, period: int, last: int) -> None:
         raise EventError("period_out_of_range", cause)
 
 
-def _require_fields(plan: PlanState, outcome: Outcome) -> None:
+def _require_fields(plan: PlanState, outcome: Outcome, levers: Mapping[str, float]) -> None:
     for name in plan.terms.metrics:
         if name not in outcome.metrics:
             raise EventError("invalid_event", f"metrics.{name}: required, since the plan uses it")
-    if outcome.levers:
-        known = {lever.name for lever in plan.terms.levers}
-        for name in outcome.levers:
-            if name not in known:
-                raise EventError("invalid_event", f"levers.{name}: the plan has no such lever")
+    if levers and (unknown := levers.keys() - plan.terms.names):
+        raise EventError("invalid_event", f"levers.{min(unknown)}: the plan has no such lever")
     new = outcome.metrics.keys() - plan.ledger.metrics.keys() - set(plan.terms.metrics)
     if new and len(new) + len(plan.ledger.metrics) > MAX_METRICS:
         cause = f"metrics.{min(new)}: a plan's outcomes can name {MAX_METRICS} metrics in all"

@@ -4,8 +4,10 @@ import orjson
 from msgspec.structs import replace
 from pydantic import ValidationError
 
-from streamlearn.core.admission import admit_amendment, admit_plan
+from streamlearn.core.admission import admit_amendment, admit_levers, admit_plan
 from streamlearn.core.drafting import draft_terms
+from streamlearn.core.exposure import worst_spend
+from streamlearn.core.grants import Grant
 from streamlearn.core.guard import Verdict
 from streamlearn.core.ledger import Ledger
 from streamlearn.core.terms import LeverValues, Terms
@@ -15,6 +17,7 @@ from streamlearn.engine.warm_start import recollection, warm_start
 from streamlearn.errors import EventError
 from streamlearn.events import Plan
 from streamlearn.events.faults import describe
+from streamlearn.events.fields import MAX_LEVERS
 from streamlearn.learners import LEARNERS
 
 MAX_PLANS = 64  # an advertiser's state travels as one Kafka message
@@ -37,8 +40,9 @@ def apply_plan(state: AdvertiserState, plan: Plan) -> Change | None:
         )
     _require_learner(plan)
     terms = draft_terms(plan)
-    admit_plan(terms)
+    admit_plan(terms, running.terms if running else None)
     if running:
+        admit_levers(running.terms, terms, running.verdict.levers, running.previous)
         admit_amendment(running.terms, terms, running.ledger, running.period)
         amended = replace(_amended(running, terms), source=source, revision=plan.revision)
         return Change(amended, past=None if amended.thinking.memory else recollection(running))
@@ -52,6 +56,7 @@ def apply_plan(state: AdvertiserState, plan: Plan) -> Change | None:
             verdict=Verdict("learning", terms.safe_levers, 0),
             previous=terms.start_levers,
             peak=terms.safe_levers,
+            grants=(Grant(1, terms.safe_levers),),
         ),
         past=warm_start(state, plan, terms),
     )
@@ -83,11 +88,18 @@ def _require_learner(plan: Plan) -> None:
 
 
 def _amended(plan: PlanState, terms: Terms) -> PlanState:
-    """The plan under new terms, whose levers may be more or in another order."""
+    """The plan under new terms, whose levers may be more, fewer or in another order."""
+    old, kept = plan.terms, set(terms.names)
 
     def carried(values: LeverValues, added: LeverValues = terms.safe_levers) -> LeverValues:
-        return tuple((terms.by_name(added) | plan.terms.by_name(values)).values())
+        return tuple(map(old.by_name(values).get, terms.names, added))
 
+    def regranted(grant: Grant) -> Grant:
+        leaving = [0.0 if name in kept else x for name, x in old.by_name(grant.levers).items()]
+        retired = grant.retired + worst_spend(old, tuple(leaving))
+        return Grant(grant.through, carried(grant.levers), retired)
+
+    gone = [name for name in (*plan.retired_levers, *old.names) if name not in kept]
     same_problem = _problem(terms) == _problem(plan.terms)
     unreported = tuple(
         replace(run, levers=carried(run.levers), as_proposed=run.as_proposed and same_problem)
@@ -100,6 +112,8 @@ def _amended(plan: PlanState, terms: Terms) -> PlanState:
         thinking=Thinking(plan.thinking.memory if same_problem else b"", terms.start_levers),
         previous=carried(plan.previous, terms.start_levers),
         peak=carried(plan.peak),
+        grants=tuple(map(regranted, plan.grants)),
+        retired_levers=tuple(gone[-MAX_LEVERS:]),
     )
 
 

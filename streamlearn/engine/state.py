@@ -7,13 +7,15 @@ migration in `load_state`.
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
+from streamlearn.core.grants import Grant, Grants
 from streamlearn.core.guard import Verdict
 from streamlearn.core.ledger import Ledger
 from streamlearn.core.terms import LeverValues, Terms
 from streamlearn.errors import StateError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Thinking(Struct, frozen=True, array_like=True):
@@ -23,6 +25,10 @@ class Thinking(Struct, frozen=True, array_like=True):
     wanted: LeverValues  # its proposal for the current period, within the lever set
     why: bytes = b"{}"  # JSON
     fault: str | None = None
+    # The rest of its proposal, kept because a restatement gives a decision without asking it.
+    reasons: tuple[str | None, ...] = ()
+    worth: tuple[float, ...] = ()
+    remaining: dict[str, float] = {}
 
 
 class PlanState(Struct, frozen=True, array_like=True):
@@ -33,9 +39,17 @@ class PlanState(Struct, frozen=True, array_like=True):
     thinking: Thinking
     verdict: Verdict  # the decision in force
     previous: LeverValues  # in force at the end of the period before
-    peak: LeverValues  # the highest values in force so far in this period
+    peak: LeverValues  # the highest values in this period's own decisions
     period: int = 1
     sequence: int = 0
+    grants: Grants = ()
+    retired_levers: tuple[str, ...] = ()  # oldest first; late outcomes may still name them
+
+    @property
+    def idle_periods(self) -> int:
+        """Unreported periods that had no budget, and so spent nothing."""
+        idle = sum([run.count for run in self.ledger.unreported if not run.worst_spend])
+        return idle if self.terms.is_capped else 0
 
 
 class AdvertiserState(Struct, frozen=True, array_like=True):
@@ -58,6 +72,15 @@ def load_state(stored: bytes) -> AdvertiserState:
             f"{FORMAT_VERSION}; upgrade streamlearn"
         )
     try:
-        return _decoder.decode(memoryview(stored)[1:])
+        state = _decoder.decode(memoryview(stored)[1:])
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise StateError(f"stored state is damaged: {error}") from None
+    if stored[0] < FORMAT_VERSION:
+        return replace(state, plans={name: _with_grants(x) for name, x in state.plans.items()})
+    return state
+
+
+def _with_grants(plan: PlanState) -> PlanState:
+    """Format 1 forgot how long earlier decisions were valid, so the next period may have them."""
+    through = max(plan.period + 1, plan.verdict.valid_through)
+    return replace(plan, grants=(Grant(through, plan.peak),))

@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from streamlearn.core.exposure import higher
+from streamlearn.core.grants import with_decision
 from streamlearn.core.guard import Request, review
 from streamlearn.core.standing import standings
 from streamlearn.engine.decision import decision
@@ -31,13 +31,22 @@ def step(state: AdvertiserState, received: Received) -> tuple[AdvertiserState, l
     plan = change.plan
     standing, totals = standings(plan.terms, plan.ledger), plan.ledger.totals()
     thinking = think(change, standing, totals)
-    request = Request(plan.period, thinking.wanted, plan.peak, plan.verdict.stop, thinking.fault)
+    request = Request(
+        plan.period,
+        thinking.wanted,
+        thinking.worth,
+        plan.peak,
+        plan.grants,
+        plan.verdict.stop,
+        thinking.fault,
+    )
     verdict = review(plan.terms, standing, request)
     plan = replace(
         plan,
         thinking=thinking,
         verdict=verdict,
-        peak=higher(plan.peak, verdict.levers),
+        peak=tuple(map(max, plan.peak, verdict.levers)),
+        grants=with_decision(plan.grants, verdict.levers, verdict.valid_through),
         sequence=plan.sequence + 1,
     )
     state = replace(state, plans=state.plans | {event.plan_id: plan})

@@ -26,16 +26,27 @@ class HardStop(Open):
 
 class ConstraintStatus(Open):
     balance: float
-    """From the reported periods alone."""
+    """From the reported periods alone; for a CPA or ROAS, those that are not excluded."""
     reserved: float
     """The worst case of periods that have run but are unreported."""
     breached: bool
+    guaranteed: bool | None = None
+    """False for a mere aim, and for what the guard would enforce but for shadow mode."""
+    enforced_by: Literal["guard", "platform"] | None = None
+    """Null for a mere aim."""
+
+
+class LeverChange(Open):
+    previous: float
+    """Its value at the end of the period before; at first, its `start`."""
+    reason: str | None
+    """Why it differs from that now; null if it does not."""
 
 
 class Throttle(Open):
     constraint: str
     proposed: dict[str, float]
-    """The levers before the guard scaled the budgets down."""
+    """The levers before the guard cut the budgets."""
 
 
 class Decision(Open):
@@ -49,6 +60,8 @@ class Decision(Open):
     sequence: int
     """Counts the plan's decisions from 1."""
     levers: dict[str, float]
+    changes: dict[str, LeverChange] = {}
+    """For every lever."""
     paused: list[str]
     """Channels whose budget is 0. A budget without a channel is listed by its own name."""
     valid_through: int
@@ -66,6 +79,8 @@ class Decision(Open):
     throttle: Throttle | None
     constraints: dict[str, ConstraintStatus]
     totals: dict[str, float]
+    projection: dict[str, float | None] = {}
+    """What the totals are expected to end at; null where there is nothing to go by yet."""
     why: dict[str, Any]
     """The learner's reasons for its proposal. The fields depend on the learner."""
 

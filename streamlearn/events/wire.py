@@ -73,10 +73,14 @@ def encode(event: Mapping[str, Any]) -> bytes:
 def _parse(raw: object) -> object:
     if raw is None:
         raise EventError("invalid_event", "event: it is empty (a tombstone); expected an object")
-    data = _as_bytes(raw)
+    is_parsed = not isinstance(raw, bytes | bytearray | memoryview | str)
+    try:
+        data = orjson.dumps(raw) if is_parsed else _as_bytes(raw)
+    except orjson.JSONEncodeError:
+        data = _as_bytes(raw)
     if len(data) > MAX_EVENT_BYTES:
         raise EventError("too_large", f"event: over the limit of {MAX_EVENT_BYTES:,} bytes")
-    if not isinstance(raw, bytes | bytearray | memoryview | str):
+    if is_parsed:
         return raw
     data = data.removeprefix(codecs.BOM_UTF8)
     try:

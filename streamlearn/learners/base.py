@@ -52,7 +52,7 @@ class Proposal(NamedTuple):
     # Empty, or for each lever a short sentence on why it moves, or None.
     reasons: Sequence[str | None] = ()
     # Empty, or for each lever the objective that a unit of its spend should bring. A throttle cuts
-    # the budgets of least worth first.
+    # the budgets of least worth first. NaN stands for unknown.
     worth: Sequence[float] = ()
     # By metric, what the plan should end with beyond `Situation.totals`: unreported periods, late
     # results and the periods to come.

@@ -66,7 +66,8 @@ def set_paused(desk: Desk, held: Held, paused: bool) -> bool:
 def send(desk: Desk, events: Sequence[dict[str, Any]]) -> None:
     refusals = [output for output in desk.submit(events) if output["type"] == "rejection"]
     if refusals:
-        event = orjson.loads(refusals[0]["event"] or "{}")
+        is_whole = refusals[0]["event"] and not refusals[0]["event_truncated"]
+        event = orjson.loads(refusals[0]["event"]) if is_whole else {}
         which = f"the {event.get('type', 'event')}" + f" of {event.get('date')}" * ("date" in event)
         more = f" (and {len(refusals) - 1} more)" * (len(refusals) > 1)
         raise StreamlearnError(f"{which} was rejected{more}: {refusals[0]['message']}")

@@ -14,10 +14,10 @@ from streamlearn.core.calendar import DAY_HOURS
 from streamlearn.core.drafting import draft_terms
 from streamlearn.core.terms import Terms
 from streamlearn.errors import StreamlearnError
-from streamlearn.events import Plan, receive
+from streamlearn.events import MAX_EVENT_BYTES, Plan, receive
 from streamlearn.reports.book.campaigns import Campaigns, Place
 
-MAX_FILE_BYTES = 4 * 1024 * 1024  # an event of the largest size, in UTF-16, with its campaigns
+MAX_FILE_BYTES = 3 * MAX_EVENT_BYTES  # an event of the largest size, in UTF-16, with its campaigns
 # A plan starts with ASCII, so zero bytes tell the encoding even without a byte-order mark.
 _WIDE_ENCODINGS = {
     "utf-32-le": rb"\xff\xfe\0\0|[^\0]\0\0\0",
@@ -70,7 +70,11 @@ def parse_plan(text: str) -> PlanFile:
     terms = terms_of(event)
     history = event.get("history", [])
     if days:
-        event["history"] = history[: max(0, len(history) - _surplus(days, terms))]
+        surplus, gap = _alignment(days, terms)
+        event["history"] = history[: max(0, len(history) - surplus)]
+        if gap and (terms.adjustments or terms.exclusions):
+            event |= _spans_across(gap, event, terms)
+            terms = terms_of(event)
     return PlanFile(event, terms, Campaigns.of(terms, accounts), history, days[0] if days else None)
 
 
@@ -145,8 +149,25 @@ def _take_dates(history: object) -> list[date]:
     return days
 
 
-def _surplus(days: list[date], terms: Terms) -> int:
-    """How many of the latest periods to drop, so that the rest run on into the plan's season."""
+def _spans_across(gap: int, event: dict[str, Any], terms: Terms) -> dict[str, Any]:
+    """History is numbered as if it ended just before the start, so dates in it must follow suit."""
+    moved: dict[str, Any] = {}
+    for field in "adjustments", "exclusions":
+        moved[field] = []
+        for given, span in zip(event.get(field, ()), getattr(terms, field), strict=True):
+            first, last = span.first, span.last
+            if isinstance(given["first"], str) and first < 1:
+                first = min(first + gap, 1)
+            if isinstance(given["last"], str) and last < 1:
+                last = min(last + gap, 0)
+            if first <= last:  # or it lies in the gap, of which nothing is known
+                moved[field].append(given | {"first": first, "last": last})
+    return moved
+
+
+def _alignment(days: list[date], terms: Terms) -> tuple[int, int]:
+    """How many of the latest periods to drop, so that the rest run on into the plan's season,
+    and how many then lie between the last and the start."""
     calendar = terms.calendar
     if calendar is None or calendar.hours < DAY_HOURS:
         raise StreamlearnError("history.0.date: only a plan of days or weeks has a dated history")
@@ -158,4 +179,5 @@ def _surplus(days: list[date], terms: Terms) -> int:
                 "must have the plan's period_length, and no gap"
             )
     last = calendar.period_of(days[-1])
-    return last if last > 0 else last % terms.season
+    surplus = last if last > 0 else last % terms.season
+    return surplus, surplus - last

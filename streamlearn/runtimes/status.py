@@ -43,6 +43,9 @@ class PlanStatus(Struct, frozen=True, kw_only=True):
     expired: bool
     hard_stop: dict[str, Any]
     warnings: list[str]
+    projected_spend: float | None
+    projected_conversions: float | None
+    projected_revenue: float | None
 
 
 def plan_status(held: Held, now: datetime) -> PlanStatus:
@@ -50,6 +53,7 @@ def plan_status(held: Held, now: datetime) -> PlanStatus:
     plan, decision = held.state, held.decision
     terms, totals, reported = plan.terms, decision["totals"], plan.ledger.reported
     spend, conversions, revenue = map(totals.get, ("spend", "conversions", "revenue"))
+    counted = plan.ledger.totals(without=terms.excluded)  # as a CPA or ROAS is judged
 
     def of_kind(kind: str) -> list[ConstraintTerms]:
         return [constraint for constraint in terms.constraints if constraint.kind == kind]
@@ -76,14 +80,14 @@ def plan_status(held: Held, now: datetime) -> PlanStatus:
         unreported_periods=unreported,
         currency=terms.currency,
         spend=spend,
-        reserved=money[0]["reserved"] if money else None,
+        reserved=max((each["reserved"] for each in money), default=None),
         budget=budget,
         pace=_ratio(spend, budget and budget * reported / terms.horizon),
         conversions=conversions,
-        cpa=_ratio(spend, conversions),
+        cpa=_ratio(counted.get("spend"), counted.get("conversions")),
         cpa_target=cpa_target,
         revenue=revenue,
-        roas=_ratio(revenue, spend),
+        roas=_ratio(counted.get("revenue"), counted.get("spend")),
         roas_target=_ratio(1, revenue_weight),
         levers=decision["safe_levers" if expired else "levers"],
         valid_through=decision["valid_through"],
@@ -91,6 +95,9 @@ def plan_status(held: Held, now: datetime) -> PlanStatus:
         expired=expired,
         hard_stop=decision["hard_stop"],
         warnings=_warnings(held, due["period"] - plan.period if due else 0),
+        projected_spend=decision["projection"].get("spend"),
+        projected_conversions=decision["projection"].get("conversions"),
+        projected_revenue=decision["projection"].get("revenue"),
     )
 
 

@@ -52,8 +52,9 @@ def test_valid_through_counts_the_worst_periods_that_fit():
 
 def test_a_period_is_reserved_at_its_highest_budget():
     lowered = plan(revision=1, levers=[lever(start=10)])
-    seen = outputs(plan(), lowered, tick(2), tick(3))
-    assert [d["constraints"]["budget"]["reserved"] for d in seen[2:]] == [200, 220]
+    seen = outputs(plan(), lowered, tick(2), tick(3), tick(4))
+    # The cut may have come after period 2 began, but not after period 3 did.
+    assert [d["constraints"]["budget"]["reserved"] for d in seen[2:]] == [200, 400, 420]
 
 
 def test_moving_budget_between_channels_frees_nothing_within_the_period():
@@ -76,7 +77,13 @@ def test_the_linear_stop_follows_the_papers_rule_and_is_final():
     assert seen[0]["valid_through"] == 6
     assert [d["levers"]["share"] for d in seen] == [1] * 6 + [0] * 15
     assert seen[-1]["hard_stop"]["since_period"] == 7
-    assert seen[-1]["constraints"]["stock"] == {"balance": 4, "reserved": 0, "breached": False}
+    assert seen[-1]["constraints"]["stock"] == {
+        "balance": 4,
+        "reserved": 0,
+        "breached": False,
+        "guaranteed": True,
+        "enforced_by": "guard",
+    }
     assert last(stock_plan(horizon=99, revision=1), engine=engine)["status"] == "hard_stop"
 
 

@@ -20,6 +20,10 @@ def events():
         "paused-ü": _paused(),
         "dated": _dated(),
         "retired": _retired(),
+        "cut": _cut(),
+        "excluded": _excluded(),
+        "unguarded": _unguarded(),
+        "retired-lever": _retired_lever(),
     }
     return tuple(
         [
@@ -45,6 +49,7 @@ def _campaign(learner):
             lever("target_cpa", "target", channel="social", min=5, max=40, start=20),
             *(lever(name, "other", max=1, start=0.5) for name in ("video", "image")),
         ],
+        adjustments=[{"name": "sale", "first": 20, "last": 22, "lift": 1.5}],
         groups=[{"levers": ["video", "image"], "sum": 1}],
         constraints=[
             budget(15_000),
@@ -106,6 +111,35 @@ def _dated():
     days = {"start": "2026-03-28", "time_zone": "Europe/Berlin", "currency": "JPY", "shadow": True}
     before = [plan(**days), outcome(None, 80, date="2026-03-28")]
     return before, [outcome(2, 5, currency="EUR"), outcome(None, 60, date="2026-03-30")]
+
+
+def _cut():
+    """Period 2 may have begun on the budget from before the cut."""
+    before = [plan(total=400), plan(total=400, levers=[lever(start=50)], revision=1)]
+    return before, [outcome(1, 200), tick(3)]
+
+
+def _excluded():
+    """Keeps an excluded period that has closed, so that its exclusion can be withdrawn."""
+    terms = plan(also=[{"name": "cpa", "kind": "cpa", "max": 20}], restatement_window=1)
+    before = [terms | {"exclusions": [{"name": "tag", "first": 1, "last": 1}]}]
+    before += [outcome(1, 90), outcome(2, 80, 9)]
+    return before, [outcome(3, 70, 4), terms | {"revision": 1}]
+
+
+def _unguarded():
+    """The guard goes on leaving these to the platform and the learner."""
+    aim = {"name": "cpa", "kind": "cpa", "max": 5, "hard": False}
+    constraints = [budget(300) | {"enforced_by": "platform"}, aim]
+    before = [plan(levers=[lever("bid", "bid")], constraints=constraints), outcome(1, 200)]
+    return before, [outcome(2, 100)]
+
+
+def _retired_lever():
+    """What it may still spend stays reserved, and an outcome may still name it."""
+    before = [plan(), plan(levers=[lever(max=0)], revision=1), outcome(1, 80)]
+    before += [plan(levers=[lever("next")], revision=2)]
+    return before, [tick(3), outcome(1, 85, levers={"daily": 100})]
 
 
 def _retired():

@@ -1,3 +1,4 @@
+import zlib
 from collections import defaultdict
 
 import pytest
@@ -75,6 +76,11 @@ def test_the_journal_rebuilds_the_ledgers(stored):
         advertisers[entry.advertiser_id].apply(entry, offset, "outcomes")
     assert advertisers.keys() == rows(stored).keys()
     assert_continues(stored, go_on(stored, advertisers), from_stored_state=False)
+
+
+def test_a_record_that_was_large_enough_to_be_deflated_is_read(stored):
+    plain = stored.read_topic("journal")[0].value
+    assert read_entries(bytes([plain[0] + 128]) + zlib.compress(plain[1:])) == read_entries(plain)
 
 
 def test_the_newest_set_has_this_format(newest):

@@ -1,13 +1,17 @@
 """Random plans, and a platform that does its worst within the provisos of the guarantee."""
 
 from decimal import ROUND_DOWN, Decimal
+from math import fsum, inf
 
 from tests.samples import WHO, budget, outcome, tick
+
+METRICS = "spend", "conversions", "revenue"
+ROUNDING = 2e-6  # these books are in floats, and the ledger is in micros
 
 
 def random_plan(rng, learner):
     scale = rng.choice([0.5, 40, 3000, 2_000_000])
-    horizon, overdelivery = rng.randint(1, 25), rng.choice([1, 1.1, 1.75, 2])
+    horizon, overdelivery = rng.randint(1, 15), rng.choice([1, 1.1, 1.75, 2])
     levers, groups = [], []
     for channel in "abc"[: rng.randint(1, 3)]:
         low = rng.choice([0, 0, scale / 10])
@@ -47,60 +51,139 @@ def _lever(rng, name, kind, low, high, **more):
 
 
 class WorstPlatform:
-    """Spends all it may on each period's highest budgets, and reports late and out of order.
+    """Spends all it may on each period's highest budgets, and keeps its own clock.
 
-    Its campaign manager keeps the levers in force through `valid_through`, then goes safe.
+    Within a period, reports, restatements, amendments and the tick come in any order. Its campaign
+    manager keeps a decision's levers in force through `valid_through`, then goes safe.
     """
 
     def __init__(self, rng, plan, handle):
         self.rng, self.plan, self.handle = rng, plan, handle
-        self.events, self.decisions, self.truth = [], [], {}
-        self.budgets = [lever for lever in plan["levers"] if lever["kind"] == "budget"]
+        self.events, self.decisions, self.truth, self.unsent = [], [], {}, []
+        self.plans = []  # the one in force at each decision
+        self.levers = plan["levers"]  # amendments stay within these ranges
+        self.budgets = [lever for lever in self.levers if lever["kind"] == "budget"]
         self.luck = rng.choice([0, 0, 0.5, 3])
+        self.period, self.rooms, self.overspent = 1, [], {}
+        # Bad news may break a constraint, since it cannot recall what earlier decisions allowed.
+        # Later decisions must not add to that. Half the runs have none.
+        self.has_bad_news, self.before_bad_news = rng.random() < 0.5, []
 
     def run(self):
-        rng, unsent = self.rng, []
         self.send(self.plan)
-        for period in range(1, self.plan["horizon"] + 1):
-            first = len(self.decisions) - 1  # the decision in force as the period begins
-            told = self.decisions[-1]["period"] == period
-            if not told and rng.random() < 0.7:
-                self.send(tick(period))
-            if self.decisions[-1]["period"] == period:
-                self.interfere(unsent)
-            self.truth[period] = self.deliver(period, self.decisions[first:])
-            unsent.append(period)
-            rng.shuffle(unsent)
-            # A decision made now is for a later period, and comes in force as that begins.
-            while period in unsent and rng.random() < 0.7:
-                self.report(period)
-                unsent.remove(period)
-        for period in unsent:
+        while self.period <= self.plan["horizon"]:
+            first, self.rooms = len(self.decisions) - 1, [self.room()]
+            if self.rng.random() < 0.9:  # or else the engine hears nothing for a whole period
+                self.pass_period()
+            self.truth[self.period] = self.deliver(self.decisions[first:])
+            since = self.decisions[first]["period"]
+            allowed = self.most([d for d in self.before_bad_news if d["period"] >= since])
+            self.unsent.append(self.period)
+            spend = self.metrics(self.period)["spend"]
+            if spend > max(fsum(allowed), *self.rooms) + ROUNDING:
+                self.overspent[self.period] = spend, max(self.rooms)
+            self.period += 1
+        for period in reversed(self.unsent):
             self.report(period)
         return self
 
-    def interfere(self, unsent):
-        """Events that bring new decisions in the middle of a period."""
-        while unsent and self.rng.random() < 0.6:
-            self.report(unsent.pop())
-        reported = [period for period in self.truth if period not in unsent]
-        if reported and self.rng.random() < 0.3:
-            period = self.rng.choice(reported)
-            for metrics in self.truth[period].values():
-                metrics["conversions"] += self.luck
-            self.report(period)
-        if self.rng.random() < 0.15:
-            paused = not self.plan.get("paused") and self.rng.random() < 0.3
-            self.plan = self.plan | {"revision": len(self.events), "paused": paused}
-            self.send(self.plan)
+    def pass_period(self):
+        rng = self.rng
+        news = [self.tick] if rng.random() < 0.5 else [self.report_yesterday]
+        news += rng.choices([self.report_yesterday, self.report_late], k=rng.randint(0, 3))
+        news += rng.choices([self.restate, self.amend], k=rng.choice([0, 1, 2, 4]))
+        rng.shuffle(news)
+        for send in news:
+            send()
 
-    def deliver(self, period, decisions):
-        live = [d["levers"] for d in decisions if d["valid_through"] >= period]
-        channels = {}
+    def tick(self):
+        self.send(tick(self.period))
+
+    def report_yesterday(self):
+        if self.period - 1 in self.unsent:
+            self.unsent.remove(self.period - 1)
+            self.report(self.period - 1)
+
+    def report_late(self):
+        # An outcome that is over a period late must not be how the engine learns the time.
+        if ended := [period for period in self.unsent if period < self.decisions[-1]["period"]]:
+            self.unsent.remove(period := self.rng.choice(ended))
+            self.report(period)
+
+    def restate(self):
+        if reported := [period for period in self.truth if period not in self.unsent]:
+            period = self.rng.choice(reported[-3:])
+            factor = self.rng.choice([0, 0.5, 2]) if self.has_bad_news else 2
+            for row in self.truth[period].values():
+                row["conversions"] *= factor
+                row["revenue"] = round(row["revenue"] * factor, 2)
+            self.report(period, is_bad_news=factor < 1)
+
+    def amend(self):
+        changes = [self.pause, self.set_ranges, self.set_ranges, self.set_total, self.retire]
+        change = self.rng.choice([*changes, self.exclude] if self.has_bad_news else changes)
+        amended = self.plan | change() | {"revision": len(self.events)}
+        is_bad_news = self.has_bad_news and change in (self.set_total, self.exclude)
+        self.send(amended, change not in (self.pause, self.set_ranges), is_bad_news)
+
+    def pause(self):
+        return {"paused": not self.plan.get("paused") and self.rng.random() < 0.6}
+
+    def set_ranges(self):
+        """Cut, raise or end each campaign. One that was retired comes back."""
+        levers = []
+        for lever in self.levers:
+            if lever["kind"] == "budget":
+                most = round(lever["max"] * self.rng.choice([0, 0.2, 0.5, 1, 1]), 2)
+                lever = lever | {"min": min(lever["min"], most), "max": most, "start": most}
+            levers.append(lever)
+        return {"levers": levers}
+
+    def retire(self):
+        channel = self.rng.choice(self.budgets)["channel"]
+        return {"levers": [each for each in self.plan["levers"] if each.get("channel") != channel]}
+
+    def set_total(self):
+        factor = self.rng.choice([0.6, 1.3]) if self.has_bad_news else 1.3
+        return {
+            "constraints": [
+                each | {"total": round(each["total"] * factor, 2)} if "total" in each else each
+                for each in self.plan["constraints"]
+            ]
+        }
+
+    def exclude(self):
+        first = self.period + self.rng.randint(-4, 1)
+        span = {"name": "tag", "first": first, "last": first + self.rng.randint(0, 3)}
+        return {"exclusions": self.rng.choice([[], [span], [span]])}
+
+    def room(self):
+        """What this period could spend for nothing, by the platform's own books."""
+        spans = self.plan.get("exclusions", [])
+        excluded = {period for s in spans for period in range(s["first"], s["last"] + 1)}
+        counted, rooms = self.metrics(*self.truth.keys() - excluded), [inf]
+        for each in self.plan["constraints"]:
+            if each["kind"] == "budget":
+                rooms.append(each["total"] - self.metrics(*self.truth)["spend"])
+            elif each["kind"] == "cpa" and self.period not in excluded:
+                earned = each["max"] * counted["conversions"]
+                rooms.append(each["allowance"] + earned - counted["spend"])
+            elif each["kind"] == "roas" and self.period not in excluded:
+                earned = counted["revenue"] / each["min"]
+                rooms.append(each["allowance"] + earned - counted["spend"])
+        return min(rooms)
+
+    def most(self, decisions):
+        """What these decisions let each channel spend in this period."""
+        live = [d["levers"] for d in decisions if d["valid_through"] >= self.period]
         for lever in self.budgets:
-            highest = max((levers[lever["name"]] for levers in live), default=0)
+            highest = max((levers.get(lever["name"], 0) for levers in live), default=0)
             spend = Decimal(str(highest)) * Decimal(str(self.plan["overdelivery"]))
-            spend = float(spend.quantize(Decimal("0.000001"), ROUND_DOWN))
+            yield float(spend.quantize(Decimal("0.000001"), ROUND_DOWN))
+
+    def deliver(self, decisions):
+        channels = {}
+        for lever, spend in zip(self.budgets, self.most(decisions), strict=True):
             earned = self.luck * self.rng.random()
             channels[lever["channel"]] = {
                 "spend": spend,
@@ -111,15 +194,26 @@ class WorstPlatform:
 
     def metrics(self, *periods):
         rows = [row for period in periods for row in self.truth[period].values()]
-        return {name: sum(row[name] for row in rows) for name in rows[0]}
+        return {name: fsum(row[name] for row in rows) for name in METRICS}
 
-    def report(self, period):
+    def report(self, period, is_bad_news=False):
         channels = {name: dict(row) for name, row in self.truth[period].items()}
         detail = {"channels": channels} if self.plan["seed"] % 3 else {}
-        self.send(outcome(period, 0, metrics=self.metrics(period), **detail))
+        self.send(
+            outcome(period, 0, metrics=self.metrics(period), **detail), is_bad_news=is_bad_news
+        )
 
-    def send(self, event):
+    def send(self, event, may_be_refused=False, is_bad_news=False):
+        outputs = self.handle(event)
+        if may_be_refused and outputs[0]["type"] == "rejection":
+            return
         self.events.append(event)
-        for output in self.handle(event):
+        if event["type"] == "plan":
+            self.plan = event
+        self.rooms.append(self.room())
+        if is_bad_news:
+            self.before_bad_news = self.decisions.copy()
+        for output in outputs:
             assert output["type"] == "decision", output
             self.decisions.append(output)
+            self.plans.append(self.plan)

@@ -79,3 +79,38 @@ def test_the_default_allowance_of_a_short_plan_draws_a_warning():
 def test_a_plan_that_the_engine_would_refuse_fails_its_check():
     with pytest.raises(StreamlearnError, match=r"constraints\.1\.allowance"):
         review(parse_plan(TEXT + CPA + "allowance = 1"), noon(2))
+
+
+def test_the_check_says_who_guarantees_each_constraint():
+    held = TEXT.replace("total = 2800", 'total = 2800\nenforced_by = "platform"')
+    found = review(parse_plan(held + CPA + "hard = false"), noon(2))
+    assert "'budget' is guaranteed by the platform" in found.summary[-2]
+    assert found.summary[-1] == "'cpa' is not guaranteed: it is an aim."
+    assert found.warnings == []
+    assert "by streamlearn's guard" in review(plan_file(), noon(2)).summary[-1]
+
+
+@pytest.mark.parametrize("target", ['kind = "cpa"\nmax = 200', 'kind = "roas"\nmin = 2'])
+def test_an_allowance_of_a_few_conversions_draws_a_warning(target):
+    past = "[[history]]\nmetrics = { spend = 100, conversions = 1, revenue = 400 }"
+    text = f'{TEXT}[[constraints]]\nname = "return"\n{target}\nallowance = 600\n{past}'
+    (warning,) = review(parse_plan(text), noon(2)).warnings
+    assert "600 USD is worth only 3.0 conversions" in warning
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "spends"),
+    [(-8, -7, [92, 93]), (-6, 0, [94, 95]), (-2, 0, []), (-5, 4, [95])],
+)
+def test_an_exclusions_dates_meet_the_same_days_of_a_history_that_ends_early(first, last, spends):
+    exclusion = f'[[exclusions]]\nname = "tag"\nfirst = {day(first)}\nlast = {day(last)}\n'
+    plan = parse_plan(TEXT + exclusion + history(range(-20, -3)))
+    past = plan.event["history"]
+    numbered = enumerate(past, 1 - len(past))
+    assert [x["metrics"]["spend"] for at, x in numbered if at in plan.terms.excluded] == spends
+    assert (1 in plan.terms.excluded) == (last > 0)
+
+
+def test_a_running_plans_file_may_have_history_that_names_a_retired_lever():
+    plan = parse_plan(TEXT + history([2]) + "levers = { retired = 5 }")
+    assert review(plan, None).warnings == []

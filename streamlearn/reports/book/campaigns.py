@@ -112,10 +112,10 @@ class Campaigns:
         def total(chosen: Sequence[Mapping[str, float]]) -> dict[str, float]:
             return {m: round(fsum(row[m] for row in chosen), DIGITS) for m in shared or needed}
 
-        channels = {
-            channel: total([row for place, row in rows if place == channel])
-            for channel in _channels(self.terms)
-        }
+        placed: dict[Place, list[Mapping[str, float]]] = {}
+        for place, row in rows:
+            placed.setdefault(place, []).append(row)
+        channels = {name: total(placed.get(name, ())) for name in _channels(self.terms)}
         metrics = total([row for _, row in rows])
         return {"metrics": metrics, "channels": channels} if channels else {"metrics": metrics}
 
@@ -160,12 +160,16 @@ def platform_of(account: str) -> str | None:
 def _tidied(account: str, listed: Mapping[str, Place], channels: list[str]) -> dict[str, Place]:
     """Names as the report reader gives them, since an accent or a space can be typed two ways."""
     spellings = {tidy_name(channel): channel for channel in channels}
+    known = set(channels)
     places: dict[str, Place] = {}
     for campaign, place in listed.items():
         field = f"campaigns.{account}.{campaign}"
-        if isinstance(place, str) and place not in channels:
+        if isinstance(place, str) and place not in known:
             if tidy_name(place) not in spellings:
-                raise StreamlearnError(f"{field}: no lever has the channel {place!r}")
+                raise StreamlearnError(
+                    f"{field}: no lever has the channel {place!r}; if its levers are retired, "
+                    "give true, so that its spend still counts"
+                )
             place = spellings[tidy_name(place)]
         if places.setdefault(tidy_name(campaign), place) != place:
             raise StreamlearnError(f"{field}: it is listed twice, with different channels")

@@ -31,6 +31,7 @@ class EventSender(Session):
                 **self.connection.aiokafka(),
                 enable_idempotence=True,
                 max_request_size=MAX_RECORD_BYTES,
+                compression_type="gzip",  # a topic's size limit applies after compression
             )
             self._connections.push_async_callback(self._producer.stop)
             await self._producer.start()

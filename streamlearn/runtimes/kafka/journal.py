@@ -5,6 +5,7 @@ nothing across partitions. The router picks an order and writes it down here bef
 applied, so a restart, another worker and a later replay all see the same history.
 """
 
+import zlib
 from collections.abc import Sequence
 from typing import TypeVar
 
@@ -16,6 +17,10 @@ from streamlearn.errors import StateError
 T = TypeVar("T")
 
 FORMAT_VERSION = 1
+DEFLATED = 0x80  # added to the version byte
+# A producer may have compressed an event to get it under its topic's limit. Compressing every
+# record would slow the worker, so only those are that come near a limit of 8 MiB.
+LARGEST_PLAIN_BYTES = 4 * 2**20
 
 
 class Arrival(msgspec.Struct, tag="arrival", array_like=True, frozen=True):
@@ -50,21 +55,25 @@ _ENTRIES = msgspec.msgpack.Decoder(list[Entry])
 
 def pack(content: object) -> bytes:
     """A version byte, then MessagePack: the form of journal and state records alike."""
-    return bytes([FORMAT_VERSION]) + msgspec.msgpack.encode(content)
+    body = msgspec.msgpack.encode(content)
+    if len(body) > LARGEST_PLAIN_BYTES:
+        return bytes([FORMAT_VERSION | DEFLATED]) + zlib.compress(body, zlib.Z_BEST_SPEED)
+    return bytes([FORMAT_VERSION]) + body
 
 
 def unpack(data: bytes | None, decoder: "msgspec.msgpack.Decoder[T]") -> T:
     """Undo `pack`, or raise `StateError`."""
     if not data:
         raise StateError("the record is empty")
-    if data[0] != FORMAT_VERSION:
+    if (version := data[0] & ~DEFLATED) != FORMAT_VERSION:
         raise StateError(
-            f"the record has format {data[0]} and this version reads {FORMAT_VERSION}: "
+            f"the record has format {version} and this version reads {FORMAT_VERSION}: "
             "a newer streamlearn wrote it, or another program"
         )
     try:
-        return decoder.decode(memoryview(data)[1:])
-    except msgspec.DecodeError as error:
+        body = memoryview(data)[1:]
+        return decoder.decode(zlib.decompress(body) if data[0] & DEFLATED else body)
+    except (msgspec.DecodeError, zlib.error) as error:
         raise StateError(f"the record is damaged: {error}") from error
 
 

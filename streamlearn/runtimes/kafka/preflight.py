@@ -31,6 +31,7 @@ logger = logging.getLogger("streamlearn.worker")
 
 # Under another partition count, an advertiser keeps its partition with a chance of at most a half.
 WITNESSES = 64
+MAX_DECISION_BYTES = 8 * 2**20  # room for the most levers, with the longest names and reasons
 
 
 class Flaw(NamedTuple):
@@ -92,7 +93,8 @@ def flaws(
         cause = "drops the history that replay and rebuild need"
         yield Flaw(False, f"{cause}: set retention.ms=-1 and retention.bytes=-1")
     size = int(config.get("max.message.bytes", MAX_RECORD_BYTES))
-    if size < MAX_RECORD_BYTES and name not in (topics.outcomes, topics.decisions):
+    needed = {topics.outcomes: 0, topics.decisions: MAX_DECISION_BYTES}.get(name, MAX_RECORD_BYTES)
+    if size < needed:
         cause = "may refuse a large record, which stops the worker"
         yield Flaw(False, f"{cause}: set max.message.bytes={MAX_RECORD_BYTES}")
     if replicas < (wanted := min(REPLICAS, brokers)):

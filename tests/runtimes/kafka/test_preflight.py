@@ -30,6 +30,7 @@ def test_our_own_settings_have_no_flaw(brokers):
         ("decisions", {"cleanup.policy": "compact"}, 3, False, "cleanup.policy=delete"),
         ("journal", {"retention.bytes": "1000"}, 3, False, "retention.bytes=-1"),
         ("state", {"max.message.bytes": "1048588"}, 3, False, "max.message.bytes=33554432"),
+        ("decisions", {"max.message.bytes": "1048588"}, 3, False, "max.message.bytes=33554432"),
         ("journal", {}, 1, False, "raise it to 3"),
         ("journal", {"min.insync.replicas": "1"}, 3, False, "min.insync.replicas=2"),
         ("state", {"unclean.leader.election.enable": "true"}, 3, False, "enable=false"),

@@ -1,0 +1,41 @@
+"""Why each lever differs from its value in the period before."""
+
+from typing import Any
+
+from streamlearn.core.money import show
+from streamlearn.engine.state import PlanState
+
+
+def changes(plan: PlanState) -> dict[str, dict[str, Any]]:
+    rows = zip(plan.terms.names, plan.previous, plan.verdict.levers, strict=True)
+    return {
+        name: {"previous": previous, "reason": None if value == previous else _reason(plan, at)}
+        for at, (name, previous, value) in enumerate(rows)
+    }
+
+
+def _reason(plan: PlanState, at: int) -> str:
+    """The last to have a say comes first: the guard, then the plan's ranges, then the learner."""
+    verdict, thinking, lever = plan.verdict, plan.thinking, plan.terms.levers[at]
+    value, previous = verdict.levers[at], plan.previous[at]
+    if verdict.status == "completed":
+        return "The plan has ended."
+    if verdict.status == "paused":
+        return "The plan is paused."
+    if stop := verdict.stop:
+        if stop.constraint is None:
+            return "Stopped because the learner failed."
+        return f"Stopped so that one more bad period cannot break {stop.constraint!r}."
+    if value != thinking.wanted[at]:
+        action = "Limited" if value else "Paused"
+        return f"{action} so that one bad period cannot break {verdict.throttled_by!r}."
+    if lever.kind == "budget" and not lever.high:
+        return "The campaign has ended."
+    given = thinking.reasons[at] if thinking.reasons else None
+    if not plan.terms.shadow:  # or `previous` is someone else's choice
+        is_outside = not lever.low <= previous <= lever.high
+        if previous == lever.safe and (is_outside or lever.kind == "budget"):
+            return given or "Resumed after a pause or a stop."
+        if is_outside:
+            return f"An amendment put it between {show(lever.low)} and {show(lever.high)}."
+    return given or f"{'Raised' if value > previous else 'Lowered'} by the learner."
