@@ -129,3 +129,84 @@ def test_it_can_take_over_a_plan_whose_periods_are_still_being_restated():
     takeover = paced(revision=1)
     decision = last(plan(), outcome(1, 90, 1), takeover, outcome(1, 90, 2, revision=1), tick(3))
     assert decision["status"] == "learning"
+
+
+def bid_only(total=6000, start=3):
+    """The platform holds the budget, and the CPA is only an aim."""
+    constraints = [
+        {"name": "budget", "kind": "budget", "total": total, "enforced_by": "platform"},
+        {"name": "cpa", "kind": "cpa", "max": 40, "hard": False},
+    ]
+    return paced(levers=[BID | {"start": start}], constraints=constraints)
+
+
+def uncapped(period, levers):
+    return auction(period, levers | {"daily": 1e9})
+
+
+def test_a_bid_alone_paces_a_budget_that_the_platform_holds():
+    decisions = steer(bid_only(), uncapped)
+    assert decisions[40]["levers"]["bid"] == pytest.approx(2, rel=0.05)
+    assert decisions[-1]["totals"]["spend"] == pytest.approx(6000, rel=0.02)
+
+
+def test_a_bid_cut_until_it_wins_nothing_comes_back():
+    def market(period, levers):
+        spend = max(0, 100 * (levers["bid"] - 1))
+        return outcome(period, spend, 0 if period <= 10 else spend / 20)
+
+    decisions = steer(bid_only(start=2), market)
+    assert min(decision["levers"]["bid"] for decision in decisions[:15]) < 1.5
+    assert decisions[-1]["totals"]["spend"] > 5000
+
+
+def test_a_few_missing_conversions_move_the_bid_less_than_many():
+    def cut(spend):
+        return 3 - last(bid_only(total=100 * spend * 60), outcome(1, spend, 0))["levers"]["bid"]
+
+    assert 0 < cut(40) < cut(4000) / 4
+
+
+def test_spend_that_comes_in_bursts_does_not_throw_the_bid_about():
+    def market(period, levers):
+        spend = 200 * levers["bid"] * (period % 4 == 0)
+        return outcome(period, spend, spend / 10)
+
+    bids = [decision["levers"]["bid"] for decision in steer(bid_only(start=2), market)[20:45]]
+    assert max(bids) < 1.5 * min(bids)
+
+
+BROKEN_TAG = {"exclusions": [{"name": "tag", "first": 6, "last": 9}]}
+
+
+def lost_conversions(period, levers):
+    return outcome(period, 100, 0 if 6 <= period <= 9 else 3)
+
+
+def test_excluded_results_do_not_cut_the_bid():
+    bids = [
+        steer(bid_only() | told, lost_conversions, 9)[-1]["levers"]["bid"]
+        for told in ({}, BROKEN_TAG)
+    ]
+    assert bids[0] < 2.9
+    assert bids[1] == pytest.approx(3)
+
+
+def test_an_exclusion_sent_late_clears_what_those_periods_taught():
+    engine = Engine()
+    assert steer(bid_only(), lost_conversions, 9, engine)[-1]["why"]["errors"]["cpa"] < -0.1
+    assert (
+        last(bid_only() | BROKEN_TAG | {"revision": 1}, engine=engine)["why"]["errors"]["cpa"] == 0
+    )
+
+
+def test_an_ended_campaign_is_left_alone_and_takes_no_share():
+    levers = [
+        lever("daily", channel="a", max=400),
+        BID | {"channel": "a"},
+        lever("old", channel="b", min=0, max=0, start=0),
+        BID | {"name": "old_bid", "channel": "b"},
+    ]
+    final = steer(paced(levers=levers), auction)[40]["levers"]
+    assert (final["old"], final["old_bid"]) == (0, 3)
+    assert final["daily"] == pytest.approx(200, rel=0.1)
