@@ -19,18 +19,18 @@ def demo(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
-    """Watch four advertisers' campaigns run on a simulated ad platform.
+    """Watch a month of three simulated ad accounts, the first of 30 campaigns.
 
     With --broker or --config, they go through Kafka and a real worker.
     """
     import orjson
     from rich.console import Console
 
-    from streamlearn.demo.loop import in_process, play
+    from streamlearn.demo.advertisers import play_all
     from streamlearn.demo.summary import render, summarise
 
     if not kafka.asked_for:
-        campaigns = play(in_process())
+        months = play_all()
     else:
         from streamlearn.demo.broker import fresh_prefix, through_kafka
 
@@ -39,8 +39,8 @@ def demo(
         settings, prefix = kafka.settings(), fresh_prefix()
         with through_kafka(settings, prefix) as exchange:
             tell(f"running a worker on the topics {prefix}.* at {settings.broker}")
-            campaigns = play(exchange)
-    summaries = [summarise(campaign) for campaign in campaigns]
+            months = play_all(exchange)
+    summaries = [summarise(month) for month in months]
     if as_json:
         typer.echo(orjson.dumps({"advertisers": summaries}, option=orjson.OPT_INDENT_2))
     else:
@@ -49,5 +49,5 @@ def demo(
         from streamlearn.backtests.report import write_report
         from streamlearn.demo.rivals import compare
 
-        write_report(report, compare(campaigns))
+        write_report(report, compare())
         tell(f"wrote {report}")

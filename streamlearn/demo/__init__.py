@@ -1,1 +1,1 @@
-"""The demo: a few advertisers, a simulated ad platform, and the engine in a loop with it."""
+"""The demo: a few advertisers' simulated accounts, and the engine in a loop with them."""

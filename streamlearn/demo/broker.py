@@ -8,11 +8,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
-from streamlearn.demo.loop import Event, Exchange
 from streamlearn.errors import StreamlearnError
+from streamlearn.events import Output
 from streamlearn.runtimes.kafka.client import KafkaClient
 from streamlearn.runtimes.kafka.settings import Settings
+from streamlearn.simulation.accounts.loop import Exchange
 
 ANSWER_SECONDS = 120.0  # The first answer waits for the worker to start and join its group.
 POLL_SECONDS = 0.2  # How soon a dead worker is noticed.
@@ -34,7 +36,7 @@ def through_kafka(settings: Settings, prefix: str) -> Iterator[Exchange]:
     ):
         sequences: dict[str, int] = {}
 
-        def is_new(output: Event) -> bool:
+        def is_new(output: Output) -> bool:
             """Delivery is at least once, so every consumer of decisions needs this check."""
             if output["type"] != "decision":
                 return True
@@ -43,9 +45,9 @@ def through_kafka(settings: Settings, prefix: str) -> Iterator[Exchange]:
             sequences[output["advertiser_id"]] = output["sequence"]
             return True
 
-        def exchange(events: list[Event]) -> list[Event]:
+        def exchange(events: list[dict[str, Any]]) -> list[Output]:
             client.send(events)
-            outputs: list[Event] = []
+            outputs: list[Output] = []
             deadline = time.monotonic() + ANSWER_SECONDS
             while len(outputs) < len(events):
                 if worker.poll() is not None:

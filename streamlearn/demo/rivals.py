@@ -1,77 +1,107 @@
-"""Each advertiser's campaign beside what simpler learners do on the same platform."""
+"""Each advertiser's month beside what others do with the same account."""
 
-from dataclasses import replace
-from statistics import fmean, stdev
+from collections.abc import Sequence
+from statistics import fmean, mode
+from typing import NamedTuple
+
+import numpy as np
 
 from streamlearn.backtests.parallel import run_all
-from streamlearn.backtests.runs import Comparison, Row, Run, Table, breaches
-from streamlearn.backtests.scorecard import objective, scores
-from streamlearn.demo.advertisers import DAYS, LEARNER, Advertiser
-from streamlearn.demo.loop import SEED, Campaign, in_process, play
+from streamlearn.backtests.runs import Comparison, Row, Run, breaches
+from streamlearn.core.levers import Vector
+from streamlearn.demo.advertisers import ADVERTISERS, DAYS, LEARNER, SEED
+from streamlearn.simulation.accounts import Account, Holder, Manager, Scenario, play, play_by_hand
+from streamlearn.simulation.accounts.account import HISTORY
+from streamlearn.simulation.accounts.plans import lever_of, plan_on
 
-LEARNERS = (LEARNER, "pacing", "fixed")
-# One campaign cannot tell skill from luck, so each is played again under other seeds.
-SEEDS = range(SEED, SEED + 6)
-STUDENT_T = 2.015  # For a 90% interval from six seeds.
+PEOPLE = {"manager": Manager, "holding": Holder}
+REPEATS = 6  # what a learner does depends on which clicks happened to convert
+CHARTED_BUDGETS = 6
+DESCRIPTIONS = {
+    LEARNER: "is streamlearn's default learner",
+    "manager": "paces daily and moves money to the better campaigns weekly",
+    "holding": "only paces",
+    "pacing": "is a feedback controller under the same guard",
+    "fixed": "asks the guard for the first day's budgets throughout",
+}
 NOTES = (
-    f"{LEARNER} is streamlearn's default learner, pacing is a feedback controller, and fixed "
-    "holds the first day's budgets and bids. The same guard protects all three.",
-    "A period is a day. All three meet the same daily traffic; which clicks convert is chance.",
-    "The charts show one campaign. Its interval is how far luck can have moved its total, "
-    f"judged from {len(SEEDS)} campaigns.",
+    f"A period is a day. Figures are means of {REPEATS} plays of one account, which differ in who "
+    "happens to buy. Results are expected values, free of that luck. Another account would give "
+    "another gap.",
+    f"Up to {CHARTED_BUDGETS} of the largest campaigns' budgets are charted.",
 )
 
 
-def compare(campaigns: list[Campaign]) -> list[Comparison]:
-    """Play the rivals, and set them beside the default learner's campaigns."""
-    jobs = [(learner, seed) for learner in LEARNERS for seed in SEEDS][1:]
-    played = dict(zip(jobs, run_all(_play, jobs, "Playing the rivals"), strict=True))
-    played[LEARNER, SEED] = [_run(LEARNER, campaign) for campaign in campaigns]
-    return [
-        _comparison(
-            campaign.advertiser,
-            [[played[learner, seed][n] for seed in SEEDS] for learner in LEARNERS],
-        )
-        for n, campaign in enumerate(campaigns)
+class Month(NamedTuple):
+    budgets: Vector  # by day and campaign
+    expected: dict[str, Vector]
+    statuses: list[str]
+    broken: list[str]
+
+
+def compare() -> list[Comparison]:
+    jobs = [
+        (advertiser, name, luck)
+        for advertiser in ADVERTISERS
+        for name in _contenders(advertiser)
+        for luck in range(REPEATS)
     ]
+    months = dict(zip(jobs, run_all(_play, jobs, "Playing the rivals"), strict=True))
+    comparisons = []
+    for advertiser in ADVERTISERS:
+        account, names = Account(advertiser, SEED, DAYS), _contenders(advertiser)
+        runs = [
+            _run(name, account, [months[advertiser, name, luck] for luck in range(REPEATS)])
+            for name in names
+        ]
+        plan = plan_on(1, account, LEARNER)
+        plan["levers"] = sorted(plan["levers"], key=lambda each: -each["start"])[:CHARTED_BUDGETS]
+        cast = "; ".join(f"{name} {DESCRIPTIONS[name]}" for name in names)
+        comparisons.append(Comparison(_title(account), plan, runs, notes=(f"{cast}.", *NOTES)))
+    return comparisons
 
 
-def _play(job: tuple[str, int]) -> list[Run]:
-    learner, seed = job
-    return [_run(learner, campaign) for campaign in play(in_process(), seed, learner)]
+def _contenders(advertiser: Scenario) -> list[str]:
+    """No guard holds the people to a target's allowance, so learners stand in for them there."""
+    return [LEARNER, *(("pacing", "fixed") if advertiser.target else PEOPLE)]
 
 
-def _run(learner: str, campaign: Campaign) -> Run:
+def _play(job: tuple[Scenario, str, int]) -> Month:
+    advertiser, name, luck = job
+    account = Account(advertiser, SEED, DAYS, luck)
+    if name in PEOPLE:
+        platform, statuses = play_by_hand(account, PEOPLE[name]), ["learning"] * DAYS
+        broken = ["budget"] if platform.spend > account.total else []
+    else:
+        platform, applied, latest, _ = play(account, name)
+        statuses, broken = [decision["status"] for decision in applied], breaches(latest)
+    return Month(platform.budgets[HISTORY:], platform.expected(), statuses, broken)
+
+
+def _run(name: str, account: Account, months: Sequence[Month]) -> Run:
+    budgets = np.mean([month.budgets for month in months], axis=0).tolist()
     rows = [
-        Row(day, decision["levers"], decision["status"], campaign.platform.final_metrics(day))
-        for day, decision in enumerate(campaign.applied, start=1)
+        Row(
+            at + 1,
+            dict(zip(map(lever_of, account.names), budgets[at], strict=True)),
+            mode(month.statuses[at] for month in months),
+            {key: fmean(month.expected[key][at] for month in months) for key in months[0].expected},
+        )
+        for at in range(DAYS)
     ]
-    return Run(learner, "simulated", rows, breaches(campaign.latest))
+    broken = sorted({constraint for month in months for constraint in month.broken})
+    totals = [float(month.expected[account.objective].sum()) for month in months]
+    return Run(name, "simulated", rows, broken, samples=totals)
 
 
-def _comparison(advertiser: Advertiser, repeats: list[list[Run]]) -> Comparison:
-    blank = Comparison(_title(advertiser), advertiser.plan(SEED), [], notes=NOTES)
-    shown: list[Run] = []
-    rows: list[list[str | float | None]] = []
-    for runs in repeats:
-        scored = scores(replace(blank, runs=runs))
-        totals = [score.total for score in scored]
-        luck = STUDENT_T * stdev(totals)
-        broken = sorted({name for run in runs for name in run.broken})
-        interval = (max(totals[0] - luck, 0.0), totals[0] + luck)
-        shown.append(replace(runs[0], interval=interval, broken=broken))
-        kept = sum(not score.missed and not score.run.broken for score in scored)
-        rows.append([runs[0].name, fmean(totals), min(totals), max(totals), kept])
-    header = ["Run", f"Mean {objective(blank)}", "Lowest", "Highest", "Times within limits"]
-    return replace(blank, runs=shown, tables=[Table(f"Over {len(SEEDS)} campaigns", header, rows)])
-
-
-def _title(advertiser: Advertiser) -> str:
-    title = f"The {advertiser.name}: ${advertiser.budget:,.0f} over {DAYS} days"
-    if advertiser.max_cpa is not None:
-        title += f", at most ${advertiser.max_cpa} a sale"
-    if advertiser.min_roas is not None:
-        title += f", at least ${advertiser.min_roas} back per $1"
-    if advertiser.checkout_breaks_on is not None:
-        title += f"; the checkout breaks on day {advertiser.checkout_breaks_on}"
+def _title(account: Account) -> str:
+    scenario = account.scenario
+    title = f"The {scenario.name}: {scenario.campaigns} campaigns, ${account.total:,.0f}"
+    title += f" over {DAYS} days"
+    if account.max_cpa is not None:
+        title += f", at most ${account.max_cpa:.2f} a sale"
+    if account.min_roas is not None:
+        title += f", at least ${account.min_roas:.2f} back per $1"
+    if scenario.checkout_breaks_on is not None:
+        title += f"; the checkout breaks on day {scenario.checkout_breaks_on}"
     return title

@@ -9,54 +9,100 @@ from rich.table import Table
 from rich.text import Text
 
 from streamlearn.demo.advertisers import DAYS
-from streamlearn.demo.loop import Campaign
+from streamlearn.events import Output
+from streamlearn.simulation.accounts import Holder, Manager, play_by_hand
+from streamlearn.simulation.accounts.account import HISTORY
+from streamlearn.simulation.accounts.loop import Played
+from streamlearn.simulation.accounts.platform import Platform
 
 Summary = dict[str, Any]
 
-# Levers move daily, so show where they settled: the mean over the last days on which ads ran.
-SETTLED_DAYS = 14
+SETTLED_DAYS = 14  # where levers settled is their mean over the last days on which ads ran
+CHANGES_SHOWN = 4
+RUNNERS = {
+    "streamlearn": "streamlearn",
+    "manager": "A competent manager",
+    "holding": "Pacing alone",
+}
 
 
-def summarise(campaign: Campaign) -> Summary:
-    """One advertiser's figures, all taken from the decisions."""
-    advertiser, totals = campaign.advertiser, campaign.latest["totals"]
-    running = [day for day in campaign.applied if day["status"] != "hard_stop"]
-    last_day = campaign.applied[-1]
+def summarise(played: Played) -> Summary:
+    """One advertiser's figures. All but `expected` are taken from the plan and its decisions."""
+    platform, applied, latest, restatements = played
+    account = platform.account
+    running = [day["levers"] for day in applied if day["status"] != "hard_stop"][-SETTLED_DAYS:]
+    runs = {"streamlearn": platform}
+    if not account.scenario.target:  # no guard holds the people to a target's allowance
+        runs["manager"] = play_by_hand(account, Manager)
+        runs["holding"] = play_by_hand(account, Holder)
     return {
-        "advertiser_id": advertiser.name,
-        "budget": advertiser.budget,
-        "max_cpa": advertiser.max_cpa,
-        "min_roas": advertiser.min_roas,
-        "checkout_breaks_on": advertiser.checkout_breaks_on,
-        "totals": totals,
-        "constraints": campaign.latest["constraints"],
-        "hard_stop": last_day["hard_stop"],
-        "days_by_status": dict(Counter(day["status"] for day in campaign.applied)),
-        "restatements": campaign.restatements,
-        "first_levers": campaign.applied[0]["levers"],
+        "advertiser_id": account.scenario.name,
+        "campaigns": len(account.names),
+        "launches": account.scenario.launches,
+        "budget": account.total,
+        "max_cpa": account.max_cpa,
+        "min_roas": account.min_roas,
+        "allowance": account.allowance,
+        "checkout_breaks_on": account.scenario.checkout_breaks_on,
+        "totals": latest["totals"],
+        "constraints": latest["constraints"],
+        "hard_stop": applied[-1]["hard_stop"],
+        "days_by_status": dict(Counter(day["status"] for day in applied)),
+        "restatements": restatements,
+        "first_levers": applied[0]["levers"],
         "settled_levers": {
-            name: round(fmean(day["levers"][name] for day in running[-SETTLED_DAYS:]), 2)
-            for name in last_day["levers"]
+            name: round(fmean(levers[name] for levers in running if name in levers), 2)
+            for name in (running[-1] if running else ())
         },
+        "largest_changes": _largest_changes(applied),
+        "expected": {name: _expected(run) for name, run in runs.items()},
     }
 
 
+def _expected(platform: Platform) -> dict[str, float]:
+    totals = {name: round(float(days.sum()), 2) for name, days in platform.expected().items()}
+    return totals | {"changes_a_week": round(platform.changes_a_week, 2)}
+
+
+def _largest_changes(applied: list[Output]) -> list[dict[str, Any]]:
+    """The learner's own, so no throttle or ending, and one at most for each campaign."""
+    changes = [
+        {"day": day["period"], "lever": name, "value": value, **day["changes"][name]}
+        for day in applied
+        for name, value in day["levers"].items()
+        if day["status"] == "learning" and value not in (0, day["changes"][name]["previous"])
+    ]
+    largest: dict[str, dict[str, Any]] = {}
+    for change in sorted(changes, key=lambda each: -abs(each["value"] - each["previous"])):
+        largest.setdefault(change["lever"], change)
+    return sorted([*largest.values()][:CHANGES_SHOWN], key=lambda each: each["day"])
+
+
 def render(summaries: list[Summary]) -> Group:
-    """Results, what was learned, and why any plan stopped."""
-    restatements = sum(summary["restatements"] for summary in summaries)
+    """The first account in detail, then how each one ended and why any stopped."""
+    first = summaries[0]
     introduction = (
-        f"{len(summaries)} advertisers ran for {DAYS} days on a simulated ad platform. Each day "
-        "streamlearn read the results and set the next day's budgets and bids. The platform "
-        f"overspent daily budgets at times, and revised {restatements} reports as late "
-        "conversions came in."
+        f"A simulated {first['advertiser_id']} has {first['campaigns']} campaigns, sensible "
+        f"budgets, {HISTORY} days of history and ${first['budget']:,.0f} for the next {DAYS} "
+        "days. Each day streamlearn read the results and set the budgets. The platform overspent "
+        f"at times and revised {first['restatements']} reports as late conversions came in, and "
+        f"{first['launches']} of the campaigns launched along the way."
     )
-    notes = [
-        _explain_stop(summary)
+    caveat = (
+        "All three ran the same account; the manager paces daily and moves money weekly. Expected "
+        "sales are the simulator's true mean, since luck moves a month's count by "
+        f"{first['totals']['conversions'] ** -0.5:.0%} or so. This is one account, and others give "
+        "other gaps: docs/scores.md has the average."
+    )
+    parts: list[RenderableType] = [_rivals(first), Text(caveat), _changes(first)]
+    parts += [Text(f"With {len(summaries) - 1} smaller advertisers who set a goal:")]
+    parts += [_results(summaries)]
+    parts += [
+        Text(_explain_stop(summary))
         for summary in summaries
         if summary["hard_stop"]["active"] and summary["hard_stop"]["constraint"] != "budget"
     ]
-    parts: list[RenderableType] = [_results(summaries), _levers(summaries)]
-    parts += map(Text, [*notes, _verdict(summaries)])
+    parts += [Text(_verdict(summaries))]
     return Group(Text(introduction), *(piece for part in parts for piece in (Text(), part)))
 
 
@@ -64,6 +110,33 @@ def _table(*headings: str, figures: range) -> Table:
     table = Table(box=None, pad_edge=False)
     for column, heading in enumerate(headings):
         table.add_column(heading, justify="right" if column in figures else "left")
+    return table
+
+
+def _rivals(summary: Summary) -> Table:
+    headings = "Run by", "Spent", "Expected sales", "Over manager", "Weekly changes"
+    table = _table(*headings, figures=range(1, 5))
+    managed = summary["expected"]["manager"]["conversions"]
+    for name, run in summary["expected"].items():
+        table.add_row(
+            RUNNERS[name],
+            f"${run['spend']:,.0f}",
+            f"{run['conversions']:,.0f}",
+            "" if name == "manager" else f"{run['conversions'] / managed - 1:+.1%}",
+            f"{run['changes_a_week']:.1f} a campaign",
+        )
+    return table
+
+
+def _changes(summary: Summary) -> Table:
+    table = _table("Day", "Largest changes", "Daily budget", "Reason", figures=range(1))
+    for change in summary["largest_changes"]:
+        table.add_row(
+            str(change["day"]),
+            change["lever"].removesuffix("_budget"),
+            f"${change['previous']:.0f} -> ${change['value']:.0f}",
+            Text(change["reason"]),
+        )
     return table
 
 
@@ -93,26 +166,9 @@ def _ending(stop: dict[str, Any]) -> str:
 def _return_on_spend(summary: Summary) -> str:
     totals = summary["totals"]
     if summary["min_roas"] is not None:
-        return f"ROAS {totals['revenue'] / totals['spend']:.2f} (min {summary['min_roas']})"
-    goal = "" if summary["max_cpa"] is None else f" (max ${summary['max_cpa']})"
+        return f"ROAS {totals['revenue'] / totals['spend']:.2f} (min {summary['min_roas']:.2f})"
+    goal = "" if summary["max_cpa"] is None else f" (max ${summary['max_cpa']:.2f})"
     return f"CPA ${totals['spend'] / totals['conversions']:.2f}{goal}"
-
-
-def _levers(summaries: list[Summary]) -> Table:
-    table = _table("Advertiser", "Channel", "Daily budget", "Bid per click", figures=range(0))
-    table.caption = f"From day 1 to the mean of the last {SETTLED_DAYS} days of ads."
-    table.caption_justify = "left"
-    for summary in summaries:
-        first, settled = summary["first_levers"], summary["settled_levers"]
-        for channel in dict.fromkeys(name.rpartition("_")[0] for name in first):
-            budget, bid = f"{channel}_budget", f"{channel}_bid"
-            table.add_row(
-                summary["advertiser_id"],
-                channel,
-                f"${first[budget]:.0f} -> ${settled[budget]:.0f}",
-                f"${first[bid]:.2f} -> ${settled[bid]:.2f}",
-            )
-    return table
 
 
 def _explain_stop(summary: Summary) -> str:
@@ -140,5 +196,5 @@ def _verdict(summaries: list[Summary]) -> str:
         return f"Limits were broken: {', '.join(breaches)}."
     return (
         "No budget was exceeded, and no CPA (cost per sale) or ROAS (revenue per $1) goal was "
-        "missed by more than its allowance, 5% of the budget."
+        "missed by more than the allowance that its advertiser set."
     )

@@ -49,7 +49,8 @@ def row_of(day: int) -> int:
 
 
 class Account:
-    def __init__(self, scenario: Scenario, seed: int, days: int) -> None:
+    def __init__(self, scenario: Scenario, seed: int, days: int, luck: int = 0) -> None:
+        """Another `luck` gives the same account, in which other clicks happen to convert."""
         self.scenario, self.seed, self.days = scenario, seed, days
         self._rng = rng = np.random.default_rng([zlib.crc32(scenario.name.encode()), seed])
         self._shape = HISTORY + days, scenario.campaigns
@@ -58,7 +59,7 @@ class Account:
         self.first_date = FIRST_MONDAY + timedelta(days=int(rng.integers(WEEK)))
         self._weekday = (np.arange(HISTORY + days) - HISTORY + self.first_date.weekday()) % WEEK
         self.is_open = self._weekday < (WORKDAYS if scenario.weekdays_only else WEEK)
-        self.sales_seed = int(rng.integers(2**63))
+        self.sales_seed = int(rng.integers(2**63)) + luck
         self._draw_campaigns()
         self._draw_days()
         self._draw_events()
@@ -143,6 +144,7 @@ class Account:
         self.total = float(round(spend * self.is_open[HISTORY:].sum()))
         if scenario.fixed_sum:  # the sum is the limit, so the total leaves the last day its room
             self.total = float(self.start.sum() * (self.days + OVERDELIVERY - 1))
+        self.allowance = round(scenario.allowance * self.total) if scenario.target else None
         costs = spend * (1 + scenario.target_slack)
         cpa, roas = costs / conversions.sum(), conversions @ self.order_value[live] / costs
         self.max_cpa = round(float(cpa), 2) if scenario.target == "cpa" else None

@@ -27,10 +27,8 @@ def plan_on(day: int, account: Account, learner: str) -> dict[str, Any]:
     constraints = [{"name": "budget", "kind": "budget", "total": account.total}]
     if scenario.target:
         limit = {"max": account.max_cpa} if account.max_cpa else {"min": account.min_roas}
-        allowance = round(scenario.allowance * account.total)
-        constraints.append(
-            {"name": scenario.target, "kind": scenario.target, "allowance": allowance, **limit}
-        )
+        goal = {"name": scenario.target, "kind": scenario.target, "allowance": account.allowance}
+        constraints.append(goal | limit)
     plan = {
         "type": "plan",
         "advertiser_id": scenario.name,

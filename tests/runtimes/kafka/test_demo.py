@@ -7,7 +7,7 @@ import sys
 import pytest
 from confluent_kafka.admin import AdminClient
 
-from streamlearn.demo.loop import in_process, play
+from streamlearn.demo.advertisers import play_all
 from streamlearn.demo.summary import summarise
 
 
@@ -19,7 +19,7 @@ def test_the_demo_through_kafka_matches_the_one_in_process(broker):
     result = subprocess.run(command, capture_output=True, text=True)
 
     assert result.returncode == 0, result.stderr
-    assert json.loads(result.stdout) == {"advertisers": [*map(summarise, play(in_process()))]}
+    assert json.loads(result.stdout) == {"advertisers": [*map(summarise, play_all())]}
     created = set(admin.list_topics(timeout=10).topics) - before - {"__consumer_offsets"}
     assert created
     assert all(topic.startswith("streamlearn-demo-") for topic in created)
