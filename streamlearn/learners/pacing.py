@@ -271,9 +271,9 @@ class Pacing(Learner):
         step: float,
     ) -> list[str | None]:
         """For each lever, the stronger of the two pulls on it, if the lever goes that way."""
-        overall = f"There is room to spend more within {binding}."
+        overall = f"There is room to spend more within {binding!r}."
         if step < 0:
-            overall = f"Spend must fall to stay within {binding}."
+            overall = f"Spend must fall to stay within {binding!r}."
         reasons, unpaced = [], self.grouped | self.caps
         for at, lever in enumerate(self.terms.levers):
             way = (levers[at] - previous[at]) * (-1 if lever.is_roas else 1)

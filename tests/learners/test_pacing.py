@@ -210,3 +210,19 @@ def test_an_ended_campaign_is_left_alone_and_takes_no_share():
     final = steer(paced(levers=levers), auction)[40]["levers"]
     assert (final["old"], final["old_bid"]) == (0, 3)
     assert final["daily"] == pytest.approx(200, rel=0.1)
+
+
+def test_each_move_has_its_reason():
+    first = paced(levers=[lever(name, channel=name, start=50) for name in "ab"])
+    changes = steer(first, two_channels(lambda v: v["a"], lambda v: v["b"]), 1)[-1]["changes"]
+    assert "returns more" in changes["a"]["reason"]
+    assert "returns less" in changes["b"]["reason"]
+    cut = last(paced(levers=[lever(max=400, start=300)]), outcome(1, 300, 9))["changes"]["daily"]
+    assert cut["reason"] == "Spend must fall to stay within 'budget'."
+
+
+def test_a_throttle_spares_the_small_campaign_that_returns_most():
+    levers = [lever("a", channel="a", min=20, start=20), lever("b", channel="b", min=70, start=80)]
+    market = two_channels(lambda v: v["a"], lambda v: v["b"])
+    decision = steer(paced(180, horizon=2, levers=levers), market, 1)[-1]
+    assert (decision["status"], decision["paused"]) == ("throttled", ["b"])
