@@ -91,12 +91,11 @@ def render(summaries: list[Summary]) -> Group:
     caveat = (
         "All three ran the same account; the manager paces daily and moves money weekly. Expected "
         "sales are the simulator's true mean, since luck moves a month's count by "
-        f"{first['totals']['conversions'] ** -0.5:.0%} or so. This is one account, and others give "
+        f"{first['totals']['conversions'] ** -0.5:.1%} or so. This is one account, and others give "
         "other gaps: docs/scores.md has the average."
     )
     parts: list[RenderableType] = [_rivals(first), Text(caveat), _changes(first)]
-    parts += [Text(f"With {len(summaries) - 1} smaller advertisers who set a goal:")]
-    parts += [_results(summaries)]
+    parts += [Text("Other advertisers also set a goal. As reported:"), _results(summaries)]
     parts += [
         Text(_explain_stop(summary))
         for summary in summaries
@@ -130,6 +129,8 @@ def _rivals(summary: Summary) -> Table:
 
 def _changes(summary: Summary) -> Table:
     table = _table("Day", "Largest changes", "Daily budget", "Reason", figures=range(1))
+    for column in table.columns[:-1]:
+        column.no_wrap = True
     for change in summary["largest_changes"]:
         table.add_row(
             str(change["day"]),

@@ -28,7 +28,7 @@ def plan_on(day: int, account: Account, learner: str) -> dict[str, Any]:
     if scenario.target:
         limit = {"max": account.max_cpa} if account.max_cpa else {"min": account.min_roas}
         goal = {"name": scenario.target, "kind": scenario.target, "allowance": account.allowance}
-        constraints.append(goal | limit)
+        constraints.append({**goal, **limit})
     plan = {
         "type": "plan",
         "advertiser_id": scenario.name,
