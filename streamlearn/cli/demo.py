@@ -19,7 +19,7 @@ def demo(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
-    """Watch a month of three simulated ad accounts, the first of 30 campaigns.
+    """Watch a month of four simulated ad accounts, the first of 30 campaigns.
 
     With --broker or --config, they go through Kafka and a real worker.
     """

@@ -2,14 +2,15 @@
 
 from streamlearn.core.drafting import DEFAULT_ALLOWANCE
 from streamlearn.events import Plan
-from streamlearn.simulation.accounts import Account, Scenario, play
-from streamlearn.simulation.accounts.loop import Exchange, Played
+from streamlearn.simulation.accounts import Account, Scenario
+from streamlearn.simulation.accounts.loop import Exchange, Played, in_process, play_together
 
 DAYS, SEED = 30, 0
 LEARNER: str = Plan.model_fields["learner"].default
 
 ADVERTISERS = (
     Scenario("retailer", campaigns=30, launches=2, endings=1),
+    Scenario("dentist", campaigns=4, target="cpa", target_slack=0.25),
     Scenario("outfitter", campaigns=8, median_spend=150, target="roas"),
     Scenario(
         "florist",
@@ -23,4 +24,5 @@ ADVERTISERS = (
 
 
 def play_all(exchange: Exchange | None = None) -> list[Played]:
-    return [play(Account(each, SEED, DAYS), LEARNER, exchange) for each in ADVERTISERS]
+    accounts = [Account(each, SEED, DAYS) for each in ADVERTISERS]
+    return play_together(accounts, LEARNER, exchange or in_process())

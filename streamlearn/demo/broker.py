@@ -8,13 +8,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 from streamlearn.errors import StreamlearnError
 from streamlearn.events import Output
 from streamlearn.runtimes.kafka.client import KafkaClient
 from streamlearn.runtimes.kafka.settings import Settings
-from streamlearn.simulation.accounts.loop import Exchange
+from streamlearn.simulation.accounts.loop import Events, Exchange
 
 ANSWER_SECONDS = 120.0  # The first answer waits for the worker to start and join its group.
 POLL_SECONDS = 0.2  # How soon a dead worker is noticed.
@@ -45,7 +44,7 @@ def through_kafka(settings: Settings, prefix: str) -> Iterator[Exchange]:
             sequences[output["advertiser_id"]] = output["sequence"]
             return True
 
-        def exchange(events: list[dict[str, Any]]) -> list[Output]:
+        def exchange(events: Events) -> list[Output]:
             client.send(events)
             outputs: list[Output] = []
             deadline = time.monotonic() + ANSWER_SECONDS

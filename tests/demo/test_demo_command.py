@@ -52,7 +52,7 @@ def test_the_page_tells_the_same_story_as_the_figures(months):
     rows = {line.split("  ")[0]: line for line in page.splitlines()}
     for advertiser in figures:
         assert f"${advertiser['totals']['spend']:,.0f}" in rows[advertiser["advertiser_id"]]
-    retailer, _, florist = figures
+    retailer, *_, florist = figures
     own, managed = (retailer["expected"][run]["conversions"] for run in ("streamlearn", "manager"))
     assert f"{own / managed - 1:+.1%}" in rows["streamlearn"]
     assert f"{managed:,.0f}" in rows["A competent manager"]
@@ -69,7 +69,8 @@ def test_the_report_pairs_each_account_with_its_rivals(months, tmp_path, monkeyp
     printed = CliRunner().invoke(app, ["demo", "--json", "--report", str(path)]).stdout
     assert json.loads(printed) == {"advertisers": [*map(summarise, months)]}
     sections = path.read_text().split("<section")[1:]
-    for month, rival, section in zip(months, ("manager", "pacing", "fixed"), sections, strict=True):
-        assert month.platform.account.scenario.name in section
+    for month, section in zip(months, sections, strict=True):
+        scenario = month.platform.account.scenario
+        assert scenario.name in section
         assert "Paired differences" in section
-        assert f"<bdi>{rival}</bdi>" in section
+        assert ("<bdi>pacing</bdi>" if scenario.target else "<bdi>manager</bdi>") in section

@@ -4,7 +4,6 @@ Arrays are by campaign, or by row and campaign. A row is a day, the history's fi
 """
 
 import zlib
-from datetime import date, timedelta
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from streamlearn.simulation.accounts.curves import Curves
 from streamlearn.simulation.accounts.scenarios import Scenario
 
 HISTORY, WEEK, WORKDAYS = 56, 7, 5  # days
-FIRST_MONDAY = date(2026, 3, 2)
 OVERDELIVERY = 2.0
 
 # A spread is the σ of a logarithm.
@@ -56,8 +54,7 @@ class Account:
         self._shape = HISTORY + days, scenario.campaigns
         self.names = [f"campaign_{n + 1:02}" for n in range(scenario.campaigns)]
         self.objective = "revenue" if scenario.target == "roas" else "conversions"
-        self.first_date = FIRST_MONDAY + timedelta(days=int(rng.integers(WEEK)))
-        self._weekday = (np.arange(HISTORY + days) - HISTORY + self.first_date.weekday()) % WEEK
+        self._weekday = (np.arange(HISTORY + days) - HISTORY + rng.integers(WEEK)) % WEEK
         self.is_open = self._weekday < (WORKDAYS if scenario.weekdays_only else WEEK)
         self.sales_seed = int(rng.integers(2**63)) + luck
         self._draw_campaigns()

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from streamlearn.simulation.accounts.account import HISTORY, OVERDELIVERY, Account, row_of
+from streamlearn.simulation.accounts.account import HISTORY, OVERDELIVERY, WEEK, Account, row_of
 from streamlearn.simulation.accounts.platform import Platform
 
 PLAN_ID = "spring"
@@ -33,8 +33,8 @@ def plan_on(day: int, account: Account, learner: str) -> dict[str, Any]:
         "type": "plan",
         "advertiser_id": scenario.name,
         "plan_id": PLAN_ID,
-        "start": account.first_date.isoformat(),
         "horizon": account.days,
+        "season": WEEK,  # and no calendar, or a worker would tick the plan on by the real clock
         "objective": account.objective,
         "learner": learner,
         "seed": account.seed,
