@@ -1,8 +1,8 @@
 """Refuse a plan or an amendment whose guarantee could not be kept, and say what to change."""
 
-from streamlearn.core.exposure import budget_capacity, smallest_budget
+from streamlearn.core.exposure import budget_capacity
 from streamlearn.core.ledger import Ledger
-from streamlearn.core.money import from_micros, show, to_micros
+from streamlearn.core.money import show, to_micros
 from streamlearn.core.standing import LINEAR_DIGITS, Standing, standings
 from streamlearn.core.terms import ConstraintTerms, LeverValues, Terms
 from streamlearn.errors import EventError
@@ -124,9 +124,8 @@ def _require_budgets(field: str, terms: Terms) -> None:
 
 
 def _require_start(field: str, constraint: ConstraintTerms, terms: Terms) -> None:
-    smallest = smallest_budget(terms)
-    if budget_capacity(terms, to_micros(constraint.allowance)) < smallest:
-        needed = show(from_micros(smallest) * terms.overdelivery)
+    if budget_capacity(terms, to_micros(constraint.allowance)) < to_micros(terms.smallest_budget):
+        needed = show(terms.smallest_budget * terms.overdelivery)
         raise _unsafe(
             f"{field}.allowance: a first period may earn nothing, so {show(constraint.allowance)} "
             f"lets no spending begin; raise it to {needed} at least"

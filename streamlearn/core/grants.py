@@ -7,7 +7,7 @@ period through its `valid_through`.
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
+from typing import NamedTuple
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -38,29 +38,46 @@ class Grant(Struct, frozen=True, array_like=True):
 Grants = tuple[Grant, ...]
 
 
+class WorstSpend(NamedTuple):
+    first: int
+    last: int
+    each: int  # micros, in each of those periods
+
+
 def with_decision(grants: Grants, levers: LeverValues, valid_through: int) -> Grants:
-    ongoing = next((each for each in grants if each.through >= valid_through), Grant(0, levers))
-    steps = [
-        *(each.including(levers) for each in grants if each.through < valid_through),
-        replace(ongoing.including(levers), through=valid_through),
-        *(each for each in grants if each.through > valid_through),
-    ]
-    kept = [a for a, b in pairwise(steps) if (a.levers, a.retired) != (b.levers, b.retired)]
-    *earlier, final = [*kept, steps[-1]][:MAX_GRANTS]
-    return (*earlier, replace(final, through=steps[-1].through))
+    steps = [each.including(levers) for each in grants if each.through < valid_through]
+    later = grants[len(steps) :]
+    if later:
+        steps.append(replace(later[0].including(levers), through=valid_through))
+        steps += [each for each in later if each.through > valid_through]
+    else:
+        steps.append(Grant(valid_through, levers))
+    merged = steps[:1]
+    for step in steps[1:]:
+        before = merged[-1]
+        is_same = step.levers == before.levers and step.retired == before.retired
+        if is_same or len(merged) == MAX_GRANTS:
+            merged[-1] = replace(before, through=step.through)
+        else:
+            merged.append(step)
+    return tuple(merged)
 
 
 def carried_into(grants: Grants, period: int, safe_levers: LeverValues) -> Grants:
     """What a period that has now begun may have begun on. The decision to come ends all that."""
-    ongoing = next((each for each in grants if each.through >= period), Grant(0, safe_levers))
-    return (replace(ongoing, through=period),)
+    for grant in grants:
+        if grant.through >= period:
+            return (replace(grant, through=period),)
+    return (Grant(period, safe_levers),)
 
 
 def worst_spends(
     terms: Terms, grants: Grants, levers: LeverValues, first: int, last: int
-) -> Iterator[tuple[int, int, int]]:
-    """Were `levers` in force from `first` to `last`: runs of periods, and each one's worst case."""
-    for grant in (*grants, Grant(last, levers)):
+) -> Iterator[WorstSpend]:
+    """The worst case of periods `first` to `last`, were `levers` in force beside the grants."""
+    for grant in grants:
         if first <= (through := min(grant.through, last)):
-            yield first, through, grant.including(levers).worst_spend(terms)
+            yield WorstSpend(first, through, grant.including(levers).worst_spend(terms))
             first = through + 1
+    if first <= last:
+        yield WorstSpend(first, last, worst_spend(terms, levers))

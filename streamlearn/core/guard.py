@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from streamlearn.core.exposure import budget_capacity, smallest_budget, worst_spend
-from streamlearn.core.grants import Grants, worst_spends
-from streamlearn.core.money import from_micros, show
+from streamlearn.core.exposure import budget_capacity, worst_spend
+from streamlearn.core.grants import Grants, WorstSpend, worst_spends
+from streamlearn.core.money import from_micros, show, to_micros
 from streamlearn.core.standing import LINEAR_DIGITS, Standing
 from streamlearn.core.terms import LeverValues, Terms
 from streamlearn.core.throttle import fit_budgets, held_to
@@ -50,7 +50,9 @@ class Limit(NamedTuple):
     capacity: int  # the largest sum of budgets whose worst case fits in the room
 
 
-def review(terms: Terms, standings: Sequence[Standing], request: Request) -> Verdict:
+def review(
+    terms: Terms, standings: Sequence[Standing], limit: Limit | None, request: Request
+) -> Verdict:
     """The levers nearest to those wanted under which no constraint can break."""
     period = request.period
     final_stop = request.stop if request.stop and request.stop.final else None
@@ -58,39 +60,40 @@ def review(terms: Terms, standings: Sequence[Standing], request: Request) -> Ver
         return Verdict("completed", terms.safe_levers, period, final_stop)
 
     linear = [standing for standing in standings if not standing.constraint.is_money]
-    limit = spending_limit(terms, standings, request.grants, period)
     stop = final_stop or _new_stop(terms, linear, limit, request)
     if stop or terms.paused:
         status: Status = "paused" if terms.paused else "hard_stop"
         return Verdict(status, terms.safe_levers, terms.horizon, stop)
 
-    levers = _affordable(terms, request, limit) if limit else request.wanted
-    lasting = [terms.horizon, *(_last_free_period(terms, each, period) for each in linear)]
-    money = [standing for standing in standings if standing.constraint.limits_budgets]
-    if money and any(levers[at] for at in terms.budget_positions):
+    levers = request.wanted
+    costs = list(worst_spends(terms, request.grants, levers, period, terms.horizon))
+    if limit and costs[0].each > limit.room:
+        levers = _affordable(terms, request, limit)
         costs = list(worst_spends(terms, request.grants, levers, period, terms.horizon))
-        # The current period needs no room where its budgets are within what was granted.
-        lasting += [max(period, _last_affordable_period(terms, each, costs)) for each in money]
+    lasting, spends = terms.horizon, any(levers[at] for at in terms.budget_positions)
+    for standing in standings:
+        if not standing.constraint.is_money:
+            lasting = min(lasting, _last_free_period(terms, standing, period))
+        elif spends and standing.constraint.limits_budgets:
+            # The current period needs no room where its budgets are within what was granted.
+            lasting = min(lasting, max(period, _last_affordable_period(terms, standing, costs)))
     if limit and levers != request.wanted:
-        return Verdict("throttled", levers, min(lasting), None, limit.standing.constraint.name)
-    return Verdict("learning", levers, min(lasting))
+        return Verdict("throttled", levers, lasting, None, limit.standing.constraint.name)
+    return Verdict("learning", levers, lasting)
 
 
 def spending_limit(
     terms: Terms, standings: Sequence[Standing], grants: Grants, period: int
 ) -> Limit | None:
     """Money constraints share one worst case, so the one with least room speaks for all."""
-    binding = [
-        standing
-        for standing in standings
-        if standing.constraint.limits_budgets
-        and period not in terms.excluded_for(standing.constraint)
-    ]
-    if not binding:
-        return None
-    tightest = min(binding, key=lambda standing: standing.room)
-    room = tightest.room - int(grants[0].retired)
-    return Limit(tightest, room, budget_capacity(terms, room))
+    tightest, least = None, 0
+    for standing in standings:
+        constraint = standing.constraint
+        if constraint.limits_budgets and period not in terms.excluded_for(constraint):
+            room = standing.room - int(grants[0].retired)
+            if tightest is None or room < least:
+                tightest, least = standing, room
+    return tightest and Limit(tightest, least, budget_capacity(terms, least))
 
 
 def _affordable(terms: Terms, request: Request, limit: Limit) -> LeverValues:
@@ -102,9 +105,7 @@ def _affordable(terms: Terms, request: Request, limit: Limit) -> LeverValues:
     return fit_budgets(terms, wanted, request.worth, peak, limit.capacity)
 
 
-def _last_affordable_period(
-    terms: Terms, standing: Standing, costs: Sequence[tuple[int, int, int]]
-) -> int:
+def _last_affordable_period(terms: Terms, standing: Standing, costs: Sequence[WorstSpend]) -> int:
     """The last period up to which the worst case fits in the constraint's room every time."""
     room, excluded = max(0, standing.room), terms.excluded_for(standing.constraint)
     for begins, ends, cost in costs:
@@ -127,7 +128,7 @@ def _new_stop(
         if _margin(terms, standing, request.period, standing.reserved) < 0:
             reason = "unreported periods may have used up its margin; their outcomes can lift this"
             return Stop(standing.constraint.name, since, reason)
-    if limit and limit.capacity < smallest_budget(terms):
+    if limit and limit.capacity < to_micros(terms.smallest_budget):
         return Stop(limit.standing.constraint.name, since, _no_room(limit.standing, limit.room))
     if request.learner_fault:
         return Stop(None, since, request.learner_fault)

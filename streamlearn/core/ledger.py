@@ -7,8 +7,9 @@ An excluded period is also kept by itself, so that its exclusion can be withdraw
 
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from math import fsum
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -16,6 +17,8 @@ from msgspec.structs import replace
 from streamlearn.core.money import MONEY_METRICS, from_micros, to_micros
 from streamlearn.core.period_set import NO_PERIODS, PeriodSet
 from streamlearn.core.terms import LeverValues
+
+T = TypeVar("T")
 
 
 class Entry(NamedTuple):
@@ -53,7 +56,7 @@ class Column(Struct, frozen=True, array_like=True):
         return fsum(self.open) + self.closed
 
 
-class Ledger(Struct, frozen=True, array_like=True):
+class Ledger(Struct, frozen=True, array_like=True, dict=True):
     """Immutable: each change gives a new ledger. Money columns hold whole micros."""
 
     reported: int = 0
@@ -65,13 +68,18 @@ class Ledger(Struct, frozen=True, array_like=True):
     unreported: tuple[Unreported, ...] = ()
     excluded: dict[int, dict[str, float]] = {}  # the metrics of periods that closed while excluded
 
-    def totals(self, without: PeriodSet = NO_PERIODS) -> dict[str, float]:
+    def totals(self, without: PeriodSet = NO_PERIODS) -> Mapping[str, float]:
         """Only periods that are known one by one can be left out."""
-        left_out = self.known_within(without)
+        if not (left_out := self.known_within(without)):
+            return self._totals
         return {
             name: _shown(name, column.total([row.get(name, 0.0) for row in left_out]))
             for name, column in self.metrics.items()
         }
+
+    @cached_property
+    def _totals(self) -> Mapping[str, float]:
+        return {name: _shown(name, column.total()) for name, column in self.metrics.items()}
 
     def known_within(self, periods: PeriodSet) -> list[dict[str, float]]:
         """The stored metrics of each of these periods that is known by itself."""
@@ -109,7 +117,10 @@ class Ledger(Struct, frozen=True, array_like=True):
         )
 
     def awaited(self, period: int) -> Unreported | None:
-        return next((run for run in self.unreported if run.first <= period <= run.last), None)
+        for run in self.unreported:
+            if run.first <= period <= run.last:
+                return run
+        return None
 
     def reserve(self, run: Unreported) -> "Ledger":
         """Note periods that have just ended."""
@@ -127,31 +138,35 @@ class Ledger(Struct, frozen=True, array_like=True):
         after = at + restated
         closing = max(0, len(self.periods) + (not restated) - window)
 
-        def entered(values: list[int], value: int) -> list[int]:
-            return [*values[:at], value, *values[after:]][closing:]
+        def entered(values: list[T], value: T) -> list[T]:
+            values = values.copy()
+            values[at:after] = [value]
+            return values
 
         def tallied(columns: dict[str, Column], row: Mapping[str, float]) -> dict[str, Column]:
             updated = {}
             for name in {**columns, **row}:
                 column = columns.get(name) or Column([0.0] * len(self.periods))
-                values = [*column.open[:at], row.get(name, 0.0), *column.open[after:]]
-                updated[name] = Column(values[closing:], column.closed + fsum(values[:closing]))
+                values, closed = entered(column.open, row.get(name, 0.0)), column.closed
+                if closing:
+                    values, closed = values[closing:], closed + fsum(values[:closing])
+                updated[name] = Column(values, closed)
             return updated
 
         row = {name: _stored(name, value) for name, value in entry.metrics.items()}
-        kept = {}
-        for closed in [*self.periods[:at], period, *self.periods[after:]][:closing]:
+        periods, kept = entered(self.periods, period), self.excluded
+        for closed in periods[:closing]:
             if closed in excluded:
-                kept[closed] = row if closed == period else self._row(closed)
+                kept = kept | {closed: row if closed == period else self._row(closed)}
         return Ledger(
             reported=self.reported + (not restated),
-            periods=entered(self.periods, period),
-            revisions=entered(self.revisions, entry.revision),
-            details=entered(self.details, entry.details),
+            periods=periods[closing:],
+            revisions=entered(self.revisions, entry.revision)[closing:],
+            details=entered(self.details, entry.details)[closing:],
             metrics=tallied(self.metrics, row),
             levers=tallied(self.levers, entry.levers),
-            unreported=tuple(part for run in self.unreported for part in _without(run, period)),
-            excluded=self.excluded | kept if kept else self.excluded,
+            unreported=tuple([part for run in self.unreported for part in _without(run, period)]),
+            excluded=kept,
         )
 
     def _row(self, period: int) -> dict[str, float]:
@@ -163,8 +178,8 @@ class Ledger(Struct, frozen=True, array_like=True):
 def _without(run: Unreported, period: int) -> list[Unreported]:
     if not run.first <= period <= run.last:
         return [run]
-    parts = replace(run, last=period - 1), replace(run, first=period + 1)
-    return [part for part in parts if part.count]
+    before = [replace(run, last=period - 1)] if run.first < period else []
+    return [*before, replace(run, first=period + 1)] if period < run.last else before
 
 
 def _stored(metric: str, value: float) -> float:

@@ -22,8 +22,9 @@ def step_up(value: float, step: float) -> float:
 
 def nearest_step(value: float, step: float, low: float, high: float) -> float:
     """The multiple of `step` nearest to `value`, between bounds that are multiples too."""
-    value = min(max(value, low), high)
-    return min(max(from_micros(round(value / step) * to_micros(step)), low), high)
+    if low < value < high:
+        value = from_micros(round(value / step) * to_micros(step))
+    return low if value <= low else high if value >= high else value
 
 
 def reach(terms: Terms, previous: LeverValues) -> tuple[LeverValues, LeverValues]:

@@ -18,7 +18,7 @@ class PeriodSet:
         return bool(self._ranges)
 
     def __contains__(self, period: int) -> bool:
-        return any(first <= period <= last for first, last in self._ranges)
+        return bool(self._ranges) and any(first <= period <= last for first, last in self._ranges)
 
     def outside(self, first: int, last: int) -> Iterator[tuple[int, int]]:
         """The ranges from `first` to `last` that are not in the set."""

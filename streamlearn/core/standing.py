@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from streamlearn.core.ledger import Ledger
-from streamlearn.core.money import from_micros, to_micros
+from streamlearn.core.money import MICROS, from_micros, to_micros
 from streamlearn.core.terms import ConstraintTerms, Terms
 
 LINEAR_DIGITS = 9  # so that float error cannot tip a balance that is exactly zero
@@ -20,20 +20,20 @@ class Standing(NamedTuple):
     @property
     def room(self) -> int:
         """For a money constraint, the micros that can still be spent for nothing in return."""
-        allowance = to_micros(self.constraint.allowance)
-        return to_micros(self.balance) + allowance - to_micros(self.reserved)
+        allowance = round(self.constraint.allowance * MICROS)
+        return round(self.balance * MICROS) + allowance - round(self.reserved * MICROS)
 
 
 def standings(terms: Terms, ledger: Ledger) -> list[Standing]:
-    result = []
+    result, lever_totals = [], ledger.lever_totals()
     for constraint in terms.constraints:
         excluded = terms.excluded_for(constraint)
-        weighed = constraint.weigh(ledger.totals(excluded), ledger.lever_totals())
+        weighed = constraint.weigh(ledger.totals(excluded), lever_totals)
         if constraint.is_money:
             micros = to_micros(constraint.total) + to_micros(weighed)
-            reserved = sum(
-                [excluded.count_outside(u.first, u.last) * u.worst_spend for u in ledger.unreported]
-            )
+            reserved = 0.0
+            for run in ledger.unreported:
+                reserved += excluded.count_outside(run.first, run.last) * run.worst_spend
             breached = bool(constraint.enforced_by) and micros < -to_micros(constraint.allowance)
             result.append(
                 Standing(constraint, from_micros(micros), from_micros(reserved), breached)

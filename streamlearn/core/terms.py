@@ -5,6 +5,7 @@ Terms are stored with the state, so a later change of defaults never alters a ru
 
 from collections.abc import Mapping
 from functools import cached_property
+from math import inf
 from typing import Literal
 
 from msgspec import Struct
@@ -29,6 +30,11 @@ class LeverTerms(Struct, frozen=True, array_like=True):
     step: float
     max_change: float | None
     is_roas: bool = False  # a target that buys less as it rises
+
+    @property
+    def least_running(self) -> float:
+        """For a budget, the lowest value at which its campaign is not paused."""
+        return self.low or self.step
 
 
 class GroupTerms(Struct, frozen=True, array_like=True):
@@ -132,6 +138,17 @@ class Terms(Struct, frozen=True, array_like=True, dict=True):
     @cached_property
     def budget_positions(self) -> list[int]:
         return [at for at, lever in enumerate(self.levers) if lever.kind == "budget"]
+
+    @cached_property
+    def smallest_budget(self) -> float:
+        """The least on which any campaign can run; 0 if all have ended."""
+        budgets = [self.levers[at] for at in self.budget_positions]
+        return min([each.least_running for each in budgets if each.high], default=0.0)
+
+    @cached_property
+    def total_budget(self) -> float:
+        """The lowest, whoever enforces it; infinite where there is none."""
+        return min([each.total for each in self.constraints if each.kind == "budget"], default=inf)
 
     @cached_property
     def is_capped(self) -> bool:

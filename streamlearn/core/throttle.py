@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from streamlearn.core.exposure import least_running
 from streamlearn.core.levers import step_down
 from streamlearn.core.money import from_micros, to_micros
 from streamlearn.core.terms import LeverValues, Terms
@@ -61,7 +60,7 @@ def fit_budgets(
     levers, budgets = list(wanted), []
     for at, amount, highest in zip(positions, asked, peaks, strict=True):
         lever, levers[at] = terms.levers[at], 0.0
-        least = to_micros(least_running(lever))
+        least = to_micros(lever.least_running)
         if amount and least <= capacity:  # one that could not run even alone holds up no other
             budgets.append(Budget(at, amount, highest, least, to_micros(lever.step)))
 

@@ -64,6 +64,8 @@ def decision(
 
 
 def _paused_channels(plan: PlanState) -> list[str]:
+    if all(plan.verdict.levers):
+        return []
     funded: dict[str, bool] = {}
     for lever, value in zip(plan.terms.levers, plan.verdict.levers, strict=True):
         if lever.kind == "budget":

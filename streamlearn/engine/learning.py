@@ -1,12 +1,12 @@
 """Consulting a plan's learner, so that nothing it does can reach the ledger or another plan."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from math import inf, isfinite, isnan
 
 import orjson
 from msgspec.structs import replace
 
-from streamlearn.core.guard import spending_limit
+from streamlearn.core.guard import Limit
 from streamlearn.core.levers import reach, settle
 from streamlearn.core.money import from_micros
 from streamlearn.core.standing import Standing
@@ -14,12 +14,14 @@ from streamlearn.core.terms import Terms
 from streamlearn.engine.periods import Change
 from streamlearn.engine.projection import after_restatement
 from streamlearn.engine.state import PlanState, Thinking
+from streamlearn.events.fields import MAX_AMOUNT, MAX_HORIZON
 from streamlearn.learners import LEARNERS, Proposal, Situation
 
+MAX_FORECAST = MAX_AMOUNT * MAX_HORIZON  # no plan can total more; a NaN fails this test too
 TEXT_LENGTH = 300  # characters of a reason, or of an exception's message, that a decision carries
 
 
-def think(change: Change, standings: Sequence[Standing], totals: Mapping[str, float]) -> Thinking:
+def think(change: Change, standings: Sequence[Standing], limit: Limit | None) -> Thinking:
     """Tell the learner what is new and, if need be, ask it for levers."""
     plan = change.plan
     terms = plan.terms
@@ -32,9 +34,9 @@ def think(change: Change, standings: Sequence[Standing], totals: Mapping[str, fl
         if plan.period > terms.horizon:
             return Thinking(learner.save(), terms.safe_levers)
         if not change.needs_proposal:
-            remaining = after_restatement(plan, change.lessons[0], totals)
+            remaining = after_restatement(plan, change.lessons[0])
             return replace(plan.thinking, memory=learner.save(), remaining=remaining)
-        situation = _situation(plan, standings, totals)
+        situation = _situation(plan, standings, limit)
         proposal = learner.ask(situation)
         return _checked(terms, situation, proposal, learner.save())
     except Exception as error:
@@ -44,10 +46,8 @@ def think(change: Change, standings: Sequence[Standing], totals: Mapping[str, fl
         return Thinking(plan.thinking.memory, terms.safe_levers, fault=fault)
 
 
-def _situation(
-    plan: PlanState, standings: Sequence[Standing], totals: Mapping[str, float]
-) -> Situation:
-    limit = spending_limit(plan.terms, standings, plan.grants, plan.period)
+def _situation(plan: PlanState, standings: Sequence[Standing], limit: Limit | None) -> Situation:
+    totals = dict(plan.ledger.totals())  # a copy, since the ledger keeps its own
     capacity = from_micros(max(0, limit.capacity)) if limit else inf
     low, high = reach(plan.terms, plan.previous)
     unreported, idle = plan.period - 1 - plan.ledger.reported, plan.idle_periods
@@ -68,7 +68,7 @@ def _checked(terms: Terms, situation: Situation, proposal: Proposal, memory: byt
         orjson.dumps(why),
         reasons=tuple([str(reason)[:TEXT_LENGTH] if reason else None for reason in reasons]),
         worth=_known_worth(terms, worth) if len(worth) else (),
-        remaining={k: float(v) for k, v in (remaining or {}).items() if isfinite(v)},
+        remaining={k: float(v) for k, v in (remaining or {}).items() if abs(v) <= MAX_FORECAST},
     )
 
 

@@ -59,7 +59,7 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> Change | None:
             plan = replace(plan, previous=tuple(levers[name] for name in terms.names))
     elif run := plan.ledger.awaited(period):
         decided = terms.by_name(run.levers)
-        levers = decided | stated
+        levers = decided | stated if stated else decided
         as_proposed = run.as_proposed and levers == decided
     else:
         raise EventError(
@@ -94,8 +94,9 @@ def _advance(plan: PlanState, period: int) -> PlanState:
     worst = plan.grants[0].worst_spend(terms)
     ended = Unreported(plan.period, plan.period, float(worst), levers, as_proposed)
     ledger = plan.ledger.reserve(ended)
-    for first, last, worst in worst_spends(terms, plan.grants, levers, plan.period + 1, period - 1):
-        ledger = ledger.reserve(Unreported(first, last, float(worst), levers, False))
+    if period > plan.period + 1:
+        for run in worst_spends(terms, plan.grants, levers, plan.period + 1, period - 1):
+            ledger = ledger.reserve(Unreported(run.first, run.last, float(run.each), levers, False))
     grants = carried_into(plan.grants, period, terms.safe_levers)
     return replace(
         plan, period=period, ledger=ledger, previous=levers, peak=terms.safe_levers, grants=grants
@@ -121,7 +122,7 @@ def _require_fields(plan: PlanState, outcome: Outcome, levers: Mapping[str, floa
             raise EventError("invalid_event", f"metrics.{name}: required, since the plan uses it")
     if levers and (unknown := levers.keys() - plan.terms.names):
         raise EventError("invalid_event", f"levers.{min(unknown)}: the plan has no such lever")
-    new = outcome.metrics.keys() - plan.ledger.metrics.keys() - set(plan.terms.metrics)
+    new = set(outcome.metrics).difference(plan.ledger.metrics, plan.terms.metrics)
     if new and len(new) + len(plan.ledger.metrics) > MAX_METRICS:
         cause = f"metrics.{min(new)}: a plan's outcomes can name {MAX_METRICS} metrics in all"
         raise EventError("too_large", cause)

@@ -1,38 +1,35 @@
 """What a plan's totals are expected to end at."""
 
 from collections.abc import Mapping
-from math import inf
 
-from streamlearn.core.terms import Terms
+from streamlearn.core.money import MICROS
 from streamlearn.engine.state import PlanState
 from streamlearn.learners import Observation
-
-DIGITS = 6
 
 
 def projection(plan: PlanState, totals: Mapping[str, float]) -> dict[str, float | None]:
     """By metric; None where there is nothing to go by. A pause or a stop is taken to last."""
     terms = plan.terms
     if plan.verdict.status in ("learning", "throttled"):
-        periods = _periods_unreported(plan) + terms.horizon - plan.period + 1
-        remaining = _at_run_rate(plan, totals, periods) | plan.thinking.remaining
+        remaining = plan.thinking.remaining
+        if not totals.keys() <= remaining.keys():
+            periods = _periods_unreported(plan) + terms.horizon - plan.period + 1
+            remaining = _at_run_rate(plan, periods) | remaining
     else:
         has_run = plan.period <= terms.horizon and plan.grants[0].worst_spend(terms) > 0
-        remaining = _at_run_rate(plan, totals, _periods_unreported(plan) + has_run)
+        remaining = _at_run_rate(plan, _periods_unreported(plan) + has_run)
 
     spent, to_spend = totals.get("spend", 0.0), remaining.get("spend", 0.0)
-    most = max(spent, _budget(terms))
+    most = max(spent, terms.total_budget)
     affordable = (most - spent) / to_spend if to_spend > most - spent else 1.0
     ends: dict[str, float | None] = dict.fromkeys(totals)
     for name, amount in remaining.items():
-        end = round(totals.get(name, 0.0) + affordable * amount, DIGITS)
+        end = round((totals.get(name, 0.0) + affordable * amount) * MICROS) / MICROS
         ends[name] = min(end, most) if name == "spend" else end
     return ends
 
 
-def after_restatement(
-    plan: PlanState, restated: Observation, totals: Mapping[str, float]
-) -> dict[str, float]:
+def after_restatement(plan: PlanState, restated: Observation) -> dict[str, float]:
     """The learner's `remaining`, less the late results that it counted on and that have now come.
 
     It does not say how much of it they were, so what the run rate would bring anyway is kept.
@@ -41,16 +38,16 @@ def after_restatement(
     for name, amount in remaining.items():
         late = restated.metrics.get(name, 0.0) - (restated.replaces or {}).get(name, 0.0)
         if name != "spend" and late > 0:
-            usual = _at_run_rate(plan, totals, plan.terms.horizon - plan.ledger.reported)
+            usual = _at_run_rate(plan, plan.terms.horizon - plan.ledger.reported)
             remaining[name] = max(amount - late, min(amount, usual.get(name, 0.0)))
     return remaining
 
 
-def _at_run_rate(plan: PlanState, totals: Mapping[str, float], periods: int) -> dict[str, float]:
+def _at_run_rate(plan: PlanState, periods: int) -> dict[str, float]:
     """What that many more periods bring, if they are like the reported ones."""
-    terms, ledger = plan.terms, plan.ledger
+    terms, ledger, totals = plan.terms, plan.ledger, plan.ledger.totals()
     if not periods:
-        return dict.fromkeys(totals, 0.0)
+        return dict.fromkeys([*terms.metrics, *totals], 0.0)
     rates = {}
     if counted := ledger.reported - len(ledger.known_within(terms.excluded)):
         rates = {name: total / counted for name, total in ledger.totals(terms.excluded).items()}
@@ -64,7 +61,3 @@ def _at_run_rate(plan: PlanState, totals: Mapping[str, float], periods: int) -> 
 def _periods_unreported(plan: PlanState) -> int:
     """Those that have run and may have spent."""
     return plan.period - 1 - plan.ledger.reported - plan.idle_periods
-
-
-def _budget(terms: Terms) -> float:
-    return min([each.total for each in terms.constraints if each.kind == "budget"], default=inf)

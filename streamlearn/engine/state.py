@@ -48,8 +48,9 @@ class PlanState(Struct, frozen=True, array_like=True):
     @property
     def idle_periods(self) -> int:
         """Unreported periods that had no budget, and so spent nothing."""
-        idle = sum([run.count for run in self.ledger.unreported if not run.worst_spend])
-        return idle if self.terms.is_capped else 0
+        if not self.ledger.unreported or not self.terms.is_capped:
+            return 0
+        return sum([run.count for run in self.ledger.unreported if not run.worst_spend])
 
 
 class AdvertiserState(Struct, frozen=True, array_like=True):

@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from streamlearn.core.grants import with_decision
-from streamlearn.core.guard import Request, review
+from streamlearn.core.guard import Request, review, spending_limit
 from streamlearn.core.standing import standings
 from streamlearn.engine.decision import decision
 from streamlearn.engine.learning import think
@@ -30,7 +30,8 @@ def step(state: AdvertiserState, received: Received) -> tuple[AdvertiserState, l
 
     plan = change.plan
     standing, totals = standings(plan.terms, plan.ledger), plan.ledger.totals()
-    thinking = think(change, standing, totals)
+    limit = spending_limit(plan.terms, standing, plan.grants, plan.period)
+    thinking = think(change, standing, limit)
     request = Request(
         plan.period,
         thinking.wanted,
@@ -40,7 +41,7 @@ def step(state: AdvertiserState, received: Received) -> tuple[AdvertiserState, l
         plan.verdict.stop,
         thinking.fault,
     )
-    verdict = review(plan.terms, standing, request)
+    verdict = review(plan.terms, standing, limit, request)
     plan = replace(
         plan,
         thinking=thinking,

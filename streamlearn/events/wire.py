@@ -73,7 +73,7 @@ def encode(event: Mapping[str, Any]) -> bytes:
 def _parse(raw: object) -> object:
     if raw is None:
         raise EventError("invalid_event", "event: it is empty (a tombstone); expected an object")
-    is_parsed = not isinstance(raw, bytes | bytearray | memoryview | str)
+    is_parsed = not isinstance(raw, (bytes, bytearray, memoryview, str))
     try:
         data = orjson.dumps(raw) if is_parsed else _as_bytes(raw)
     except orjson.JSONEncodeError:
