@@ -40,10 +40,12 @@ def read_batches(stream: BinaryIO) -> Iterator[list[Line]]:
     >>> list(read_batches(BytesIO('{}\r\n\r\n[]\r\n'.encode("utf-16"))))
     [[Line(number=1, content=b'{}'), Line(number=3, content=b'[]')]]
     """
-    number, unfinished = 0, b""
+    number, unfinished = 0, bytearray()
     for chunk in chain(_unify_line_ends(_as_utf8(_chunks(stream))), [b"\n"]):
-        *finished, unfinished = (unfinished + chunk).split(b"\n")
-        unfinished = unfinished[:KEPT_BYTES]
+        *finished, rest = chunk.split(b"\n")
+        if finished:
+            finished[0], unfinished = bytes(unfinished) + finished[0], bytearray()
+        unfinished += rest[: KEPT_BYTES - len(unfinished)]
         lines = enumerate(map(_trim, finished), start=number + 1)
         number += len(finished)
         if batch := [Line(at, content) for at, content in lines if content]:

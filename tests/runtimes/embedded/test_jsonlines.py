@@ -44,11 +44,12 @@ def test_a_cut_line_cannot_pass_for_a_whole_one():
     assert following == (2, b"[]")
 
 
-def test_a_long_line_is_not_held_whole():
-    data = b"x" * 32 * KEPT_BYTES + b"\n[]"
+def test_a_long_line_is_not_held_whole(monkeypatch):
+    monkeypatch.setattr(jsonlines, "KEPT_BYTES", kept := 2**20)
+    data = b"x" * 32 * kept + b"\n[]"
     tracemalloc.start()
     lines = read(data)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert lines == [(1, data[:KEPT_BYTES]), (2, b"[]")]
+    assert lines == [(1, data[:kept]), (2, b"[]")]
     assert peak < len(data) / 4

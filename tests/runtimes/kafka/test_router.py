@@ -2,7 +2,7 @@ import codecs
 
 import pytest
 
-from streamlearn.events import encode, receive
+from streamlearn.events import MAX_EVENT_BYTES, encode, receive
 from streamlearn.runtimes.kafka.router import addressee
 from tests.runtimes.kafka.campaigns import outcome
 
@@ -26,7 +26,14 @@ def test_the_quick_look_finds_the_name_that_validation_does(event):
 
 @pytest.mark.parametrize(
     "event",
-    [None, b"", b"{}", b'{"a":' * 50_000, EVENT.replace(b"acme", b"\xff"), EVENT.ljust(2**20)],
+    [
+        None,
+        b"",
+        b"{}",
+        b'{"a":' * 50_000,
+        EVENT.replace(b"acme", b"\xff"),
+        EVENT.ljust(MAX_EVENT_BYTES + 1),
+    ],
     ids=["tombstone", "empty", "nameless", "deep", "not UTF-8", "oversized"],
 )
 def test_an_event_that_names_nobody_is_not_forwarded(event):

@@ -7,6 +7,7 @@ from collections import defaultdict
 import pytest
 from confluent_kafka.admin import NewTopic
 
+from streamlearn.events import MAX_EVENT_BYTES
 from streamlearn.runtimes.kafka.advertiser import Advertiser
 from streamlearn.runtimes.kafka.journal import read_entries
 from tests.runtimes.kafka.campaigns import (
@@ -121,7 +122,8 @@ def test_bad_input_is_rejected_and_the_next_event_is_processed(running):
         json.dumps(plan("acme") | {"horizn": 3}).encode(),
         json.dumps(outcome("acme", 9999)).encode(),
         b"[" * 5000 + b"]" * 5000,
-        b"\x01" * 2**21,  # oversized, and six times that once escaped in its rejection
+        b"\x01"
+        * (MAX_EVENT_BYTES + 1),  # oversized, and six times that once escaped in its rejection
     ]
     events = [plan("acme"), *bad, outcome("acme", 1)]
     sent = running.send(events, key=lambda event: b"\xff\xfe", partition=3)

@@ -10,7 +10,6 @@ from streamlearn.planning.plan_file import read_plan_file
 from streamlearn.runtimes.kafka.client import KafkaClient
 from streamlearn.runtimes.kafka.desk import KafkaDesk
 from tests import wide
-from tests.runtimes.kafka.conftest import broker, deployment  # noqa: F401 (fixtures)
 from tests.samples import outputs
 
 MESSAGE_BYTES = 8 * 2**20
@@ -48,7 +47,7 @@ def test_a_state_file_holds_one(events, decisions, tmp_path):
 
 
 @pytest.mark.kafka
-def test_topics_that_allow_8_mib_carry_one(events, decisions, deployment):  # noqa: F811
+def test_topics_that_allow_8_mib_carry_one(events, decisions, deployment):
     with KafkaClient(deployment.address, deployment.prefix):
         for topic in "outcomes", "journal", "state", "decisions", "rejected":
             deployment.configure(topic, max_message_bytes=MESSAGE_BYTES)
