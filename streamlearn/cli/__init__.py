@@ -20,6 +20,8 @@ from streamlearn.cli.tick import tick
 from streamlearn.cli.worker import worker
 from streamlearn.errors import StreamlearnError
 
+BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(demo)
 app.command("import")(import_)
@@ -56,6 +58,8 @@ def _options(
 
 def main() -> None:
     """Run the command line. Typer itself keeps Ctrl-C and a broken pipe quiet."""
+    for variable in BLAS_THREADS:  # matrices are small and cores get processes: threads only spin
+        os.environ.setdefault(variable, "1")
     try:
         app(prog_name="streamlearn")
     except (StreamlearnError, OSError) as error:
