@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import combinations
 from math import sqrt
-from statistics import NormalDist, fmean, stdev
+from statistics import NormalDist, covariance, fmean, stdev, variance
 from typing import Any, NamedTuple
 
 from streamlearn.backtests.runs import Run
@@ -22,9 +22,18 @@ class Difference(NamedTuple):
 
     @property
     def shares(self) -> tuple[float, float, float] | None:
-        """The value and the interval's ends over the other run's total, if that is positive."""
-        base, (low, high) = fmean(self.against.samples), self.interval
-        return (self.value / base, low / base, high / base) if base > 0 else None
+        """The value over the other run's total, with Fieller's interval, as that total is in doubt.
+
+        It leaves out 0 exactly when `interval` does. None unless that total is surely positive.
+        """
+        bases, gaps = list(map(float, self.against.samples)), _gaps(self.run, self.against)
+        base, reach = fmean(bases), _reach(len(bases), _is_repeated(self.run)) ** 2
+        sure = base**2 - reach * variance(bases)
+        if base <= 0 or sure <= 0:
+            return None
+        middle = (self.value * base - reach * covariance(gaps, bases)) / sure
+        half = sqrt(max(middle**2 - (self.value**2 - reach * variance(gaps)) / sure, 0))
+        return self.value / base, middle - half, middle + half
 
     def summary(self) -> dict[str, Any]:
         shares = self.shares
@@ -39,9 +48,6 @@ class Difference(NamedTuple):
 def difference(run: Run, against: Run) -> Difference | None:
     """None unless both runs have the same number of samples, and two at least.
 
-    Seeds repeat a simulation, so more of them narrow the interval of the mean. Any other samples
-    are versions of what may be true, so their whole spread is the doubt.
-
     >>> a, b = (Run("", "simulated", [], samples=s) for s in ([84, 103, 125], [80, 100, 120]))
     >>> [round(end, 1) for end in difference(a, b).interval]
     [2.3, 5.7]
@@ -49,8 +55,8 @@ def difference(run: Run, against: Run) -> Difference | None:
     count = len(run.samples)
     if count < 2 or count != len(against.samples):
         return None
-    gaps = [float(own - other) for own, other in zip(run.samples, against.samples, strict=True)]
-    value, half = fmean(gaps), half_interval(gaps, of_mean=run.basis == "simulated")
+    gaps = _gaps(run, against)
+    value, half = fmean(gaps), half_interval(gaps, of_mean=_is_repeated(run))
     return Difference(run, against, value, (value - half, value + half))
 
 
@@ -70,8 +76,23 @@ def summaries(run: Run, runs: Sequence[Run]) -> dict[str, dict[str, Any]]:
 
 def half_interval(samples: Sequence[float], *, of_mean: bool = False) -> float:
     """Half of Student's 90% interval, for one more sample or for the mean."""
-    count = len(samples)
-    return _student_quantile(count - 1) * stdev(samples) * sqrt(1 / count + (not of_mean))
+    return _reach(len(samples), of_mean) * stdev(samples)
+
+
+def _gaps(run: Run, against: Run) -> list[float]:
+    return [float(own - other) for own, other in zip(run.samples, against.samples, strict=True)]
+
+
+def _is_repeated(run: Run) -> bool:
+    """Seeds repeat a simulation, so more of them narrow the interval of the mean. Any other samples
+    are versions of what may be true, so their whole spread is the doubt.
+    """
+    return run.basis == "simulated"
+
+
+def _reach(count: int, of_mean: bool) -> float:
+    """Half an interval, in standard deviations."""
+    return _student_quantile(count - 1) * sqrt(1 / count + (not of_mean))
 
 
 def _student_quantile(freedom: int) -> float:

@@ -1,12 +1,12 @@
 """A campaign played through the engine, period by period, and a comparison of several."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from streamlearn.engine import Engine
+from streamlearn.engine import AdvertiserState, step
 from streamlearn.errors import StreamlearnError
-from streamlearn.events import Output
+from streamlearn.events import Outcome, Output, Received, receive
 
 # Given a period and its levers, the outcome's `metrics` and, if there are any, its `channels`.
 Platform = Callable[[int, Mapping[str, float]], Mapping[str, Any]]
@@ -57,17 +57,24 @@ class Comparison:
     inconclusive: str | None = None  # why no conclusion can be drawn, in place of a verdict
     notes: Sequence[str] = ()
     tables: Sequence[Table] = ()
+    excluded: Set[int] = frozenset()  # periods that count neither for nor against a target
 
 
-def play(plan: Mapping[str, Any], platform: Platform) -> Iterator[tuple[Row, Output]]:
-    """Close the loop. Yields each period with the decision that followed its outcome."""
-    engine = Engine()
+def play(
+    plan: Mapping[str, Any], platform: Platform, *, trusted: bool = False
+) -> Iterator[tuple[Row, Output]]:
+    """Close the loop. Yields each period with the decision that followed its outcome.
+
+    The outcomes of a `trusted` platform are valid as it gives them, and are not checked again.
+    """
     who = {"advertiser_id": plan.get("advertiser_id"), "plan_id": plan.get("plan_id")}
-    decision = _decide(engine, dict(plan))
+    state, decision = _decide(AdvertiserState(), receive(dict(plan)))
     while decision["status"] != "completed":
         period, levers, status = decision["period"], decision["levers"], decision["status"]
         snapshot = platform(period, levers)
-        decision = _decide(engine, {"type": "outcome", **who, "period": period, **snapshot})
+        event = {"type": "outcome", **who, "period": period, **snapshot}
+        received = Received(event, Outcome.model_construct(**event)) if trusted else receive(event)
+        state, decision = _decide(state, received)
         yield Row(period, levers, status, snapshot["metrics"]), decision
 
 
@@ -75,8 +82,9 @@ def breaches(decision: Output) -> list[str]:
     return [name for name, standing in decision["constraints"].items() if standing["breached"]]
 
 
-def _decide(engine: Engine, event: dict[str, Any]) -> Output:
-    (output,) = engine.handle(event)
+def _decide(state: AdvertiserState, received: Received) -> tuple[AdvertiserState, Output]:
+    state, (output,) = step(state, received)
     if output["type"] == "rejection":
-        raise StreamlearnError(f"the {event.get('type')} was rejected: {output['message']}")
-    return output
+        kind = "outcome" if state.plans else "plan"
+        raise StreamlearnError(f"the {kind} was rejected: {output['message']}")
+    return state, output

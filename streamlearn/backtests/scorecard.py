@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
@@ -82,16 +82,18 @@ def targets(comparison: Comparison) -> list[Target]:
 
 def scores(comparison: Comparison) -> list[Score]:
     """In the order of the runs."""
-    return [_score(run, objective(comparison), targets(comparison)) for run in comparison.runs]
+    return [_score(run, comparison) for run in comparison.runs]
 
 
-def _score(run: Run, metric: str, goals: list[Target]) -> Score:
-    spend = run.total("spend")
-    earned = {target: run.total(target.metric) for target in goals}
+def _score(run: Run, comparison: Comparison) -> Score:
+    goals = targets(comparison)
+    counted = replace(run, rows=[row for row in run.rows if row.period not in comparison.excluded])
+    spend = counted.total("spend")
+    earned = {target: counted.total(target.metric) for target in goals}
     return Score(
         run,
-        run.total(metric),
-        spend if any("spend" in row.metrics for row in run.rows) else None,
+        run.total(objective(comparison)),
+        run.total("spend") if any("spend" in row.metrics for row in run.rows) else None,
         {target: target.ratio(spend, earned[target]) for target in goals},
         tuple(target for target in goals if target.is_missed(spend, earned[target])),
     )

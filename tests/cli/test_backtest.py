@@ -55,6 +55,12 @@ def test_no_learner_passes_the_auction_optimum_or_the_budget(tmp_path):
     for each in found["learners"].values():
         assert 0 < each["objective"] <= found["optimum"]
         assert each["spend"] <= found["budget"]
+        for name, gap in each["against"].items():
+            rival = found["learners"][name]["objective"]
+            assert gap["value"] == each["objective"] - rival
+            # Clicks that both won cancel, so it is under the doubt of two separate counts.
+            assert gap["interval"][1] - gap["value"] < 1.645 * (each["objective"] + rival) ** 0.5
+    assert set(found["learners"]["fixed"]["against"]) == set(found["learners"]) - {"fixed"}
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,11 @@ from functools import partial
 from math import sqrt
 from typing import Any
 
-from streamlearn.backtests.auctions.exchange import buy, optimum
+import numpy as np
+
+from streamlearn.backtests.auctions.exchange import buy, optimum, wins
 from streamlearn.backtests.auctions.log import Auctions
+from streamlearn.backtests.differences import summaries
 from streamlearn.backtests.parallel import run_all
 from streamlearn.backtests.runs import Comparison, Run, Table, breaches, play
 from streamlearn.core.drafting import FINEST_STEP
@@ -17,6 +20,7 @@ from streamlearn.errors import StreamlearnError
 MOST_BUDGET = 4  # times the even pace, since traffic is uneven
 BID_REACH = 8  # the factor by which max CPC may fall or rise from its start
 MOST_BID = 10**15  # micros; keeps the lever a valid number when click rates are next to nothing
+HALVES = 200  # random halves of the clicks, which fix an interval's width to within 5%
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class AuctionBacktest:
                     "objective": run.total("clicks"),
                     "spend": from_micros(to_micros(run.total("spend"))),
                     "predicted_clicks": run.total("predicted_clicks"),
+                    "against": summaries(run, self.comparison.runs),
                 }
                 for run in self.comparison.runs
             },
@@ -72,7 +77,7 @@ def backtest_auctions(
     best = optimum(periods, total, most_budget, bids)
     note = (
         "The optimum knows which auctions were clicked, which no learner can know. "
-        "Logged clicks are partly luck: a gap under twice their square root says little. "
+        "Logged clicks are partly luck: the interval of a difference allows for it. "
         "Predicted clicks have no luck in them, but are only as good as the log's predictions."
     )
     rows = [(run.name, run.total("clicks"), run.total("predicted_clicks")) for run in runs]
@@ -87,9 +92,24 @@ def _lever(name: str, kind: str, *micros: int) -> dict[str, Any]:
 
 
 def _run(plan: Mapping[str, Any], periods: Sequence[Auctions], learner: str) -> Run:
+    clicks_won: list[bool] = []
+
     def platform(period: int, levers: Mapping[str, float]) -> dict[str, Any]:
+        auctions = periods[period - 1]
         budget, bid = to_micros(levers["budget"]), to_micros(levers["max_cpc"])
-        return {"metrics": buy(periods[period - 1], budget, bid)}
+        clicks_won.extend(np.isin(np.flatnonzero(auctions.clicks), wins(auctions, budget, bid)))
+        return {"metrics": buy(auctions, budget, bid)}
 
     played = list(play({**plan, "learner": learner}, platform))
-    return Run(learner, "exact", [row for row, _ in played], breaches(played[-1][1]))
+    rows, broken = [row for row, _ in played], breaches(played[-1][1])
+    return Run(learner, "exact", rows, broken, samples=_resampled(clicks_won))
+
+
+def _resampled(clicks_won: Sequence[bool]) -> list[float]:
+    """Totals as luck might have had them: twice a random half of the log's clicks, and the rest.
+
+    Every run gets the same halves, so a click that two runs both won adds no doubt between them.
+    """
+    halves = np.random.default_rng(0).integers(2, size=(HALVES, len(clicks_won)), dtype=bool)
+    in_half = halves[:, np.flatnonzero(clicks_won)].sum(1)
+    return [2.0 * int(count) for count in (*in_half, *(sum(clicks_won) - in_half))]

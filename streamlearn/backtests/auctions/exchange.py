@@ -9,10 +9,14 @@ from streamlearn.backtests.auctions.log import Auctions
 from streamlearn.core.money import from_micros
 
 
-def buy(auctions: Auctions, budget: int, bid: int) -> dict[str, float]:
-    """Win what the bid covers, in order, up to the first auction that the budget cannot pay."""
+def wins(auctions: Auctions, budget: int, bid: int) -> NDArray[np.intp]:
+    """Those that the bid covers, in order, up to the first that the budget cannot pay."""
     covered = np.flatnonzero(auctions.winning_bids <= bid)
-    won = covered[auctions.costs[covered].cumsum() <= budget]
+    return covered[auctions.costs[covered].cumsum() <= budget]
+
+
+def buy(auctions: Auctions, budget: int, bid: int) -> dict[str, float]:
+    won = wins(auctions, budget, bid)
     return {
         "spend": from_micros(int(auctions.costs[won].sum())),
         "clicks": float(auctions.clicks[won].sum()),

@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from streamlearn.backtests import scorecard
-from streamlearn.backtests.report.charts import Charts
+from streamlearn.backtests.report.charts import LEADING_LEVERS, Charts
 from streamlearn.backtests.runs import Comparison
 from streamlearn.backtests.verdict import verdict
 from streamlearn.errors import StreamlearnError
@@ -25,7 +25,7 @@ def write_report(path: Path, comparisons: Sequence[Comparison]) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals["scorecard"] = scorecard
+    templates.globals.update(scorecard=scorecard, leading_levers=LEADING_LEVERS)
     sections = [(each, verdict(each), Charts(each)) for each in comparisons]
     page = templates.get_template("page.html").render(sections=sections)
     try:

@@ -1,7 +1,8 @@
 """Which charts a comparison gets, and what each one plots."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping
+import math
+from collections import Counter, defaultdict
+from collections.abc import Container, Iterable, Mapping
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -26,6 +27,8 @@ from streamlearn.backtests.runs import Comparison, Run
 
 COLOURS, SHAPES = 6, 5  # In the templates. Unequal, so that 30 runs all look different.
 MARGIN = 0.08
+LEADING_LEVERS = 12  # A screenful. The rest are folded away.
+MOST_LEVERS = 100  # About a megabyte of charts, so that the report can still be mailed.
 SETTLING = 0.1  # Over this share of a run, a ratio rests on too little to set the scale.
 HELD_BACK = {"throttled": "throttled", "hard_stop": "stopped", "paused": "paused"}
 OPTIMUM = Style("hindsight optimum", "optimum")
@@ -106,9 +109,18 @@ class Charts:
         return [*charts, *map(self._linear, scorecard.constraints(comparison, "linear"))]
 
     def levers(self) -> list[Chart]:
+        """Up to MOST_LEVERS. Where they are too many to take in, the largest channels lead."""
         averaged = max(map(len, self._periods), default=0) > MAX_POINTS
+        levers = self._comparison.plan.get("levers", ())
+        if len(levers) > LEADING_LEVERS:
+            sizes: dict[str | None, float] = defaultdict(float, {None: math.inf})
+            for lever in levers:
+                if lever["kind"] == "budget":
+                    rows = (row for run in self._runs for row in run.rows)
+                    sizes[lever.get("channel")] += sum(r.levers.get(lever["name"], 0) for r in rows)
+            levers = sorted(levers, key=lambda lever: -sizes[lever.get("channel")])
         charts = []
-        for lever in self._comparison.plan.get("levers", ()):
+        for lever in levers[:MOST_LEVERS]:
             name, low, high = lever["name"], lever["min"], lever["max"]
             paths = (_array(row.levers.get(name, np.nan) for row in run.rows) for run in self._runs)
             series = [thin(each, average=True) for each in self._series(paths)]
@@ -153,7 +165,10 @@ class Charts:
     def _target(self, target: scorecard.Target) -> Chart:
         ratios = []
         for run in self._runs:
-            spent, earned = self._so_far(run, "spend"), self._so_far(run, target.metric)
+            spent, earned = (
+                self._so_far(run, metric, self._comparison.excluded)
+                for metric in ("spend", target.metric)
+            )
             ratios.append(_array(map(target.ratio, spent.tolist(), earned.tolist())))
         series = [thin(each) for each in self._series(ratios)]
         settled = [v for each in series for v in each.values[int(SETTLING * len(each.values)) :]]
@@ -197,8 +212,9 @@ class Charts:
         return [Series(OPTIMUM, periods, _array(optimum).cumsum())]
 
     @staticmethod
-    def _so_far(run: Run, metric: str) -> Values:
-        return _array(row.metrics.get(metric, 0.0) for row in run.rows).cumsum()
+    def _so_far(run: Run, metric: str, but: Container[int] = ()) -> Values:
+        values = (0.0 if row.period in but else row.metrics.get(metric, 0.0) for row in run.rows)
+        return _array(values).cumsum()
 
 
 def _styles(runs: Iterable[Run]) -> Iterable[Style]:

@@ -55,7 +55,7 @@ def test_a_paired_difference_is_drawn_against_zero(show, browser):
     live = run("live", 100, basis="actual", samples=[80, 100, 120])
     new = run("new", 110, basis="estimated", samples=[89, 110, 131])
     find = show(comparison(live, new))
-    assert find(".gaps .amount")[0].text == "+10%\n+6.6% to +13%"
+    assert find(".gaps .amount")[0].text == "+10%\n+8.0% to +20%"
     zero, span = (box(browser, find(f".gaps {part}")[0]) for part in (".axis", ".span"))
     assert (span["left"] - zero["left"]) / span["width"] == pytest.approx(6.63 / 6.74, abs=0.02)
 
@@ -134,6 +134,17 @@ def test_a_long_run_stays_small_and_keeps_its_one_stop(show, browser, tmp_path):
 def test_every_lever_gets_a_chart(show):
     find = show(comparison(run("a", 100), levers=[f"bid {n}" for n in range(64)]))
     assert len(find(".levers .chart")) == 64
+
+
+def test_of_very_many_levers_the_largest_are_shown_and_the_rest_counted(show):
+    budgets = {f"c{n}": n for n in range(300)}
+    wide = comparison(Run("a", "exact", [Row(1, budgets, "learning", {})]), levers=budgets)
+    for lever in wide.plan["levers"]:
+        lever |= {"kind": "budget", "channel": lever["name"]}
+    find = show(wide)
+    shown = [title.text for title in find("section > .levers figcaption b")]
+    assert shown == [f"c{n}" for n in range(299, 287, -1)]
+    assert find("summary")[0].text == "88 more; the 200 smallest are not drawn"
 
 
 def test_a_path_that_cannot_be_written_is_named(tmp_path):
