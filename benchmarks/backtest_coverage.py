@@ -1,23 +1,29 @@
-"""How often a backtest's 90% intervals hold the truth, on the markets of markets.py.
+"""How often a backtest's 90% intervals hold the truth, on the markets of markets.py and wide ones.
 
-One learner runs a campaign and leaves a log. The backtest estimates from that log alone what
-others would have earned, some with another budget. They then run on the real market: the truth.
+A learner or a manager runs a campaign and leaves a log. The backtest estimates from that log alone
+what others would have earned, some with another budget. They then run on the real market: the
+truth. A true difference is between the results to be expected of the levers that each played.
 
 declined  the share of questions answered with a reason in place of a figure
-covered   the share of intervals that hold the truth; under 80% in all exits 1
-width     the median interval's width, as a share of its estimate
-error     the median distance from estimate to truth, as a share of the truth
+covered   the share of intervals that hold the truth; under 80% of any kind in all exits 1
+width     the median interval's width, as a share of the total
+error     the median distance from estimate to truth, likewise
+clear     the share of differences whose interval leaves out 0
+wrong     the share that do so on the wrong side
 """
 
 import argparse
 import sys
+from dataclasses import replace
 from functools import partial
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from learners import Campaign
-from markets import SCENARIOS
+from markets import CURVES, PAST, SCENARIOS, WEEK, Scenario, logarithmic, power
 
+from streamlearn.backtests.differences import difference
 from streamlearn.backtests.history.backtest import backtest_history
 from streamlearn.backtests.history.plans import with_bounds
 from streamlearn.backtests.parallel import run_all
@@ -27,80 +33,146 @@ from streamlearn.learners import LEARNERS
 LOGGERS = ("adaptive", "pacing", "primal_dual")
 BUDGETS = (1.0, 0.8, 1.0, 1.25)  # as shares of the logged one
 LEAST_COVERAGE = 0.8
+KINDS = ("total", "against the log", "between learners")
+THIN = Scenario((power, logarithmic) * 20, target=None, daily_conversions=20)
+# A manager moves each budget once a week. An export holds no budgets, and its spend follows demand.
+WIDE = {
+    "wide/thin": (THIN, "manager"),
+    "wide/thin-export": (replace(THIN, world="weekly"), "export"),
+    "wide/mixed": (Scenario(CURVES * 6, daily_conversions=100), "manager"),
+    "wide/mixed-export": (Scenario(CURVES * 6, "drift", daily_conversions=100), "export"),
+}
+MANAGER_MOVES, MANAGER_RANGE = 0.2, 3  # of a budget's logarithm; the factor within which it stays
 
 
 class Answer(NamedTuple):
+    kind: str
     logger: str
     learner: str
     declined: str | None
-    covered: bool = False
-    width: float = 0.0
-    error: float = 0.0
+    figures: tuple[float, ...] = ()  # covered, width, error, clear, wrong
 
 
-def run(campaign: Campaign, plan: dict, stream: int) -> list[dict]:
-    """The plan's periods on the real market, as finally reported."""
-    rng, past = np.random.default_rng([*campaign.seed, stream]), []
+class Truth:
+    """The real market. It keeps each period as finally reported, and the objective to expect."""
 
-    def platform(period, levers):
-        report = campaign.report(campaign.deliver(period - 1, levers, rng)[1][-1])
-        past.append(report | {"levers": levers})
+    def __init__(self, campaign: Campaign, stream: int) -> None:
+        self.campaign, self.past, self.expected = campaign, [], 0.0
+        self.rng = np.random.default_rng([*campaign.seed, stream])
+
+    def __call__(self, period: int, levers: dict) -> dict:
+        (_, value), known = self.campaign.deliver(period - 1, levers, self.rng)
+        report = self.campaign.report(known[-1])
+        self.past.append(report | {"levers": levers})
+        self.expected += value
         return report
 
-    list(play(plan, platform))
-    return past
+    def run(self, plan: dict) -> "Truth":
+        list(play(plan, self))
+        return self
+
+    def manage(self, plan: dict, as_export: bool) -> "Truth":
+        names, starts = zip(*((v["name"], v["start"]) for v in plan["levers"]), strict=True)
+        for t in range(plan["horizon"]):
+            if t % WEEK == 0:
+                budgets = starts * self.rng.lognormal(0, MANAGER_MOVES, len(starts))
+                budgets *= sum(starts) / budgets.sum()
+            volume = self.campaign.world[2, PAST:]
+            demand = volume[t] / volume.mean(0) if as_export else 1
+            self(t + 1, dict(zip(names, (budgets * demand).tolist(), strict=True)))
+            if as_export:
+                del self.past[-1]["levers"]
+        return self
 
 
 def ask(horizon: int, learners: list[str], case: tuple[int, str, int]) -> list[Answer]:
-    at, scenario, seed = case
-    campaign, logger = Campaign(scenario, horizon, seed), LOGGERS[(at + seed) % len(LOGGERS)]
-    plan = campaign.plan(logger)
+    at, name, seed = case
+    scenario, logger = WIDE.get(name, (None, LOGGERS[(at + seed) % len(LOGGERS)]))
+    campaign = Campaign(name, horizon, seed, scenario)
+    if name in WIDE:
+        plan = campaign.plan("fixed")
+        for lever in plan["levers"]:
+            lever["min"], lever["max"] = (
+                lever["start"] / MANAGER_RANGE,
+                lever["start"] * MANAGER_RANGE,
+            )
+        log = Truth(campaign, 1).manage(plan, logger == "export")
+    else:
+        plan = campaign.plan(logger)
+        log = Truth(campaign, 1).run(plan)
     bounds = {"budget": campaign.total * BUDGETS[(at + seed) % len(BUDGETS)]}
-    found = backtest_history(plan, run(campaign, plan, 1), learners, bounds, workers=1)
-    answers = []
+    found = backtest_history(plan, log.past, learners, bounds, workers=1)
+
+    answers, played = [], []
     for learner in learners:
         if cause := found.unsupported or found.estimates[learner].inconclusive:
-            answers.append(Answer(logger, learner, cause))
+            answers += [Answer(kind, logger, learner, cause) for kind in KINDS[:2]]
             continue
-        real = run(campaign, with_bounds(campaign.plan(learner), bounds), 2)
-        truth = sum(period["metrics"][found.objective] for period in real)
-        low, high = found.estimates[learner].run.interval
-        middle = (low + high) / 2
-        figures = (high - low) / middle, abs(middle - truth) / max(truth, 1)
-        answers.append(Answer(logger, learner, None, low <= truth <= high, *figures))
+        run = found.estimates[learner].run
+        real = Truth(campaign, 2).run(with_bounds(plan | {"learner": learner}, bounds))
+        total = sum(period["metrics"][found.objective] for period in real.past)
+        estimate = run.total(found.objective)
+        shares = np.array([estimate, *run.interval]) / estimate
+        answers.append(Answer(KINDS[0], logger, learner, None, judge(shares, total / estimate)[:3]))
+        played.append((run, real))
+    pairs = [(KINDS[1], each, (found.actual, log)) for each in played]
+    pairs += [(KINDS[2], *pair) for pair in combinations(played, 2)]
+    for kind, (run, real), (other, other_real) in pairs:
+        if shares := difference(run, other).shares:
+            figures = judge(shares, real.expected / other_real.expected - 1)
+            answers.append(Answer(kind, logger, run.name, None, figures))
+        else:
+            answers.append(Answer(kind, logger, run.name, "The other total may be 0."))
     return answers
 
 
+def judge(estimate: tuple[float, float, float], truth: float) -> tuple[float, ...]:
+    value, low, high = estimate
+    is_clear = not low <= 0 <= high
+    is_wrong = is_clear and value * truth < 0
+    return low <= truth <= high, high - low, abs(value - truth), is_clear, is_wrong
+
+
 def show(label: str, answers: list[Answer]) -> float:
-    given = [answer[3:] for answer in answers if not answer.declined]
-    covered, width, error = np.transpose(given or [[np.nan] * 3])
-    shares = 1 - len(given) / len(answers), covered.mean(), np.median(width), np.median(error)
-    print(f"{label:24}{len(answers):10}" + "".join(f"{share:10.0%}" for share in shares))
+    given = [answer.figures for answer in answers if not answer.declined]
+    covered, width, error, *calls = np.transpose(given or [[np.nan] * 3])
+    shares = [1 - len(given) / len(answers), covered.mean(), np.median(width), np.median(error)]
+    cells = "".join(f"{share:10.0%}" for share in [*shares, *map(np.mean, calls)])
+    print(f"  {label:24}{len(answers):10}{cells}")
     return covered.mean()
 
 
 def main() -> None:
+    names = [*SCENARIOS, *WIDE]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--horizon", type=int, default=60)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[2])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[2, 3, 4])
     parser.add_argument("--learners", nargs="+", choices=LEARNERS, default=list(LEARNERS))
+    parser.add_argument("--markets", nargs="+", default=[""], help="how their names begin")
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
-    cases = [(at, name, seed) for seed in options.seeds for at, name in enumerate(SCENARIOS)]
+    chosen = [(at, name) for at, name in enumerate(names) if name.startswith((*options.markets,))]
+    if not chosen:
+        parser.error(f"--markets: expected the beginning of one of {', '.join(names)}")
+    cases = [(at, name, seed) for seed in options.seeds for at, name in chosen]
     work = partial(ask, options.horizon, options.learners)
     answers = [each for case in run_all(work, cases, "Markets", options.workers) for each in case]
 
-    columns = ("questions", "declined", "covered", "width", "error")
-    print(" " * 24 + "".join(f"{column:>10}" for column in columns))
-    for name in LOGGERS:
-        show(f"logged by {name}", [each for each in answers if each.logger == name])
-    for name in options.learners:
-        show(f"estimate of {name}", [each for each in answers if each.learner == name])
-    coverage = show("all", answers)
-    causes = [each.declined.split(":")[0] for each in answers if each.declined]
+    columns = ("questions", "declined", "covered", "width", "error", "clear", "wrong")
+    coverages = []
+    for kind in KINDS:
+        if not (asked := [each for each in answers if each.kind == kind]):
+            continue
+        print(f"{kind:26}" + "".join(f"{column:>10}" for column in columns))
+        for name in dict.fromkeys(each.logger for each in asked):
+            show(f"logged by {name}", [each for each in asked if each.logger == name])
+        for name in options.learners if kind != KINDS[2] else ():
+            show(f"estimate of {name}", [each for each in asked if each.learner == name])
+        coverages.append(show("all", asked))
+    causes = [a.declined.split(":")[0] for a in answers if a.declined and a.kind == KINDS[0]]
     for cause in sorted(set(causes)):
         print(f"declined {causes.count(cause)}: {cause}")
-    sys.exit(int(not coverage >= LEAST_COVERAGE))
+    sys.exit(int(not all(coverage >= LEAST_COVERAGE for coverage in coverages)))
 
 
 if __name__ == "__main__":

@@ -37,11 +37,12 @@ def rehearsal(plan: PlanFile, exports: Sequence[Export] = ()) -> Rehearsal:
     event |= {"horizon": len(past), "shadow": False}
     if first:
         event["start"] = first.isoformat()
+    event |= _moved_spans(plan, first, len(past))
     spent = round(fsum(period["metrics"].get("spend", 0) for period in past), DIGITS)
     for given, terms in zip(event["constraints"], plan.terms.constraints, strict=True):
         if terms.kind == "budget":
             given["total"] = spent
-        elif terms.is_money:
+        elif terms.is_money and terms.enforced_by:
             given["allowance"] = terms.allowance
     notes.append(
         f"The plan is played on {len(past)} past periods{f' from {first}' if first else ''}, "
@@ -49,10 +50,34 @@ def rehearsal(plan: PlanFile, exports: Sequence[Export] = ()) -> Rehearsal:
         f"{show(round(spent, 2))} that was really spent."
     )
     notes.append(
-        "Reports do not hold past budgets, so each is taken to be what was spent. If the plan "
-        "was proposed from these periods, its starts and ranges have the benefit of hindsight."
+        "Reports do not hold past budgets, so each is taken to be what was spent. Gains are "
+        "overrated where a campaign could not have spent more. If the plan was proposed from "
+        "these periods, its starts and ranges have the benefit of hindsight."
     )
     return Rehearsal(event, past, notes)
+
+
+def _moved_spans(plan: PlanFile, first: date | None, count: int) -> dict[str, Any]:
+    """The adjustments and exclusions that fall in the periods played, numbered from the first."""
+    calendar = plan.terms.calendar
+    # What to add to a period of the plan's calendar, and to one that counts back through history.
+    by_calendar = 1 - calendar.period_of(first) if calendar and first else count
+    by_history = by_calendar
+    if calendar and plan.history_from:
+        by_history += calendar.period_of(plan.history_from) - 1 + len(plan.event["history"])
+
+    def moved(given: object, period: int) -> int:
+        return period + (by_calendar if isinstance(given, str) or period > 0 else by_history)
+
+    spans: dict[str, Any] = {}
+    for field in ("adjustments", "exclusions"):
+        spans[field] = []
+        for given, span in zip(plan.event.get(field, ()), getattr(plan.terms, field), strict=True):
+            start = max(moved(given["first"], span.first), 1)
+            end = min(moved(given["last"], span.last), count)
+            if start <= end:
+                spans[field].append(given | {"first": start, "last": end})
+    return spans
 
 
 def _from_reports(

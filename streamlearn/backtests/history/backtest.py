@@ -1,30 +1,35 @@
-"""Play learners closed-loop against a model of the past, beside what really happened."""
+"""Play learners closed-loop against models of the past, beside what really happened."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from itertools import islice
-from statistics import fmean, mode
+from math import fsum, inf
 from typing import Any
 
 import numpy as np
 
 from streamlearn.backtests.history import support
-from streamlearn.backtests.history.findings import Estimate, Findings
-from streamlearn.backtests.history.log import require_few_enough
-from streamlearn.backtests.history.model import Model
-from streamlearn.backtests.history.plans import hold_unvaried, terms_of, with_bounds, with_learner
+from streamlearn.backtests.history.estimates import Ensemble
+from streamlearn.backtests.history.findings import Findings
+from streamlearn.backtests.history.log import require_few_enough, some
+from streamlearn.backtests.history.plans import (
+    hold_unvaried,
+    platform_total,
+    terms_of,
+    with_bounds,
+    with_learner,
+    without_ended,
+)
 from streamlearn.backtests.history.record import Record
+from streamlearn.backtests.history.trials import run_member
 from streamlearn.backtests.parallel import run_all
-from streamlearn.backtests.runs import Row, Run, breaches, play
+from streamlearn.backtests.runs import Row, Run
+from streamlearn.core.terms import Terms
 from streamlearn.errors import StreamlearnError
 
-MEMBERS = 24
-# Half a 90% prediction interval from that many draws, in standard deviations: t(23) √(1 + 1/24).
-HALF_INTERVAL = 1.75
-# Members share one family of curves, so their spread misses what that family gets wrong. These
-# deviations, as shares of the estimate, stand for it: within the range of levers seen, and beyond.
-MISFIT_INSIDE, MISFIT_OUTSIDE = 0.04, 0.15
+MEMBERS = 12  # twice as many would narrow an interval by 6%
 ROUNDING = 1e-6  # a balance is exact to the micro
+EXHAUSTED = 0.999  # of a lifetime total, since a platform stops a little short of it
 
 
 def backtest_history(
@@ -41,6 +46,7 @@ def backtest_history(
     `bounds` sets another `budget`, `cpa` or `roas`.
     """
     require_few_enough(len(past))
+    exhausted_in = _exhausted_in(terms_of(plan), past)
     plan = with_bounds(plan, bounds or {})
     terms, notes = terms_of(plan), list(notes)
     if not 0 < len(past) <= terms.horizon:
@@ -48,71 +54,69 @@ def backtest_history(
     for metric in terms.metrics:
         if not any(metric in period["metrics"] for period in past):
             raise StreamlearnError(f"the outcomes do not report {metric}, which the plan needs")
-    record = Record(terms, past)
     if bounds:
         notes.append("What happened ran under the original plan, but is judged by the changed one.")
     if len(past) < terms.horizon:
         notes.append(f"All runs cover the first {len(past)} of {terms.horizon} periods.")
-    found = partial(Findings, plan, terms.objective, _actual(record, bool(bounds)), notes)
+
+    record = Record(terms, past, exhausted_in)
+    broken = _broken(record)
+    plan, past, ended = without_ended(plan, terms, past)
+    if ended:
+        record = Record(terms_of(plan), past, exhausted_in)
+        notes.append(
+            f"Campaigns that have ended count in no run, and what they spent is taken off the "
+            f"budget: {some(ended)}."
+        )
+    excluded = frozenset((np.flatnonzero(~record.believed) + 1).tolist())
+    if excluded:
+        notes.append(
+            f"In {len(excluded)} excluded period(s), every run is given the results that were "
+            "reported. They count against no target, and their spend counts in full."
+        )
+    name = "actual (original plan)" if bounds else "actual"
+    actual = Run(name, "actual", _rows(record, past), broken)
+    found = Findings(plan, terms.objective, actual, notes, excluded)
     if cause := support.lacking(record):
-        return found(cause)
-    held_out = support.hold_out(record, MEMBERS)
-    if cause := support.poor_fit(held_out):
-        return found(cause, held_out)
+        return replace(found, unsupported=cause)
+    found = replace(found, held_out=support.hold_out(record))
+    if cause := support.poor_fit(found.held_out):
+        return replace(found, unsupported=cause)
 
     playable, held = hold_unvaried(plan, record)
     if held:
-        notes.append(f"Levers that never varied are held where they were: {', '.join(held)}.")
-    jobs = [(with_learner(playable, name), at) for name in learners for at in range(MEMBERS)]
-    runs = iter(run_all(partial(_play, Model(record, MEMBERS)), jobs, "Backtesting", workers))
-    estimates = {name: _estimate(record, list(islice(runs, MEMBERS))) for name in learners}
-    return found(None, held_out, estimates)
+        notes.append(f"Levers that never varied are held where they were: {some(held)}.")
+    work = partial(run_member, record, [with_learner(playable, name) for name in learners])
+    ensemble = Ensemble(record, run_all(work, range(MEMBERS), "Backtesting", workers))
+    return replace(
+        found,
+        actual=replace(actual, samples=ensemble.logged_totals()),
+        estimates={name: ensemble.estimate(name, at) for at, name in enumerate(learners)},
+        spend=ensemble.by_name(record.by_channel["spend"]),
+    )
 
 
-def _actual(record: Record, changed: bool) -> Run:
-    rows = [
+def _exhausted_in(terms: Terms, past: Sequence[Mapping[str, Any]]) -> float:
+    spent = np.cumsum([period["metrics"].get("spend", 0) for period in past])
+    return float(min(np.flatnonzero(spent >= EXHAUSTED * platform_total(terms)), default=inf) + 1)
+
+
+def _rows(record: Record, past: Sequence[Mapping[str, Any]]) -> list[Row]:
+    return [
         Row(at, record.terms.by_name(levers), period.get("status", "learning"), period["metrics"])
-        for at, (period, levers) in enumerate(
-            zip(record.past, record.levers.tolist(), strict=True), start=1
-        )
+        for at, (period, levers) in enumerate(zip(past, record.levers.tolist(), strict=True), 1)
     ]
-    broken = []
-    for each in record.terms.constraints:
-        balance = each.total + sum(each.constant + each.weigh(r.metrics, r.levers) for r in rows)
-        is_due = each.is_money or len(rows) == record.terms.horizon
+
+
+def _broken(record: Record) -> list[str]:
+    """The limits that the real campaign passed. An aim is no limit."""
+    terms, periods, broken = record.terms, len(record.levers), []
+    levers = terms.by_name(tuple(record.levers.sum(0)))
+    for each in terms.constraints:
+        counted = record.believed | (each.kind not in ("cpa", "roas"))
+        totals = {metric: fsum(values[counted]) for metric, values in record.totals.items()}
+        balance = each.total + periods * each.constant + each.weigh(totals, levers)
+        is_due = each.enforced_by and (each.is_money or periods == terms.horizon)
         if is_due and balance + each.allowance < -ROUNDING:
             broken.append(each.name)
-    return Run("actual (original plan)" if changed else "actual", "actual", rows, broken)
-
-
-def _play(model: Model, job: tuple[Mapping[str, Any], int]) -> Run:
-    plan, member = job
-    platform = partial(model.outcome, member, np.random.default_rng(member))
-    played = list(islice(play(plan, platform), len(model.record.past)))
-    return Run(plan["learner"], "estimated", [row for row, _ in played], breaches(played[-1][1]))
-
-
-def _estimate(record: Record, runs: Sequence[Run]) -> Estimate:
-    totals = np.array([run.total(record.terms.objective) for run in runs])
-    names = [lever.name for lever in record.terms.levers]
-    decisions = np.array([[row.levers[name] for name in names] for run in runs for row in run.rows])
-    outside = support.outside_share(record, decisions)
-    mean = float(totals.mean())
-    misfit = mean * (MISFIT_INSIDE * (1 - outside) + MISFIT_OUTSIDE * outside)
-    half = HALF_INTERVAL * float(np.hypot(totals.std(ddof=1), misfit))
-    if cause := support.too_doubtful(record, decisions, mean, 2 * half):
-        return Estimate(None, outside, cause)
-    rows = [_mean_row(each) for each in zip(*(run.rows for run in runs), strict=True)]
-    broken = sorted({name for run in runs for name in run.broken})
-    interval = mean - half, mean + half
-    return Estimate(Run(runs[0].name, "estimated", rows, broken, interval), outside)
-
-
-def _mean_row(rows: Sequence[Row]) -> Row:
-    first = rows[0]
-    return Row(
-        first.period,
-        {name: fmean(row.levers[name] for row in rows) for name in first.levers},
-        mode(row.status for row in rows),
-        {name: fmean(row.metrics[name] for row in rows) for name in first.metrics},
-    )
+    return broken

@@ -1,23 +1,25 @@
-"""Saturation curves over a slowly moving level, as the columns of a regression.
+"""Saturation curves over a slowly moving level: a regression for each channel, fitted together."""
 
-Arrays run over the ensemble's members first. Each member has its own bends, its own draw of the
-priors and its own block-bootstrap weights, so members disagree wherever history is silent.
-"""
-
-from collections.abc import Sequence
-from typing import NamedTuple
+from math import sqrt
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 BEND_SPREAD = 0.6  # of the logarithm of the point where a curve bends
-LEVEL_SPREAD = 1.0
 RAMP_PERIODS, MOST_RAMPS = 12, 16  # the level may move this often
 RAMP_SPREAD = SEASON_SPREAD = 0.15
 LONGEST_SEASON = 48  # a longer cycle is left to each period's own residual
 BLOCK = 4  # periods resampled together, since neighbours share their market
+# Each doubt is half about the whole account and half about one channel. Were it all the
+# channel's own, it would average away on a wide account.
+HALF = sqrt(0.5)
+# No fit can show what this family of curves gets wrong. These errors of elasticity stand for it:
+# at an input's usual value, more towards the ends of the range seen, and beyond that range.
+MISFITS = 0.05, 0.1, 0.25
 
 
 class Prior(NamedTuple):
@@ -28,49 +30,121 @@ class Prior(NamedTuple):
     spread: float
 
 
-class Design:
-    """log y = level(t) + Σ over inputs x of a log(z / (1 + z)) + b log(1 + z), for z = x / bend.
+class Member(NamedTuple):
+    """One of an ensemble's draws of priors, bends, misfit and block-bootstrap weights.
 
-    Inputs are positive and about 1 at their usual value.
+    Members disagree wherever history is silent.
     """
 
-    def __init__(
-        self,
-        priors: Sequence[Prior],
-        periods: int,
-        season: int,
-        members: int,
-        rng: np.random.Generator,
-    ) -> None:
+    rng: np.random.Generator
+    weights: Array  # by period
+    doubt: float = 1.0  # scales every draw
+
+    @classmethod
+    def draw(cls, number: int, periods: int) -> Self:
+        rng = np.random.default_rng(number)
+        blocks = (np.arange(periods) + rng.integers(BLOCK)) // BLOCK
+        return cls(rng, rng.exponential(size=blocks[-1] + 1)[blocks])
+
+    @classmethod
+    def central(cls, periods: int) -> Self:
+        return cls(np.random.default_rng(0), np.ones(periods), 0.0)
+
+    def normal(self, *shape: int) -> Array:
+        return self.doubt * self.rng.standard_normal(shape)
+
+    def partly_shared(self, channels: int, count: int) -> Array:
+        return HALF * (self.normal(channels, count) + self.normal(count))
+
+
+class Calendar(NamedTuple):
+    """Columns by period, with the mean and the spread of each one's coefficient."""
+
+    columns: Array
+    means: Array
+    spreads: Array
+
+    @classmethod
+    def of(cls, periods: int, season: int) -> Self:
         time = np.arange(periods)[:, None]
         count = min(max(periods // RAMP_PERIODS, 1), MOST_RAMPS)
         ramps = (time * count / periods - np.arange(count)).clip(0, 1)
         days = time % season == np.arange(season if 1 < season <= LONGEST_SEASON else 0)
-        self._calendar = np.hstack([np.ones((periods, 1)), ramps - ramps.mean(0), days])
-        self._bends = rng.lognormal(0, BEND_SPREAD, (members, 1, len(priors)))
-        calendar = [LEVEL_SPREAD] + [RAMP_SPREAD] * count + [SEASON_SPREAD] * days.shape[1]
-        spreads = np.array(calendar + [prior.spread for prior in priors] * 2)
-        means = [0.0] * len(calendar) + [p.below for p in priors] + [p.above for p in priors]
-        self._precision = spreads**-2
-        self.prior: Array = rng.normal(means, spreads, (members, len(means)))
-        blocks = (time.T + rng.integers(BLOCK, size=(members, 1))) // BLOCK
-        weights = rng.exponential(size=(members, periods // BLOCK + 2))
-        self.weights: Array = np.take_along_axis(weights, blocks, 1)
+        spreads = np.array([RAMP_SPREAD] * count + [SEASON_SPREAD] * days.shape[1])
+        return cls(np.hstack([ramps - ramps.mean(0), days]), 0 * spreads, spreads)
 
-    def columns(self, inputs: Array, when: slice, who: slice = slice(None)) -> Array:
-        """By member, period and column. `inputs` is by period and input, or by member too."""
-        bends, calendar = self._bends[who], self._calendar[when]
-        above = np.log((bends + inputs) / (bends + 1))
-        calendar = np.broadcast_to(calendar, (len(bends), *calendar.shape))
-        return np.concatenate([calendar, np.log(inputs) - above, above], axis=-1)
-
-    def solve(self, columns: Array, targets: Array, weights: Array) -> Array:
-        """Each member's weighted least squares, drawn towards its own prior."""
-        weighed = columns.transpose(0, 2, 1) * (weights * self.weights)[:, None]
-        left = weighed @ columns + np.diag(self._precision)
-        right = combine(weighed, targets) + self._precision * self.prior
-        return np.linalg.solve(left, right[..., None])[..., 0].astype(float)
+    def plus(self, column: Array, mean: float, spread: float) -> "Calendar":
+        columns = np.column_stack([self.columns, column])
+        return Calendar(columns, np.append(self.means, mean), np.append(self.spreads, spread))
 
 
-def combine(columns: Array, coefficients: Array) -> Array:
-    return (columns @ coefficients[..., None])[..., 0]
+class Curves:
+    """log y = calendar(t) + Σ over inputs x of a log(z / (1 + z)) + b log(1 + z), for z = x / bend.
+
+    Inputs are by channel, period and input: positive, and about 1 at their usual value. A channel's
+    coefficients are the account's plus its own, so a thin channel borrows from the others.
+    """
+
+    def __init__(
+        self, member: Member, calendar: Calendar, priors: Array, inputs: Array, used: Mask
+    ) -> None:
+        """`priors` holds a `Prior` for each channel and input."""
+        channels, _, count = inputs.shape
+        self._weights, self._calendar = used * member.weights, calendar.columns
+        self._bends = np.exp(BEND_SPREAD * member.partly_shared(channels, count))[:, None]
+        by_period = np.broadcast_to(calendar.columns, (channels, *calendar.columns.shape))
+        self._columns = np.concatenate([self._bent(inputs), by_period], axis=-1)
+        self._curved = 2 * count
+
+        below, above, spread = priors.transpose(2, 0, 1)
+        means = np.hstack([below, above, np.tile(calendar.means, (channels, 1))])
+        spreads = HALF * np.hstack([spread, spread, np.tile(calendar.spreads, (channels, 1))])
+        self._own, self._precision = means + spreads * member.normal(*means.shape), spreads**-2
+        self._shared = spreads.mean(0) * member.normal(means.shape[1])
+        self._shared_precision = spreads.mean(0) ** -2
+        self._fit = self._own + self._shared
+
+        self._seen = [
+            extreme(inputs, axis=1, where=used[..., None], initial=1, keepdims=True)
+            for extreme in (np.min, np.max)
+        ]
+        self._misfit = [size * member.partly_shared(channels, count)[:, None] for size in MISFITS]
+
+    def fit(self, targets: Array, weights: Array) -> Array:
+        """Weighted least squares, drawn towards the member's prior. Gives the fitted values."""
+        weighed = self._columns.transpose(0, 2, 1) * (weights * self._weights)[:, None]
+        precision, identity = self._precision, np.eye(self._precision.shape[1])
+        inverse = np.linalg.inv(weighed @ self._columns + precision[:, None] * identity)
+        alone = _times(inverse, _times(weighed, targets) + precision * self._own)
+        # A channel's fit is linear in the account's coefficients, so those are solved for first.
+        pull = inverse * precision[:, None]
+        left = (precision[..., None] * (identity - pull)).sum(0) + self._shared_precision * identity
+        right = (precision * (alone - self._own)).sum(0) + self._shared_precision * self._shared
+        self._fit = alone + pull @ np.linalg.solve(left, right)
+        return _times(self._columns, self._fit)
+
+    def distrust(self, share: float) -> Array:
+        """Move the curves by that share back to their prior. Gives what the fitted values lose."""
+        curved = slice(self._curved)
+        undone = share * (self._fit - self._own - self._shared)[:, curved]
+        self._fit[:, curved] -= undone
+        return _times(self._columns[..., curved], undone)
+
+    def predict(self, inputs: Array, when: slice) -> Array:
+        """By channel and period, with the member's misfit."""
+        curves, levels = self._fit[:, : self._curved], self._fit[:, self._curved :]
+        log: Array = levels @ self._calendar[when].T
+        if not self._curved:
+            return log
+        within = np.minimum(np.maximum(inputs, self._seen[0]), self._seen[1])
+        (tilt, bend, beyond), away = self._misfit, np.log(within)
+        misfit = tilt * away + bend * (np.hypot(1, away) - 1) + beyond * np.log(inputs / within)
+        return np.asarray(log + _times(self._bent(inputs), curves) + misfit.sum(-1))
+
+    def _bent(self, inputs: Array) -> Array:
+        above = np.log((self._bends + inputs) / (self._bends + 1))
+        return np.concatenate([np.log(inputs) - above, above], axis=-1)
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]

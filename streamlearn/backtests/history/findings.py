@@ -1,11 +1,15 @@
 """What a backtest on past outcomes found, for a report and as JSON."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass, field, replace
+from math import fsum
 from typing import Any, NamedTuple
 
+from streamlearn.backtests.differences import summaries
 from streamlearn.backtests.history.support import HeldOut
 from streamlearn.backtests.runs import Comparison, Run, Table
+
+CHANNELS_SHOWN = 10
 
 
 class Estimate(NamedTuple):
@@ -14,6 +18,7 @@ class Estimate(NamedTuple):
     run: Run | None
     outside_share: float
     inconclusive: str | None = None
+    spend: Mapping[str, float] = {}  # by channel
 
 
 @dataclass(frozen=True)
@@ -22,9 +27,15 @@ class Findings:
     objective: str
     actual: Run
     notes: Sequence[str]
+    excluded: Set[int]  # periods
     unsupported: str | None = None  # why no learner was played
     held_out: Mapping[str, HeldOut] = field(default_factory=dict)
     estimates: Mapping[str, Estimate] = field(default_factory=dict)
+    spend: Mapping[str, float] = field(default_factory=dict)  # the real one, by channel
+
+    @property
+    def runs(self) -> list[Run]:
+        return [self.actual, *(each.run for each in self.estimates.values() if each.run)]
 
     @property
     def inconclusive(self) -> str | None:
@@ -41,16 +52,18 @@ class Findings:
         reach = [(name, f"{each.outside_share:.0%}") for name, each in self.estimates.items()]
         fit_header = ("Metric", "Periods", "Error", "From luck alone", "Error of the total")
         tables = [
+            self._spend_table(),
             Table("The model on held-out later periods", fit_header, fit),
-            Table("Decisions outside the range seen", ("Learner", "Share"), reach),
+            Table("Spend at levers outside the range seen", ("Learner", "Share"), reach),
         ]
         return Comparison(
             f"Backtest of {self.plan['advertiser_id']} / {self.plan['plan_id']}",
             self.plan,
-            [self.actual, *(each.run for each in self.estimates.values() if each.run)],
+            self.runs,
             inconclusive=self.inconclusive,
             notes=[*([] if self.inconclusive else self._refusals()), *self.notes],
             tables=[table for table in tables if table.rows],
+            excluded=self.excluded,
         )
 
     def summary(self) -> dict[str, Any]:
@@ -64,7 +77,7 @@ class Findings:
             "held_out": {metric: score._asdict() for metric, score in self.held_out.items()},
             "estimated": {
                 name: {"inconclusive": each.inconclusive, "outside_share": each.outside_share}
-                | (self._figures(each.run) | {"interval": each.run.interval} if each.run else {})
+                | (self._estimated(each.run) if each.run else {})
                 for name, each in self.estimates.items()
             },
             "notes": list(self.notes),
@@ -78,6 +91,28 @@ class Findings:
             "totals": {metric: run.total(metric) for metric in metrics},
             "broken": list(run.broken),
         }
+
+    def _estimated(self, run: Run) -> dict[str, Any]:
+        rivals = [replace(self.actual, name="actual"), *self.runs[1:]]
+        return self._figures(run) | {"interval": run.interval, "against": summaries(run, rivals)}
+
+    def _spend_table(self) -> Table:
+        """The channels where a learner's spend is furthest from the real one, and the rest."""
+        spends = {name: each.spend for name, each in self.estimates.items() if each.run}
+        columns = [self.spend, *spends.values()]
+        moved = sorted(
+            self.spend if spends and len(self.spend) > 1 and any(self.spend.values()) else (),
+            key=lambda name: -max(abs(each[name] - self.spend[name]) for each in columns),
+        )
+        shown = CHANNELS_SHOWN + (len(moved) == CHANNELS_SHOWN + 1)
+        groups = [(name, [name]) for name in moved[:shown]]
+        if rest := moved[shown:]:
+            groups.append((f"{len(rest):,} others", rest))
+        rows: list[list[str | float]] = [
+            [label, *(fsum(each[name] for name in names) for each in columns)]
+            for label, names in groups
+        ]
+        return Table("Where spend would have moved", ("Channel", "actual", *spends), rows)
 
     def _refusals(self) -> list[str]:
         return [

@@ -49,7 +49,8 @@ def read_log(
         if output["type"] == "rejection":
             rejected.append(output["message"])
             continue
-        decided[output["period"]] = {"levers": output["levers"], "status": output["status"]}
+        applied = {} if output["advice"] else output["levers"]
+        decided[output["period"]] = {"levers": applied, "status": output["status"]}
         if isinstance(event, Plan):
             plans.append(document)
             terms = draft_terms(event)
@@ -83,6 +84,11 @@ def require_few_enough(periods: int) -> None:
         raise StreamlearnError(f"{periods:,} periods are over the limit of {MAX_PERIODS:,}")
 
 
+def some(names: Sequence[str]) -> str:
+    more = len(names) - NAMES_SHOWN
+    return ", ".join(names[:NAMES_SHOWN]) + f" and {more:,} more" * (more > 0)
+
+
 def _select(
     events: Iterable[Event | EventError], advertiser: str | None, plan_id: str | None
 ) -> tuple[list[Event], str, list[str]]:
@@ -109,6 +115,6 @@ def _select(
 
 def _only(names: Sequence[str], what: str, option: str) -> str:
     if len(names) > 1:
-        shown = ", ".join(map(repr, names[:NAMES_SHOWN])) + "…" * (len(names) > NAMES_SHOWN)
+        shown = some([repr(name) for name in names])
         raise StreamlearnError(f"there are {len(names)} {what} ({shown}); choose with {option}")
     return names[0]

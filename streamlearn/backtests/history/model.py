@@ -1,168 +1,78 @@
-"""The response model: an ensemble of markets that could each have produced the record."""
-
-from collections.abc import Mapping
-from typing import Any
+"""The response model: one market that could have produced the record."""
 
 import numpy as np
 
-from streamlearn.backtests.history.curves import Array, Design, Prior
+from streamlearn.backtests.history.curves import Array, Member, Prior
+from streamlearn.backtests.history.layout import Layout
 from streamlearn.backtests.history.record import Record
 from streamlearn.backtests.history.returns import Returns
 from streamlearn.backtests.history.spending import Spending
-from streamlearn.core.money import from_micros
 
-# Priors say no more than that bids raise spend, that dearer traffic returns less for the money,
-# and that returns diminish. Where a bid sets the price, more budget buys more of the same.
-DEMAND = {
-    "bid": Prior(2.0, 0.6, 0.8),
-    "target": Prior(2.0, 1.0, 1.0),
-    "budget": Prior(0.5, 0.5, 0.6),
-    "other": Prior(0.5, 0.5, 0.8),
-}
+# The priors say no more than that dearer traffic returns less for the money, and that returns
+# diminish. Where a bid sets the price, more budget buys more of the same.
 PRICE, UNKNOWN = Prior(-0.5, -0.3, 0.4), Prior(0.0, 0.0, 0.4)
 DIMINISHING, PROPORTIONAL = Prior(1.0, 0.35, 0.35), Prior(1.0, 0.85, 0.25)
-FLOOR = 0.01  # of a lever's usual value, added so that 0 has a logarithm
-LEAST_SPEND = 1e-6  # of the usual spend, likewise
-ORDER_SPREAD = 2.0  # orders of uneven size make revenue this much noisier than their count
-FINE_LUMPS = 1000  # a period's worth, for a metric that is no count and has none beside it
-
-
-class Channel:
-    """One channel's curves or, for the name None, the whole plan's."""
-
-    def __init__(
-        self, record: Record, name: str | None, known: int, members: int, rng: np.random.Generator
-    ) -> None:
-        terms = record.terms
-        self._terms, self.name = terms, name
-        acting = [at for at, v in enumerate(terms.levers) if not name or v.channel in (None, name)]
-        budgets = [at for at in acting if terms.levers[at].kind == "budget"]
-        self._shared = [at for at in budgets if terms.levers[at].channel is None]
-        self._own = [at for at in budgets if at not in self._shared]
-        # A budget that is this channel's alone acts through the cap, and needs no curve.
-        alone = self._own if name else budgets if len(budgets) == 1 else []
-        self._inputs = [at for at in acting if at not in alone]
-        levers = [terms.levers[at] for at in self._inputs]
-        played = record.levers[:, self._inputs]
-        self._origin = np.minimum([lever.low for lever in levers], played.min(0)).clip(max=0)
-        usual = (played - self._origin).mean(0)
-        self._usual = np.where(usual > 0, usual, 1)
-        self._direction = np.array([-1 if lever.is_roas else 1 for lever in levers])
-
-        def design(priors: list[Prior]) -> Design:
-            return Design(priors, len(played), terms.season, members, rng)
-
-        spend = record.series("spend", name)
-        used = (np.arange(len(played)) < known).astype(float)
-        priors = [PRICE if lever.kind in ("bid", "target") else UNKNOWN for lever in levers]
-        self.spending = None
-        if "spend" in terms.metrics or spend.any():
-            demand = design([DEMAND[lever.kind] for lever in levers])
-            settings, caps = self._settings(record.levers), self._caps(record.levers)
-            self.spending = Spending(demand, settings, caps, spend, known, rng)
-            used *= spend > 0
-            priors.append(PROPORTIONAL if PRICE in priors else DIMINISHING)
-        inputs = self._with_spend(self._settings(record.levers), spend)
-        self.returns = {
-            metric: Returns(
-                design(priors),
-                inputs,
-                record.series(metric, name),
-                used,
-                _unit(record, metric),
-                rng,
-            )
-            for metric in terms.metrics
-            if metric != "spend"
-        }
-
-    def expect(self, levers: Array) -> dict[str, Array]:
-        """The ensemble's median, by metric and period, from the levers alone."""
-        settings, expected = self._settings(levers), {}
-        spend = np.ones(len(levers))
-        if self.spending:
-            spend = np.median(self.spending.expect(settings, self._caps(levers)), 0)
-            expected["spend"] = spend
-        inputs = self._with_spend(settings, spend)
-        for metric, returns in self.returns.items():
-            expected[metric] = np.median(returns.expect(inputs, slice(None)), 0) * (spend > 0)
-        return expected
-
-    def spend(self, levers: Array, at: int, member: int) -> float:
-        if not self.spending:
-            return 0.0
-        settings, cap = self._settings(levers), self._caps(levers).item()
-        return self.spending.replay(settings, cap, self._terms.overdelivery, at, member)
-
-    def results(
-        self, levers: Array, spend: float, at: int, member: int, rng: np.random.Generator
-    ) -> dict[str, float]:
-        inputs = self._with_spend(self._settings(levers), np.array([spend]))
-        idle = self.spending and not spend
-        return {"spend": spend} | {
-            metric: 0.0 if idle else returns.replay(inputs, at, member, rng)
-            for metric, returns in self.returns.items()
-        }
-
-    def _settings(self, levers: Array) -> Array:
-        relative = (levers[:, self._inputs] - self._origin) / self._usual
-        return np.asarray((relative.clip(min=0) + FLOOR) ** self._direction)
-
-    def _caps(self, levers: Array) -> Array:
-        own = levers[:, self._own].sum(1) if self._own else np.inf
-        return np.asarray(np.minimum(own, levers[:, self._shared].min(1, initial=np.inf)))
-
-    def _with_spend(self, settings: Array, spend: Array) -> Array:
-        if not self.spending:
-            return settings
-        return np.column_stack([settings, (spend / self.spending.usual).clip(min=LEAST_SPEND)])
+LEAST_SPEND = 1e-6  # of the usual spend, so that 0 has a logarithm
 
 
 class Model:
-    def __init__(self, record: Record, members: int, known: int | None = None) -> None:
-        """Fit to the first `known` periods, or to all. The same record gives the same model."""
-        rng, known = np.random.default_rng(0), known or len(record.past)
-        self.record = record
-        self.channels = [Channel(record, name, known, members, rng) for name in record.channels]
-        self._shared = [
-            at for at in record.terms.budget_positions if record.terms.levers[at].channel is None
+    """Levers are by period and lever. Spend and results are by channel and period."""
+
+    def __init__(self, record: Record, member: Member, known: int | None = None) -> None:
+        """Fit to the first `known` periods, or to all."""
+        self.record, self.layout = record, Layout(record)
+        spend, periods = record.by_channel["spend"], len(record.levers)
+        is_known = np.arange(periods) < (known or periods)
+        used = np.tile(is_known & record.believed, (len(spend), 1))
+        priors = [
+            [PRICE if kind in ("bid", "target") else UNKNOWN for kind in kinds]
+            for kinds in self.layout.kinds
         ]
-
-    def expect(self, metric: str) -> Array:
-        """A forecast of every period at the levers that were played."""
-        levers = self.record.levers
-        return np.asarray(sum(channel.expect(levers)[metric] for channel in self.channels))
-
-    def outcome(
-        self, member: int, rng: np.random.Generator, period: int, levers: Mapping[str, float]
-    ) -> dict[str, Any]:
-        """What one member holds that the levers would have brought in that period."""
-        terms, at = self.record.terms, period - 1
-        values = np.array([[levers[lever.name] for lever in terms.levers]], float)
-        spends = np.array([channel.spend(values, at, member) for channel in self.channels])
-        if self._shared and spends.any():  # channels compete for the plan's own budget
-            was = self.record.levers[at, self._shared].min()
-            delivery = self.record.past[at]["metrics"].get("spend", 0) / was if was else 1
-            cap = values[0, self._shared].min() * np.clip(delivery, 1, terms.overdelivery)
-            spends *= min(1, cap / spends.sum())
-        channels = {
-            # Rounded down, so that rounding never takes spend past what the guard allowed.
-            channel.name: channel.results(values, from_micros(int(spend * 1e6)), at, member, rng)
-            for channel, spend in zip(self.channels, spends, strict=True)
+        self._spending = None
+        if spend.any():
+            self._spending = Spending(member, record, self.layout, is_known)
+            used &= spend > 0
+            priors = [[*row, PROPORTIONAL if PRICE in row else DIMINISHING] for row in priors]
+        inputs = self._inputs(self.layout.settings(record.levers), spend)
+        shaped = np.array(priors).reshape(len(spend), inputs.shape[-1], len(Prior._fields))
+        self.returns = {
+            metric: Returns(member, record, metric, shaped, inputs, used)
+            for metric in record.terms.metrics
+            if metric != "spend"
         }
-        metrics = {
-            metric: sum(results[metric] for results in channels.values())
-            for metric in dict.fromkeys([*terms.metrics, "spend"])
-        }
-        return {"metrics": metrics} | ({} if None in channels else {"channels": channels})
 
+    def forecast(self) -> dict[str, Array]:
+        """Each metric in every period, from nothing but the levers that were played."""
+        levers, spend = self.record.levers, self.record.by_channel["spend"]
+        settings = self.layout.settings(levers)
+        if self._spending:
+            spend = self._spending.forecast(settings, self.layout.caps(levers))
+        inputs, running = self._inputs(settings, spend), self._running(spend)
+        results = {name: running * each.forecast(inputs) for name, each in self.returns.items()}
+        return results | {"spend": spend}
 
-def _unit(record: Record, metric: str) -> float:
-    """The size of the lumps in which a metric arrives."""
-    values, orders = record.series(metric), record.series("conversions").sum()
-    if metric in ("conversions", "clicks") or not values.any():
-        return 1.0
-    if metric == "revenue" and orders:
-        return float(ORDER_SPREAD * values.sum() / orders)
-    is_count = metric != "revenue" and not (values % 1).any()
-    return 1.0 if is_count else float(values.mean() / FINE_LUMPS)
+    def spend(self, levers: Array, settings: Array, at: int) -> Array:
+        """What the levers would have spent in that one period."""
+        if not self._spending:
+            return np.zeros(settings.shape[:2])
+        spend = self._spending.replay(settings, self.layout.caps(levers), slice(at, at + 1))
+        if (shared := self.layout.shared_budgets) and spend.any():  # channels compete for it
+            was = self.record.levers[at, shared].min()
+            delivery = self.record.totals["spend"][at] / was if was else 1
+            cap = levers[0, shared].min() * min(max(delivery, 1), self.record.terms.overdelivery)
+            spend *= min(1, cap / spend.sum())
+        return spend
+
+    def results(self, settings: Array, spend: Array, when: slice) -> dict[str, Array]:
+        """What that spend can be expected to bring, in the market of those very periods."""
+        inputs, running = self._inputs(settings, spend), self._running(spend)
+        return {name: running * each.replay(inputs, when) for name, each in self.returns.items()}
+
+    def _running(self, spend: Array) -> Array:
+        return np.sign(spend) if self._spending else np.ones_like(spend)
+
+    def _inputs(self, settings: Array, spend: Array) -> Array:
+        if not self._spending:
+            return settings
+        relative = np.maximum(spend / self._spending.usual, LEAST_SPEND)
+        return np.concatenate([settings, relative[..., None]], axis=-1)

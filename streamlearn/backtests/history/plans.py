@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
+from math import fsum, inf
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,31 @@ from streamlearn.core.terms import Terms
 from streamlearn.errors import EventError, StreamlearnError
 from streamlearn.events import Plan, receive
 
+Past = Sequence[Mapping[str, Any]]
+
 BOUND_FIELDS = {"budget": "total", "cpa": "max", "roas": "min"}
 
 
 def terms_of(plan: Mapping[str, Any]) -> Terms:
-    event = receive(dict(plan)).event
+    event = receive({**plan, "history": []}).event  # terms do not depend on it
     if not isinstance(event, Plan):
         cause = event if isinstance(event, EventError) else "it is another type of event"
         raise StreamlearnError(f"the plan is not valid: {cause}")
     return draft_terms(event)
 
 
+def platform_total(terms: Terms) -> float:
+    """The lifetime spend at which the platform itself stops the ads."""
+    return min((c.total for c in terms.constraints if c.enforced_by == "platform"), default=inf)
+
+
 def with_bounds(plan: Mapping[str, Any], bounds: Mapping[str, float]) -> dict[str, Any]:
     """Set the budget or a target, by kind of constraint, adding any that the plan lacks."""
-    changed: dict[str, Any] = deepcopy(dict(plan)) | {"paused": False}
+    changed: dict[str, Any] = {
+        **plan,
+        "constraints": deepcopy(plan["constraints"]),
+        "paused": False,
+    }
     for kind, bound in bounds.items():
         if not any(each["kind"] == kind for each in changed["constraints"]):
             changed["constraints"].append({"name": kind, "kind": kind})
@@ -35,9 +47,44 @@ def with_bounds(plan: Mapping[str, Any], bounds: Mapping[str, float]) -> dict[st
     return changed
 
 
+def without_ended(
+    plan: Mapping[str, Any], terms: Terms, past: Past
+) -> tuple[Mapping[str, Any], Past, list[str]]:
+    """Take out the channels that ran but that no learner can fund: ended, or retired."""
+    budgets = [terms.levers[at] for at in terms.budget_positions]
+    funded = {lever.channel for lever in budgets if lever.high > 0}
+    ended = {lever.channel for lever in budgets} - funded
+    steered = {lever.channel for lever in terms.levers}
+    reports = [period.get("channels") or {} for period in past]
+    ran = dict.fromkeys(name for each in reports for name, row in each.items() if row.get("spend"))
+    gone = {name for name in ran if name in ended or steered.isdisjoint((name, None))}
+    if not gone or gone == ran.keys():
+        return plan, past, []
+
+    remaining = []
+    for period, report in zip(past, reports, strict=True):
+        rows = [row for name, row in report.items() if name in gone]
+        metrics = {
+            metric: max(value - fsum(row.get(metric, 0) for row in rows), min(value, 0))
+            for metric, value in period["metrics"].items()
+        }
+        channels = {name: row for name, row in report.items() if name not in gone}
+        remaining.append({**period, "metrics": metrics, "channels": channels})
+    spent = fsum(
+        report[name].get("spend", 0) for report in reports for name in gone & report.keys()
+    )
+    constraints = deepcopy(plan["constraints"])
+    for given, drafted in zip(constraints, terms.constraints, strict=True):
+        if drafted.kind == "budget":
+            given["total"] = max(drafted.total - spent, 0)
+        elif drafted.is_money and drafted.enforced_by:
+            given["allowance"] = drafted.allowance  # by default it would shrink with the budget
+    return {**plan, "constraints": constraints}, remaining, [name for name in ran if name in gone]
+
+
 def hold_unvaried(plan: Mapping[str, Any], record: Record) -> tuple[dict[str, Any], Sequence[str]]:
     """Pin each lever that never varied, unless pacing or a group needs it to move."""
-    held, names = deepcopy(dict(plan)), []
+    held, names = {**plan, "levers": deepcopy(plan["levers"])}, []
     grouped = {at for group in record.terms.groups for at in group.members}
     for at in record.unvaried():
         lever = record.terms.levers[at]

@@ -1,6 +1,7 @@
-"""Past periods as arrays, and the range of levers that they cover."""
+"""Past periods as arrays, by channel."""
 
 from collections.abc import Mapping, Sequence
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -16,55 +17,56 @@ UNCOVERED = 0.02  # the share of a metric that channels may leave unexplained
 class Record:
     """`channels` is [None] where results cannot be told apart by the plan's channels."""
 
-    def __init__(self, terms: Terms, past: Sequence[Mapping[str, Any]]) -> None:
-        self.terms, self.past = terms, past
+    def __init__(
+        self, terms: Terms, past: Sequence[Mapping[str, Any]], exhausted_in: float = inf
+    ) -> None:
+        """From the period `exhausted_in`, the platform was holding spend to a lifetime total."""
+        self.terms = terms
+        metrics = dict.fromkeys([*terms.metrics, "spend", "conversions"])
+        self.totals: dict[str, Array] = {
+            metric: np.array([period["metrics"].get(metric, 0.0) for period in past], float)
+            for metric in metrics
+        }
         named = list(dict.fromkeys(lever.channel for lever in terms.levers if lever.channel))
-        self.channels: list[str | None] = [None]
-        if named and all(self._adds_up(metric, named) for metric in terms.metrics):
-            self.channels = [*named]
-        self.levers: Array = np.array([self._played(period) for period in past])
-        # Levers of a period that was stopped or never reported say nothing of the market.
-        self.active = np.flatnonzero(
-            self.series("spend") if terms.budget_positions else [bool(p["metrics"]) for p in past]
+        self.channels: list[str | None] = [*named]
+        self.by_channel = {metric: _by_channel(past, named, metric) for metric in metrics}
+        if not named or not all(map(self._adds_up, terms.metrics)):
+            self.channels = [None]
+            self.by_channel = {metric: total[None] for metric, total in self.totals.items()}
+        self.levers: Array = np.array([_played(terms, period) for period in past])
+        self.are_budgets_presumed = bool(terms.budget_positions) and not any(
+            period.get("levers") for period in past
         )
 
-    def series(self, metric: str, channel: str | None = None) -> Array:
-        return np.array([_metrics(period, channel).get(metric, 0.0) for period in self.past], float)
+        periods = np.arange(1, len(past) + 1)
+        self.exhausted = periods >= exhausted_in
+        self.believed, self.lifts = np.full(len(past), True), np.ones(len(past))
+        for exclusion in terms.exclusions:
+            self.believed &= (periods < exclusion.first) | (periods > exclusion.last)
+        for each in terms.adjustments:
+            self.lifts[(periods >= each.first) & (periods <= each.last)] *= each.lift
+        # Levers of a period that was stopped or never reported say nothing of the market.
+        spends = bool(terms.budget_positions) or "spend" in terms.metrics
+        ran = self.totals["spend"] > 0 if spends else [bool(period["metrics"]) for period in past]
+        self.active = np.flatnonzero(self.believed & ran)
 
     def unvaried(self) -> list[int]:
         """The positions of levers whose effect history cannot show."""
         low, high = np.quantile(self.levers[self.active], [0.1, 0.9], axis=0)
         return [int(at) for at in np.flatnonzero(high - low <= LEAST_VARIATION * abs(high))]
 
-    def outside(self, decisions: Array, margin: float) -> Array:
-        """1 for each lever of each decision that is beyond the range seen by over `margin`."""
-        beyond = np.zeros(decisions.shape)
-        for at, lever in enumerate(self.terms.levers):
-            seen, values = self.levers[self.active, at], decisions[:, at]
-            if lever.kind == "budget" and seen.any():
-                seen = seen[seen > 0]  # a pause says nothing of small budgets
-            low, high = seen.min(), seen.max()
-            low, high = low - abs(low) * margin / (1 + margin), high + abs(high) * margin
-            beyond[:, at] = (values < low) | (values > high)
-        for at in self.terms.budget_positions:  # what a paused channel brings is known
-            channel = self.terms.levers[at].channel
-            idle = [channel in (None, lever.channel) for lever in self.terms.levers]
-            beyond[np.ix_(decisions[:, at] == 0, idle)] = 0
-        return beyond
-
-    def _adds_up(self, metric: str, channels: Sequence[str]) -> bool:
-        total = self.series(metric)
-        parts = np.sum([self.series(metric, channel) for channel in channels], axis=0)
+    def _adds_up(self, metric: str) -> bool:
+        total, parts = self.totals[metric], self.by_channel[metric].sum(0)
         return bool(abs(total - parts).sum() <= UNCOVERED * abs(total).sum())
 
-    def _played(self, period: Mapping[str, Any]) -> list[float]:
-        terms, stated = self.terms, period.get("levers") or {}
-        played = presumed_levers(terms, period["metrics"], period.get("channels")) | dict(stated)
-        return [float(played[lever.name]) for lever in terms.levers]
+
+def _by_channel(past: Sequence[Mapping[str, Any]], names: Sequence[str], metric: str) -> Array:
+    reports = [period.get("channels") or {} for period in past]
+    rows = [[report.get(name, {}).get(metric, 0.0) for report in reports] for name in names]
+    return np.array(rows, float)
 
 
-def _metrics(period: Mapping[str, Any], channel: str | None) -> Mapping[str, float]:
-    metrics: Mapping[str, float] = (
-        period["metrics"] if channel is None else (period.get("channels") or {}).get(channel, {})
-    )
-    return metrics
+def _played(terms: Terms, period: Mapping[str, Any]) -> list[float]:
+    played = presumed_levers(terms, period["metrics"], period.get("channels"))
+    played |= period.get("levers") or {}
+    return [float(played[lever.name]) for lever in terms.levers]

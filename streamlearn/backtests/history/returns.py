@@ -1,53 +1,87 @@
-"""What a channel's spend brings of one metric: a negative binomial regression."""
+"""What each channel's spend brings of one metric: a negative binomial regression."""
 
 import numpy as np
 
-from streamlearn.backtests.history.curves import Array, Design, combine
+from streamlearn.backtests.history.curves import HALF, Array, Calendar, Curves, Mask, Member
+from streamlearn.backtests.history.record import Record
 
 STEPS = 8
 LEAST_SWING = 0.003  # the variance of a period's market condition
+SWING_WEIGHT = 200  # in squared counts: with fewer, a channel's swing is mostly the account's
+USUAL_GAP, GAP_WEIGHT = 0.7, 2  # between channels' log returns on spend, worth so many channels
+LEAST_GAP = 0.15
+LIFT_SPREAD = 0.7  # of the power to which an adjustment's lift came true
 LARGEST_STEP = 2.0  # of the logarithm, so that an outlier cannot throw the fit
 LOG_LIMIT = 15.0  # keeps a wild member finite
-MOST_EVENTS = 1e12  # within what numpy's Poisson sampler takes
+ORDER_SPREAD = 2.0  # orders of uneven size make revenue this much noisier than their count
+FINE_LUMPS = 1000  # a period's worth, for a metric that is no count and has none beside it
 
 
 class Returns:
     """The metric comes in lumps of `unit`, at a rate that the period's condition multiplies."""
 
     def __init__(
-        self,
-        design: Design,
-        inputs: Array,
-        values: Array,
-        used: Array,
-        unit: float,
-        rng: np.random.Generator,
+        self, member: Member, record: Record, metric: str, priors: Array, inputs: Array, used: Mask
     ) -> None:
-        """Learn from the periods where `used` is 1."""
-        self._design, self.unit = design, unit
-        counts, periods = used * values / unit, max(float(used.sum()), 1)
-        self._usual = (counts.sum() + 0.5) / periods  # Jeffreys' half, for a metric never seen
-        columns = design.columns(inputs, slice(None))
-        log = np.broadcast_to(np.log((counts + 0.5) / (self._usual + 0.5)), columns.shape[:2])
-        swing = LEAST_SWING
+        """Learn from the channels and periods that are `used`."""
+        self.unit = _unit(record, metric)
+        counts = used * record.by_channel[metric] / self.unit
+        self._usual, gap = _usual(counts, record.by_channel["spend"], used)
+        periods = counts.shape[1]
+        calendar = Calendar.of(periods, record.terms.season).plus(np.ones(periods), 0, gap / HALF)
+        if (record.lifts != 1).any():
+            calendar = calendar.plus(np.log(record.lifts), 1, LIFT_SPREAD)
+        self._curves = Curves(member, calendar, priors, inputs, used)
+
+        log = np.log((counts + 0.5) / (self._usual + 0.5))
+        mean, swing = self._usual * np.exp(log), np.full_like(self._usual, LEAST_SWING)
         for _ in range(STEPS):
-            mean = self._usual * np.exp(log)
             targets = log + np.minimum(counts / mean - 1, LARGEST_STEP)
-            self._fit = design.solve(columns, targets, used * mean / (1 + swing * mean))
-            log = combine(columns, self._fit).clip(-LOG_LIMIT, LOG_LIMIT)
-            central = used * self._usual * np.exp(np.median(log, 0))
-            excess = ((counts - central) ** 2 - central).sum() / max((central**2).sum(), 1)
-            swing = max(float(excess), LEAST_SWING)
+            log = self._curves.fit(targets, mean / (1 + swing * mean)).clip(-LOG_LIMIT, LOG_LIMIT)
+            mean = self._usual * np.exp(log)
+            swing = _swing(counts, used * mean)
         # A period's residual is its condition, as far as its count can tell that from luck.
-        exposure = used * self._usual * np.exp(log)
-        self._condition = rng.gamma(1 / swing + counts, 1 / (1 / swing + exposure))
+        self._condition = member.rng.gamma(1 / swing + counts, 1 / (1 / swing + used * mean))
+        if record.are_budgets_presumed:
+            # Spend may have followed demand, and then says little of what a budget would buy.
+            lost = self._curves.distrust(member.doubt * member.rng.random())
+            self._condition *= np.exp(used * lost)
 
-    def expect(self, inputs: Array, when: slice, who: slice = slice(None)) -> Array:
-        log = combine(self._design.columns(inputs, when, who), self._fit[who])
-        return np.asarray(np.exp(log.clip(max=LOG_LIMIT)) * self._usual * self.unit)
+    def forecast(self, inputs: Array, when: slice = slice(None)) -> Array:
+        log = np.minimum(self._curves.predict(inputs, when), LOG_LIMIT)
+        return np.asarray(np.exp(log) * self._usual * self.unit)
 
-    def replay(self, inputs: Array, at: int, member: int, rng: np.random.Generator) -> float:
-        """What other inputs would have brought in that period's condition, with fresh luck."""
-        expected = self.expect(inputs, slice(at, at + 1), slice(member, member + 1)).item()
-        events = min(expected * self._condition[member, at] / self.unit, MOST_EVENTS)
-        return float(self.unit * rng.poisson(events))
+    def replay(self, inputs: Array, when: slice) -> Array:
+        """What other inputs can be expected to bring in those periods' own conditions."""
+        return self.forecast(inputs, when) * self._condition[:, when]
+
+
+def _usual(counts: Array, spend: Array, used: Mask) -> tuple[Array, float]:
+    """A period's count at the account's return on spend, and how far channels stray from that."""
+    periods = np.maximum(used.sum(1), 1)
+    sizes = np.maximum((used * spend).sum(1) if spend.any() else periods, np.finfo(float).eps)
+    won = counts.sum(1)
+    due = sizes * (won.sum() + 0.5) / sizes.sum()  # Jeffreys' half, for a metric never seen
+    # Each channel's squared gap, less what luck explains, weighed by how well its count tells it.
+    weights = 1 / (1 + 1 / (due * USUAL_GAP**2)) ** 2
+    squares = np.log((won + 0.5) / (due + 0.5)) ** 2 - 1 / (due + 0.5)
+    variance = (weights @ squares + GAP_WEIGHT * USUAL_GAP**2) / (weights.sum() + GAP_WEIGHT)
+    return (due / periods)[:, None], float(np.sqrt(max(variance, LEAST_GAP**2)))
+
+
+def _swing(counts: Array, means: Array) -> Array:
+    excess, size = ((counts - means) ** 2 - means).sum(1), (means**2).sum(1)
+    account = excess.sum() / max(size.sum(), 1)
+    swing = (excess + SWING_WEIGHT * account) / (size + SWING_WEIGHT)
+    return np.asarray(np.maximum(swing, LEAST_SWING)[:, None])
+
+
+def _unit(record: Record, metric: str) -> float:
+    """The size of the lumps in which a metric arrives."""
+    values, orders = (record.totals[name][record.believed] for name in (metric, "conversions"))
+    if metric in ("conversions", "clicks") or not values.any():
+        return 1.0
+    if metric == "revenue" and orders.any():
+        return float(ORDER_SPREAD * values.sum() / orders.sum())
+    is_count = metric != "revenue" and not (values % 1).any()
+    return 1.0 if is_count else float(values.mean() / FINE_LUMPS)

@@ -2,13 +2,22 @@
 
 import numpy as np
 
-from streamlearn.backtests.history.curves import Array, Design, combine
+from streamlearn.backtests.history.curves import Array, Calendar, Curves, Mask, Member, Prior
+from streamlearn.backtests.history.layout import Layout
+from streamlearn.backtests.history.record import Record
 
-SWEEPS = 30
+# The priors say no more than that bids raise spend.
+DEMAND = {
+    "bid": Prior(2.0, 0.6, 0.8),
+    "target": Prior(2.0, 1.0, 1.0),
+    "budget": Prior(0.5, 0.5, 0.6),
+    "other": Prior(0.5, 0.5, 0.8),
+}
+SWEEPS = 20
 LEAST_JITTER = 0.015  # of delivery around a budget
 USUAL_NOISE, NOISE_WEIGHT = 0.12, 3  # demand's swing between periods, worth so many of them
 OUTAGE = 0.05  # spend under this share of both the budget and the usual spend
-HEADROOM = 0.7  # log of demand over usual spend, expected where the budget hides it
+HEADROOM, HEADROOM_SPREAD = 0.7, 1.0  # log of demand over usual spend, where the budget hides it
 LOGISTIC_SCALE = np.sqrt(3) / np.pi  # of a unit standard deviation
 TINY = 1e-9
 
@@ -16,65 +25,74 @@ TINY = 1e-9
 class Spending:
     """A period that spent its budget only bounds demand from below, so demand is imputed there.
 
-    The fit is stochastic EM. Noise is logistic, whose tails have closed forms.
+    The fit is stochastic EM. Noise is logistic, whose tails have closed forms. Arrays are by
+    channel and period.
     """
 
-    def __init__(
-        self,
-        design: Design,
-        inputs: Array,
-        caps: Array,
-        spend: Array,
-        known: int,
-        rng: np.random.Generator,
-    ) -> None:
-        """Learn from the first `known` periods."""
-        self._design = design
-        self.usual = float(np.median(spend[spend > 0])) if spend.any() else 1.0
+    def __init__(self, member: Member, record: Record, layout: Layout, known: Mask) -> None:
+        """Learn from the periods that are `known`."""
+        spend, rng = record.by_channel["spend"], member.rng
+        settings = layout.settings(record.levers)
+        caps = np.where(record.exhausted, spend, layout.caps(record.levers))
+        self.usual = np.array([[np.median(row[row > 0]) if row.any() else 1.0] for row in spend])
         outage = spend < OUTAGE * np.minimum(caps, self.usual)
-        used = (np.arange(len(spend)) < known) & (spend > 0) & (caps > 0) & ~outage
+        used = known & (spend > 0) & (caps > 0) & ~outage
         seen = np.log(np.maximum(spend / self.usual, TINY))
         over = seen - np.log((caps / self.usual).clip(TINY, 1 / TINY))
-        excess = over[used & (over > 0)]
-        jitter = max(float(np.sqrt(np.mean(excess**2))) if len(excess) else 0, LEAST_JITTER)
+        jitter = np.maximum(_deviation(over, used & (over > 0), LEAST_JITTER, TINY), LEAST_JITTER)
 
-        columns = design.columns(inputs, slice(None))
-        design.prior[:, 0] += HEADROOM
-        self._fit = design.prior.copy()
-        noise = np.full((len(columns), 1), USUAL_NOISE)
-        capped = np.broadcast_to(over > -2 * jitter, columns.shape[:2])
-        demand = seen + capped * HEADROOM * rng.exponential(size=noise.shape)
+        periods = spend.shape[1]
+        calendar = Calendar.of(periods, record.terms.season)
+        calendar = calendar.plus(np.ones(periods), HEADROOM, HEADROOM_SPREAD)
+        priors = np.array([[DEMAND[kind or "other"] for kind in row] for row in layout.kinds])
+        priors = priors.reshape(len(spend), settings.shape[-1], len(Prior._fields))
+        self._curves = Curves(member, calendar, priors, settings, used)
+        noise = np.full_like(self.usual, USUAL_NOISE)
+        capped = over > -2 * jitter
+        # Imputed demand moves slowly, so it starts from a doubt that the channels share in part.
+        headroom = HEADROOM * np.sqrt(rng.exponential(size=noise.shape) * rng.exponential())
+        demand = seen + capped * headroom
+        by_budget = _below(over, jitter) / jitter  # each limit's hazard at the spend seen
         for _ in range(SWEEPS):
-            self._fit = design.solve(columns, demand, used / noise**2)
-            expected = combine(columns, self._fit)
-            squares = (used * (demand - expected) ** 2).sum(1, keepdims=True)
-            noise = np.sqrt((squares + NOISE_WEIGHT * USUAL_NOISE**2) / (used.sum() + NOISE_WEIGHT))
-            by_budget = _below(over, jitter) / jitter  # each limit's hazard at the spend seen
+            expected = self._curves.fit(demand, noise**-2)
+            noise = _deviation(demand - expected, used, USUAL_NOISE, NOISE_WEIGHT)
             below = _below(seen - expected, noise)
             capped = rng.random(below.shape) * (by_budget + below / noise) < by_budget
-            quantile = rng.uniform(below, 1).clip(TINY, 1 - TINY)
+            quantile = (below + (1 - below) * rng.random(below.shape)).clip(TINY, 1 - TINY)
             hidden = expected + noise * LOGISTIC_SCALE * np.log(quantile / (1 - quantile))
             demand = np.where(capped, np.maximum(hidden, seen), seen)
 
-        unseen = rng.normal(0, noise, demand.shape)
-        self._residual = np.where(used | outage, demand - expected, unseen)
-        self._residual[:, outage & (spend == 0)] = -np.inf
-        delivery = np.maximum(rng.normal(0, jitter, demand.shape), np.where(used, over, -np.inf))
-        self._delivery = np.exp(np.where(used & capped, over, delivery))
+        residual = demand - self._curves.predict(settings, slice(None))
+        self._residual = np.where(used | outage, residual, rng.normal(0, noise, spend.shape))
+        self._residual[(spend == 0) & (outage | _closed(record))] = -np.inf
+        delivery = np.maximum(rng.normal(0, jitter, spend.shape), np.where(used, over, -np.inf))
+        delivery = np.exp(np.where(used & capped, over, delivery))
+        self._delivery = np.minimum(delivery, record.terms.overdelivery)
 
-    def expect(self, inputs: Array, caps: Array) -> Array:
-        """By member and period, knowing nothing of a period's own market."""
-        demand = combine(self._design.columns(inputs, slice(None)), self._fit)
-        return np.minimum(caps, self.usual * np.exp(demand))
+    def forecast(self, settings: Array, caps: Array) -> Array:
+        """In every period, knowing nothing of a period's own market."""
+        demand = self.usual * np.exp(self._curves.predict(settings, slice(None)))
+        return np.asarray(np.minimum(caps, demand))
 
-    def replay(self, inputs: Array, cap: float, overdelivery: float, at: int, member: int) -> float:
-        """What other levers would have spent, in the market of that very period."""
-        who = slice(member, member + 1)
-        expected = combine(self._design.columns(inputs, slice(at, at + 1), who), self._fit[who])
-        demand = self.usual * np.exp(expected.item() + self._residual[member, at])
-        return float(min(demand, cap * min(self._delivery[member, at], overdelivery)))
+    def replay(self, settings: Array, caps: Array, when: slice) -> Array:
+        """What other levers would have spent, in the market of those very periods."""
+        demand = self.usual * np.exp(self._curves.predict(settings, when) + self._residual[:, when])
+        return np.asarray(np.minimum(demand, caps * self._delivery[:, when]))
 
 
-def _below(value: Array, deviation: Array | float) -> Array:
+def _closed(record: Record) -> Mask:
+    """Where a budget of 0 is no sign that the channel could have spent."""
+    spend = record.by_channel["spend"]
+    not_launched = (spend.cumsum(1) == 0) & spend.any(0)
+    return np.asarray((not_launched | record.are_budgets_presumed) & ~record.exhausted)
+
+
+def _deviation(values: Array, used: Mask, usual: float, weight: float) -> Array:
+    """Each channel's root mean square, counting `usual` as so many more values."""
+    squares = (used * values**2).sum(1, keepdims=True) + weight * usual**2
+    return np.asarray(np.sqrt(squares / (used.sum(1, keepdims=True) + weight)))
+
+
+def _below(value: Array, deviation: Array) -> Array:
     chance: Array = (1 + np.tanh(value / (2 * deviation * LOGISTIC_SCALE))) / 2
     return chance.clip(TINY, 1 - TINY)

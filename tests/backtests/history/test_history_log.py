@@ -28,6 +28,11 @@ def test_unstated_levers_are_the_recomputed_decisions():
     ]
 
 
+def test_advice_is_not_taken_for_what_was_applied():
+    past = read(plan(shadow=True), outcome(1, 40), outcome(2, 50, levers={"daily": 55})).past
+    assert [period["levers"] for period in past] == [{}, {"daily": 55}]
+
+
 def test_gaps_and_rejections_are_told():
     log = read(plan(), outcome(1, 9), tick(3), outcome(3, 9), outcome(99, 9), tick(5))
     assert [bool(period["metrics"]) for period in log.past] == [True, False, True]

@@ -1,0 +1,107 @@
+"""One member of the ensemble: the logged levers, and each learner closed-loop, in its market."""
+
+from collections.abc import Mapping, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamlearn.backtests.history.curves import Array, Member
+from streamlearn.backtests.history.model import Model
+from streamlearn.backtests.history.plans import platform_total
+from streamlearn.backtests.history.record import Record
+from streamlearn.backtests.runs import breaches, play
+from streamlearn.core.money import MICROS
+
+SMALL_COUNT = 10.0  # above this mean, a Poisson count is close to a skewed normal
+COUNTS = np.arange(32)  # all that a small mean gives, but for one in 40 million
+
+
+class Trial(NamedTuple):
+    """One learner under one member."""
+
+    levers: Array  # by period and lever
+    statuses: Sequence[str]
+    broken: Sequence[str]
+    spend: Array  # by channel and period
+    expected: Mapping[str, Array]  # each result by period, free of luck
+    luck: float  # by how much the objective that the learner saw exceeded that
+
+
+class Trials(NamedTuple):
+    logged: Mapping[str, Array]  # what the logged levers can be expected to bring, by period
+    learners: Sequence[Trial]
+
+
+def run_member(record: Record, plans: Sequence[Mapping[str, Any]], number: int) -> Trials:
+    member = Member.draw(number, len(record.levers))
+    model, spend = Model(record, member), record.by_channel["spend"]
+    logged = model.results(model.layout.settings(record.levers), spend, slice(None))
+    chances = {metric: member.rng.random(spend.shape) for metric in logged}
+    return Trials(
+        {metric: results.sum(0) for metric, results in logged.items()},
+        [_trial(_Platform(model, chances), plan) for plan in plans],
+    )
+
+
+class _Platform:
+    """A model that answers one run. Runs with the same `chances` have the same luck."""
+
+    def __init__(self, model: Model, chances: Mapping[str, Array]) -> None:
+        self.record, self._model, self._chances = model.record, model, chances
+        self._names = [lever.name for lever in self.record.terms.levers]
+        self._micros_left = np.floor(platform_total(self.record.terms) * MICROS)
+        self.levers = np.zeros_like(self.record.levers)
+        self.spend = np.zeros_like(self.record.by_channel["spend"])
+        self.expected = {metric: np.zeros(len(self.levers)) for metric in chances}
+
+    def __call__(self, period: int, levers: Mapping[str, float]) -> dict[str, Any]:
+        model, record, at, when = self._model, self.record, period - 1, slice(period - 1, period)
+        self.levers[at] = [levers[name] for name in self._names]
+        settings = model.layout.settings(self.levers[when])
+        micros = model.spend(self.levers[when], settings, at) * MICROS
+        if micros.sum() > self._micros_left:
+            micros *= self._micros_left / micros.sum()
+        micros = np.floor(micros)  # so that rounding never takes spend past a limit
+        self._micros_left = max(self._micros_left - micros.sum(), 0)
+        self.spend[:, when] = micros / MICROS
+
+        seen = {"spend": self.spend[:, at]}
+        for metric, expected in model.results(settings, self.spend[:, when], when).items():
+            self.expected[metric][at], unit = expected.sum(), model.returns[metric].unit
+            drawn = unit * poisson_quantile(expected[:, 0] / unit, self._chances[metric][:, at])
+            seen[metric] = drawn if record.believed[at] else record.by_channel[metric][:, at]
+        outcome: dict[str, Any] = {"metrics": {k: float(v.sum()) for k, v in seen.items()}}
+        if record.channels != [None]:
+            rows: list[dict[str, float]] = [{} for _ in record.channels]
+            for metric, values in seen.items():
+                for row, value in zip(rows, values.tolist(), strict=True):
+                    row[metric] = value
+            outcome["channels"] = dict(zip(record.channels, rows, strict=True))
+        return outcome
+
+
+def _trial(platform: _Platform, plan: Mapping[str, Any]) -> Trial:
+    record, statuses, luck = platform.record, [], 0.0
+    objective = record.terms.objective
+    played = islice(play(plan, platform, trusted=True), len(record.levers))
+    for at, (row, decision) in enumerate(played):
+        statuses.append(row.status)
+        broken = breaches(decision)
+        if objective in platform.expected and record.believed[at]:
+            luck += row.metrics[objective] - platform.expected[objective][at]
+    return Trial(platform.levers, statuses, broken, platform.spend, platform.expected, luck)
+
+
+def poisson_quantile(means: Array, chances: Array) -> Array:
+    """Counts that rise with the mean at the same chance, which a sampler's do not.
+
+    >>> poisson_quantile(np.array([0, 2, 3, 100]), np.full(4, 0.9))
+    array([  0.,   4.,   5., 113.])
+    """
+    small = np.minimum(means, SMALL_COUNT)[:, None]
+    ratios = np.where(COUNTS, small / np.maximum(COUNTS, 1), np.exp(-small))
+    exact = (ratios.cumprod(1).cumsum(1) < chances[:, None]).sum(1)
+    normal = 4.91 * (chances**0.14 - (1 - chances) ** 0.14)  # Tukey's approximate quantile
+    skewed = np.rint(means + np.sqrt(means) * normal + (normal**2 - 1) / 6)
+    return np.where(means > SMALL_COUNT, np.maximum(skewed, 0), exact)
