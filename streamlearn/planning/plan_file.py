@@ -37,6 +37,8 @@ class PlanFile:
     history: list[dict[str, Any]]
     """All that the file holds, oldest first."""
     history_from: date | None
+    spans: dict[str, Any]
+    """The adjustments and exclusions as written, which `event` may have moved or dropped."""
 
     @property
     def address(self) -> tuple[str, str]:
@@ -69,13 +71,15 @@ def parse_plan(text: str) -> PlanFile:
     days = _take_dates(event.get("history"))
     terms = terms_of(event)
     history = event.get("history", [])
+    spans = {field: event.get(field, []) for field in ("adjustments", "exclusions")}
     if days:
         surplus, gap = _alignment(days, terms)
         event["history"] = history[: max(0, len(history) - surplus)]
         if gap and (terms.adjustments or terms.exclusions):
             event |= _spans_across(gap, event, terms)
             terms = terms_of(event)
-    return PlanFile(event, terms, Campaigns.of(terms, accounts), history, days[0] if days else None)
+    first = days[0] if days else None
+    return PlanFile(event, terms, Campaigns.of(terms, accounts), history, first, spans)
 
 
 def terms_of(event: dict[str, Any]) -> Terms:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from streamlearn.core.money import show
 from streamlearn.errors import StreamlearnError
 from streamlearn.planning.past import gather
-from streamlearn.planning.plan_file import PlanFile
+from streamlearn.planning.plan_file import PlanFile, terms_of
 from streamlearn.reports.book.exports import Export
 from streamlearn.reports.book.periods import Periods
 from streamlearn.reports.book.wording import some
@@ -70,9 +70,10 @@ def _moved_spans(plan: PlanFile, first: date | None, count: int) -> dict[str, An
         return period + (by_calendar if isinstance(given, str) or period > 0 else by_history)
 
     spans: dict[str, Any] = {}
-    for field in ("adjustments", "exclusions"):
+    terms = terms_of(plan.event | plan.spans | {"history": []})
+    for field, written in plan.spans.items():
         spans[field] = []
-        for given, span in zip(plan.event.get(field, ()), getattr(plan.terms, field), strict=True):
+        for given, span in zip(written, getattr(terms, field), strict=True):
             start = max(moved(given["first"], span.first), 1)
             end = min(moved(given["last"], span.last), count)
             if start <= end:

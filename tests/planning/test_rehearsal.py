@@ -27,6 +27,12 @@ def test_a_dated_span_keeps_its_days(first, last, periods):
     assert excluded(plan_excluding(day(first), day(last))) == periods
 
 
+def test_a_span_counts_in_days_that_the_warm_start_drops():
+    plan = plan_excluding(day(-1), day(-1))
+    assert len(plan.event["history"]) < len(plan.history)
+    assert excluded(plan) == [(40, 40)]
+
+
 def test_periods_before_the_plan_count_back_through_its_warm_start():
     plan = plan_excluding(-2, 0)
     last = len(plan.event["history"])
