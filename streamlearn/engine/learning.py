@@ -28,7 +28,7 @@ def think(change: Change, standings: Sequence[Standing], limit: Limit | None) ->
     try:
         learner = LEARNERS[terms.learner](terms, plan.thinking.memory)
         if change.past:
-            learner.warm(change.past())
+            change.past(learner)
         for lesson in change.lessons:
             learner.tell(lesson)
         if plan.period > terms.horizon:

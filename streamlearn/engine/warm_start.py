@@ -1,35 +1,32 @@
 """Where a starting learner's past comes from: the plan's history, or the plan before."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
 
 from streamlearn.core.terms import Terms
 from streamlearn.engine.state import AdvertiserState, PlanState
 from streamlearn.errors import EventError
 from streamlearn.events import Plan
-from streamlearn.learners import LEARNERS, PastPeriod
+from streamlearn.learners import LEARNERS, Learner, PastPeriod
 
 # Put off until the learner is consulted, where its faults are contained.
-Past = Callable[[], Sequence[PastPeriod]]
+Past = Callable[[Learner], None]
 
 
 def warm_start(state: AdvertiserState, plan: Plan, terms: Terms) -> Past | None:
     if plan.history:
         past = _given_history(plan, terms)
-        return lambda: past
+        return lambda learner: learner.warm(past)
     if plan.warm_start:
-        subject = _subject(terms)
         for earlier in reversed(state.plans.values()):
-            if earlier.period > earlier.terms.horizon and _subject(earlier.terms) == subject:
+            if earlier.period > earlier.terms.horizon and _is_same_account(earlier.terms, terms):
                 return recollection(earlier, periods_ago=_periods_between(earlier.terms, terms))
     return None
 
 
 def recollection(plan: PlanState, periods_ago: int = 0) -> Past:
-    def recall() -> list[PastPeriod]:
-        past = LEARNERS[plan.terms.learner](plan.terms, plan.thinking.memory).recall()
-        return [period._replace(period=period.period - periods_ago) for period in past]
-
-    return recall
+    earlier = partial(LEARNERS[plan.terms.learner], plan.terms, plan.thinking.memory)
+    return lambda learner: learner.succeed(earlier(), periods_ago)
 
 
 def _given_history(plan: Plan, terms: Terms) -> list[PastPeriod]:
@@ -48,9 +45,11 @@ def _given_history(plan: Plan, terms: Terms) -> list[PastPeriod]:
     return past
 
 
-def _subject(terms: Terms) -> object:
-    levers = {(lever.name, lever.kind, lever.channel) for lever in terms.levers}
-    return levers, terms.currency, terms.calendar and terms.calendar.hours
+def _is_same_account(earlier: Terms, later: Terms) -> bool:
+    """Campaigns come and go between plans, so it is enough that most of the levers are the same."""
+    before, after = ({(x.name, x.kind, x.channel) for x in t.levers} for t in (earlier, later))
+    units = [(t.currency, t.calendar and t.calendar.hours) for t in (earlier, later)]
+    return units[0] == units[1] and 2 * len(before & after) > len(after)
 
 
 def _periods_between(earlier: Terms, later: Terms) -> int:

@@ -171,6 +171,6 @@ class Plan(Addressed):
     history: list[Snapshot] = []
     """Past periods to start warm from, oldest first and ending just before period 1."""
     warm_start: Flag = True
-    """Without `history`, start from the advertiser's latest completed plan with the same levers."""
+    """Without `history`, start from the latest completed plan that has most of these levers."""
     restatement_window: Annotated[Period, Field(le=MAX_RESTATEMENT_WINDOW)] = 100
     """How many of the latest reported periods can still be restated."""

@@ -92,3 +92,7 @@ class Learner(ABC):
     def recall(self) -> Sequence[PastPeriod]:
         """The periods that it remembers, for the learner that follows it."""
         return ()
+
+    def succeed(self, earlier: "Learner", periods_ago: int) -> None:
+        """Start from what another learner knew, whose period 0 was so many before this one's."""
+        self.warm([past._replace(period=past.period - periods_ago) for past in earlier.recall()])

@@ -1,78 +1,92 @@
-"""Choosing from the menu: the best value at the prices, with a little for learning, less moves."""
+"""This period's levers: the best setting of each control that fits, and caps to match."""
+
+from collections.abc import Iterator
+from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from streamlearn.core.levers import Vector
-from streamlearn.core.terms import Terms
-from streamlearn.learners.adaptive.curves import SHAPES, along
+from streamlearn.learners.adaptive.menu import HOLD
 from streamlearn.learners.adaptive.outlook import Outlook
-from streamlearn.learners.adaptive.planning import Plan
-from streamlearn.learners.adaptive.prices import find_prices
-from streamlearn.learners.base import Situation
-from streamlearn.learners.draws import normal_draws
+from streamlearn.learners.adaptive.prices import Need, find_price
 
-CURIOSITY = 0.15  # how much of a random error in each slope is acted on, to find the true one
-LISTENING = 0.25  # the worth of hearing from a channel in doubt, so that none is starved for good
-# Shares of an even spend between which a channel goes from telling nothing to telling enough.
-QUIET = 0.02
-AUDIBLE = 0.5
-MAX_DOUBT = 0.3  # variance of a log rate, beyond which more doubt buys no more attention
-PAYBACK_PERIODS = 12  # with fewer left than this, what is learned has less time to pay
-# Shares of a period's value that a move by a factor of e must gain, since platforms recalibrate.
-SMALL_MOVE_COST = 0.02
-LARGE_MOVE_COST = 0.03
-HEADROOM_COST = 0.005  # of a budget, as if spent: it keeps a cap close above what a bid will spend
-OVER_CAPACITY = 1.1
-LEAST_KEPT = 0.4  # a deeper cut than to this share is no matter of headroom
+HEADROOM = 1.6  # a cap stands this far above the spend that is expected under it
+LEAST_HEADROOM, MOST_HEADROOM = 1.25, 2.1  # and stays where it is while it is within these
+LEAST_EXPECTED = 0.3  # of a channel's scale: a cap leaves room to be surprised
 
 
-def choose(terms: Terms, situation: Situation, outlook: Outlook, plan: Plan) -> np.ndarray:
-    """For each block, a row of the menu."""
-    layout = outlook.layout
-    budgets = (layout.block_levers * layout.is_budget) @ outlook.menu.T
-    values = (
-        plan.values + _learning(terms, situation.period, outlook, plan) - _moving(outlook, plan)
-    )
-    values += HEADROOM_COST * min(plan.worth.get("spend", 0.0), 0.0) * budgets
-    chosen: np.ndarray = values.argmax(axis=1)
-    wanted = budgets[np.arange(len(chosen)), chosen].sum()
-    if wanted > OVER_CAPACITY * situation.capacity:
-        # The guard would scale every budget alike; it is better to give up headroom first. The
-        # last of the cut is left to the guard, so that the decision says that it is throttled.
-        most = max(OVER_CAPACITY * situation.capacity, wanted * LEAST_KEPT)
-        blocks, need = np.ones(len(values)), np.array([-most])
-        pricing = find_prices(values, -budgets[None], blocks, need, np.array([np.inf]))
-        chosen = (values - pricing.prices[0] * budgets).argmax(axis=1)
-    return chosen
+class Choice(NamedTuple):
+    levers: Vector
+    settings: np.ndarray  # for each control
+    expected: dict[str, Vector]  # by metric and channel
+    is_squeezed: bool = False  # by a limit on this period alone
 
 
-def _learning(terms: Terms, period: int, outlook: Outlook, plan: Plan) -> Vector:
-    bonus = np.zeros((len(outlook.layout.channels), len(outlook.menu)))
-    audible: Vector | float = 0.0
-    even_cost = 0.0
-    if outlook.spending:
-        even_cost = -plan.worth.get("spend", 0.0) * outlook.spending.even
-        share = outlook.amounts["spend"][:, 0] / outlook.spending.even + QUIET
-        audible = np.log(share / (share + AUDIBLE))
-    for metric, model in outlook.returns.items():
-        errors = np.sqrt(np.abs(np.einsum("cii->ci", model.fit.covariance)[:, 1::SHAPES]))
-        errors *= np.array(normal_draws(terms.seed, period, errors.size)).reshape(errors.shape)
-        imagined = along(outlook.features[:, :, 1::SHAPES], errors)
-        curious = CURIOSITY * np.abs(outlook.amounts[metric][:, 0]) * imagined
-        worth = abs(plan.worth.get(metric, 0.0))
-        stake = max(worth * model.even_amount, even_cost)
-        bonus += worth * curious + LISTENING * stake * np.minimum(model.doubt, MAX_DOUBT) * audible
-    patience = min(1.0, (outlook.periods_left - 1) / PAYBACK_PERIODS)
-    learning: Vector = patience * outlook.layout.block_channels @ bonus
-    return learning
+def hold(outlook: Outlook) -> Choice:
+    settings = np.full(len(outlook.menu.values), HOLD)
+    return Choice(outlook.menu.held, settings, outlook.expected(settings))
 
 
-def _moving(outlook: Outlook, plan: Plan) -> Vector:
-    layout = outlook.layout
-    stakes = np.zeros(len(layout.channels))
-    for metric in outlook.returns or outlook.amounts:
-        stakes += np.abs(plan.worth.get(metric, 0.0) * outlook.held(metric))
-    moves = np.abs(outlook.points - outlook.points[0])
-    costs = SMALL_MOVE_COST * moves + LARGE_MOVE_COST * moves**2 * ~layout.is_headroom
-    moving: Vector = (layout.block_channels @ stakes)[:, None] * (layout.block_levers @ costs.T)
-    return moving
+def choose(outlook: Outlook, values: Vector, barred: np.ndarray, capacity: float) -> Choice:
+    """`capacity` is the sum of budgets above which the guard throttles."""
+    layout, menu = outlook.layout, outlook.menu
+    allowed, is_squeezed = np.where(barred, -inf, values), False
+    for need in _limits(outlook, capacity):
+        if not need.is_met(allowed):
+            if not is_squeezed:
+                allowed[:, :HOLD], is_squeezed = values[:, :HOLD], True
+            # The last step of a cut is left to the guard, so that it shows as a throttle.
+            allowed = allowed + find_price(allowed, need).under * need.gains
+    settings = allowed.argmax(axis=1)
+    chosen = menu.values[np.arange(len(settings)), settings]
+    for members, total in layout.groups:
+        settings[members], chosen[members] = _to_sum(allowed[members], menu.values[members], total)
+
+    levers, expected = menu.held.copy(), outlook.expected(settings)
+    levers[layout.controls] = chosen
+    if outlook.spending and len(layout.cap_levers):
+        spend, scale = expected["spend"], outlook.spending.scale[:, 0]
+        spare = capacity - float(chosen @ layout.is_budget)
+        levers[layout.cap_levers] = _caps(outlook, spend, scale, outlook.is_open(settings), spare)
+    return Choice(levers, settings, expected, is_squeezed)
+
+
+def _limits(outlook: Outlook, capacity: float) -> Iterator[Need]:
+    """What this period must fit in. Of a cap, only what will be spent under it is needed."""
+    layout, menu = outlook.layout, outlook.menu
+    used = menu.values * layout.is_budget[:, None]
+    if outlook.spending and len(layout.cap_levers):
+        spend = outlook.amounts["spend"][:, 0] * layout.caps_above[:, None, None]
+        used += layout.by_control(spend - spend[:, :, HOLD, None])
+        capacity -= float(spend[:, 0, HOLD].sum())
+        if layout.shared_cap >= 0:
+            over = float(outlook.totals("spend")[0]) - menu.high[layout.shared_cap]
+            yield Need.once(-outlook.changes["spend"][:, 0], over)
+    yield Need.once(-used, -capacity)
+
+
+def _to_sum(values: Vector, options: Vector, total: float) -> tuple[np.ndarray, Vector]:
+    """A price on the group's sum makes its raises and cuts match; those that move close the gap."""
+    rows, held = np.arange(len(values)), options[:, HOLD]
+    sign = 1.0 if options[rows, values.argmax(axis=1)].sum() < total else -1.0
+    need = Need.once(sign * (options - held[:, None]), sign * (total - float(held.sum())))
+    settings = (values + find_price(values, need).nearest * need.gains).argmax(axis=1)
+    chosen = options[rows, settings]
+    excess = float(chosen.sum()) - total
+    culprits = np.maximum(np.sign(excess) * (chosen - held), 0)
+    return settings, chosen - excess * culprits / (culprits.sum() or 1.0)
+
+
+def _caps(outlook: Outlook, spend: Vector, scale: Vector, is_open: Vector, spare: float) -> Vector:
+    """Headroom is the first thing to go when the guard's capacity is short."""
+    held = outlook.menu.held[outlook.layout.cap_levers]
+    needed, size, opened = outlook.layout.under_caps(np.array([spend, scale, is_open]))
+    usual = np.maximum(needed, LEAST_EXPECTED * size)
+    stays = (held >= LEAST_HEADROOM * usual) & (held <= MOST_HEADROOM * usual)
+    headroom = (np.where(stays, held, HEADROOM * usual) - needed) * (opened > 0)
+    room = max(spare - float(needed.sum()), 0.0)
+    wanted = float(headroom.sum())
+    if wanted <= room:
+        return np.where(stays & (opened > 0), held, needed + headroom)
+    return needed + headroom * (room / wanted)

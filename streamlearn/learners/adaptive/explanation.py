@@ -1,56 +1,99 @@
-"""The decision's `why`: what is expected of it, and what shaped it."""
+"""A choice as a proposal: what is expected of it, and the reason for each change."""
 
-from math import exp, log1p, sqrt
+from math import exp, inf, log1p, sqrt
 from typing import Any
 
 import numpy as np
 
 from streamlearn.core.levers import Vector
 from streamlearn.core.money import show
-from streamlearn.core.terms import Terms
+from streamlearn.learners.adaptive.choice import Choice
+from streamlearn.learners.adaptive.menu import HOLD, MOVES
 from streamlearn.learners.adaptive.outlook import Outlook
-from streamlearn.learners.adaptive.planning import Plan
+from streamlearn.learners.adaptive.planning import Course
+from streamlearn.learners.adaptive.warnings import warnings
+from streamlearn.learners.base import Proposal
 
 INTERVAL_DEVIATIONS = 1.645  # a 90% interval
-NOTABLE_SHORTFALL = 0.01  # of what is still to be spent
-NEARBY = 0.15  # settings within about this of the chosen one give its marginal cost
+STANDS_OUT = 1.05  # a marginal cost within this factor of the plan's is no reason for a change
+UNITS = {"conversions": "conversion", "clicks": "click"}
 
 
-def explain(
-    terms: Terms, outlook: Outlook, plan: Plan, levers: Vector, chosen: np.ndarray
-) -> dict[str, Any]:
-    layout, spending = outlook.layout, outlook.spending
-    rows, settings = np.arange(len(layout.channels)), chosen[layout.block_of_channel]
-    now = {metric: amounts[:, 0] for metric, amounts in outlook.amounts.items()}
-    expected = {metric: amounts[rows, settings] for metric, amounts in now.items()}
-    columns: dict[str, list[float | None]] = {
-        metric: [_rounded(each) for each in amounts.tolist()]
-        for metric, amounts in expected.items()
-    }
-    variances = {
-        metric: model.forecast_variance(expected[metric], outlook.features[rows, settings])
-        for metric, model in outlook.returns.items()
-    }
-    if spending:
-        variances["spend"] = spending.forecast_variance(expected["spend"], levers)
-        columns["marginal_cost"] = _marginal_costs(now["spend"], now[terms.objective], settings)
+def explain(outlook: Outlook, course: Course, choice: Choice) -> Proposal:
+    terms, layout, expected = outlook.terms, outlook.layout, choice.expected
+    columns: dict[str, list[Any]] = {m: _rounded(each.tolist()) for m, each in expected.items()}
+    variances = {m: model.forecast_variance(expected[m]) for m, model in outlook.returns.items()}
+    worth = np.full(len(terms.levers), np.nan)
+    if outlook.spending:
+        variances["spend"] = outlook.spending.forecast_variance(expected["spend"])
+        costs = _rounded(_marginal_costs(outlook, choice.settings).tolist())
+        columns["marginal_cost"] = [cost if cost < inf else None for cost in costs]
+        rates = outlook.held[terms.objective] / (outlook.held["spend"] + 1e-300)
+        worth[layout.own_budgets] = rates[layout.budget_channels]
     names = [constraint.name for constraint in terms.constraints]
-    return {
+    binding = None if course.binding is None else names[course.binding]
+    pending = [model.pending for model in outlook.returns.values()]
+    why = {
         "forecast": {
-            metric: _interval(
-                expected[metric].tolist(), outlook.elsewhere[metric], variances[metric]
-            )
-            for metric in expected
+            metric: _interval(amounts.tolist(), outlook.elsewhere[metric], variances[metric])
+            for metric, amounts in expected.items()
         },
         "channels": {
-            channel: {name: column[row] for name, column in columns.items()}
-            for row, channel in enumerate(layout.channels)
+            channel: dict(zip(columns, row, strict=True))
+            for channel, *row in zip(layout.channels, *columns.values(), strict=True)
         },
-        "binding": None if plan.binding is None else names[plan.binding],
-        "dual_prices": dict(zip(names, map(_rounded, plan.prices.tolist()), strict=True)),
-        "pending": {metric: _rounded(model.pending) for metric, model in outlook.returns.items()},
-        "warnings": _warnings(terms, outlook, plan),
+        "binding": binding,
+        "dual_prices": dict(zip(names, _rounded(course.prices), strict=True)),
+        "pending": dict(zip(outlook.returns, _rounded(pending), strict=True)),
+        "warnings": list(warnings(outlook, course)),
     }
+    reasons = _reasons(outlook, choice, binding)
+    return Proposal(choice.levers.tolist(), why, reasons, worth.tolist(), course.remaining)
+
+
+def _reasons(outlook: Outlook, choice: Choice, binding: str | None) -> list[str | None]:
+    terms, layout = outlook.terms, outlook.layout
+    reasons: list[str | None] = [None] * len(terms.levers)
+    moves = (choice.levers - outlook.menu.held).tolist()
+    if not any(moves):
+        return reasons
+    costs, usual = {}, inf
+    if outlook.spending and len(layout.channels) > 1:
+        at_hold = _marginal_costs(outlook, np.full(len(choice.settings), HOLD))
+        costs = dict(zip(layout.channels, at_hold.tolist(), strict=True))
+        spend = outlook.amounts["spend"][:, 0, 0, HOLD] * (at_hold < inf)
+        usual = float(spend.sum() / ((spend / at_hold).sum() or 1.0))
+    unit = UNITS.get(terms.objective, f"unit of {terms.objective}")
+    now, controls = outlook.scenarios.periods[0], set(layout.controls.tolist())
+    adjustment = next((each for each in terms.adjustments if each.first <= now <= each.last), None)
+    for at, (lever, move) in enumerate(zip(terms.levers, moves, strict=True)):
+        if not move:
+            continue
+        buys_more, cost = (move > 0) != lever.is_roas, costs.get(lever.channel or lever.name, inf)
+        if at not in controls:
+            cause = "to stay just above the spend expected"
+        elif choice.is_squeezed and not buys_more:
+            cause = "so that one bad period cannot break a limit"
+        elif cost < inf and (cost * STANDS_OUT < usual if buys_more else cost > usual * STANDS_OUT):
+            here, overall = map(show, _rounded([cost, usual], 3))
+            cause = f"since one more {unit} costs about {here} here, and {overall} across the plan"
+        elif adjustment and buys_more == (adjustment.lift > 1):
+            cause = f"for {adjustment.name!r}"
+        else:
+            cause = f"to keep {binding!r} on course" if binding else f"for more {terms.objective}"
+        reasons[at] = f"{'Raised' if move > 0 else 'Lowered'} {cause}."
+    return reasons
+
+
+def _marginal_costs(outlook: Outlook, settings: np.ndarray) -> Vector:
+    """Spend for one more unit of the objective, between the neighbours of each first control."""
+    rows, chosen = np.arange(len(outlook.layout.slots)), settings[outlook.layout.slots[:, 0]]
+    above, below = np.minimum(chosen + 1, len(MOVES) - 1), np.maximum(chosen - 1, 0)
+    more, gained = (
+        outlook.amounts[metric][rows, 0, 0, above] - outlook.amounts[metric][rows, 0, 0, below]
+        for metric in ("spend", outlook.terms.objective)
+    )
+    return np.divide(more, gained, out=np.full(len(rows), inf), where=more * gained > 0)
 
 
 def _interval(parts: list[float], elsewhere: float, variance: float) -> dict[str, float]:
@@ -62,32 +105,9 @@ def _interval(parts: list[float], elsewhere: float, variance: float) -> dict[str
         low, high = median / factor, max(median * factor, mean)
     else:
         low, high = (mean + sign * INTERVAL_DEVIATIONS * sqrt(variance) for sign in (-1, 1))
-    return {"expected": _rounded(mean), "low": _rounded(low), "high": _rounded(high)}
+    return dict(zip(("expected", "low", "high"), _rounded([mean, low, high]), strict=True))
 
 
-def _marginal_costs(spend: Vector, objective: Vector, chosen: np.ndarray) -> list[float | None]:
-    """Spend for one more unit of the objective: the slope through the menu's nearby settings."""
-    rows = np.arange(len(spend))
-    own = spend[rows, chosen, None]
-    more, gained = spend - own, objective - objective[rows, chosen, None]
-    scale = NEARBY * np.maximum(own, NEARBY * spend.max(axis=1, keepdims=True)) + 1e-100
-    weights = more / (1 + np.square(np.square(more / scale)))
-    pairs = zip(
-        (weights * more).sum(axis=1).tolist(), (weights * gained).sum(axis=1).tolist(), strict=True
-    )
-    return [_rounded(cost / gain) if gain > 0 else None for cost, gain in pairs]
-
-
-def _warnings(terms: Terms, outlook: Outlook, plan: Plan) -> list[str]:
-    spend = sum(outlook.held("spend").tolist()) if outlook.spending else 0.0
-    notable = NOTABLE_SHORTFALL * spend * outlook.periods_left
-    return [
-        f"{constraint.name} looks out of reach: its balance may end at {show(_rounded(balance))}"
-        for constraint, balance in zip(terms.constraints, plan.final_balances.tolist(), strict=True)
-        if constraint.kind != "budget" and balance < (-notable if constraint.is_money else 0)
-    ]
-
-
-def _rounded(value: float) -> float:
-    """To four figures, which is all that an estimate has."""
-    return float(f"{value:.4g}")
+def _rounded(values: list[float], figures: int = 4) -> list[float]:
+    """An estimate has no more figures than this."""
+    return [float(f"{value:.{figures}g}") for value in values]

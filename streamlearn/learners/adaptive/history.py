@@ -1,15 +1,13 @@
 """The latest periods as a table. Models are fitted to it afresh, so a restatement is an edit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
 from streamlearn.core.levers import Vector
 from streamlearn.learners.base import Observation, PastPeriod
 
-MAX_PERIODS = 56  # eight weeks of days; a fit's cost grows with the cube of this
-MIN_PERIODS = 28
-TABLE_BYTES = 7500  # wide plans keep fewer periods, so that stored state stays small
+MAX_PERIODS = 56  # eight weeks of days
 CELL = np.dtype("<f4")
 UNACCOUNTED = 0.02  # of a total, that its channels may fail to add up to
 
@@ -18,7 +16,7 @@ class History:
     """A row for each period, oldest first. NaN marks what was not reported.
 
     Columns: the period, each lever, each metric's total when last looked at (see `lag`), and for
-    each metric its total and then its value in each channel.
+    each metric its total and then its value in each channel. Spend is the first metric.
     """
 
     def __init__(
@@ -28,7 +26,6 @@ class History:
         self._seen_at = 1 + len(levers)
         self._values_at = self._seen_at + len(metrics)
         width = self._values_at + len(metrics) * (1 + len(channels))
-        self.capacity = min(max(TABLE_BYTES // (width * CELL.itemsize), MIN_PERIODS), MAX_PERIODS)
         self._table = np.frombuffer(stored, CELL).reshape(-1, width).copy()
 
     def __len__(self) -> int:
@@ -43,7 +40,7 @@ class History:
 
     @property
     def levers(self) -> Vector:
-        return self._table[:, 1 : self._seen_at].astype(float)
+        return self._table[:, 1 : self._seen_at].T.astype(float)
 
     @property
     def seen(self) -> np.ndarray:
@@ -60,11 +57,12 @@ class History:
         columns = self._table[:, first : first + 1 + len(self.channels)].T.astype(float)
         return columns[0], columns[1:]
 
-    def record(self, period: PastPeriod | Observation, restated: bool = False) -> None:
+    def record(self, period: PastPeriod | Observation, restated: bool = False) -> bool:
+        """Gives whether the spend or the levers on record have changed."""
         at = int(self._table[:, 0].searchsorted(period.period))
         held = at < len(self) and self._table[at, 0] == period.period
         if restated and not held:
-            return
+            return False
         values = np.array([self._split(name, period) for name in self.metrics], CELL)
         if not held:
             row = np.full((1, self._table.shape[1]), np.nan, CELL)
@@ -75,16 +73,27 @@ class History:
             earlier = self._table[at, self._values_at :].reshape(values.shape).astype(float)
             whole = np.where(earlier[:, :1] > 0, earlier[:, :1], np.nan)
             values[:, 1:] = np.clip(earlier[:, 1:] / whole, 0, 1) * values[:, :1]
-        for position, name in enumerate(self.lever_names, 1):
-            if name in period.levers:
-                self._table[at, position] = period.levers[name]
-        self._table[at, self._values_at :] = values.ravel()
-        self._table = self._table[-self.capacity :]
+        row = self._table[at]
+        levers, spend = row[1 : self._seen_at], row[self._values_at :][: values.shape[1]]
+        before = levers.tobytes(), spend.tobytes()
+        if period.levers:
+            levers[:] = list(map(period.levers.get, self.lever_names, levers.tolist()))
+        row[self._values_at :] = values.ravel()
+        self._table = self._table[-MAX_PERIODS:]
+        return before != (levers.tobytes(), spend.tobytes())
+
+    def subtract(self, channels: Collection[str]) -> None:
+        """Take what these channels brought out of the totals, unless they are all there is."""
+        if len(channels) < len(self.channels):
+            gone = [at for at, name in enumerate(self.channels, 1) if name in channels]
+            self._values[:, :, 0] -= np.nansum(self._values[:, :, gone], axis=2)
+            self._values[:, :, gone] = 0.0
+
+    def scale_results(self, factors: Vector) -> None:
+        """Multiply every metric but spend by its (period, metric) factor."""
+        self._values[:, 1:] *= factors[:, 1:, None]
 
     def recall(self) -> list[PastPeriod]:
-        values = self._table[:, self._values_at :].reshape(
-            -1, len(self.metrics), 1 + len(self.channels)
-        )
         return [
             PastPeriod(
                 int(row[0]),
@@ -95,8 +104,14 @@ class History:
                 },
                 _known(self.lever_names, row[1 : self._seen_at]),
             )
-            for row, cells in zip(self._table, values, strict=True)
+            for row, cells in zip(self._table, self._values, strict=True)
         ]
+
+    @property
+    def _values(self) -> np.ndarray:
+        """A view: (period, metric, the total and then each channel)."""
+        shape = len(self), len(self.metrics), 1 + len(self.channels)
+        return self._table[:, self._values_at :].reshape(shape)
 
     def _split(self, metric: str, period: PastPeriod | Observation) -> list[float]:
         total = period.metrics.get(metric, np.nan)

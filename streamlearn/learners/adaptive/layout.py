@@ -1,132 +1,203 @@
 """How a plan's levers bear on its channels, and the coordinates in which they are modelled."""
 
+import zlib
 from enum import IntEnum
 from functools import lru_cache
 
 import numpy as np
 
 from streamlearn.core.levers import Vector
-from streamlearn.core.terms import GroupTerms, LeverTerms
+from streamlearn.core.terms import GroupTerms, LeverTerms, Terms
 
 WHOLE_PLAN = "all"  # the one channel of a plan whose levers name none
 ZERO_OFFSET = 0.1  # of a lever's usual size: added before taking logs, so that 0 has a place
 LINEAR_SPAN = 2.0  # a lever with no natural zero spans this, about as much as a bid's logarithm
+ABSENT = -1  # in place of a lever's position
 
 
 class Role(IntEnum):
     NONE = 0  # pads the channels that have fewer levers than others
     BUDGET = 1
-    SHARE = 2
-    BID = 3
-    TARGET = 4
-    OTHER = 5
+    SHARED_BUDGET = 2
+    SHARE = 3
+    BID = 4
+    TARGET_CPA = 5
+    TARGET_ROAS = 6
+    OTHER = 7
+
+
+TARGETS = Role.TARGET_CPA, Role.TARGET_ROAS
+BIDDING = Role.BID, *TARGETS
+Levers = tuple[LeverTerms, ...]
 
 
 class Layout:
-    """A block is a set of channels and levers that can be chosen without regard to the rest."""
+    """Levers are *controls*, which are chosen, or *caps*: budgets that only stand above what other
+    levers spend, and follow them. Each channel has a row of slots for the controls that act on it.
+    """
 
-    def __init__(self, levers: tuple[LeverTerms, ...], groups: tuple[GroupTerms, ...]) -> None:
-        homes = _homes(levers)
-        self.channels = list(dict.fromkeys(home for home in homes if home is not None))
-        roles = [_role(at, levers, groups) for at in range(len(levers))]
-        acting = [
-            [at for at, home in enumerate(homes) if home in (channel, None)]
-            for channel in self.channels
-        ]
-        width = max(map(len, acting))
-        #: For each channel, the positions of the levers that act on it, and their roles.
-        self.acting = np.array([row + [0] * (width - len(row)) for row in acting])
-        self.roles = np.array(
-            [[roles[at] for at in row] + [Role.NONE] * (width - len(row)) for row in acting]
+    def __init__(self, levers: Levers, groups: tuple[GroupTerms, ...], weighed: frozenset[str]):
+        sums = {at: group.total for group in groups for at in group.members}
+        own, common = _homes(levers)
+        self.channels, shared = list(own), set(common)
+        roles = [_role(lever, at in sums, at in shared) for at, lever in enumerate(levers)]
+        table = np.array([(x.low, x.high, x.start, x.safe) for x in levers])
+        self.low, self.high, self.start, self.safe = table.T
+        tied = {at for at, lever in enumerate(levers) if at in sums or lever.name in weighed}
+        self._find_caps(list(own.values()), common, roles, tied)
+        self._fill_slots([row + common for row in own.values()], np.array(roles))
+        self._find_budgets(list(own.values()), np.array(roles), sums)
+        self._set_coordinates()
+        self.groups = [(np.searchsorted(self.controls, g.members), g.total) for g in groups]
+        #: Tells whether what was stored in these coordinates still holds.
+        self.checksum = zlib.crc32(
+            table.astype("<f8").tobytes() + bytes(self.roles.ravel().tolist())
         )
+
+    def to_points(self, controls: Vector) -> Vector:
+        """(control, setting) values as logarithms where a lever acts in proportion."""
+        logs = np.log(np.maximum(controls + self._offset, self._least))
+        return np.where(self._is_log, logs, controls) / self._unit
+
+    def to_values(self, points: Vector) -> Vector:
+        scaled = points * self._unit
+        return np.where(self._is_log, np.exp(scaled * self._is_log) - self._offset, scaled)
+
+    def by_control(self, by_slot: Vector) -> Vector:
+        """Sum rows for each (channel, slot) into a row for each control."""
+        rows = by_slot.reshape(-1, *by_slot.shape[2:])[self._order]
+        return rows if len(rows) == len(self.controls) else np.add.reduceat(rows, self._firsts)
+
+    def budgets(self, values: Vector, usual: Vector) -> Vector:
+        """What each channel may spend, caps aside, under (channel, setting, slot) values.
+
+        A shared budget with no levers to split it is split as the `usual` spends are.
+        """
+        own = np.vecdot(values, self._own) + self._unlimited
+        if not self._has_shared_budget:
+            return own
+        is_split = self._shares.any(axis=2)
+        shares = np.where(is_split, np.vecdot(values, self._shares), usual / usual.sum(axis=0))
+        return np.minimum(own, shares * np.vecdot(values, self._shared))
+
+    def own_caps(self, levers: Vector) -> Vector:
+        """Each channel's, from (lever, setting) values; infinite without one."""
+        return np.where(self._has_cap[:, None], levers[self._caps], np.inf)
+
+    def under_caps(self, by_channel: Vector) -> Vector:
+        """Amounts on the last axis, summed for each of `cap_levers`."""
+        own = by_channel[..., self._has_cap]
+        if self.shared_cap == ABSENT:
+            return own
+        return np.concatenate([own, by_channel.sum(axis=-1, keepdims=True)], axis=-1)
+
+    def _find_caps(
+        self, rows: list[list[int]], common: list[int], roles: list[Role], tied: set[int]
+    ) -> None:
+        def sole(positions: list[int], role: Role) -> int:
+            found = [at for at in positions if roles[at] == role]
+            return found[0] if len(found) == 1 and found[0] not in tied else ABSENT
+
+        movable = np.flatnonzero(self.low < self.high).tolist()
+        bids = {at for at in movable if roles[at] in BIDDING}
         #: Whether a bid or a target, and not just a budget, decides what each channel buys.
-        self.is_bidding = (self.roles == Role.BID) | (self.roles == Role.TARGET)
-        self.steered = self.is_bidding.any(axis=1)
-        self.is_roas = np.array([lever.is_roas for lever in levers])
-        self.is_budget = np.array([role == Role.BUDGET for role in roles])
+        self.is_bidding = np.array([not bids.isdisjoint(row + common) for row in rows])
+        self._caps = np.array(
+            [ABSENT if bids.isdisjoint(r) else sole(r, Role.BUDGET) for r in rows]
+        )
+        self._has_cap = self._caps != ABSENT
+        self.has_caps = bool(self._has_cap.any())
+        budgeted = np.array([any(roles[at] == Role.BUDGET for at in row) for row in rows])
+        is_split = (budgeted | self.is_bidding).all() and Role.SHARE not in roles
+        self.shared_cap = sole(common, Role.SHARED_BUDGET) if is_split else ABSENT
+        caps = np.append(self._caps, self.shared_cap)
+        self.cap_levers = caps[caps != ABSENT]
+        self.caps_above = self._has_cap + float(self.shared_cap != ABSENT)
 
-        owns = np.array([[home == channel for home in homes] for channel in self.channels])
-        self.own_budgets = (owns & self.is_budget).astype(float)
-        #: Budgets that are only a cap above what a bid or a target spends.
-        self.is_headroom = self.is_budget & owns[self.steered].any(axis=0)
-        self._uncapped = np.where(self.own_budgets.any(axis=1), 0.0, np.inf)[:, None]
-        self._shared_budgets = self.is_budget & ~owns.any(axis=0)
-        self._shares = (owns & (np.array(roles) == Role.SHARE)).astype(float)
-        self.has_shared_budget = bool(self._shared_budgets.any())
+    def _fill_slots(self, acting: list[list[int]], roles: np.ndarray) -> None:
+        caps = set(self.cap_levers.tolist())
+        rows = [[at for at in row if at not in caps] for row in acting]
+        width = max(map(len, rows))
+        positions = np.array([row + [ABSENT] * (width - len(row)) for row in rows])
+        self.is_filled = positions != ABSENT
+        self.controls = np.unique(positions[self.is_filled])
+        #: By channel and slot: an index into `controls`, and that lever's role.
+        self.slots = np.searchsorted(self.controls, positions)
+        self.roles = np.where(self.is_filled, roles[positions], Role.NONE)
+        self.bid_slots = np.isin(self.roles, BIDDING)
+        #: The bids under which a cap can close, once they can go no lower.
+        self.closable = self.bid_slots & (self.caps_above > 0)[:, None]
+        self.control_roles = roles[self.controls]
+        self.is_budget = np.isin(self.control_roles, (Role.BUDGET, Role.SHARED_BUDGET))
+        self.is_bid = np.isin(self.control_roles, BIDDING)
+        self.is_target = np.isin(self.control_roles, TARGETS)
+        self.has_other_levers = bool((self.control_roles == Role.OTHER).any())
+        self._order = np.argsort(self.slots, axis=None, kind="stable")
+        self._firsts = np.searchsorted(self.slots.ravel()[self._order], range(len(self.controls)))
 
-        ties = acting + [list(group.members) for group in groups]
-        self.block_of_lever = _components(len(levers), ties)
-        blocks = np.arange(self.block_of_lever.max() + 1)[:, None]
-        self.block_of_channel = self.block_of_lever[self.acting[:, 0]]
-        self.block_levers = (blocks == self.block_of_lever).astype(float)
-        self.block_channels = (blocks == self.block_of_channel).astype(float)
+    def _find_budgets(
+        self, rows: list[list[int]], roles: np.ndarray, sums: dict[int, float]
+    ) -> None:
+        self._own = (self.roles == Role.BUDGET)[:, None] * 1.0
+        self._unlimited = np.where(self._own.any(axis=2), 0.0, np.inf)
+        self._shared = (self.roles == Role.SHARED_BUDGET)[:, None] * 1.0
+        self._has_shared_budget = bool(self._shared.any())
+        wholes = np.array([sums.get(at) or 1.0 for at in self.controls.tolist()])
+        self._shares = ((self.roles == Role.SHARE) / wholes[self.slots])[:, None]
 
-        patterned = self.acting, self.roles, self.is_roas, self.own_budgets, self.block_of_lever
-        self._pattern = tuple((each.shape, each.tobytes()) for each in patterned)
+        owned = [(c, at) for c, row in enumerate(rows) for at in row if roles[at] == Role.BUDGET]
+        #: The budgets that belong to one channel, caps too, and which channel that is.
+        self.budget_channels, self.own_budgets = np.array(owned, int).reshape(-1, 2).T
+        starts = np.bincount(self.budget_channels, self.start[self.own_budgets], len(rows))
+        shares = starts / starts.sum() if starts.any() else np.full(len(rows), 1 / len(rows))
+        self.start_shares = shares[:, None]
+        is_budget = np.isin(roles, (Role.BUDGET, Role.SHARED_BUDGET))
+        self.start_budget = float(self.start @ is_budget)
+        self.most_budget = float(self.high @ is_budget)
 
-        self.low, self.high, start = np.array([(x.low, x.high, x.start) for x in levers]).T
-        self._is_log = (np.array(roles) != Role.OTHER) & (self.low >= 0) & (self.high > 0)
-        usual = np.maximum(start, self.high / 10)
-        self._offset = np.where(self._is_log, np.maximum(ZERO_OFFSET * usual - self.low, 0), 0)
-        self._unit = np.where(self.high > self.low, (self.high - self.low) / LINEAR_SPAN, 1.0)
-        self._least = np.where(self._is_log, (self.low + self._offset) / 100, 1.0)
-
-    # Layouts are equal if only names and ranges differ, so that plans share what is cached by one.
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Layout) and self._pattern == other._pattern
-
-    def __hash__(self) -> int:
-        return hash(self._pattern)
-
-    def to_points(self, levers: Vector) -> Vector:
-        """Logarithms, where a lever acts in proportion; a plain scale for the rest."""
-        logs = np.log(np.maximum(levers + self._offset, self._least))
-        return np.where(self._is_log, logs, levers / self._unit)
-
-    def to_levers(self, points: Vector) -> Vector:
-        proportional = np.exp(points * self._is_log) - self._offset
-        return np.where(self._is_log, proportional, points * self._unit)
-
-    def caps(self, levers: Vector) -> Vector:
-        """Each channel's budget (rows) under each setting of the levers; infinite without one."""
-        caps: Vector = self.own_budgets @ levers.T + self._uncapped
-        if not self.has_shared_budget:
-            return caps
-        shares = self._shares @ levers.T
-        shares /= np.maximum(shares.sum(axis=0), np.finfo(float).tiny)
-        shares[~self._shares.any(axis=1)] = 1.0
-        caps = np.minimum(caps, shares * self.shared_budget(levers))
-        return caps
-
-    def shared_budget(self, levers: Vector) -> Vector:
-        total: Vector = levers @ self._shared_budgets
-        return total
-
-
-layout_of = lru_cache(maxsize=1024)(Layout)
-
-
-def _homes(levers: tuple[LeverTerms, ...]) -> list[str | None]:
-    """The channel that each lever acts on; None for one that acts on all."""
-    if any(lever.channel for lever in levers):
-        return [lever.channel for lever in levers]
-    if sum(lever.kind == "budget" for lever in levers) > 1:
-        return [lever.name if lever.kind == "budget" else None for lever in levers]
-    return [WHOLE_PLAN] * len(levers)
+    def _set_coordinates(self) -> None:
+        low, high, start = (each[self.controls, None] for each in (self.low, self.high, self.start))
+        roles = self.control_roles[:, None]
+        # A campaign that has ended keeps the logarithm in which its past was seen.
+        self._is_log = (roles != Role.OTHER) & (low >= 0)
+        usual = np.where(high > 0, np.maximum(start, high / 10), 1.0)
+        self._offset = np.where(self._is_log, np.maximum(ZERO_OFFSET * usual - low, 0), 0)
+        self._least = np.where(self._is_log, (low + self._offset) / 100, 1.0)
+        span = np.where(self._is_log | (low == high), 1.0, (high - low) / LINEAR_SPAN)
+        # Points rise with what is bought, and a higher target ROAS buys less.
+        self._unit = np.where(roles == Role.TARGET_ROAS, -span, span)
 
 
-def _role(at: int, levers: tuple[LeverTerms, ...], groups: tuple[GroupTerms, ...]) -> Role:
-    lever = levers[at]
-    grouped = any(at in group.members for group in groups)
-    if lever.kind == "other" and grouped and lever.channel and lever.low >= 0:
+def layout_of(terms: Terms) -> Layout:
+    weighed = frozenset(name for each in terms.constraints for name in each.lever_weights)
+    return _cached_layout(terms.levers, terms.groups, weighed)
+
+
+_cached_layout = lru_cache(maxsize=1024)(Layout)
+
+
+def _homes(levers: Levers) -> tuple[dict[str, list[int]], list[int]]:
+    """The levers of each channel, and those that act on all."""
+    homes = [lever.channel for lever in levers]
+    if not any(homes) and sum(lever.kind == "budget" for lever in levers) > 1:
+        homes = [lever.name if lever.kind == "budget" else None for lever in levers]
+    names = list(dict.fromkeys(filter(None, homes))) or [WHOLE_PLAN]
+    # With one channel all levers are its own, unless it has a budget beneath the plan's.
+    budget_homes = {home for home, x in zip(homes, levers, strict=True) if x.kind == "budget"}
+    if len(names) == 1 and len(budget_homes) < 2:
+        return {names[0]: list(range(len(levers)))}, []
+    own: dict[str, list[int]] = {name: [] for name in names}
+    common: list[int] = []
+    for at, home in enumerate(homes):
+        (own[home] if home else common).append(at)
+    return own, common
+
+
+def _role(lever: LeverTerms, is_grouped: bool, is_common: bool) -> Role:
+    if lever.kind == "budget":
+        return Role.SHARED_BUDGET if is_common else Role.BUDGET
+    if lever.kind == "target":
+        return Role.TARGET_ROAS if lever.is_roas else Role.TARGET_CPA
+    if lever.kind == "other" and is_grouped and lever.channel and lever.low >= 0:
         return Role.SHARE
     return Role[lever.kind.upper()]
-
-
-def _components(count: int, ties: list[list[int]]) -> np.ndarray:
-    labels = list(range(count))
-    for tie in ties:
-        joined = {labels[at] for at in tie}
-        labels = [min(joined) if label in joined else label for label in labels]
-    order = sorted(set(labels))
-    return np.array([order.index(label) for label in labels])

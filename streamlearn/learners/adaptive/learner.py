@@ -7,17 +7,19 @@ import numpy as np
 
 from streamlearn.core.levers import presumed_levers
 from streamlearn.core.terms import Terms
-from streamlearn.learners.adaptive.choice import choose
-from streamlearn.learners.adaptive.evidence import Evidence
+from streamlearn.learners.adaptive.choice import choose, hold
+from streamlearn.learners.adaptive.evidence import Evidence, within
 from streamlearn.learners.adaptive.explanation import explain
-from streamlearn.learners.adaptive.history import History
+from streamlearn.learners.adaptive.history import MAX_PERIODS, History
 from streamlearn.learners.adaptive.lag import Lag
 from streamlearn.learners.adaptive.layout import layout_of
-from streamlearn.learners.adaptive.menu import settings_near
+from streamlearn.learners.adaptive.menu import Menu
 from streamlearn.learners.adaptive.outlook import Outlook
-from streamlearn.learners.adaptive.planning import plan_ahead
+from streamlearn.learners.adaptive.planning import plot_course
+from streamlearn.learners.adaptive.regression import Variances
 from streamlearn.learners.adaptive.returns import Returns
 from streamlearn.learners.adaptive.spending import Spending
+from streamlearn.learners.adaptive.trust import untrusted
 from streamlearn.learners.base import Learner, Observation, PastPeriod, Proposal, Situation
 
 WARM_FITS = 4  # variances move one step a fit, so a warm start takes a few at once
@@ -28,20 +30,27 @@ class Memory(msgspec.Struct, array_like=True):
     history: bytes = b""
     lag: bytes = b""
     last_looked: int = 0  # the newest period when the lag was last updated
-    variances: dict[str, list[float]] = {}  # by metric
+    variances: dict[str, list[float]] = {}  # by metric; those of format 1 are learned again
+    # The demand filter, which the history can always make again.
+    demand: bytes = b""
+    followed: int = 0  # the newest period in it
+    layout: int = 0  # a checksum of its coordinates
 
 
 class Adaptive(Learner):
-    """Models each channel's response from recent periods, and plays the best levers at the prices
-    that make the remaining periods meet every constraint. docs/adaptive.md gives the method.
+    """Models the whole account's response from recent periods, and plays the best levers at the
+    prices that make the remaining periods meet every constraint. docs/adaptive.md gives the method.
     """
+
+    _history: History
+    _lag: Lag
 
     def __init__(self, terms: Terms, memory: bytes) -> None:
         super().__init__(terms, memory)
         # Conversions are kept even where the plan has no use for them: they tell how noisy
         # revenue is.
         metrics = list(dict.fromkeys(["spend", "conversions", *terms.metrics]))
-        self._layout = layout_of(terms.levers, terms.groups)
+        self._layout = layout_of(terms)
         self._memory = msgspec.msgpack.decode(memory, type=Memory) if memory else Memory(metrics)
         self._open_memory()
         if not set(metrics) <= set(self._memory.metrics):  # an amendment has added one
@@ -50,59 +59,94 @@ class Adaptive(Learner):
             self.warm(past)
 
     def warm(self, past: Sequence[PastPeriod]) -> None:
-        for period in past[-self._history.capacity :]:
+        for period in past[-MAX_PERIODS:]:
             presumed = presumed_levers(self.terms, period.metrics, period.channels)
             self._history.record(period._replace(levers=presumed | {**period.levers}))
 
     def recall(self) -> Sequence[PastPeriod]:
         return self._history.recall()
 
+    def succeed(self, earlier: Learner, periods_ago: int) -> None:
+        """Take over the lag too, and leave out the channels that are gone."""
+        if not isinstance(earlier, Adaptive):
+            return super().succeed(earlier, periods_ago)
+        history = earlier._history
+        history.subtract(set(history.channels) - set(self._history.channels))
+        if periods_ago and len(history):  # this plan will hear no more of those periods
+            history.scale_results(earlier._corrections())
+        super().succeed(earlier, periods_ago)
+        self._history.seen[:] = self._history.totals
+        if history.metrics == self._history.metrics:
+            self._lag = earlier._lag
+            self._memory.last_looked = 0 if periods_ago else earlier._memory.last_looked
+
     def tell(self, observation: Observation) -> None:
-        self._history.record(observation, restated=observation.replaces is not None)
+        rewrites_spend = self._history.record(observation, observation.replaces is not None)
+        if rewrites_spend and observation.period <= self._memory.followed:
+            self._memory.demand = b""
 
     def ask(self, situation: Situation) -> Proposal:
-        terms, memory = self.terms, self._memory
         if not len(self._history):
-            return Proposal(terms.start_levers, {"summary": "no outcome yet, so the start levers"})
-        if (newest := int(self._history.periods[-1])) > memory.last_looked:
-            self._lag.look(self._history)
-            memory.last_looked = newest
-
-        evidence = Evidence(terms, self._layout, self._history, situation.period)
-        for _ in range(1 if memory.variances else min(WARM_FITS, len(self._history))):
-            spending, returns = self._fit(evidence)
-        menu = settings_near(terms, self._layout, situation)
-        outlook = Outlook(evidence, spending, returns, menu)
-        plan = plan_ahead(terms, situation, outlook)
-        chosen = choose(terms, situation, outlook, plan)
-        levers = menu[chosen[self._layout.block_of_lever], np.arange(len(terms.levers))]
-        return Proposal(levers.tolist(), explain(terms, outlook, plan, levers, chosen))
+            return Proposal(
+                self.terms.start_levers, {"summary": "no outcome yet, so the start levers"}
+            )
+        evidence = Evidence(self.terms, self._layout, self._history)
+        spending = self._spending(evidence)
+        returns = self._returns(evidence, spending)
+        outlook = Outlook(evidence, spending, returns, Menu(evidence, situation), situation.period)
+        barred = untrusted(outlook, situation)
+        course = plot_course(outlook, situation, barred)
+        if any(model.outages[-1] for model in returns.values()):
+            return explain(outlook, course, hold(outlook))
+        return explain(outlook, course, choose(outlook, course.values, barred, situation.capacity))
 
     def save(self) -> bytes:
         self._memory.history, self._memory.lag = self._history.to_bytes(), self._lag.to_bytes()
         return msgspec.msgpack.encode(self._memory)
 
     def _open_memory(self) -> None:
-        memory, names = self._memory, [lever.name for lever in self.terms.levers]
+        memory, names = self._memory, self.terms.names
         self._history = History(names, self._layout.channels, memory.metrics, memory.history)
         self._lag = Lag(len(memory.metrics), memory.lag)
 
-    def _fit(self, evidence: Evidence) -> tuple[Spending | None, dict[str, Returns]]:
-        history, variances = self._history, self._memory.variances
-        spending, returns = None, {}
-        if "spend" in self.terms.metrics or np.nansum(history.values("spend")[0]) > 0:
-            spending = Spending(evidence, variances.get("spend"))
-            variances["spend"] = _stored(spending.variances)
-        shares = self._lag.completeness(history.periods)
-        for metric in self.terms.metrics:
-            if metric != "spend":
-                arrived = shares[:, history.metrics.index(metric)]
-                model = Returns(evidence, spending, metric, arrived, variances.get(metric))
-                returns[metric], variances[metric] = model, _stored(model.variances)
-        return spending, returns
+    def _spending(self, evidence: Evidence) -> Spending | None:
+        memory, checksum = self._memory, self._layout.checksum
+        if "spend" not in self.terms.metrics and not np.nansum(self._history.values("spend")[0]):
+            return None
+        stored = memory.demand if memory.layout == checksum else b""
+        spending = Spending(evidence, stored, memory.followed)
+        memory.demand, memory.layout = spending.demand.to_bytes(), checksum
+        memory.followed = int(evidence.periods[-1])
+        return spending
 
+    def _returns(self, evidence: Evidence, spending: Spending | None) -> dict[str, Returns]:
+        memory, history, returns = self._memory, self._history, {}
+        if (newest := int(evidence.periods[-1])) > memory.last_looked:
+            self._lag.look(history)
+            memory.last_looked = newest
+        shares = self._lag.completeness(evidence.periods)
+        for metric in [name for name in self.terms.metrics if name != "spend"]:
+            stored, arrived = (
+                memory.variances.get(metric, []),
+                shares[:, history.metrics.index(metric)],
+            )
+            variances = Variances(*stored) if len(stored) == len(Variances._fields) else None
+            for _ in range(1 if variances else min(WARM_FITS, len(history))):
+                returns[metric] = Returns(evidence, spending, metric, arrived, variances)
+                variances = returns[metric].variances
+            # In single precision, so that processors which differ in the last digit still agree.
+            memory.variances[metric] = np.array(variances, np.float32).tolist()
+        return returns
 
-def _stored(variances: np.ndarray) -> list[float]:
-    """In single precision, so that processors which differ in the last digit still agree."""
-    rounded: list[float] = variances.astype(np.float32).tolist()
-    return rounded
+    def _corrections(self) -> np.ndarray:
+        """(period, metric): what makes each period's results final and usual; NaN if excluded."""
+        terms, periods = self.terms, self._history.periods
+        factors = 1 / self._lag.completeness(periods)
+        if terms.adjustments:
+            lifts = np.where(
+                within(periods, terms.adjustments), [x.lift for x in terms.adjustments], 1
+            )
+            factors /= lifts.prod(axis=1, keepdims=True)
+        if terms.exclusions:
+            factors[within(periods, terms.exclusions).any(axis=1)] = np.nan
+        return factors

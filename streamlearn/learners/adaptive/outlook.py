@@ -1,90 +1,111 @@
 """What every setting on the menu is expected to bring, now and in the periods that remain."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 
 import numpy as np
 
 from streamlearn.core.levers import Vector
-from streamlearn.learners.adaptive import curves
 from streamlearn.learners.adaptive.evidence import Evidence
-from streamlearn.learners.adaptive.regression import Fit
+from streamlearn.learners.adaptive.menu import HOLD, MOVES, Menu
 from streamlearn.learners.adaptive.returns import Returns
+from streamlearn.learners.adaptive.scenarios import GOLDEN, scenarios_from
 from streamlearn.learners.adaptive.spending import Spending
 
-SCENARIOS = 14
-REVERSION = 0.07  # how much of today's departure from the usual level fades in a period
+REVERSION = 0.07  # how much of a rate's departure from its usual level fades in a period
 FORESIGHT = 0.5  # the part of a future swing that will be noticed in time to act on it
-GOLDEN = 0.618034  # steps of this around a circle spread evenly, however many are taken
+THROTTLING = 2.0  # past a bid's lowest value its cap closes, this much faster than the bid fell
 
 
 class Outlook:
-    """`amounts[metric]` is (channel, scenario, setting). Scenario 0 is the period to be decided."""
+    """`amounts[metric]` is (channel, scenario, slot, setting). Scenario 0 is the period at hand."""
 
     def __init__(
         self,
         evidence: Evidence,
         spending: Spending | None,
         returns: Mapping[str, Returns],
-        menu: Vector,
+        menu: Menu,
+        now: int,
     ) -> None:
-        self.layout, self.spending, self.returns = evidence.layout, spending, returns
-        self.menu, self.points = menu, evidence.layout.to_points(menu)
-        timeline, horizon = evidence.timeline, evidence.terms.horizon
-        self.periods_left = horizon - timeline.now + 1
-        ahead = _periods_ahead(self.periods_left - 1, timeline.season)
-        #: How many periods each scenario stands for.
-        self.periods = np.full(len(ahead), (self.periods_left - 1) / max(len(ahead) - 1, 1))
-        self.periods[0] = 1.0
-        self._alike = timeline.alike(timeline.now + ahead)
-        self._kept = (1 - REVERSION) ** ahead
-        self._swung = FORESIGHT * np.sqrt(1 - self._kept**2)
-        self._echoes = (np.arange(len(ahead)) * GOLDEN % 1 * len(timeline.periods)).astype(int)
+        self.evidence, self.spending, self.returns, self.menu = evidence, spending, returns, menu
+        self.terms, self.layout = terms, layout = evidence.terms, evidence.layout
+        self.periods_left = terms.horizon - now + 1
+        self.scenarios = scenarios_from(now, terms, evidence.timeline.season)
+        self._ahead = self.scenarios.periods - evidence.periods[-1]
+        self._phases = self._ahead % evidence.timeline.season
 
-        inputs = evidence.inputs_at(self.points)
-        shapes = curves.shapes(inputs)
-        self.amounts: dict[str, Vector] = {}
-        spend = np.ones((len(inputs), 1, len(menu)))
+        points, amounts = menu.by_channel(menu.points), {}
+        slopes, spend, running = None, np.ones((1, 1, 1)), np.ones((1, 1, 1))
+        # How far each setting closes its channel's cap, in logs: (channel, slot, setting).
+        self._closing = THROTTLING * np.minimum(menu.overshoot[layout.slots] + 1e-9, 0)
+        self._closing *= layout.closable[:, :, None]
         if spending:
-            spend = spending.spend(menu, shapes, self._conditions(spending.fit))
-            shapes = spending.with_volume(shapes, spend[:, 0])
-            self.amounts["spend"] = spend
-        self.features = shapes
+            moves = evidence.moves(points, spending.demand.anchor)
+            slopes = spending.demand.slopes(moves)
+            values, caps = menu.by_channel(menu.values), layout.own_caps(menu.high[:, None])
+            spend = spending.forecast(
+                values, np.vecdot(slopes, moves), self.scenarios.periods, caps
+            )
+            spend *= np.exp(self._closing).reshape(len(spend), 1, -1)
+            running = spending.schedule.odds[:, self._phases, None]
+            amounts["spend"] = spend * running
+        self.features = {
+            m: each.features(points, slopes, spend[:, 0]) for m, each in returns.items()
+        }
         for metric, model in returns.items():
-            self.amounts[metric] = model.amounts(shapes, self._conditions(model.fit), spend)
-        self.elsewhere = {metric: evidence.elsewhere(metric) for metric in self.amounts}
-        self._held = {
-            metric: each[:, :, 0].sum(axis=1) / len(ahead) for metric, each in self.amounts.items()
+            forecast = model.forecast(self.features[metric], self._conditions(model), spend)
+            amounts[metric] = forecast * running
+
+        shape, weights = (len(points), len(self._ahead), -1, len(MOVES)), self.scenarios.weights
+        self.amounts = {metric: each.reshape(shape) for metric, each in amounts.items()}
+        self.elsewhere = {metric: evidence.elsewhere(metric) for metric in amounts}
+        #: By metric, each channel's amount in an average period, were the levers left as they are.
+        self.held = {
+            m: each[:, :, HOLD] @ weights / self.periods_left for m, each in amounts.items()
+        }
+        self.changes = {metric: self.changes_of(each) for metric, each in self.amounts.items()}
+
+    def changes_of(self, amounts: Vector) -> Vector:
+        """What each setting adds to the whole plan: (control, scenario, setting)."""
+        return self.layout.by_control((amounts - amounts[..., HOLD, None]).swapaxes(1, 2))
+
+    def totals(self, metric: str) -> Vector:
+        """The plan's amount in each scenario, were the levers left as they are."""
+        return self.amounts[metric][:, :, 0, HOLD].sum(axis=0) + self.elsewhere[metric]
+
+    def expected(self, settings: np.ndarray) -> dict[str, Vector]:
+        """Each channel's amounts in this period, given a setting for each control."""
+        return {
+            metric: _combined(self._chosen(each[:, 0], settings), each[:, 0, 0, HOLD])
+            for metric, each in self.amounts.items()
         }
 
-    def by_block(self, metric: str) -> Vector:
-        amounts, members = self.amounts[metric], self.layout.block_channels
-        if len(members) < len(amounts):
-            amounts = np.tensordot(members, amounts, axes=1)
-        return amounts
+    def is_open(self, settings: np.ndarray) -> Vector:
+        """Whether each channel's cap is to let all of its demand through."""
+        return self._chosen(self._closing, settings).sum(axis=1) == 0
 
-    def held(self, metric: str) -> Vector:
-        """Each channel's amount in an average period, were the levers left as they are."""
-        return self._held[metric]
+    def _chosen(self, by_slot: Vector, settings: np.ndarray) -> Vector:
+        slots = self.layout.slots
+        return by_slot[np.arange(len(slots))[:, None], np.arange(slots.shape[1]), settings[slots]]
 
-    def _conditions(self, fit: Fit) -> Vector:
+    def _conditions(self, model: Returns) -> Vector:
         """Today's level fades towards the usual one, and swings like those of the past return."""
-        usual, today, swings = fit.usual_level, fit.levels[:, -1:], fit.levels[:, self._echoes]
-        swings -= swings.sum(axis=1, keepdims=True) / len(self._echoes)
-        levels = usual + self._kept * (today - usual) + self._swung * swings
-        conditions: Vector = levels + fit.seasons(self._alike)
-        return conditions
+        fit, kept = model.fit, (1 - REVERSION) ** self._ahead
+        swings = fit.levels[
+            :, (np.arange(len(kept)) * GOLDEN % 1 * fit.levels.shape[1]).astype(int)
+        ]
+        swings -= swings.sum(axis=1, keepdims=True) / len(kept)
+        swings *= FORESIGHT * np.sqrt(1 - (kept / kept[0]) ** 2) if kept[0] else 0.0
+        levels = fit.usual_level + kept * (fit.level - fit.usual_level) + swings
+        if self.terms.adjustments:
+            levels += model.lifts(self.scenarios.periods) * self.scenarios.adjusted
+        return levels + fit.seasons[:, self._phases]
 
 
-@lru_cache(maxsize=4096)
-def _periods_ahead(remaining: int, season: int) -> np.ndarray:
-    """0, then a sample of the remaining periods that is even in both time and season."""
-    if remaining <= SCENARIOS:
-        return np.arange(remaining + 1)
-    count = SCENARIOS // season * season or SCENARIOS
-    turns = np.arange(count)
-    even = ((turns + 0.5) * remaining / count).astype(int) + 1
-    phases = turns % season if season <= count else (turns * GOLDEN % 1 * season).astype(int)
-    if remaining >= season:
-        even += (phases - even) % season
-    return np.concatenate([[0], even])
+def _combined(by_slot: Vector, held: Vector) -> Vector:
+    """The effects of a channel's moves multiply, unless the metric can be negative."""
+    if by_slot.shape[1] == 1:
+        return by_slot[:, 0]
+    if by_slot.min() < 0 or held.min() <= 0:
+        return held + (by_slot - held[:, None]).sum(axis=1)
+    return held * (by_slot / held[:, None]).prod(axis=1)

@@ -1,15 +1,17 @@
 """What each constraint needs from the remaining periods, and the prices at which it gets that."""
 
-from math import sqrt
+from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from streamlearn.core.levers import Vector
 from streamlearn.core.standing import Standing
-from streamlearn.core.terms import ConstraintTerms, Terms
+from streamlearn.core.terms import ConstraintTerms
+from streamlearn.learners.adaptive.incentives import incentives
+from streamlearn.learners.adaptive.menu import HOLD
 from streamlearn.learners.adaptive.outlook import Outlook
-from streamlearn.learners.adaptive.prices import find_prices
+from streamlearn.learners.adaptive.prices import Need, find_prices
 from streamlearn.learners.base import Situation
 
 MARGIN = 1.1  # standard deviations of luck by which a target is overshot, so that most are met
@@ -20,90 +22,140 @@ MAX_MARGIN = 0.03  # of all spend: more certainty than this buys is not worth it
 FIRST_WEIGHT = 1.4
 WEIGHT_GROWTH = 0.03  # in each period, as the evidence firms up
 CLOSING_WEIGHT = 3.0  # more by the end, when little is left to learn and the target must be met
+AIM_WEIGHT = 1.8  # throughout, for one that is not hard
+TAPER = 0.85  # of what the last period cannot spend, the part worth spending earlier
 
 
-class Plan(NamedTuple):
-    prices: Vector  # units of the objective for a unit of each constraint's balance
-    binding: int | None
-    final_balances: Vector  # expected
-    values: Vector  # (block, setting): this period's objective plus priced balances
-    worth: dict[str, float]  # what a unit of each metric adds to that value
+class Course(NamedTuple):
+    prices: list[float]  # units of the objective for a unit of each constraint's balance
+    binding: int | None  # the constraint that has the last word
+    final_balances: list[float]  # expected, with each target at the weight that it will reach
+    values: Vector  # (control, setting): this period's objective plus priced balances
+    remaining: dict[str, float]  # by metric, what the totals are expected to gain by the end
 
 
-def plan_ahead(terms: Terms, situation: Situation, outlook: Outlook) -> Plan:
-    objective = outlook.by_block(terms.objective)
-    if outlook.spending and terms.objective == "spend":  # of all ways to spend, prefer an even one
-        objective = outlook.spending.even * np.log1p(objective / outlook.spending.even)
-    blocks, _, settings = objective.shape
-    # Unreported periods are yet to be paid for. And the guard cannot let the last period spend
-    # all that is left, since the platform might overdeliver, so the money must go out earlier.
-    periods = outlook.periods * (1 + (situation.unreported - situation.idle) / outlook.periods_left)
-    if outlook.periods_left > 1:
-        periods[1:] *= 1 - (1 - 1 / terms.overdelivery) / (outlook.periods_left - 1)
+def plot_course(outlook: Outlook, situation: Situation, barred: np.ndarray) -> Course:
+    """`barred` are the settings not to be taken in this period."""
+    periods, extra = _periods_to_fund(outlook), incentives(outlook)
+    values = _objective(outlook) + extra
+    (controls, scenarios, settings), now = values.shape, values[:, 0].copy()
+    values[:, 0][barred] = -inf
+    for members, _ in outlook.layout.groups:  # their moves cancel out, so they do not pace
+        values[members, :, :HOLD] = values[members, :, HOLD + 1 :] = -inf
+    weights = periods[None].repeat(controls, axis=0).ravel()
 
-    gains = np.zeros((len(terms.constraints), *objective.shape))
-    banked, aims, ceilings = np.zeros((3, len(gains)))
-    for at, standing in enumerate(situation.standings):
-        gains[at] = _gains(standing.constraint, terms, outlook)
-        banked[at] = _banked(standing, outlook, float(periods.sum()))
-        aims[at] = _aim(standing.constraint, situation, outlook)
-        ceilings[at] = _ceiling(standing.constraint, terms, outlook)
-    prices, binding, shortfalls = find_prices(
-        objective.reshape(-1, settings),
-        gains.reshape(len(gains), blocks * len(periods), settings),
-        np.tile(periods, blocks),
-        aims - banked,
-        ceilings,
-    )
+    # Unreported periods are yet to be paid for, and late results count before they arrive.
+    unreported = situation.unreported - situation.idle
+    usual = {metric: float(each.sum()) for metric, each in outlook.held.items()}
+    coming = {
+        metric: float(outlook.totals(metric) @ periods)
+        + unreported * (usual[metric] + outlook.elsewhere[metric])
+        + (outlook.returns[metric].pending if metric in outlook.returns else 0.0)
+        for metric in usual
+    }
+    needs, balances = [], []
+    for standing in situation.standings:
+        constraint = standing.constraint
+        balances.append(_balance(standing, outlook, coming, float(periods.sum()) + unreported))
+        amount = _margin(constraint, situation, outlook) - balances[-1]
+        gains = rewarded = _gains(constraint, outlook).reshape(-1, settings)
+        ceiling, results = inf, abs(usual[outlook.terms.objective])
+        if (
+            constraint.is_return
+            and (earned := constraint.weigh(usual | {"spend": 0}, {})) * results > 0
+        ):
+            # Incentives are results too, so they keep their weight when results are priced.
+            rewarded = gains + earned / results * extra.reshape(-1, settings)
+            ceiling = _most_weight(constraint, outlook, outlook.periods_left) * results / earned
+        needs.append(Need(gains, amount, weights, rewarded, ceiling))
 
-    worth, values = {terms.objective: 1.0}, objective[:, 0]
-    for price, gain, constraint in zip(prices.tolist(), gains, terms.constraints, strict=True):
-        values = values + price * gain[:, 0]
-        for metric, weight in constraint.metric_weights.items():
-            worth[metric] = worth.get(metric, 0.0) + price * weight
-    return Plan(prices, binding, aims - shortfalls, values, worth)
+    prices, binding, priced = find_prices(values.reshape(-1, settings), needs)
+    for price, need in zip(prices, needs, strict=True):
+        if price:
+            now += price * need.rewarded[::scenarios]
+    best = np.arange(0, priced.size, settings) + priced.argmax(axis=1)
+    remaining = {m: coming[m] + float(outlook.changes[m].take(best) @ weights) for m in coming}
+    final = [
+        balance + _gained_at_last(standing.constraint, outlook, need, price, priced)
+        for standing, balance, need, price in zip(
+            situation.standings, balances, needs, prices, strict=True
+        )
+    ]
+    return Course(prices, binding, final, now, remaining)
 
 
-def _gains(constraint: ConstraintTerms, terms: Terms, outlook: Outlook) -> Vector | float:
-    gains: Vector | float = 0.0
+def _periods_to_fund(outlook: Outlook) -> Vector:
+    """The guard cannot let the last period spend all that is left, since the platform might
+    overdeliver, so the money must go out earlier.
+    """
+    terms, periods = outlook.terms, outlook.scenarios.weights.copy()
+    if any(each.kind == "budget" and each.limits_budgets for each in terms.constraints):
+        periods[1:] *= 1 - TAPER * (1 - 1 / terms.overdelivery) / max(outlook.periods_left - 1, 1)
+    return periods
+
+
+def _objective(outlook: Outlook) -> Vector:
+    if outlook.terms.objective != "spend" or not outlook.spending:
+        return outlook.changes[outlook.terms.objective]
+    scale = outlook.spending.scale[:, :, None, None]  # of all ways to spend, prefer an even one
+    return outlook.changes_of(scale * np.log1p(outlook.amounts["spend"] / scale))
+
+
+def _gains(constraint: ConstraintTerms, outlook: Outlook) -> Vector:
+    gains = np.zeros(outlook.changes[outlook.terms.objective].shape)
     for metric, weight in constraint.metric_weights.items():
-        gains = gains + weight * outlook.by_block(metric)
+        gains += weight * outlook.changes[metric]
     if constraint.lever_weights:
-        weights = [constraint.lever_weights.get(lever.name, 0.0) for lever in terms.levers]
-        gains = gains + ((outlook.layout.block_levers * weights) @ outlook.menu.T)[:, None]
+        values, names = outlook.menu.values, outlook.terms.names
+        weights = [[constraint.lever_weights.get(names[at], 0.0)] for at in outlook.layout.controls]
+        gains += (np.array(weights) * (values - values[:, HOLD, None]))[:, None]
     return gains
 
 
-def _banked(standing: Standing, outlook: Outlook, periods: float) -> float:
-    """The balance that will come whatever the levers: late results count before they arrive."""
-    constraint = standing.constraint
-    pending = {metric: model.pending for metric, model in outlook.returns.items()}
-    each_period = constraint.constant + constraint.weigh(outlook.elsewhere, {})
-    return standing.balance + each_period * periods + constraint.weigh(pending, {})
+def _balance(
+    standing: Standing, outlook: Outlook, coming: dict[str, float], periods: float
+) -> float:
+    """At the end, were the levers left as they are."""
+    constraint, each_period = standing.constraint, standing.constraint.constant
+    if constraint.lever_weights:
+        each_period += constraint.weigh(
+            {}, outlook.terms.by_name(tuple(outlook.menu.held.tolist()))
+        )
+    balance = standing.balance + constraint.weigh(coming, {}) + each_period * periods
+    if not constraint.enforced_by:  # an aim is for what the ads really do, so luck is not chased
+        balance -= constraint.weigh({m: each.luck for m, each in outlook.returns.items()}, {})
+    return balance
 
 
-def _aim(constraint: ConstraintTerms, situation: Situation, outlook: Outlook) -> float:
+def _margin(constraint: ConstraintTerms, situation: Situation, outlook: Outlook) -> float:
+    if constraint.kind == "budget" or not constraint.enforced_by:
+        return 0.0
     periods, variance = min(outlook.periods_left + 2, MARGIN_PERIODS), 0.0
     for metric, weight in constraint.metric_weights.items():
         if model := outlook.returns.get(metric):
-            each = model.variance_of(outlook.held(metric))
+            each = model.variance_of(outlook.held[metric])
             variance += weight**2 * (periods * each + model.unit * max(model.pending, 0.0))
-    margin = MARGIN * sqrt(variance)
+    margin = MARGIN * sqrt(max(variance, 0.0))
     if not constraint.is_money:  # its stop fires unless one worst period is covered
         return margin + max(0.0, constraint.safe_gain - constraint.worst)
-    whole_spend = (
-        situation.totals.get("spend", 0) + outlook.held("spend").sum() * outlook.periods_left
+    to_come = float(outlook.held["spend"].sum()) * outlook.periods_left
+    return min(margin, MAX_MARGIN * (situation.totals.get("spend", 0) + to_come))
+
+
+def _most_weight(constraint: ConstraintTerms, outlook: Outlook, periods_left: int) -> float:
+    if not constraint.enforced_by:
+        return AIM_WEIGHT
+    done = outlook.terms.horizon - periods_left
+    return (
+        FIRST_WEIGHT + WEIGHT_GROWTH * done + CLOSING_WEIGHT * (done / outlook.terms.horizon) ** 2
     )
-    return min(margin, MAX_MARGIN * float(whole_spend))
 
 
-def _ceiling(constraint: ConstraintTerms, terms: Terms, outlook: Outlook) -> float:
-    if constraint.kind not in ("cpa", "roas"):
-        return np.inf
-    held = {metric: float(outlook.held(metric).sum()) for metric in outlook.amounts}
-    earned = constraint.weigh(held | {"spend": 0.0}, {})
-    if earned <= 0 or not held[terms.objective]:
-        return np.inf
-    done = terms.horizon - outlook.periods_left
-    weight = FIRST_WEIGHT + WEIGHT_GROWTH * done + CLOSING_WEIGHT * (done / terms.horizon) ** 2
-    return weight * abs(held[terms.objective]) / earned
+def _gained_at_last(
+    constraint: ConstraintTerms, outlook: Outlook, need: Need, price: float, priced: Vector
+) -> float:
+    """A target whose price is held down for now is within reach if its last price would meet it."""
+    if price and need.ceiling < inf and not need.is_met(priced):
+        now, last = (_most_weight(constraint, outlook, left) for left in (outlook.periods_left, 0))
+        priced = priced + (need.ceiling * last / now - price) * need.rewarded
+    return need.gained(priced)

@@ -1,53 +1,87 @@
-"""A price for each constraint, at which the best choices in the remaining periods meet it."""
+"""The prices at which the best choices bring what is needed, each found by bisection."""
 
-from math import exp, log, sqrt
+from collections.abc import Sequence
+from math import exp, inf, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from streamlearn.core.levers import Vector
 
-LOG_RANGE = -6.0, 4.0  # of a price, around the ratio of the objective's size to the gain's
-HALVINGS = 9
-SWEEPS = 2
+LOG_RANGE = -6.0, 5.0  # of a price, around the ratio of the values' size to the gains'
+HALVINGS = 11
+TURNS = 3
+NEARLY = 0.99  # of what can be had at all, when that is not enough
 
 
-class Pricing(NamedTuple):
-    prices: Vector
-    binding: int | None  # the constraint that has the last word
-    shortfalls: Vector  # how far under its need each constraint is expected to end
+class Need(NamedTuple):
+    """Arrays are (choice, setting), where each choice is made on its own."""
+
+    gains: Vector
+    amount: float  # that the chosen gains must add up to
+    weights: Vector  # how many times each choice counts
+    rewarded: Vector  # what the price is paid on: the gains, and any incentives that go with them
+    ceiling: float = inf  # of the price
+
+    @classmethod
+    def once(cls, gains: Vector, amount: float) -> "Need":
+        return cls(gains, amount, np.ones(len(gains)), gains)
+
+    def gained(self, values: Vector) -> float:
+        return float(self.gains[np.arange(len(values)), values.argmax(axis=1)] @ self.weights)
+
+    def is_met(self, values: Vector) -> bool:
+        return self.gained(values) >= self.amount
 
 
-def find_prices(
-    objective: Vector, gains: Vector, periods: Vector, needs: Vector, ceilings: Vector
-) -> Pricing:
-    """Minimise the dual one price at a time.
+class Bracket(NamedTuple):
+    """Choices change in steps, so no price may meet a need exactly."""
 
-    `objective` is (choice, setting) and `gains` is (constraint, choice, setting), where a choice is
-    one block in one scenario and stands for so many `periods`.
+    under: float = 0.0  # the highest price that falls short
+    nearest: float = 0.0  # that or the lowest that is enough, whichever comes closer
+
+
+def find_prices(values: Vector, needs: Sequence[Need]) -> tuple[list[float], int | None, Vector]:
+    """A price for each need, the last one raised, and the values at those prices.
+
+    As a rule the tightest need meets the others too, so each is first tried alone. Otherwise they
+    take turns, each priced anew at the prices of the others.
     """
-    first = np.arange(0, objective.size, objective.shape[1])
-    flat = gains.reshape(len(gains), objective.size)
-    prices, binding, value = np.zeros(len(gains)), None, objective
-    missing = needs - flat.take(first + value.argmax(axis=1), axis=1) @ periods
-    for _ in range(SWEEPS):
-        for at, gain in enumerate(gains):
-            if missing[at] <= 0 or prices[at] >= 0.99 * ceilings[at]:
+    prices, binding, priced = [0.0] * len(needs), None, values
+    for turn in range(1 + TURNS):
+        for at, need in enumerate(needs):
+            if at == binding or (not prices[at] and need.is_met(priced)):
                 continue
-            others = value - prices[at] * gain if prices[at] else value
-            scale = _size(others) / _size(gain)
-            low, high = LOG_RANGE[0], min(LOG_RANGE[1], log(ceilings[at] / scale))
-            for _ in range(HALVINGS):
-                middle = (low + high) / 2
-                value = gain * (scale * exp(middle))
-                value += others
-                met = flat[at].take(first + value.argmax(axis=1)) @ periods >= needs[at]
-                low, high = (low, middle) if met else (middle, high)
-            prices[at], binding = scale * exp(high), at
-            value = others + prices[at] * gain
-            missing = needs - flat.take(first + value.argmax(axis=1), axis=1) @ periods
-    return Pricing(prices, binding, missing)
+            if not turn:
+                prices, binding, priced = [0.0] * len(needs), None, values
+            rest = priced - prices[at] * need.rewarded
+            prices[at] = find_price(rest, need).nearest
+            priced, binding = rest + prices[at] * need.rewarded, at if prices[at] else binding
+    return prices, binding, priced
+
+
+def find_price(values: Vector, need: Need) -> Bracket:
+    """A value of minus infinity bars a setting."""
+    firsts, gains, weights = np.arange(0, values.size, values.shape[1]), need.gains, need.weights
+    short, allowed = float(gains.take(firsts + values.argmax(axis=1)) @ weights), values > -inf
+    enough = float(np.where(allowed, gains, -inf).max(axis=1) @ weights)
+    amount = min(need.amount, short + NEARLY * (enough - short))
+    if amount <= short:
+        return Bracket()
+    scale = _size(values[allowed]) / _size(gains[allowed])
+    high = min(LOG_RANGE[1], log(need.ceiling / scale))
+    low = min(LOG_RANGE[0], high)
+    for _ in range(HALVINGS):
+        middle = (low + high) / 2
+        priced = need.rewarded * (scale * exp(middle))
+        priced += values
+        if (gained := float(gains.take(firsts + priced.argmax(axis=1)) @ weights)) >= amount:
+            high, enough = middle, gained
+        else:
+            low, short = middle, gained
+    nearest = low if amount - short < enough - amount else high
+    return Bracket(scale * exp(low), scale * exp(nearest))
 
 
 def _size(values: Vector) -> float:
-    return sqrt(np.vdot(values, values)) or 1.0
+    return sqrt(values @ values) or 1.0

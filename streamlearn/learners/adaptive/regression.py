@@ -1,178 +1,218 @@
-"""Gaussian-process regression of one quantity's logarithm, for all channels at once.
+"""A Poisson regression of the rate of return, for all channels at once.
 
-    log value = curve(levers) + drift(t) + season(t) + shifts(t) + blips(t) + noise
+    log rate = level + curve(inputs) + drift(t) + season(t) + shifts(t) + blips(t) + noise
 
-Arrays have a channel axis, then a period axis. Where only totals are known, the channels share
-one series, which is taken as a weighted sum of theirs.
+The level, curve, drift and season each have a part that the whole account shares, so a thin
+channel leans on the others. Arrays have a channel axis, then a period axis.
 """
 
-from functools import cached_property
-from math import erfc, exp, pi, sqrt
+from math import log
 from typing import NamedTuple
 
 import numpy as np
 
 from streamlearn.core.levers import Vector
-from streamlearn.learners.adaptive.curves import Prior, along
-from streamlearn.learners.adaptive.surprises import Surprises, find_surprises
-from streamlearn.learners.adaptive.timeline import TREND_PERIODS, Timeline
+from streamlearn.learners.adaptive.posterior import (
+    ByChannel,
+    FromTotals,
+    Posterior,
+    along,
+    from_then_on,
+)
+from streamlearn.learners.adaptive.timeline import Timeline
 
-UNKNOWN = 1e4  # the noise variance of a value that says nothing
-PRIOR_WEIGHT = 0.8  # observations' worth of belief in each starting variance
+# Each kind of surprise has prior odds, and a variance of its size in logarithms.
+BLIP_ODDS, BLIP_VARIANCE = 0.02, 4.0  # one period far off: an outage, fraud, a broken tag
+SHIFT_ODDS, SHIFT_VARIANCE = 0.002, 0.4  # a lasting jump: a new rival, a new landing page
+MAX_PASSES = 5
+TOTALS_PASSES = 3  # a sum is far from linear in its terms' logarithms
+SETTLED = 0.25  # a pass that moves the average fitted logarithm by more than this is made again
+CROWD = 5  # with fewer channels, an odd period of one cannot be told from one of the account
+ODD_PERIOD = 6.0  # squared standard deviations, beyond which a period's effect is hardly shrunk
+PRIOR_WEIGHT = 2.0  # observations' worth of belief in each usual variance
+SURPRISE_COUNTS = 4.0  # how firmly a count is linearised at what was expected, not what was seen
+GUESS_COUNTS = 16.0  # how firmly a first guess at a period's level keeps to the channel's average
+NEGLIGIBLE = 1e-12
 
-SAME = 0.999  # a seasonal correlation above this is that of one phase with itself
-SLACK = -1.5  # standard deviations: a bound further below what is expected says nothing
-MAX_BOUNDS = 3  # lower bounds are much alike, so the tightest few say it all
+
+class Variances(NamedTuple):
+    """Those of the log rate's parts, learned from the data."""
+
+    noise: float
+    level: float  # between channels
+    drift: float
+    season: float
+    shared_drift: float
+    shared_season: float
 
 
-class Series(NamedTuple):
-    """What was observed: a row for each channel, or one row with `loadings` for the totals."""
+class Prior(NamedTuple):
+    """Of the features' weights: (channel, feature). The first feature is the constant."""
 
-    values: Vector
-    noise: Vector  # variance known in advance, such as that of small counts
-    loadings: Vector | None = None  # each channel's weight in the total
+    mean: Vector
+    deviation: Vector
+    sharing: Vector  # by feature, the part of the variance that the channels have in common
+
+
+class Counts(NamedTuple):
+    values: Vector  # a row for each channel, or one row where only their totals are known
+    exposure: Vector  # what the rate multiplies; 0 where nothing was observed
 
 
 class Fit:
-    """A posterior. `variances` are those of the noise, the drift and the season."""
+    """Laplace's method: the counts are linearised around a fit, which is then made anew."""
 
     def __init__(
-        self, timeline: Timeline, features: Vector, prior: Prior, variances: Vector, series: Series
+        self, timeline: Timeline, features: Vector, prior: Prior, variances: Variances, data: Counts
     ) -> None:
-        self.timeline, self.prior, self.variances = timeline, prior, variances
-        self._features, self._series = features, series
-        self._scaled = features * prior.deviation[:, None]
-        self._wander = variances[1] * timeline.drift + timeline.trend
-        covariance = self._scaled @ self._scaled.transpose(0, 2, 1)
-        covariance += self._wander[:-1, :-1] + variances[2] * timeline.seasonal[:-1]
-        expected = along(features, prior.mean)
-        if (loadings := series.loadings) is not None:
-            covariance = (loadings[:, :, None] * loadings[:, None] * covariance).sum(axis=0)[None]
-            expected = (loadings * expected).sum(axis=0, keepdims=True)
-        _diagonal(covariance)[:] += variances[0] + series.noise
-        self._precision = np.asarray(np.linalg.inv(covariance), np.float64)
-        self._pull = along(self._precision, series.values - expected)
-        nothing = np.zeros(self._pull.shape)
-        self._found = Surprises(nothing, nothing, nothing, nothing[:, 0])
+        self._timeline, self._variances, self._prior, self._data = timeline, variances, prior, data
+        channels, periods, count = features.shape
+        drift = slice(count, count + timeline.drift.shape[1])
+        season = slice(drift.stop, count + timeline.columns.shape[1])
+        self._parts = [0, 1, drift.start, season.start, season.stop]
+        self._design = np.empty((channels, periods, season.stop))
+        self._design[:, :, :count] = features * prior.deviation[:, None]
+        self._design[:, :, count:] = timeline.columns
+        self._own, self._shared = own, shared = np.empty((2, season.stop))
+        own[:count], shared[:count], own[0] = 1 - prior.sharing, prior.sharing, variances.level
+        own[drift], shared[drift] = variances.drift, variances.shared_drift
+        own[season], shared[season] = variances.season, variances.shared_season
+        self._is_blip = np.zeros(data.values.shape, bool)
+        self._converge(along(features, prior.mean))
 
-    def explain_surprises(self) -> None:
-        ages = self.timeline.now - self.timeline.periods
-        self._found = find_surprises(self._precision, self._pull, ages, self.timeline.season)
+        weights = self._posterior.weights
+        #: The weights of the features.
+        self.weights = prior.mean + prior.deviation * weights[:, :count]
+        #: How far each blip is from the fit.
+        self.blips = self._is_blip * (BLIP_VARIANCE * self._posterior.pull)
+        self.shifts = along(self._design[:, :, season.stop :], weights[:, season.stop :])
+        #: Drift and shifts in each reported period.
+        self.levels = weights[:, drift] @ timeline.drift.T + self.shifts
+        self.usual_level = self.levels.sum(axis=1, keepdims=True) / periods
+        #: By phase, counted from the newest period's.
+        self.seasons = weights[:, season] @ timeline.cycle.T
+        #: The level now. In the newest period a blip and a shift look alike, so it takes a share.
+        self.level = self.levels[:, -1:]
+        if self._is_blip[:, -1].any():
+            size = self.blips[:, -1:]
+            odds = SHIFT_ODDS / BLIP_ODDS * _density(size, SHIFT_VARIANCE)
+            self.level = self.level + size * odds / (odds + _density(size, BLIP_VARIANCE))
 
-    def relearned(self, usual: Vector) -> Vector:
+    def doubt(self, features: Vector) -> Vector:
+        """The variance of each channel's log rate in the newest period, at these features."""
+        row, count = self._design[:, -1].copy(), features.shape[1]
+        row[:, :count] = features * self._prior.deviation[:, :count]
+        return np.vecdot(row, along(self._posterior.covariance, row))
+
+    def deviations(self) -> Vector:
+        """Of the features' weights."""
+        variances = self._posterior.covariance.diagonal(axis1=1, axis2=2)
+        return self._prior.deviation * np.sqrt(np.abs(variances[:, : self.weights.shape[1]]))
+
+    def relearned(self, usual: Variances) -> Variances:
         """One step of MacKay's fixed point, towards the variances that make the data likeliest."""
-        pull, precision = self._pull, self._precision.sum(axis=0)
-        kernels = [self.timeline.drift[:-1, :-1], self.timeline.seasonal[:-1]]
-        if (loadings := self._series.loadings) is not None:
-            kernels = [kernel * (loadings.T @ loadings) for kernel in kernels]
-        sizes = np.array([np.vdot(pull, pull), *(np.vdot(pull @ k, pull) for k in kernels)])
-        freedom = np.array([precision.trace(), *(np.vdot(precision, k) for k in kernels)])
-        evidence = self.variances**2 * sizes + PRIOR_WEIGHT * usual
-        relearned: Vector = evidence / (self.variances * freedom + PRIOR_WEIGHT)
-        return relearned
+        posterior, noise = self._posterior, self._variances.noise
+        own = posterior.weights - posterior.shared_weights
+        table = np.zeros((4, len(self._own) + 1))  # so that a part that is empty adds up to 0
+        table[:, :-1] = (
+            np.vecdot(own.T, own.T),
+            posterior.own_freedom,
+            posterior.shared_weights**2,
+            posterior.shared_freedom,
+        )
+        level, _, drift, season, _ = np.add.reduceat(table, self._parts, axis=1).T.tolist()
+        season = season if self._timeline.season > 1 else [0.0] * 4
+        pull = posterior.pull
+        rest = [noise**2 * float(np.vdot(pull, pull)), noise * float(posterior.sharpness.sum())]
+        evidence = rest, level[:2], drift[:2], season[:2], drift[2:], season[2:]
+        return Variances._make(
+            (size + PRIOR_WEIGHT * variance) / (max(freedom, 0.0) + PRIOR_WEIGHT)
+            for (size, freedom), variance in zip(evidence, usual, strict=True)
+        )
 
-    def excess(self) -> tuple[Vector, Vector]:
-        """How many standard deviations each value is above what the others predict; and those."""
-        sharpness = _diagonal(self._precision)
-        spread = np.sqrt(np.maximum(1 / sharpness - self._series.noise, self.variances[0]))
-        return self._pull / sharpness / spread, spread
-
-    def bound_below(self, bounded: np.ndarray) -> None:
-        """Take in values that are only lower bounds, which the fit was given as `UNKNOWN`.
-
-        Each in turn, the most surprising first, is replaced by the observation that has the same
-        effect on the mean and variance (one sweep of expectation propagation).
-        """
-        if not bounded.any():
-            return
-        waiting = bounded.copy()
-        staleness = (self.timeline.now - self.timeline.periods) / TREND_PERIODS
-        for _ in range(MAX_BOUNDS):
-            sharpness = _diagonal(self._precision)
-            surprise, spread = self.excess()
-            urgency = np.where(waiting, surprise - staleness, -np.inf)
-            chosen = [(c, i) for c, i in enumerate(urgency.argmax(axis=1)) if urgency[c, i] > SLACK]
-            if not chosen:
+    def _converge(self, curve: Vector) -> None:
+        is_pooled = len(self._data.values) < len(curve)
+        smooth = curve if is_pooled else curve + self._rough_levels(curve)
+        #: Each reported period's log rate, without its blip and its noise.
+        self.fitted = smooth
+        for done in range(1, MAX_PASSES + 1):
+            before = self.fitted
+            self._posterior, effects = self._solve(curve, smooth)
+            smooth = curve + along(self._design, self._posterior.weights)
+            self.fitted = smooth + effects
+            is_rough = np.abs(self.fitted - before).sum() > SETTLED * before.size
+            if done == MAX_PASSES or (
+                done < TOTALS_PASSES if is_pooled else is_rough and done == 1
+            ):
+                continue
+            if not self._add_surprises() and not is_rough:
                 break
-            for channel, at in chosen:
-                z, deviation = min(float(surprise[channel, at]), 6.0), float(spread[channel, at])
-                lift = sqrt(2 / pi) * exp(-z * z / 2) / erfc(z / sqrt(2))
-                shrink = lift * (lift - z)
-                column = self._precision[channel, at] / sharpness[channel, at]
-                extra = shrink / deviation**2 - sharpness[channel, at]
-                self._pull[channel] += column * (lift / deviation - self._pull[channel, at])
-                self._precision[channel] += extra * column[:, None] * column
-                waiting[channel, at] = False
 
-    @cached_property
-    def _channel_pull(self) -> Vector:
-        loadings = self._series.loadings
-        pull: Vector = self._pull if loadings is None else loadings * self._pull
-        return pull
+    def _rough_levels(self, curve: Vector) -> Vector:
+        counts, expected = self._data.values, self._data.exposure * np.exp(curve)
+        usual = (counts.sum(axis=1, keepdims=True) + 1) / (expected.sum(axis=1, keepdims=True) + 1)
+        near_counts, near_expected = (
+            counts @ self._timeline.nearby,
+            expected @ self._timeline.nearby,
+        )
+        return np.log((near_counts + GUESS_COUNTS) / (near_expected + GUESS_COUNTS / usual))
 
-    @cached_property
-    def weights(self) -> Vector:
-        pulled = (self._channel_pull[:, None] @ self._scaled)[:, 0]
-        weights: Vector = self.prior.mean + self.prior.deviation * pulled
-        return weights
+    def _solve(self, curve: Vector, smooth: Vector) -> tuple[Posterior, Vector | float]:
+        """The posterior of the counts as linearised at `fitted`, and each period's own effect."""
+        counts, expected = self._data.values, self._data.exposure * np.exp(self.fitted) + NEGLIGIBLE
+        is_pooled = len(counts) < len(curve)
+        total = expected.sum(axis=0, keepdims=True) if is_pooled else expected
+        point = (counts + SURPRISE_COUNTS) / (1 + SURPRISE_COUNTS / total)
+        point = np.maximum(point, (counts - SURPRISE_COUNTS) / 2)  # or a windfall would overshoot
+        excess = np.log(point / total) + counts / point - 1
+        precision = 1 / (1 / point + (self._variances.noise + BLIP_VARIANCE * self._is_blip))
+        if is_pooled:
+            loadings = expected / total
+            values = excess + np.vecdot(loadings.T, (self.fitted - curve).T)
+            return FromTotals(
+                self._design, loadings, values, precision, self._own, self._shared
+            ), 0.0
+        values = self.fitted + excess
+        effects = _period_effects(values - smooth, precision) if len(counts) >= CROWD else 0.0
+        values = values - curve - effects
+        return ByChannel(self._design, values, precision, self._own, self._shared), effects
 
-    @cached_property
-    def levels(self) -> Vector:
-        """Drift and shifts in each reported period and, last, now."""
-        levels: Vector = self._channel_pull @ self._wander[:-1]
-        shifted = self.shifts.cumsum(axis=1)
-        levels[:, :-1] += shifted
-        levels[:, -1] += shifted[:, -1] + self._found.lasting * self.blips[:, -1]
-        return levels
-
-    @cached_property
-    def usual_level(self) -> Vector:
-        usual: Vector = self.levels[:, :-1].sum(axis=1, keepdims=True) / self._pull.shape[1]
-        return usual
-
-    @cached_property
-    def shifts(self) -> Vector:
-        return self._found.shifts * self._pull[:, ::-1].cumsum(axis=1)[:, ::-1]
-
-    @property
-    def blips(self) -> Vector:
-        blips: Vector = self._found.blips * self._pull
-        return blips
-
-    def seasons(self, alike: Vector) -> Vector:
-        seasons: Vector = self.variances[2] * self._channel_pull @ alike.T
-        if self._found.habits.any():
-            habits = self._found.habits * (self._pull @ (self.timeline.seasonal[:-1] > SAME))
-            seasons += habits @ (alike > SAME).T
-        return seasons
-
-    def fitted(self) -> Vector:
-        """Each reported period without its blip and its noise."""
-        curve = along(self._features, self.weights)
-        fitted: Vector = curve + self.levels[:, :-1] + self.seasons(self.timeline.seasonal[:-1])
-        return fitted
-
-    @cached_property
-    def covariance(self) -> Vector:
-        """Of the curve's weights, with the level now folded into the first, the constant."""
-        alike, lasting = self.timeline.seasonal[-1], self._found.lasting
-        deviation, loadings = self.prior.deviation, self._series.loadings
-        links = self._scaled * deviation[:, None]
-        links[:, :, 0] += self._wander[:-1, -1] + self.variances[2] * alike
-        if loadings is not None:
-            links *= loadings[:, :, None]
-        shifted = self._found.shifts.cumsum(axis=1)
-        if loadings is None:
-            links[:, :, 0] += shifted
-        covariance: Vector = -links.transpose(0, 2, 1) @ self._precision @ links
-        _diagonal(covariance)[:] += deviation**2
-        covariance[:, 0, 0] += self._wander[-1, -1] + self.variances[2] * (self.timeline.season > 1)
-        covariance[:, 0, 0] += lasting * (1 - lasting) * self.blips[:, -1] ** 2
-        if loadings is None:
-            covariance[:, 0, 0] += shifted[:, -1]
-        return covariance
+    def _add_surprises(self) -> bool:
+        """Give each series its likeliest shift or its blips, if the Bayes factor favours any."""
+        posterior = self._posterior
+        blips = _evidence(posterior.pull, posterior.sharpness, BLIP_ODDS, BLIP_VARIANCE)
+        steps = from_then_on(posterior.pull), posterior.step_sharpness()
+        shifts = _evidence(*steps, SHIFT_ODDS, SHIFT_VARIANCE)
+        shifts[:, -1] = -np.inf  # taken for a blip, until another period tells them apart
+        if max(blips.max(), shifts.max()) <= 0:
+            return False
+        best_blip = np.maximum(blips.max(axis=1, keepdims=True), 0)
+        shifted = shifts.max(axis=1, keepdims=True) > best_blip
+        # A large blip makes its neighbours look odd too, so lesser ones wait for the next pass.
+        self._is_blip |= (blips > best_blip / 4) & ~shifted
+        if shifted.any():
+            step = shifted & (np.arange(shifts.shape[1]) >= shifts.argmax(axis=1)[:, None])
+            step = np.broadcast_to(step, self._design.shape[:2])
+            self._design = np.concatenate([self._design, step[:, :, None]], axis=2)
+            self._own = np.append(self._own, SHIFT_VARIANCE)
+            self._shared = np.append(self._shared, NEGLIGIBLE)
+        return True
 
 
-def _diagonal(matrices: Vector) -> Vector:
-    """Of contiguous matrices: a view that can be written to."""
-    return matrices.reshape(len(matrices), -1)[:, :: matrices.shape[1] + 1]
+def _period_effects(residuals: Vector, precision: Vector) -> Vector:
+    """What befell the whole account in each period alone, such as a holiday."""
+    weight = precision.sum(axis=0)
+    effects = np.vecdot(precision.T, residuals.T) / weight
+    variance = max(np.vdot(weight, effects * effects) - len(weight), 0.0) / weight.sum()
+    variance = np.maximum(variance, effects * effects / ODD_PERIOD - 1 / weight)
+    return effects * weight * variance / (1 + weight * variance)
+
+
+def _evidence(pull: Vector, sharpness: Vector, odds: float, variance: float) -> Vector:
+    """Twice the log of the posterior odds of one more weight."""
+    widened = 1 / variance + np.abs(sharpness)
+    return pull * pull / widened - np.log(widened) + (2 * log(odds) - log(variance))
+
+
+def _density(size: Vector, variance: float) -> Vector:
+    return np.exp(-np.minimum(size * size, 100.0) / (2 * variance)) / variance**0.5

@@ -1,35 +1,32 @@
 """What each channel returns of one metric, for each unit that it spends."""
 
-from functools import lru_cache
+from math import log
 
 import numpy as np
 
 from streamlearn.core.levers import Vector
-from streamlearn.learners.adaptive import curves
-from streamlearn.learners.adaptive.curves import Belief, Prior
-from streamlearn.learners.adaptive.evidence import Evidence
-from streamlearn.learners.adaptive.layout import Layout, Role
-from streamlearn.learners.adaptive.regression import UNKNOWN, Fit, Series
+from streamlearn.learners.adaptive.evidence import Evidence, within
+from streamlearn.learners.adaptive.layout import Role
+from streamlearn.learners.adaptive.posterior import along
+from streamlearn.learners.adaptive.regression import Counts, Fit, Prior, Variances
+from streamlearn.learners.adaptive.response import response_of
 from streamlearn.learners.adaptive.spending import Spending
+from streamlearn.learners.adaptive.tracking import find_outages
 
-USUAL_DEVIATIONS = 0.12, 0.18, 0.15  # of the log rate: noise, drift, season
-LEVEL_DEVIATION = 0.9  # between channels
-# Returns diminish: buying more, by a higher bid or a larger budget, gets less for each unit.
-DEPTH = Belief(-0.36, 0.06, -0.14, 0.06, 0.03)
-SPEND_ALONE = Belief(-0.4, 0.14, -0.2, 0.12, 0.06)
-SPEND_WITH_BID = Belief(-0.02, 0.06)
-# What a lever does to the rate besides.
-BID = Belief(0.0, 0.15)
-TARGET = Belief(0.0, 0.3)
-OTHER = Belief(0.0, 0.6, -0.3, 0.8, 0.5)  # nothing is known, but that a best value is likely
-SHARE_WITHOUT_SPEND = Belief(0.7, 0.3, -0.2, 0.3, 0.1)
+USUAL = Variances(0.2**2, 0.45**2, 0.2**2, 0.09**2, 0.18**2, 0.1**2)  # of the log rate
+# A target CPA says what conversions will cost: a little less than it, since it is the most paid.
+TARGET_MET = 0.9
+TARGET_DOUBT = 0.15  # of the usual doubt about a channel's level
+STEADYING_COUNTS = 40.0  # it takes this many results to outweigh that, or to show a bias in a fit
+LIFT_DOUBT, LEAST_LIFT_DOUBT = 0.4, 0.05  # of an adjustment's log lift, and of a lift of 1
+LATENESS_DOUBT = 0.6  # of the log share of a new period's results that is in, before it is learned
+LATENESS_DECAY = 0.6  # of that doubt, with each period of age
+EVENT_SHARING = 0.95  # adjustments and lateness befall the whole account
 
-SURPRISE_COUNTS = 4.0  # how firmly a count is linearised at what was expected, not what was seen
 MAX_CREDIT = 2.5  # times the expected; more in one period is taken for a fault in tracking
 CALM_PERIODS = 30  # assumed free of blips, so that an early one is not taken for a habit
 ORDER_SCATTER = 1.5  # orders differ in size, which makes revenue noisier than their count
 SWING_PERIODS = 2.0  # a swing of the level costs about this many periods before it is answered
-TOTALS_PASSES = 3
 
 
 class Returns:
@@ -41,120 +38,146 @@ class Returns:
         spending: Spending | None,
         metric: str,
         arrived: Vector,  # the share of each period's results that is in
-        variances: list[float] | None,
+        variances: Variances | None,
     ) -> None:
+        self._evidence = evidence
         total, by_channel = evidence.history.values(metric)
-        pooled = not evidence.is_broken_down(by_channel)
+        self.is_pooled = pooled = not evidence.is_broken_down(by_channel)
         observed = total[None] if pooled else by_channel
-        known = ~np.isnan(observed)
+        known = (observed == observed) & evidence.believed
         observed = np.where(known, observed, 0.0)
         # A metric that can be negative, such as profit, is lifted clear of zero to take its log.
-        lift = 2 * np.abs(observed).max() if observed.min() < 0 else 0.0
-        self._lift = lift * len(observed) / len(by_channel)
-        self.unit = _unit(evidence, metric, observed.sum(axis=0))
-        counts = (observed + lift) * known / self.unit
+        floor = 2 * np.abs(observed).max() if observed.min() < 0 else 0.0
+        self._floor = floor * len(observed) / len(by_channel)
+        self._spending = spending = None if floor else spending
+        self._response = response_of(evidence.layout, bool(spending))
+        self.unit = _unit(evidence, metric, observed)
 
-        per_spend = spending is not None and not lift
-        features = spending.features if spending else curves.shapes(evidence.inputs)
-        bought = spending.spent if spending and per_spend else np.ones(by_channel.shape)
-        exposure = bought * arrived * known
-        prior = _shape_prior(evidence.layout, bool(spending), per_spend)
-        rates = np.exp(curves.along(features, prior.mean))
-        level = (counts.sum() + 0.5) / (np.vdot(exposure, rates) or bought.sum() or 1.0)
-        if per_spend:  # a few barren periods should not outweigh the advertiser's own target
-            level = max(level, evidence.hoped_rate(metric) / self.unit / (1 + len(total)))
-        prior = prior.at_level(np.log(level))
-        self.even_amount = self.unit * level * (spending.even if spending and per_spend else 1.0)
-        rates *= level
-        if not pooled:
-            rates *= ((counts.sum(axis=1) + 1) / ((exposure * rates).sum(axis=1) + 1))[:, None]
+        bought = spending.spent if spending else np.ones(by_channel.shape)
+        exposure = bought * (arrived * known)
+        exposed = exposure.sum(axis=0, keepdims=True) if pooled else exposure
+        counts = (observed + floor) * (exposed > 0) / self.unit
+        #: Whether each period's results collapsed. They teach nothing, but count against targets.
+        self.outages = np.zeros(len(total), bool)
+        if spending:
+            self.outages = find_outages(counts, exposed, evidence.hoped_rate(metric) / self.unit)
+        self.counts = Counts(counts * ~self.outages, exposure * ~self.outages)
 
-        usual = np.square(USUAL_DEVIATIONS)
-        start = np.array(variances) if variances else usual
-        for remaining in reversed(range(TOTALS_PASSES if pooled else 1)):
-            series = _linearised(counts, exposure, rates, pooled)
-            self.fit = Fit(evidence.timeline, features, prior, start, series)
-            if not remaining:
-                self.fit.explain_surprises()
-            rates = np.exp(self.fit.fitted())
-        self.variances = self.fit.relearned(usual)
-        # A jump in one channel hints at jumps in those that spend too little to show theirs.
-        unrest = np.square(self.fit.shifts).mean(axis=0) @ evidence.recency / evidence.recency[-1]
+        curve = self.features(evidence.points, spending.slopes if spending else None, bought)
+        features, prior = self._with_events(curve, self._response.prior)
+        prior = self._at_level(features, prior, metric)
+        self.fit = Fit(evidence.timeline, features, prior, variances or USUAL, self.counts)
+        self.variances = self.fit.relearned(USUAL)
         #: The variance of each channel's log rate now.
-        self.doubt = self.fit.covariance[:, :1, 0] + unrest
+        self.doubt = self.fit.doubt(curve[:, -1])
+
+        rates = np.exp(self.fit.fitted)
         expected = exposure * rates
         self._calibrate(counts, expected.sum(axis=0, keepdims=True) if pooled else expected)
+        in_plan = (evidence.periods > 0) & evidence.believed
+        modelled = self._scale * np.vecdot(bought.T, rates.T) * in_plan
         #: What the reported periods have yet to bring in.
-        self.pending = self._scale * float((bought * rates).sum(axis=0) @ (1 - arrived))
+        self.pending = float(modelled @ ((1 - arrived) * ~self.outages))
+        #: How far their results so far lie above what the model expects of them.
+        self.luck = float(np.vdot(observed, known & in_plan) - modelled @ (arrived * ~self.outages))
 
-    def amounts(self, features: Vector, conditions: Vector, spend: Vector) -> Vector:
+    def features(self, points: Vector, slopes: Vector | None, spend: Vector) -> Vector:
+        """At (channel, setting, slot) points, over which demand has these `slopes`."""
+        evidence, spending = self._evidence, self._spending
+        if not spending or slopes is None:
+            return self._response.of_levers(
+                evidence.moves(points, evidence.recency @ evidence.points)
+            )
+        moves, balanced = evidence.moves(points, spending.demand.anchor), evidence.periods[0] <= 0
+        return self._response.of_spend(moves, slopes, spend / spending.scale, balanced)
+
+    def forecast(self, features: Vector, conditions: Vector, spend: Vector) -> Vector:
         """(channel, scenario, setting), given the log rate's `conditions` (channel, scenario)."""
-        curve = self._scale * np.exp(curves.along(features, self.fit.weights))
-        rates: Vector = curve[:, None] * np.exp(conditions)[:, :, None]
-        return rates - self._lift if self._lift else rates * spend
+        curve = self._scale * np.exp(along(features, self.fit.weights[:, : features.shape[2]]))
+        rates = curve[:, None] * np.exp(conditions)[:, :, None]
+        return rates * spend if self._spending else rates - self._floor
+
+    def lifts(self, periods: np.ndarray) -> Vector:
+        """What the plan's adjustments add to the log rate in these periods, as corrected so far."""
+        adjustments, first = self._evidence.terms.adjustments, len(self._response.prior.sharing)
+        lifts = np.tile(np.log([each.lift for each in adjustments]), (len(self.doubt), 1))
+        lifts[:, self._begun] = self.fit.weights[:, first : first + len(self._begun)]
+        return lifts @ within(periods, adjustments).T
 
     def variance_of(self, amounts: Vector) -> float:
         """Of one period's total, from luck and drift, if the channels expect these amounts."""
-        swings = np.square(self.fit.levels - self.fit.usual_level)
-        swings = swings.sum(axis=1) * (SWING_PERIODS / swings.shape[1])
+        swings = self.fit.levels - self.fit.usual_level
+        swing = np.vecdot(swings, swings) * (SWING_PERIODS / swings.shape[1])
         return self._variance(
-            amounts, self.variances[0] + self.variances[1] + self._blip_variance + swings
+            amounts, self.variances.noise + self.variances.drift + self._blips + swing
         )
 
-    def forecast_variance(self, amounts: Vector, features: Vector) -> float:
-        """Of this period's total at one setting, with what is not known of the curves."""
-        doubt = np.einsum("cf,cfg,cg->c", features, self.fit.covariance, features)
-        return self._variance(amounts, np.expm1(np.minimum(doubt, 2.0)) + self.variances[0])
+    def forecast_variance(self, amounts: Vector) -> float:
+        """Of this period's total, with what is not known of the rates."""
+        return self._variance(amounts, np.expm1(np.minimum(self.doubt, 2.0)) + self.variances.noise)
 
     def _variance(self, amounts: Vector, relative: Vector) -> float:
-        lifted = amounts + self._lift
-        return float(relative @ lifted**2 + self.unit * lifted.sum())
+        lifted = np.abs(amounts + self._floor)
+        return float((relative * lifted + self.unit) @ lifted)
+
+    def _with_events(self, features: Vector, prior: Prior) -> tuple[Vector, Prior]:
+        """Add what befalls the whole account: adjustments, and a lag that is not yet known."""
+        evidence, periods = self._evidence, self._evidence.periods
+        columns, beliefs, self._begun = [], [], list[int]()
+        for at, each in enumerate(evidence.terms.adjustments):
+            if each.first <= periods[-1] and each.last >= periods[0]:
+                self._begun.append(at)
+                columns.append((periods >= each.first) & (periods <= each.last))
+                beliefs.append(
+                    (log(each.lift), LIFT_DOUBT * abs(log(each.lift)) + LEAST_LIFT_DOUBT)
+                )
+        if periods[0] <= 0 < periods[-1]:  # the history came complete, and newer periods may not
+            columns.append((periods > 0) * LATENESS_DECAY**evidence.timeline.ages)
+            beliefs.append((0.0, LATENESS_DOUBT / periods[-1]))
+        if not columns:
+            return features, prior
+        added = np.broadcast_to(np.transpose(columns), (*features.shape[:2], len(columns)))
+        mean, deviation = np.array(beliefs).T[:, None].repeat(len(features), axis=1)
+        return np.concatenate([features, added], axis=2), Prior(
+            np.hstack([prior.mean, mean]),
+            np.hstack([prior.deviation, deviation]),
+            np.append(prior.sharing, [EVENT_SHARING] * len(columns)),
+        )
+
+    def _at_level(self, features: Vector, prior: Prior, metric: str) -> Prior:
+        """The prior with its level set from the whole account, or from a target CPA."""
+        evidence, counts, spending = self._evidence, self.counts.values, self._spending
+        expected = np.vecdot(self.counts.exposure, np.exp(along(features, prior.mean)))
+        level = (counts.sum() + 0.5) / (expected.sum() or 1.0)
+        if spending:  # a few barren periods should not outweigh the advertiser's own target
+            level = max(level, evidence.hoped_rate(metric) / self.unit / (1 + counts.shape[1]))
+        mean, deviation = prior.mean.copy(), prior.deviation.copy()
+        mean[:, 0] = log(level)
+        channels, slots = np.nonzero(evidence.layout.roles == Role.TARGET_CPA)
+        if len(channels) and spending and metric == "conversions" and not self.is_pooled:
+            cost = TARGET_MET * np.exp(spending.demand.anchor[channels, slots])
+            seen = counts[channels].sum(axis=1) + STEADYING_COUNTS
+            mean[channels, 0] = np.log(seen / (expected[channels] + STEADYING_COUNTS * cost))
+            deviation[channels, 0] = TARGET_DOUBT
+        return Prior(mean, deviation, prior.sharing)
 
     def _calibrate(self, counts: Vector, expected: Vector) -> None:
         """The fit gives medians and leaves out blips, but constraints are met with means."""
-        blips = np.exp(np.minimum(self.fit.blips, np.log(MAX_CREDIT))) - 1
-        plain, cases = blips == 0, np.count_nonzero(expected > 1) + CALM_PERIODS
-        bias = (np.vdot(counts, plain) + 1) / (np.vdot(expected, plain) + 1)
-        self._scale = float(self.unit * bias * (1 + blips.sum() / cases))
-        self._blip_variance = float(np.square(np.minimum(blips, 0)).sum() / cases)
+        blips = np.expm1(np.minimum(self.fit.blips, log(MAX_CREDIT))) - self.outages
+        plain, telling = blips == 0, expected > 1
+        seen, modelled = (np.vdot(each, plain) + STEADYING_COUNTS for each in (counts, expected))
+        blips, cases = blips[telling], np.count_nonzero(telling) + CALM_PERIODS
+        self._scale = float(self.unit * seen / modelled * (1 + blips.sum() / cases))
+        self._blips = float(np.minimum(blips, 0) @ blips / cases)
 
 
-@lru_cache(maxsize=1024)
-def _shape_prior(layout: Layout, has_spend: bool, per_spend: bool) -> Prior:
-    """For each channel's levers and then, where there is spend, its depth and its spend."""
-    if per_spend:
-        by_role = {Role.BID: BID, Role.TARGET: TARGET, Role.OTHER: OTHER}
-        volume = np.array([[Belief(), SPEND_ALONE], [DEPTH, SPEND_WITH_BID]])[layout.steered * 1]
-    else:
-        by_role = dict.fromkeys(Role, OTHER) | {
-            Role.SHARE: SHARE_WITHOUT_SPEND,
-            Role.NONE: Belief(),
-        }
-        volume = np.zeros((len(layout.channels), 2 * has_spend, len(Belief())))
-    levers = np.array([by_role.get(role, Belief()) for role in Role])[layout.roles]
-    return curves.prior(np.concatenate([levers, volume], axis=1), LEVEL_DEVIATION)
-
-
-def _linearised(counts: Vector, exposure: Vector, rates: Vector, pooled: bool) -> Series:
-    """Poisson counts as noisy logarithms of the rate: one step of Laplace's method."""
-    expected = exposure * rates + 1e-12
-    logs, loadings = np.log(rates), None
-    if pooled:
-        loadings = expected / expected.sum(axis=0)
-        logs = (loadings * logs).sum(axis=0, keepdims=True)
-        expected = expected.sum(axis=0, keepdims=True)
-    point = (counts + SURPRISE_COUNTS) / (1 + SURPRISE_COUNTS / expected)
-    informative = expected > 1 / UNKNOWN
-    values = logs + informative * (np.log(point / expected) + counts / point - 1)
-    return Series(values, np.where(informative, 1 / point, UNKNOWN), loadings)
-
-
-def _unit(evidence: Evidence, metric: str, totals: Vector) -> float:
-    size = float(np.abs(totals).mean())
-    if metric == "conversions" or not size:
+def _unit(evidence: Evidence, metric: str, observed: Vector) -> float:
+    if metric == "conversions" or not observed.any():
         return 1.0
-    if metric == "revenue" and (orders := np.nansum(evidence.history.values("conversions")[0])):
-        return float(ORDER_SCATTER * totals.sum() / orders)
+    totals, orders = observed.sum(axis=0), evidence.history.values("conversions")[0]
+    if metric == "revenue" and (count := np.nansum(orders * evidence.believed)):
+        return float(ORDER_SCATTER * totals.sum() / count)
     # Otherwise put a third of the change between neighbouring periods down to small counts.
+    size = float(np.abs(totals).mean()) or 1.0
     jitter = (np.square(np.diff(totals / size)).sum() + 0.1) / (2 * len(totals))
     return size * min(float(jitter), 2.0) / 3

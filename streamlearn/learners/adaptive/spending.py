@@ -1,186 +1,153 @@
 """What each channel spends: its budget, or the demand that its other levers reach if less."""
 
-from functools import lru_cache
+from math import inf, sqrt
 
 import numpy as np
 
 from streamlearn.core.levers import Vector
-from streamlearn.learners.adaptive import curves
-from streamlearn.learners.adaptive.curves import Belief, Prior
+from streamlearn.learners.adaptive.demand import Demand, blend
 from streamlearn.learners.adaptive.evidence import Evidence
-from streamlearn.learners.adaptive.layout import Layout, Role
-from streamlearn.learners.adaptive.regression import UNKNOWN, Fit, Series
+from streamlearn.learners.adaptive.schedule import find_schedule
 
-USUAL_DEVIATIONS = 0.1, 0.08, 0.1  # of log demand: noise, drift, season
-LEVEL_DEVIATION = 0.6
-BID = Belief(1.8, 0.75, -0.9, 0.5, 0.3)  # steep at first, flat once every auction is won
-TARGET = Belief(1.4, 1.2, -0.6, 0.5, 0.3)
-SHARE = Belief(0.5, 0.5)
-OTHER = Belief(0.0, 0.6, 0.0, 0.6, 0.5)
-BUDGET_WITH_BID = Belief(0.0, 0.1)
-BUDGET_ALONE = Belief(0.3, 0.4, 0.0, 0.2)  # with no bid, platforms chase a larger budget harder
-UNSEEN_DEMAND = 0.7  # log of how far demand is taken to lie above a budget that is always spent
-
-SHORTFALL = 0.12  # a channel this far under its budget ran out of demand, on a steady platform
-MAX_SHORTFALL = 0.4
-JUMP_DEVIATIONS = 4.0
-SMALL_SPEND = 0.01  # of a channel's usual spend: below it, logarithms are mostly noise
-# Shares of an even spend under which returns stop improving, as a bid or a budget is lowered.
-DEPTH_KNEE = 0.08
-SPEND_KNEE = 0.4
-LOGISTIC_SCALE = 1.7  # the logistic curve this steep is closest to the normal distribution
+LEAST_SCATTER, MOST_SCATTER = 0.07, 0.3  # of delivery around a budget, in logs
+LEAST_USE = 0.01  # of a budget: spending less says no more about it
+CLICK = 0.01  # of a channel's scale: spend comes in lumps, so a small one is mostly noise
+LOGISTIC = 1.7  # the logistic curve this steep is closest to the normal distribution
 MIN_SHARPNESS = 4.0
-TOTALS_PASSES = 4
-TOTALS_SHARPNESS = 8.0
-TOTALS_DAMPING = 0.7
-
-
-def blend(cap: Vector, demand: Vector, sharpness: Vector | float) -> Vector:
-    """A smooth minimum of two logarithms, which stands in for the mean over uncertain demand."""
-    gap = np.abs(cap - demand) * -sharpness
-    blended: Vector = np.minimum(cap, demand) - np.log1p(np.exp(gap)) / sharpness
-    return blended
+MOST_CORRECTION = 0.2  # to what budgets are expected to spend, from what they have of late
+# Far ahead, a bid's demand is partly taken to be its average so far: wholly, if it is turbulent.
+LEAST_AVERAGING = 0.2
+TURBULENT = 3.0
+PLANNED_PERIODS = 6.0  # that average begins as if this many periods had gone to plan
+FURTHEST = 5.0  # of log demand: a bid's curve is not trusted beyond this
 
 
 class Spending:
     """`spent` is each channel's spend in each period, inferred where only totals are known."""
 
-    def __init__(self, evidence: Evidence, variances: list[float] | None) -> None:
-        self._evidence, self._layout = evidence, evidence.layout
-        self._usual_variances = np.square(USUAL_DEVIATIONS)
-        self.variances = np.array(variances) if variances else self._usual_variances
-        self._shapes = curves.shapes(evidence.inputs)
+    def __init__(self, evidence: Evidence, stored: bytes, followed: int) -> None:
+        """`stored` is the demand filter as it was after period `followed`, or empty."""
+        self._evidence, layout, timeline = evidence, evidence.layout, evidence.timeline
         total, by_channel = evidence.history.values("spend")
-        caps = self._layout.caps(evidence.levers)
-        usual = float(np.fmax(total, 0).sum()) / caps.size
-        self.even = evidence.even_spend or usual or 1.0
-        self._small = SMALL_SPEND * (usual or self.even)
-        if evidence.is_broken_down(by_channel):
-            self._fit_channels(by_channel, caps)
-        else:
-            self._fit_totals(total, caps)
+        is_broken_down = evidence.is_broken_down(by_channel)
+        observed = by_channel if is_broken_down else total[None]
+        known, self.spent = observed >= 0, np.fmax(observed, 0)
+        #: What each channel is meant to spend in a period: the scale on which returns diminish.
+        self.scale = _scale(evidence, self.spent * (len(observed) / len(by_channel)))
+        self._click = CLICK * self.scale
+        budgets = self._past_budgets(self.spent if is_broken_down else self.scale)
+        funded = known & (budgets > 0)
+        #: Whether each channel had a budget in the newest period.
+        self.is_funded = funded[:, -1]
+        self.schedule = find_schedule(timeline, funded, funded & (observed == 0), layout.is_bidding)
+        use = self._measure_delivery(budgets if is_broken_down else budgets.sum(axis=0))
 
-        # A channel's depth in its market is the usual demand at its bid, against an even spend.
-        self._depth_weights = self.fit.weights.copy()
-        self._depth_weights[:, 1:] *= self._layout.is_bidding.repeat(curves.SHAPES, axis=1)
-        self._depth_weights[:, 0] += self.fit.usual_level[:, 0] - np.log(self.even)
-        #: What returns depend on, in each reported period.
-        self.features = self.with_volume(self._shapes, self.spent)
+        self.demand = demand = Demand(layout, timeline.cycle, self.scale[:, 0], stored)
+        first = evidence.periods.searchsorted(followed, "right") if stored else 0
+        for at in range(first, len(total)):
+            self._follow(at, budgets[:, at], use[:, at] if is_broken_down else None)
+        self._spread = demand.spread()[:, None]
+        deviation = np.sqrt(self._spread + self._scatter**2)
+        self._sharpness = np.maximum(LOGISTIC / deviation, MIN_SHARPNESS)
 
-    def with_volume(self, shapes: Vector, spend: Vector) -> Vector:
-        """The levers' shapes, followed by those of the depth and of the spend."""
-        depth = np.exp(curves.along(shapes, self._depth_weights))
-        volume = np.empty((*spend.shape, 2))
-        volume[:, :, 0] = (depth + DEPTH_KNEE) / (1 + DEPTH_KNEE)
-        volume[:, :, 1] = (spend / self.even + SPEND_KNEE) / (1 + SPEND_KNEE)
-        return curves.shapes(np.log(volume), shapes)
+        moves = evidence.moves(evidence.points, demand.anchor)
+        #: Of log demand, between the levers of each period and those last played.
+        self.slopes = demand.slopes(moves)
+        curve, telling = np.vecdot(self.slopes, moves), self.schedule.telling
+        self._correction: Vector | float = 1.0
+        if not (is_broken_down and layout.is_bidding.all()):
+            logs = blend(self._log(budgets), demand.recent_level() + curve, self._sharpness)
+            self._reconcile(np.exp(logs) * telling, is_broken_down)
+        reach = np.vecdot(np.exp(np.minimum(np.maximum(curve, -FURTHEST), FURTHEST)), telling)
+        whole = self.spent.sum(axis=1) + PLANNED_PERIODS * self.scale[:, 0]
+        self._average = (whole / (reach + PLANNED_PERIODS))[:, None]
 
-    def spend(self, levers: Vector, shapes: Vector, conditions: Vector) -> Vector:
-        """(channel, scenario, setting), given log demand's `conditions` (channel, scenario)."""
-        demand = curves.along(shapes, self.fit.weights)[:, None] + conditions[:, :, None]
-        deviation = np.sqrt(self.fit.covariance[:, :1, :1] + self.variances[0])
-        sharpness = np.maximum(LOGISTIC_SCALE / deviation, MIN_SHARPNESS)
-        caps = self._log_delivered(self._layout.caps(levers))
-        spend: Vector = np.exp(blend(caps[:, None], demand, sharpness))
-        if self._layout.has_shared_budget:
-            shared = self._log_delivered(self._layout.shared_budget(levers))
-            total = np.log(spend.sum(axis=0))
-            spend *= np.exp(blend(shared, total, float(sharpness.max())) - total)
-        return spend
+    def forecast(self, values: Vector, curve: Vector, periods: np.ndarray, caps: Vector) -> Vector:
+        """(channel, period, setting), if it runs. `curve` is what a setting adds to log demand."""
+        evidence, layout = self._evidence, self._evidence.layout
+        usual = (self.spent @ evidence.recency)[:, None] + self._click
+        budgets = np.minimum(layout.budgets(values, usual), caps)
+        levels, kept = self.demand.levels(periods, int(evidence.periods[-1]))
+        levels += np.minimum(self._spread, 1.0)  # the mean lies above the median
+        calm = TURBULENT / (TURBULENT + self.demand.turbulence[:, None])
+        averaging = (1 - (1 - LEAST_AVERAGING) * calm) * layout.is_bidding[:, None] * (1 - kept)
+        levels = np.log(np.exp(levels) * (1 - averaging) + self._average * averaging)
+        demand = curve[:, None] + levels[:, :, None]
+        logs = blend(self._log(budgets)[:, None], demand, self._sharpness[:, :, None])
+        return np.exp(logs) * (self._correction * (budgets > 0))[:, None]
 
-    def forecast_variance(self, spend: Vector, levers: Vector) -> float:
-        """Of this period's total. Doubt about demand matters only to a budget with slack."""
-        caps = self._layout.caps(levers[None])[:, 0]
-        slack = np.maximum(1 - spend / (self._delivery * caps + self._small), 0)
-        doubt = np.minimum(self.fit.covariance[:, 0, 0], slack) + self.variances[0]
-        return float(doubt @ spend**2)
+    def forecast_variance(self, spend: Vector) -> float:
+        """Of this period's total."""
+        by_bid = np.minimum(self._spread[:, 0], 1)
+        return float(
+            np.where(self._evidence.layout.is_bidding, by_bid, self._scatter**2) @ spend**2
+        )
 
-    def _log_delivered(self, caps: Vector) -> Vector:
-        return np.log(self._delivery * caps + self._small * 1e-6)
+    def _past_budgets(self, spent: Vector) -> Vector:
+        layout, levers = self._evidence.layout, self._evidence.levers
+        usual = spent + CLICK * self._click
+        budgets = layout.budgets(levers[layout.controls[layout.slots]].swapaxes(1, 2), usual)
+        if layout.has_caps:
+            budgets = np.minimum(budgets, layout.own_caps(levers))
+        if layout.shared_cap >= 0:
+            budgets = np.minimum(budgets, levers[layout.shared_cap] * usual / usual.sum(axis=0))
+        return budgets
 
-    def _fit_channels(self, by_channel: Vector, caps: Vector) -> None:
-        """Spend that fell short of its budget shows demand; the rest only bounds it from below."""
-        known, small = ~np.isnan(by_channel), self._small
-        self.spent = spent = np.where(known, by_channel, 0.0)
-        used = spent / np.maximum(caps, small)
-        if self._layout.has_shared_budget:
-            shared = self._layout.shared_budget(self._evidence.levers)
-            used = np.maximum(used, spent.sum(axis=0) / np.maximum(shared, small))
-        capped = self._find_capped(used) | (caps <= small) | ~known
-        # A channel that was dark and has since spent was not short of demand: it was not running.
-        capped |= (spent == 0) & (spent[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)
-        thin = self.variances[0] * 10 * small / (spent + small)  # few auctions scatter more
-        prior, bounded = self._prior(spent, capped), capped & (spent > 0)
-        for _ in range(2):
-            self._fit(prior, Series(np.log(spent + small), np.where(capped, UNKNOWN, thin)))
-            self.fit.explain_surprises()
-            # A bound far above all expectation means a jump, which only a value can reveal.
-            jumped = bounded & (self.fit.excess()[0] > JUMP_DEVIATIONS)
-            if not jumped.any():
-                break
-            capped, bounded = capped & ~jumped, bounded & ~jumped
-        self.variances = self.fit.relearned(self._usual_variances)
-        self.fit.bound_below(bounded)
+    def _measure_delivery(self, budgets: Vector) -> Vector:
+        """The log of the share of each budget that was spent.
 
-    def _fit_totals(self, total: Vector, caps: Vector) -> None:
-        """Gauss-Newton on the sum of the channels, from a split in proportion to the budgets."""
-        known, total, small = ~np.isnan(total), np.fmax(total, 0), self._small
-        whole = caps.sum(axis=0)
-        if self._layout.has_shared_budget:
-            whole = np.minimum(whole, self._layout.shared_budget(self._evidence.levers))
-        capped = self._find_capped(total / np.maximum(whole, small)) | (whole <= small)
-        split = np.minimum(caps, 100 * (total + small)) + small
-        spent = total * split / split.sum(axis=0)
-        prior = self._prior(spent, np.broadcast_to(capped, spent.shape))
-        prior.mean[:, 0] += UNSEEN_DEMAND / 3  # even in a total that fell short, some were capped
-        demand = np.log(spent + small) + UNSEEN_DEMAND * capped + 1 / TOTALS_SHARPNESS
-        log_caps = np.log(self._delivery * caps + small)
-        # Under a shared budget that binds, the total says nothing of any channel's demand.
-        noise = np.where(~known | (capped & self._layout.has_shared_budget), UNKNOWN, 0.0)[None]
-        for _ in range(TOTALS_PASSES):
-            log_spent = blend(log_caps, demand, TOTALS_SHARPNESS)
-            expected = np.exp(log_spent).sum(axis=0)
-            loadings = np.exp(log_spent + TOTALS_SHARPNESS * (log_spent - demand)) / expected
-            values = np.log((total + small * len(caps)) / expected) + (loadings * demand).sum(
-                axis=0
-            )
-            self._fit(prior, Series(values[None], noise, loadings))
-            demand += TOTALS_DAMPING * (self.fit.fitted() - demand)
-        self.variances = self.fit.relearned(self._usual_variances)
-        spent = np.exp(blend(log_caps, demand, TOTALS_SHARPNESS))
-        self.spent = spent * total / spent.sum(axis=0)
+        A platform that overshoots its budgets by chance will fall as far short of them.
+        """
+        most = self._evidence.terms.overdelivery
+        shares = np.minimum(self.spent, most * np.minimum(budgets, 1e300)) / (budgets + 1e-300)
+        use = np.log(np.maximum(shares, LEAST_USE))
+        over = use[use > 0]
+        self._scatter = min(max(sqrt(over @ over / (len(over) + 1)), LEAST_SCATTER), MOST_SCATTER)
+        full = shares[use > -2 * self._scatter]
+        self._delivery = (float(full.sum()) + 1) / (len(full) + 1)
+        return use
 
-    def _find_capped(self, used: Vector) -> np.ndarray:
-        """A platform that overshoots its budgets by chance will fall as far short of them."""
-        over = used[used > 1] - 1
-        scatter = 2 * over.sum() / (len(over) + 1)
-        capped: np.ndarray = used >= 1 - min(max(SHORTFALL, scatter), MAX_SHORTFALL)
-        delivered = np.minimum(used[capped], self._evidence.terms.overdelivery)
-        self._delivery = float(delivered.sum() + 1) / (len(delivered) + 1)
-        return capped
+    def _follow(self, at: int, budgets: Vector, use: Vector | None) -> None:
+        """Take one more period into the demand filter. Without `use`, only its total is known."""
+        evidence, click = self._evidence, self._click[:, 0]
+        spent, telling = self.spent[:, at], self.schedule.telling[:, at]
+        if use is None:
+            split = np.minimum(budgets, self.scale[:, 0] / LEAST_USE) + 1e-300
+            spent = spent * split / split.sum()
+        self.demand.advance(int(evidence.periods[at]), evidence.points[:, at], telling, spent)
+        if use is not None:
+            self.demand.observe(spent, click, use / self._scatter, self._scatter, telling)
+        elif telling.any():
+            log_budgets = self._log(budgets[:, None])[:, 0]
+            self.demand.observe_total(float((spent + click / 2).sum()), log_budgets)
 
-    def _prior(self, spent: Vector, capped: np.ndarray) -> Prior:
-        """The level is what the data would give, were the curves just as believed."""
-        prior = _shape_prior(self._layout)
-        # A channel that had no budget is taken to be able to spend an even share.
-        seen = np.where(capped & (spent == 0), self.even, spent + self._small)
-        levels = np.log(seen) + UNSEEN_DEMAND * capped - curves.along(self._shapes, prior.mean)
-        return prior.at_level(levels @ self._evidence.recency)
+    def _reconcile(self, fitted: Vector, is_broken_down: bool) -> None:
+        """Whatever the model gets wrong, what budgets have spent of late must add up."""
+        if not is_broken_down:
+            self.spent = fitted * self.spent / (fitted.sum(axis=0) + 1e-300)
+        by_budget, steadying = ~self._evidence.layout.is_bidding[:, None], self._click.min()
+        weights = self._evidence.recency * (self.schedule.telling & by_budget)
+        seen, modelled = (np.vdot(each, weights) + steadying for each in (self.spent, fitted))
+        error = min(max(seen / modelled - 1, -MOST_CORRECTION), MOST_CORRECTION)
+        self._correction = 1 + error * by_budget
 
-    def _fit(self, prior: Prior, series: Series) -> None:
-        self.fit = Fit(self._evidence.timeline, self._shapes, prior, self.variances, series)
+    def _log(self, budgets: Vector) -> Vector:
+        return np.log(self._delivery * budgets + CLICK**3 * self._click)
 
 
-@lru_cache(maxsize=1024)
-def _shape_prior(layout: Layout) -> Prior:
-    by_role = {
-        Role.BUDGET: BUDGET_WITH_BID,
-        Role.SHARE: SHARE,
-        Role.BID: BID,
-        Role.TARGET: TARGET,
-        Role.OTHER: OTHER,
-    }
-    beliefs = np.array([by_role.get(role, Belief()) for role in Role])[layout.roles]
-    beliefs[(layout.roles == Role.BUDGET) & ~layout.steered.reshape(-1, 1)] = BUDGET_ALONE
-    beliefs[layout.is_roas.take(layout.acting), 0] *= -1  # a higher target ROAS buys less
-    return curves.prior(beliefs, LEVEL_DEVIATION)
+def _scale(evidence: Evidence, spent: Vector) -> Vector:
+    """The plan's pace, split as its budgets start: (channel, 1).
+
+    A scale that followed the spend would make returns look as saturated at a trickle as at full
+    pace, and spend could spiral down.
+    """
+    terms, layout = evidence.terms, evidence.layout
+    paces = [each.total / terms.horizon for each in terms.constraints if each.kind == "budget"]
+    limits = [*(paces or [layout.start_budget]), layout.most_budget]
+    pace, shares = min([each for each in limits if each], default=inf), layout.start_shares
+    if pace < inf and shares.all():
+        return pace * shares
+    usual = spent.sum(axis=1, keepdims=True) / np.maximum((spent > 0).sum(axis=1, keepdims=True), 1)
+    pace = pace if pace < inf else float(usual.sum() * len(shares) / len(usual)) or 1.0
+    unplanned = np.where(usual > 0, usual, pace / len(shares))  # such as one that has ended
+    return np.where(shares > 0, pace * shares, unplanned)

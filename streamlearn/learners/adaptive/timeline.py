@@ -1,4 +1,4 @@
-"""How alike two periods are, by the time between them and by their place in the season."""
+"""Time as the columns of a regression: a level that drifts, and a season that repeats."""
 
 from functools import lru_cache
 from math import pi
@@ -7,37 +7,44 @@ import numpy as np
 
 from streamlearn.core.levers import Vector
 
-DRIFT_PERIODS = 14.0  # a drift takes about this long to fade
-TREND_PERIODS = 100.0  # slower change, which is always allowed for
-TREND_DEVIATION = 0.15
-SMOOTH_SEASON = 12  # in a longer cycle, neighbouring periods resemble each other
-OWN_PHASE = 0.2  # the part of such a cycle that each period has to itself
+DRIFT_PERIODS = 20.0  # a drift takes about this long to fade
+KNOTS = np.array([0, 2, 5, 10, 17, 26, 39, 55])  # by age: recent drift matters most, so is finest
+HARMONICS = 3  # all that a week has, and the broad shape of a day
+LONGEST_SEASON = 56  # one cycle must fit in the stored periods
+RECENT_PERIODS = 10.0  # "of late" means about this many of the latest periods
+NEARBY_PERIODS = 3.0  # the reach of a first, rough estimate of each period's level
 
 
 class Timeline:
-    """The reported periods and, last, the one to be decided."""
+    """Columns are scaled so that weights of variance 1 give a drift or a season of variance 1."""
 
-    def __init__(self, periods: np.ndarray, now: int, season: int) -> None:
-        self.periods, self.now, self.season = periods, now, season
-        self.drift, self.trend, self.seasonal = _correlations((now - periods).tobytes(), season)
+    def __init__(self, ages: np.ndarray, season: int) -> None:
+        """`ages` count back from the newest reported period, oldest first."""
+        self.ages, self.season = ages, season if season <= LONGEST_SEASON else 1
+        knots = KNOTS[: np.searchsorted(KNOTS, ages[0]) + 1]
+        hats = np.array([np.interp(ages, knots, corner) for corner in np.eye(len(knots))]).T
+        alike = np.exp(-np.abs(knots[:, None] - knots) / DRIFT_PERIODS)
+        self.drift = hats @ np.linalg.cholesky(alike)
+        #: A row for each phase of the season, counted from the newest period's.
+        self.cycle = _cycle(self.season)
+        self.phases = -ages % self.season
+        self.columns = np.hstack([self.drift, self.cycle[self.phases]])
+        weights = np.exp(np.arange(-len(ages), 0) / RECENT_PERIODS)
+        self.recency = weights / weights.sum()
+        #: Multiplying a row of periods by this sums each one's neighbours.
+        self.nearby = np.exp(-np.abs(ages[:, None] - ages) / NEARBY_PERIODS)
 
-    def alike(self, periods: np.ndarray) -> Vector:
-        """The seasonal correlation of these periods (rows) with the reported ones."""
-        return _seasonal(periods[:, None] - self.periods, self.season)
+
+def timeline_of(periods: np.ndarray, season: int) -> Timeline:
+    return _cached_timeline((periods[-1] - periods).tobytes(), season)
 
 
-@lru_cache(maxsize=128)  # without gaps in their reports, all plans have the same ages
-def _correlations(packed_ages: bytes, season: int) -> tuple[Vector, Vector, Vector]:
-    ages = np.append(np.frombuffer(packed_ages, int), 0)
-    apart = np.abs(ages[:, None] - ages)
-    trend = TREND_DEVIATION**2 * np.exp(-apart / TREND_PERIODS)
-    return np.exp(-apart / DRIFT_PERIODS), trend, _seasonal(apart[:, :-1], season)
+@lru_cache(maxsize=256)  # without gaps in their reports, all plans have the same ages
+def _cached_timeline(packed_ages: bytes, season: int) -> Timeline:
+    return Timeline(np.frombuffer(packed_ages, int), season)
 
 
-def _seasonal(apart: np.ndarray, season: int) -> Vector:
-    same: Vector = (apart % season == 0) * float(season > 1)
-    if season <= SMOOTH_SEASON:
-        return same
-    distance: Vector = np.sin(pi * apart / season) * SMOOTH_SEASON / pi
-    smooth: Vector = (1 - OWN_PHASE) * np.exp(-0.5 * distance**2) + OWN_PHASE * same
-    return smooth
+def _cycle(season: int) -> Vector:
+    waves = np.arange(1, min(season // 2, HARMONICS) + 1)
+    angles = 2 * pi * np.outer(np.arange(season), waves) / season
+    return np.hstack([np.cos(angles), np.sin(angles)]) / np.sqrt(max(len(waves), 1))

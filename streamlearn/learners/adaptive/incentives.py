@@ -1,0 +1,88 @@
+"""What a move is worth beyond its forecast: less for unsettling the platform, more for learning."""
+
+import numpy as np
+
+from streamlearn.core.levers import Vector
+from streamlearn.learners.adaptive.menu import HOLD, MOVES
+from streamlearn.learners.adaptive.outlook import Outlook
+from streamlearn.learners.adaptive.returns import Returns
+from streamlearn.learners.draws import normal_draws
+
+# Shares of a period's results that a move must gain: any at all, and each unit beyond a gentle one.
+BUDGET_MOVE_COST, LARGE_BUDGET_MOVE_COST = 0.007, 0.4
+OTHER_MOVE_COST, LARGE_OTHER_MOVE_COST = 0.002, 0.04
+GENTLE = 0.18  # platforms advise changes of a fifth at most, or their bidding starts to learn anew
+RELEARNING = 25.0  # results in a period, at which it does so in half the time
+SETTLING_PERIODS = 28  # a younger plan has less to unsettle, and more to gain
+LATER_FRICTION = 0.25  # a later move is paid for once, and serves several periods
+NEAREST = 1e-3  # of a move's cost: of settings that a bound makes alike, the nearest wins
+
+# How much of a random error in each weight is acted on, to find the true one.
+CURIOSITY = 0.15
+POOLED_CURIOSITY = 0.7  # from totals alone, only moves can tell the channels apart
+LISTENING = 0.12  # the worth of hearing from a channel in doubt, so that none is starved for good
+# Shares of its scale between which a channel goes from telling nothing to telling enough.
+QUIET, AUDIBLE = 0.02, 0.5
+MAX_DOUBT = 0.3  # variance of a log rate, beyond which more doubt buys no more attention
+PAYBACK_PERIODS = 12  # with fewer left than this, what is learned has less time to pay
+
+
+def incentives(outlook: Outlook) -> Vector:
+    """(control, scenario, setting), in units of the objective."""
+    model = outlook.returns.get(outlook.terms.objective)
+    felt = np.full((len(outlook.scenarios.periods), 1), -LATER_FRICTION)
+    felt[0] = -1.0
+    extra = _friction(outlook, model.unit if model else np.inf)[:, None] * felt
+    if model and (bonuses := [*_curiosity(outlook, model), *_listening(outlook, model)]):
+        patience, bonus = min(1.0, (outlook.periods_left - 1) / PAYBACK_PERIODS), np.sum(bonuses, 0)
+        extra += patience * outlook.layout.by_control(bonus - bonus[:, :, HOLD, None])[:, None]
+    return extra
+
+
+def _friction(outlook: Outlook, unit: float) -> Vector:
+    layout, points = outlook.layout, outlook.menu.points
+    results = np.abs(outlook.held[outlook.terms.objective])
+    stakes = layout.by_control(results[:, None] * layout.is_filled)
+    usual = float(results.sum()) / max(int(np.count_nonzero(results)), 1) + 1e-9
+    settled = min(1.0, len(outlook.evidence.periods) / SETTLING_PERIODS) ** 2
+    costs = np.array(
+        [
+            (OTHER_MOVE_COST, LARGE_OTHER_MOVE_COST),
+            (BUDGET_MOVE_COST, LARGE_BUDGET_MOVE_COST * settled),
+        ]
+    )[layout.is_budget * 1]
+    # Each change takes someone's attention, so a small campaign needs a larger reason for one.
+    attention = costs[:, 0] * np.sqrt(usual * (stakes + usual * NEAREST))
+    setback = costs[:, 1] * stakes / (1 + stakes / (unit * RELEARNING))
+    moves = np.abs(points - points[:, HOLD, None])
+    any_move, large = (moves > 1e-9) + NEAREST * np.abs(MOVES), np.maximum(moves - GENTLE, 0)
+    return attention[:, None] * any_move + setback[:, None] * large
+
+
+def _curiosity(outlook: Outlook, model: Returns) -> list[Vector]:
+    """Thompson sampling, damped. Budgets and bids move enough without it, if results are split."""
+    if outlook.spending and not (model.is_pooled or outlook.layout.has_other_levers):
+        return []
+    terms = outlook.terms
+    features, amounts = outlook.features[terms.objective], outlook.amounts[terms.objective][:, 0]
+    errors = model.fit.deviations()[:, : features.shape[2]]
+    draws = normal_draws(terms.seed, int(outlook.scenarios.periods[0]), errors.size)
+    errors *= np.reshape(draws, errors.shape)
+    errors[:, 0] *= model.is_pooled
+    imagined = (features @ errors[:, :, None]).reshape(amounts.shape)
+    return [(POOLED_CURIOSITY if model.is_pooled else CURIOSITY) * np.abs(amounts) * imagined]
+
+
+def _listening(outlook: Outlook, model: Returns) -> list[Vector]:
+    """For budgets alone: a bid that buys nothing would be raised without end."""
+    spending, by_budget = outlook.spending, ~outlook.layout.is_bidding
+    if not spending or not by_budget.any():
+        return []
+    # A jump in one channel hints at jumps in those that spend too little to show theirs.
+    shifts, recency = model.fit.shifts, outlook.evidence.recency
+    jumps = np.square(shifts[:, 1:] - shifts[:, :-1]).sum(axis=0) / len(shifts)
+    doubt = np.minimum(model.doubt + jumps @ recency[1:] / recency[-1], MAX_DOUBT) * by_budget
+    results, spend = (float(outlook.held[m].sum()) for m in (outlook.terms.objective, "spend"))
+    stakes = abs(results) / (spend + 1e-300) * spending.scale * doubt[:, None]
+    share = outlook.amounts["spend"][:, 0] / spending.scale[:, :, None] + QUIET
+    return [LISTENING * stakes[:, :, None] * np.log(share / (share + AUDIBLE))]

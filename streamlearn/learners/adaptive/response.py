@@ -1,0 +1,65 @@
+"""What a channel's rate of return depends on, and what is believed of that before any data."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from streamlearn.core.levers import Vector
+from streamlearn.learners.adaptive.curves import Belief, beliefs_by_slot, bent
+from streamlearn.learners.adaptive.layout import BIDDING, Layout, Role
+from streamlearn.learners.adaptive.regression import Prior
+
+# Returns diminish: buying more, by a larger budget or a higher bid, gets less for each unit.
+SPEND_ALONE = Belief(-0.33, 0.14, -0.06, 0.08)
+SPEND_WITH_BID = Belief(-0.03, 0.05)  # short of budget, a platform mostly skips auctions
+KNEE = 0.4  # of a channel's scale: well under it, returns stop improving as spend is cut
+PRICE = Belief(-1.0, 0.2)
+PRICE_RISE = 0.9  # where demand is steepest, the price paid rises by 1 / this times the bid
+OTHER = Belief(0.0, 0.6, -0.3, 0.8)  # nothing is known, but that a best value is likely
+SHARE_WITHOUT_SPEND = Belief(0.7, 0.3, -0.2, 0.3)
+SHARING = 0.3  # the part of the doubt about each that is common to the account
+
+
+class Response:
+    """Features are (channel, setting, feature): a constant, then slopes, then bends."""
+
+    def __init__(self, layout: Layout, per_spend: bool) -> None:
+        if per_spend:
+            levers = beliefs_by_slot(layout, dict.fromkeys(BIDDING, PRICE) | {Role.OTHER: OTHER})
+            spend = np.array([SPEND_ALONE, SPEND_WITH_BID])[layout.is_bidding * 1]
+            beliefs = np.concatenate([spend[:, None], levers], axis=1)
+        else:
+            by_role = {Role.SHARE: SHARE_WITHOUT_SPEND, Role.NONE: Belief()}
+            beliefs = beliefs_by_slot(layout, dict.fromkeys(Role, OTHER) | by_role)
+        # Leaving out the features that matter to no channel saves time.
+        self._sloped, self._bent = (np.flatnonzero(beliefs[:, :, at].any(axis=0)) for at in (1, 3))
+        constant = np.broadcast_to([0.0, 1.0], (len(beliefs), 1, 2))
+        table = np.hstack([constant, beliefs[:, self._sloped, :2], beliefs[:, self._bent, 2:]])
+        self.prior = Prior(table[:, :, 0], table[:, :, 1], np.full(table.shape[1], SHARING))
+        self._is_bid = layout.bid_slots[:, None]
+
+    def of_levers(self, moves: Vector) -> Vector:
+        """From (channel, setting, input) moves."""
+        features = np.empty((*moves.shape[:2], len(self.prior.sharing)))
+        features[:, :, 0] = 1.0
+        features[:, :, 1 : 1 + len(self._sloped)] = moves.take(self._sloped, axis=2)
+        if len(self._bent):
+            features[:, :, 1 + len(self._sloped) :] = bent(moves.take(self._bent, axis=2))
+        return features
+
+    def of_spend(self, moves: Vector, slopes: Vector, spend: Vector, balanced: bool) -> Vector:
+        """`slopes` are those of demand over each move, and `spend` is a share of the scale.
+
+        A manager who has `balanced` the budgets has made their marginal returns alike. Then a high
+        average return is partly a sign of a steep curve, and no reason to spend more.
+        """
+        # Where demand is steep a bid raises the price in full; where it is flat, hardly.
+        prices = np.where(self._is_bid, slopes / (1 + PRICE_RISE * np.abs(slopes)), 1.0) * moves
+        volume = (1 + KNEE) * np.log((spend + KNEE) / (1 + KNEE))
+        features = self.of_levers(np.concatenate([volume[:, :, None], prices], axis=2))
+        if balanced:
+            features[:, :, 1] -= 1 / (1 + SPEND_ALONE.slope)
+        return features
+
+
+response_of = lru_cache(maxsize=1024)(Response)

@@ -1,0 +1,43 @@
+"""A few periods that stand for all that remain: one for each phase of the season, and of a sale."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from streamlearn.core.levers import Vector
+from streamlearn.core.terms import Terms
+
+WITHOUT_SEASON = 7
+GOLDEN = 0.618034  # steps of this around a circle spread evenly, however many are taken
+
+
+class Scenarios(NamedTuple):
+    """The first is the period to be decided."""
+
+    periods: np.ndarray
+    weights: Vector  # how many periods each stands for
+    adjusted: np.ndarray  # whether the plan's adjustments for that period apply to it
+
+
+def scenarios_from(now: int, terms: Terms, season: int) -> Scenarios:
+    cycle, end = season if season > 1 else WITHOUT_SEASON, terms.horizon + 1
+    ordinary = _counts(now + 1, end, now + 1, cycle)
+    rows = [(now, 1, True)]
+    edges = {edge for each in terms.adjustments for edge in (each.first, each.last + 1)}
+    for first, stop in pairwise(sorted({min(max(edge, now + 1), end) for edge in edges})):
+        if any(each.first <= first <= each.last for each in terms.adjustments):
+            for phase, count in enumerate(_counts(first, stop, now + 1, cycle)):
+                ordinary[phase] -= count
+                rows.append((first + (now + 1 + phase - first) % cycle, count, True))
+    for phase, count in enumerate(ordinary):
+        # Some are near and some far, since what is so today fades with time.
+        cycles = int((0.5 + phase * GOLDEN) % 1 * count)
+        rows.append((now + 1 + phase + cycle * cycles, count, False))
+    periods, weights, adjusted = np.array([row for row in rows if row[1]]).T
+    return Scenarios(periods, weights.astype(float), adjusted > 0)
+
+
+def _counts(first: int, stop: int, origin: int, cycle: int) -> list[int]:
+    """How many periods from `first` until `stop` are in each phase, counted from `origin`."""
+    return [len(range(first + (origin + k - first) % cycle, stop, cycle)) for k in range(cycle)]

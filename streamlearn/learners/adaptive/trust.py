@@ -1,0 +1,49 @@
+"""The settings that go too far for one period, whatever the model makes of them."""
+
+from math import log
+
+import numpy as np
+
+from streamlearn.learners.adaptive.menu import HOLD
+from streamlearn.learners.adaptive.outlook import Outlook
+from streamlearn.learners.base import Situation
+
+# In logarithms.
+TRUSTED = 0.2  # how far a lever, bids aside, may go beyond all values that it has had
+FIRST_TRUST = 1.6  # the same after one period, when there is little to lose; it falls with more
+# A target that buys too much can empty a budget in a period, so it loosens in smaller steps.
+MOST_LOOSENING, MOST_TIGHTENING = 0.1, 0.5
+FRESH_PERIODS = 7  # a shift of the market widens a budget's reach for this long
+
+
+def untrusted(outlook: Outlook, situation: Situation) -> np.ndarray:
+    """(control, setting)."""
+    layout, points = outlook.layout, outlook.menu.points
+    held = points[:, HOLD, None]
+    moves = points - held
+    barred = ((moves > MOST_LOOSENING) | (moves < -MOST_TIGHTENING)) & layout.is_target[:, None]
+    if not layout.is_bid.all():
+        values, reach = outlook.evidence.levers[layout.controls], _reach(outlook, situation)
+        # Without the budgets of the past, only the spend is known, which scatters more widely.
+        was_set = ((values > 0) | ~layout.is_budget[:, None]) & (outlook.evidence.periods > 0)
+        tried = np.hstack([np.where(was_set, layout.to_points(values), held), held])
+        lowest, highest = tried.min(axis=1, keepdims=True), tried.max(axis=1, keepdims=True)
+        is_untried = (points < lowest - reach) | (points > highest + reach)
+        barred |= is_untried & ~layout.is_bid[:, None]
+    return barred
+
+
+def _reach(outlook: Outlook, situation: Situation) -> float:
+    """Further when the pace, the market or the plan's adjustments have changed."""
+    reach = max(TRUSTED, FIRST_TRUST / len(outlook.evidence.periods))
+    for each in outlook.terms.adjustments:
+        if each.first <= situation.period <= each.last:
+            reach += abs(log(each.lift))
+    left = [each.balance for each in situation.standings if each.constraint.kind == "budget"]
+    if left and min(left) > 0 and (spend := float(outlook.held["spend"].sum())):
+        periods = outlook.periods_left + situation.unreported - situation.idle
+        reach = max(reach, abs(log(min(left) / periods / spend)) + TRUSTED / 2)
+    for model in outlook.returns.values():
+        shifts = model.fit.shifts[:, -FRESH_PERIODS:]
+        reach += float(np.abs(shifts[:, -1] - shifts[:, 0]).mean())
+    return reach

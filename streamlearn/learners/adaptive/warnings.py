@@ -1,0 +1,85 @@
+"""What the advertiser should look into, since no lever can mend it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from streamlearn.core.calendar import DAY_HOURS
+from streamlearn.core.money import show
+from streamlearn.core.terms import Terms
+from streamlearn.learners.adaptive.outlook import Outlook
+from streamlearn.learners.adaptive.planning import Course
+from streamlearn.learners.adaptive.posterior import from_then_on
+from streamlearn.learners.adaptive.returns import Returns
+
+NOTABLE_SHORTFALL = 0.01  # of what is still to be spent
+BARREN = 8.0  # results expected of a channel that brought none; chance does that once in 3,000
+RECENT_PERIODS = 14  # an outage that ended longer ago than this is no news
+NAMES_SHOWN = 10
+
+
+def warnings(outlook: Outlook, course: Course) -> Iterator[str]:
+    terms, spending = outlook.terms, outlook.spending
+    spend = float(outlook.held["spend"].sum()) if spending else 0.0
+    notable = NOTABLE_SHORTFALL * spend * outlook.periods_left
+    for constraint, balance in zip(terms.constraints, course.final_balances, strict=True):
+        if constraint.kind != "budget" and balance < (-notable if constraint.is_money else 0):
+            ending = show(float(f"{balance:.4g}"))
+            yield f"{constraint.name} looks out of reach: its balance may end at {ending}"
+    if not spending:
+        return
+    for metric, model in outlook.returns.items():
+        if model.outages[-RECENT_PERIODS:].any():
+            yield from _tracking(terms, metric, outlook.evidence.periods, model.outages)
+    is_funded = spending.is_funded
+    if (stopped := (spending.schedule.silent > 0) & is_funded).any():
+        yield (
+            f"{_named(outlook.layout.channels, stopped)} stopped delivering: no spend for "
+            f"{spending.schedule.silent[stopped].min()} periods or more, despite a budget. Check "
+            "the ads' status, the bids and the billing."
+        )
+    aim = outlook.returns.get(terms.objective)
+    if aim and not aim.is_pooled and (barren := _barren(aim) & is_funded).any():
+        yield (
+            f"{_named(outlook.layout.channels, barren)} spent for long with no {terms.objective}. "
+            "Check the landing page and the tag, or end the campaign."
+        )
+
+
+def _tracking(terms: Terms, metric: str, periods: np.ndarray, outages: np.ndarray) -> Iterator[str]:
+    last = first = int(np.flatnonzero(outages)[-1])
+    while first and outages[first - 1]:
+        first -= 1
+    when = _stretch(terms, int(periods[first]), int(periods[last]))
+    advice = "If sales went on, add an exclusion for that time to the plan."
+    if outages[-1]:
+        yield (
+            f"Tracking seems broken: next to no {metric} {when}, though ads ran. Budgets are held "
+            f"meanwhile. Check the tag and the checkout. {advice}"
+        )
+    elif periods[last] > 0 and any(each.is_return for each in terms.constraints):
+        yield f"Tracking seems to have failed {when}, which counts against the target. {advice}"
+
+
+def _barren(model: Returns) -> np.ndarray:
+    """Channels whose spend since their last result should have brought many more."""
+    counts, exposure = model.counts
+    if counts[:, -1].all():
+        return np.zeros(len(counts), bool)
+    results, spend = counts.sum(axis=1), exposure.sum(axis=1) + 1e-300
+    rates = np.where(results > 0, results / spend, results.sum() / spend.sum())
+    return rates * np.vecdot(exposure, from_then_on(counts) == 0) >= BARREN
+
+
+def _stretch(terms: Terms, first: int, last: int) -> str:
+    if not (calendar := terms.calendar):
+        return f"in period {first}" if first == last else f"in periods {first} to {last}"
+    form = "%Y-%m-%d" if calendar.hours >= DAY_HOURS else "%Y-%m-%d %H:%M"
+    since, until = (calendar.start_of(period).strftime(form) for period in (first, last))
+    return f"on {since}" if first == last else f"from {since} to {until}"
+
+
+def _named(channels: Sequence[str], chosen: np.ndarray) -> str:
+    names = [repr(channels[at]) for at in np.flatnonzero(chosen).tolist()]
+    more = f" and {len(names) - NAMES_SHOWN} more" * (len(names) > NAMES_SHOWN)
+    return f"{', '.join(names[:NAMES_SHOWN])}{more} {'has' if len(names) == 1 else 'have'}"
