@@ -28,7 +28,7 @@ SLOPE_CHANGE = 0.5  # of the prior's deviation, after a move by a factor of e
 # Deviations of log demand in a calm market. A channel's `turbulence` multiplies their variances.
 NOISE, DEPARTURE, TREND = 0.1, 0.1, 0.02
 SEASON, FIRST_LEVEL = 0.1, 0.8
-PERSISTENCE = 0.85  # of a departure, from one period to the next
+PERSISTENCE = 0.8  # of a departure, from one period to the next
 TURBULENCE_RATE = 0.15
 CALMEST, WILDEST = 0.3, 200.0
 JUMP = 2.5  # standard deviations, beyond which an error is put down to a jump of the market

@@ -22,8 +22,8 @@ MAX_MARGIN = 0.03  # of all spend: more certainty than this buys is not worth it
 FIRST_WEIGHT = 1.4
 WEIGHT_GROWTH = 0.03  # in each period, as the evidence firms up
 CLOSING_WEIGHT = 3.0  # more by the end, when little is left to learn and the target must be met
-AIM_WEIGHT = 1.8  # throughout, for one that is not hard
-TAPER = 0.85  # of what the last period cannot spend, the part worth spending earlier
+AIM_WEIGHT = 1.5  # throughout, for one that is not hard
+TAPER = 0.75  # of what the last period cannot spend, the part worth spending earlier
 
 
 class Course(NamedTuple):

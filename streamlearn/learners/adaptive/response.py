@@ -10,7 +10,7 @@ from streamlearn.learners.adaptive.layout import BIDDING, Layout, Role
 from streamlearn.learners.adaptive.regression import Prior
 
 # Returns diminish: buying more, by a larger budget or a higher bid, gets less for each unit.
-SPEND_ALONE = Belief(-0.33, 0.14, -0.06, 0.08)
+SPEND_ALONE = Belief(-0.33, 0.14, -0.15, 0.08)
 SPEND_WITH_BID = Belief(-0.03, 0.05)  # short of budget, a platform mostly skips auctions
 KNEE = 0.4  # of a channel's scale: well under it, returns stop improving as spend is cut
 PRICE = Belief(-1.0, 0.2)

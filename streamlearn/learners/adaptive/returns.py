@@ -15,7 +15,7 @@ from streamlearn.learners.adaptive.tracking import find_outages
 
 USUAL = Variances(0.2**2, 0.45**2, 0.2**2, 0.09**2, 0.18**2, 0.1**2)  # of the log rate
 # A target CPA says what conversions will cost: a little less than it, since it is the most paid.
-TARGET_MET = 0.9
+TARGET_MET = 0.85
 TARGET_DOUBT = 0.15  # of the usual doubt about a channel's level
 STEADYING_COUNTS = 40.0  # it takes this many results to outweigh that, or to show a bias in a fit
 LIFT_DOUBT, LEAST_LIFT_DOUBT = 0.4, 0.05  # of an adjustment's log lift, and of a lift of 1

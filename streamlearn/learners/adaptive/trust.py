@@ -12,7 +12,7 @@ from streamlearn.learners.base import Situation
 TRUSTED = 0.2  # how far a lever, bids aside, may go beyond all values that it has had
 FIRST_TRUST = 1.6  # the same after one period, when there is little to lose; it falls with more
 # A target that buys too much can empty a budget in a period, so it loosens in smaller steps.
-MOST_LOOSENING, MOST_TIGHTENING = 0.1, 0.5
+MOST_LOOSENING, MOST_TIGHTENING = 0.1, 0.75
 FRESH_PERIODS = 7  # a shift of the market widens a budget's reach for this long
 
 
