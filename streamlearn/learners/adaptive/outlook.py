@@ -32,7 +32,7 @@ class Outlook:
         self.periods_left = terms.horizon - now + 1
         self.scenarios = scenarios_from(now, terms, evidence.timeline.season)
         self._ahead = self.scenarios.periods - evidence.periods[-1]
-        self._phases = self._ahead % evidence.timeline.season
+        self.phases = self._ahead % evidence.timeline.season
 
         points, amounts = menu.by_channel(menu.points), {}
         slopes, spend, running = None, np.ones((1, 1, 1)), np.ones((1, 1, 1))
@@ -47,7 +47,7 @@ class Outlook:
                 values, np.vecdot(slopes, moves), self.scenarios.periods, caps
             )
             spend *= np.exp(self._closing).reshape(len(spend), 1, -1)
-            running = spending.schedule.odds[:, self._phases, None]
+            running = spending.schedule.odds[:, self.phases, None]
             amounts["spend"] = spend * running
         self.features = {
             m: each.features(points, slopes, spend[:, 0]) for m, each in returns.items()
@@ -99,7 +99,7 @@ class Outlook:
         levels = fit.usual_level + kept * (fit.level - fit.usual_level) + swings
         if self.terms.adjustments:
             levels += model.lifts(self.scenarios.periods) * self.scenarios.adjusted
-        return levels + fit.seasons[:, self._phases]
+        return levels + fit.seasons[:, self.phases]
 
 
 def _combined(by_slot: Vector, held: Vector) -> Vector:

@@ -4,6 +4,7 @@ from math import log
 
 import numpy as np
 
+from streamlearn.core.levers import Vector
 from streamlearn.learners.adaptive.menu import HOLD
 from streamlearn.learners.adaptive.outlook import Outlook
 from streamlearn.learners.base import Situation
@@ -27,10 +28,20 @@ def untrusted(outlook: Outlook, situation: Situation) -> np.ndarray:
         # Without the budgets of the past, only the spend is known, which scatters more widely.
         was_set = ((values > 0) | ~layout.is_budget[:, None]) & (outlook.evidence.periods > 0)
         tried = np.hstack([np.where(was_set, layout.to_points(values), held), held])
+        reach = reach + _seasonal(outlook)
         lowest, highest = tried.min(axis=1, keepdims=True), tried.max(axis=1, keepdims=True)
         is_untried = (points < lowest - reach) | (points > highest + reach)
         barred |= is_untried & ~layout.is_bid[:, None]
     return barred
+
+
+def _seasonal(outlook: Outlook) -> Vector | float:
+    """How far this period of the season lies from the usual, for each control."""
+    layout, model = outlook.layout, outlook.returns.get(outlook.terms.objective)
+    if not model:
+        return 0.0
+    swings = np.abs(model.fit.seasons[:, outlook.phases[0], None]) * layout.is_filled
+    return (layout.by_control(swings) / layout.by_control(layout.is_filled * 1.0))[:, None]
 
 
 def _reach(outlook: Outlook, situation: Situation) -> float:
