@@ -1,7 +1,7 @@
 """What a decision costs on six levers: CPU time beside Optuna's TPE, and the size of stored state.
 
 A learner's time is all of `Engine.handle`, from checking the event to saving the learner. TPE's is
-one ask and one tell. Exits 1 if `adaptive` is slower than TPE or stores more than 16 KB.
+one ask and one tell. Exits 1 if `adaptive` takes over half of TPE's time or stores over 16 KB.
 """
 
 import argparse
@@ -22,7 +22,7 @@ SIX_LEVERS = Scenario((auction,) * 3)
 TIMED_HORIZONS = 90, 365
 SIZED_HORIZONS = 30, 365, 3000
 HELD_TO_LIMITS = "adaptive"
-MAX_STATE_BYTES = 16_000
+MAX_TIME, MAX_STATE_BYTES = 0.5, 16_000
 REPEATS = 5  # the least of these counts, for both sides, since a busy machine only adds time
 
 
@@ -101,7 +101,7 @@ def main() -> int:
         cells = [f"{ratio:.3f} × TPE" for ratio in ratios] + [f"{size:,}" for size in sizes]
         print(f"{learner:12}" + "".join(f"{cell:>19}" for cell in cells), flush=True)
         if learner == HELD_TO_LIMITS:
-            within_limits = max(ratios) <= 1 and max(sizes) <= MAX_STATE_BYTES
+            within_limits = max(ratios) <= MAX_TIME and max(sizes) <= MAX_STATE_BYTES
     return int(not within_limits)
 
 

@@ -21,12 +21,12 @@ def snapshot(period):
     return {"metrics": metrics, "channels": channels, "levers": levers}
 
 
-def events(learner="fixed"):
+def events():
     """The plan, which takes over 8 MiB; an outcome; and a restatement that throttles it."""
     levers = [lever(f"{name} budget", channel=name, min=20, max=400) for name in CAMPAIGNS]
     levers += [
         lever(f"{name} bid", "bid", channel=name, min=1, max=3, start=2) for name in CAMPAIGNS
     ]
     history = [snapshot(period) for period in range(1 - PAST, 1)]
-    first = plan(2_000_000, learner=learner, levers=levers, history=history, season=7)
+    first = plan(2_000_000, learner="adaptive", levers=levers, history=history, season=7)
     return [first, outcome(1, 0, **snapshot(1)), outcome(1, 1_900_000)]

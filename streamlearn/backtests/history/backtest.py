@@ -27,7 +27,7 @@ from streamlearn.backtests.runs import Row, Run
 from streamlearn.core.terms import Terms
 from streamlearn.errors import StreamlearnError
 
-MEMBERS = 12  # twice as many would narrow an interval by 6%
+MEMBERS = 8  # twice as many would take twice as long, to narrow an interval by a tenth
 ROUNDING = 1e-6  # a balance is exact to the micro
 EXHAUSTED = 0.999  # of a lifetime total, since a platform stops a little short of it
 

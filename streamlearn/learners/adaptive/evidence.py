@@ -14,8 +14,8 @@ MIN_BROKEN_DOWN = 0.5  # of recent periods; with fewer, the totals say more than
 
 
 class Evidence:
-    def __init__(self, terms: Terms, layout: Layout, history: History) -> None:
-        self.terms, self.layout, self.history = terms, layout, history
+    def __init__(self, terms: Terms, layout: Layout, history: History, is_warm: bool) -> None:
+        self.terms, self.layout, self.history, self.is_warm = terms, layout, history, is_warm
         self.periods = history.periods
         self.timeline = timeline_of(self.periods, terms.season)
         self.recency = self.timeline.recency

@@ -35,6 +35,7 @@ class Memory(msgspec.Struct, array_like=True):
     demand: bytes = b""
     followed: int = 0  # the newest period in it
     layout: int = 0  # a checksum of its coordinates
+    is_warm: bool = False  # the account ran before the plan, so its start levers are no guess
 
 
 class Adaptive(Learner):
@@ -90,7 +91,8 @@ class Adaptive(Learner):
             return Proposal(
                 self.terms.start_levers, {"summary": "no outcome yet, so the start levers"}
             )
-        evidence = Evidence(self.terms, self._layout, self._history)
+        self._memory.is_warm |= bool(self._history.periods[0] <= 0)
+        evidence = Evidence(self.terms, self._layout, self._history, self._memory.is_warm)
         spending = self._spending(evidence)
         returns = self._returns(evidence, spending)
         outlook = Outlook(evidence, spending, returns, Menu(evidence, situation), situation.period)

@@ -10,7 +10,8 @@ from streamlearn.learners.adaptive.layout import BIDDING, Layout, Role
 from streamlearn.learners.adaptive.regression import Prior
 
 # Returns diminish: buying more, by a larger budget or a higher bid, gets less for each unit.
-SPEND_ALONE = Belief(-0.33, 0.14, -0.15, 0.08)
+SPEND_ALONE = Belief(-0.33, 0.14, -0.06, 0.08)
+BALANCED_BEND = -0.15  # people tend to stop raising a budget where its returns begin to fall off
 SPEND_WITH_BID = Belief(-0.03, 0.05)  # short of budget, a platform mostly skips auctions
 KNEE = 0.4  # of a channel's scale: well under it, returns stop improving as spend is cut
 PRICE = Belief(-1.0, 0.2)
@@ -21,12 +22,18 @@ SHARING = 0.3  # the part of the doubt about each that is common to the account
 
 
 class Response:
-    """Features are (channel, setting, feature): a constant, then slopes, then bends."""
+    """Features are (channel, setting, feature): a constant, then slopes, then bends.
 
-    def __init__(self, layout: Layout, per_spend: bool) -> None:
+    A manager who has `balanced` the budgets has made their marginal returns alike. Then a high
+    average return is partly a sign of a steep curve, and no reason to spend more.
+    """
+
+    def __init__(self, layout: Layout, per_spend: bool, balanced: bool) -> None:
+        self._offset = 1 / (1 + SPEND_ALONE.slope) if balanced else 0.0
         if per_spend:
+            alone = SPEND_ALONE._replace(bend=BALANCED_BEND) if balanced else SPEND_ALONE
             levers = beliefs_by_slot(layout, dict.fromkeys(BIDDING, PRICE) | {Role.OTHER: OTHER})
-            spend = np.array([SPEND_ALONE, SPEND_WITH_BID])[layout.is_bidding * 1]
+            spend = np.array([alone, SPEND_WITH_BID])[layout.is_bidding * 1]
             beliefs = np.concatenate([spend[:, None], levers], axis=1)
         else:
             by_role = {Role.SHARE: SHARE_WITHOUT_SPEND, Role.NONE: Belief()}
@@ -47,18 +54,13 @@ class Response:
             features[:, :, 1 + len(self._sloped) :] = bent(moves.take(self._bent, axis=2))
         return features
 
-    def of_spend(self, moves: Vector, slopes: Vector, spend: Vector, balanced: bool) -> Vector:
-        """`slopes` are those of demand over each move, and `spend` is a share of the scale.
-
-        A manager who has `balanced` the budgets has made their marginal returns alike. Then a high
-        average return is partly a sign of a steep curve, and no reason to spend more.
-        """
+    def of_spend(self, moves: Vector, slopes: Vector, spend: Vector) -> Vector:
+        """`slopes` are those of demand over each move, and `spend` is a share of the scale."""
         # Where demand is steep a bid raises the price in full; where it is flat, hardly.
         prices = np.where(self._is_bid, slopes / (1 + PRICE_RISE * np.abs(slopes)), 1.0) * moves
         volume = (1 + KNEE) * np.log((spend + KNEE) / (1 + KNEE))
         features = self.of_levers(np.concatenate([volume[:, :, None], prices], axis=2))
-        if balanced:
-            features[:, :, 1] -= 1 / (1 + SPEND_ALONE.slope)
+        features[:, :, 1] -= self._offset
         return features
 
 

@@ -50,7 +50,7 @@ class Returns:
         floor = 2 * np.abs(observed).max() if observed.min() < 0 else 0.0
         self._floor = floor * len(observed) / len(by_channel)
         self._spending = spending = None if floor else spending
-        self._response = response_of(evidence.layout, bool(spending))
+        self._response = response_of(evidence.layout, bool(spending), evidence.is_warm)
         self.unit = _unit(evidence, metric, observed)
 
         bought = spending.spent if spending else np.ones(by_channel.shape)
@@ -88,8 +88,8 @@ class Returns:
             return self._response.of_levers(
                 evidence.moves(points, evidence.recency @ evidence.points)
             )
-        moves, balanced = evidence.moves(points, spending.demand.anchor), evidence.periods[0] <= 0
-        return self._response.of_spend(moves, slopes, spend / spending.scale, balanced)
+        moves = evidence.moves(points, spending.demand.anchor)
+        return self._response.of_spend(moves, slopes, spend / spending.scale)
 
     def forecast(self, features: Vector, conditions: Vector, spend: Vector) -> Vector:
         """(channel, scenario, setting), given the log rate's `conditions` (channel, scenario)."""
