@@ -267,6 +267,16 @@ def test_first_periods_without_conversions_do_not_end_the_spending():
     assert final["totals"]["spend"] > 0.95 * 200 * HORIZON
 
 
+def test_a_bad_start_does_not_leave_a_bid_at_a_trickle():
+    def fraud_at_first(period, levers):
+        spend = min(levers["daily"], 400 * levers["bid"] ** 4)
+        return {"all": (spend, 0.3 * spend / levers["bid"] ** 0.6 * (0.08 if period <= 2 else 1))}
+
+    levers = [lever(max=600, start=200), lever("bid", "bid", min=0.1, max=4, start=1)]
+    _, final = play(split_plan(levers=levers, also=[CPA | {"max": 4}]), fraud_at_first)
+    assert final["totals"]["spend"] > 0.9 * 200 * HORIZON
+
+
 def test_first_periods_in_review_are_not_taken_for_a_lack_of_demand():
     def in_review(period, levers):
         spend = min(levers["daily"], 200 * levers["bid"] ** 2) * (period > 5)

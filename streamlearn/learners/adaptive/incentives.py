@@ -13,7 +13,7 @@ BUDGET_MOVE_COST, LARGE_BUDGET_MOVE_COST = 0.0055, 0.4
 OTHER_MOVE_COST, LARGE_OTHER_MOVE_COST = 0.002, 0.04
 GENTLE = 0.18  # platforms advise changes of a fifth at most, or their bidding starts to learn anew
 RELEARNING = 25.0  # results in a period, at which it does so in half the time
-SETTLING_PERIODS = 28  # a younger plan has less to unsettle, and more to gain
+SETTLING_PERIODS = 56  # a younger account has less to unsettle, and more to gain
 LATER_FRICTION = 0.25  # a later move is paid for once, and serves several periods
 NEAREST = 1e-3  # of a move's cost: of settings that a bound makes alike, the nearest wins
 
@@ -23,17 +23,20 @@ POOLED_CURIOSITY = 0.7  # from totals alone, only moves can tell the channels ap
 LISTENING = 0.12  # the worth of hearing from a channel in doubt, so that none is starved for good
 # Shares of its scale between which a channel goes from telling nothing to telling enough.
 QUIET, AUDIBLE = 0.02, 0.5
+# A bad spell can cut a plan to a trickle, from which it would never learn that the spell is over.
+STARVING = 0.5  # of its pace
+REVIVAL = 0.1  # the worth of hearing from a plan that spends nothing
 MAX_DOUBT = 0.3  # variance of a log rate, beyond which more doubt buys no more attention
 PAYBACK_PERIODS = 12  # with fewer left than this, what is learned has less time to pay
 
 
-def incentives(outlook: Outlook) -> Vector:
-    """(control, scenario, setting), in units of the objective."""
+def incentives(outlook: Outlook, is_behind: bool) -> Vector:
+    """(control, scenario, setting), in units of the objective. `is_behind`: on a hard target."""
     model = outlook.returns.get(outlook.terms.objective)
     felt = np.full((len(outlook.scenarios.periods), 1), -LATER_FRICTION)
     felt[0] = -1.0
     extra = _friction(outlook, model.unit if model else np.inf)[:, None] * felt
-    if model and (bonuses := [*_curiosity(outlook, model), *_listening(outlook, model)]):
+    if model and (bonuses := [*_curiosity(outlook, model), *_listening(outlook, model, is_behind)]):
         patience, bonus = min(1.0, (outlook.periods_left - 1) / PAYBACK_PERIODS), np.sum(bonuses, 0)
         extra += patience * outlook.layout.by_control(bonus - bonus[:, :, HOLD, None])[:, None]
     return extra
@@ -44,7 +47,8 @@ def _friction(outlook: Outlook, unit: float) -> Vector:
     results = np.abs(outlook.held[outlook.terms.objective])
     stakes = layout.by_control(results[:, None] * layout.is_filled)
     usual = float(results.sum()) / max(int(np.count_nonzero(results)), 1) + 1e-9
-    settled = min(1.0, len(outlook.evidence.periods) / SETTLING_PERIODS) ** 2
+    age = SETTLING_PERIODS if outlook.evidence.is_warm else len(outlook.evidence.periods)
+    settled = min(1.0, age / SETTLING_PERIODS) ** 2
     costs = np.array(
         [
             (OTHER_MOVE_COST, LARGE_OTHER_MOVE_COST),
@@ -73,16 +77,22 @@ def _curiosity(outlook: Outlook, model: Returns) -> list[Vector]:
     return [(POOLED_CURIOSITY if model.is_pooled else CURIOSITY) * np.abs(amounts) * imagined]
 
 
-def _listening(outlook: Outlook, model: Returns) -> list[Vector]:
-    """For budgets alone: a bid that buys nothing would be raised without end."""
-    spending, by_budget = outlook.spending, ~outlook.layout.is_bidding
-    if not spending or not by_budget.any():
+def _listening(outlook: Outlook, model: Returns, is_behind: bool) -> list[Vector]:
+    spending = outlook.spending
+    if not spending:
         return []
+    objective = outlook.terms.objective
+    results, spend = (float(outlook.held[metric].sum()) for metric in (objective, "spend"))
     # A jump in one channel hints at jumps in those that spend too little to show theirs.
     shifts, recency = model.fit.shifts, outlook.evidence.recency
     jumps = np.square(shifts[:, 1:] - shifts[:, :-1]).sum(axis=0) / len(shifts)
-    doubt = np.minimum(model.doubt + jumps @ recency[1:] / recency[-1], MAX_DOUBT) * by_budget
-    results, spend = (float(outlook.held[m].sum()) for m in (outlook.terms.objective, "spend"))
-    stakes = abs(results) / (spend + 1e-300) * spending.scale * doubt[:, None]
+    doubt = np.minimum(model.doubt + jumps @ recency[1:] / recency[-1], MAX_DOUBT)
+    # For budgets alone: a bid that buys nothing would be raised without end.
+    worth = LISTENING * abs(results) / (spend + 1e-300) * doubt * ~outlook.layout.is_bidding
+    if is_behind:
+        starved = max(0.0, 1 - spend / (STARVING * float(spending.scale.sum())))
+        worth += REVIVAL * starved * outlook.evidence.hoped_rate(objective)
+    if not worth.any():
+        return []
     share = outlook.amounts["spend"][:, 0] / spending.scale[:, :, None] + QUIET
-    return [LISTENING * stakes[:, :, None] * np.log(share / (share + AUDIBLE))]
+    return [(worth[:, None] * spending.scale)[:, :, None] * np.log(share / (share + AUDIBLE))]

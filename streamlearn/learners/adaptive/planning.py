@@ -21,7 +21,7 @@ MAX_MARGIN = 0.03  # of all spend: more certainty than this buys is not worth it
 # periods would cut spend to a trickle, from which nothing could be learned.
 FIRST_WEIGHT = 1.4
 WEIGHT_GROWTH = 0.03  # in each period, as the evidence firms up
-CLOSING_WEIGHT = 3.0  # more by the end, when little is left to learn and the target must be met
+CLOSING_WEIGHT = 2.2  # more by the end, when little is left to learn and the target must be met
 AIM_WEIGHT = 1.5  # throughout, for one that is not hard
 TAPER = 0.75  # of what the last period cannot spend, the part worth spending earlier
 
@@ -36,7 +36,9 @@ class Course(NamedTuple):
 
 def plot_course(outlook: Outlook, situation: Situation, barred: np.ndarray) -> Course:
     """`barred` are the settings not to be taken in this period."""
-    periods, extra = _periods_to_fund(outlook), incentives(outlook)
+    limits = [each for each in situation.standings if each.constraint.enforced_by]
+    is_behind = any(each.constraint.is_return and each.balance < 0 for each in limits)
+    periods, extra = _periods_to_fund(outlook), incentives(outlook, is_behind)
     values = _objective(outlook) + extra
     (controls, scenarios, settings), now = values.shape, values[:, 0].copy()
     values[:, 0][barred] = -inf
@@ -136,8 +138,9 @@ def _margin(constraint: ConstraintTerms, situation: Situation, outlook: Outlook)
             each = model.variance_of(outlook.held[metric])
             variance += weight**2 * (periods * each + model.unit * max(model.pending, 0.0))
     margin = MARGIN * sqrt(max(variance, 0.0))
-    if not constraint.is_money:  # its stop fires unless one worst period is covered
-        return margin + max(0.0, constraint.safe_gain - constraint.worst)
+    if not constraint.is_money:  # the last period is stopped unless this much is in hand before it
+        in_hand = max(0.0, constraint.safe_gain - constraint.worst)
+        return margin + in_hand + constraint.safe_gain * (outlook.periods_left > 1)
     to_come = float(outlook.held["spend"].sum()) * outlook.periods_left
     return min(margin, MAX_MARGIN * (situation.totals.get("spend", 0) + to_come))
 

@@ -23,7 +23,7 @@ from streamlearn.learners.adaptive.timeline import Timeline
 
 # Each kind of surprise has prior odds, and a variance of its size in logarithms.
 BLIP_ODDS, BLIP_VARIANCE = 0.02, 4.0  # one period far off: an outage, fraud, a broken tag
-SHIFT_ODDS, SHIFT_VARIANCE = 0.002, 0.4  # a lasting jump: a new rival, a new landing page
+SHIFT_ODDS, SHIFT_VARIANCE = 0.004, 0.4  # a lasting jump: a new rival, a new landing page
 MAX_PASSES = 5
 TOTALS_PASSES = 3  # a sum is far from linear in its terms' logarithms
 SETTLED = 0.25  # a pass that moves the average fitted logarithm by more than this is made again
