@@ -24,11 +24,11 @@ def untrusted(outlook: Outlook, situation: Situation) -> np.ndarray:
     moves = points - held
     barred = ((moves > MOST_LOOSENING) | (moves < -MOST_TIGHTENING)) & layout.is_target[:, None]
     if not layout.is_bid.all():
-        values, reach = outlook.evidence.levers[layout.controls], _reach(outlook, situation)
+        values = outlook.evidence.levers[layout.controls]
         # Without the budgets of the past, only the spend is known, which scatters more widely.
         was_set = ((values > 0) | ~layout.is_budget[:, None]) & (outlook.evidence.periods > 0)
         tried = np.hstack([np.where(was_set, layout.to_points(values), held), held])
-        reach = reach + _seasonal(outlook)
+        reach = _reach(outlook, situation) + _seasonal(outlook)
         lowest, highest = tried.min(axis=1, keepdims=True), tried.max(axis=1, keepdims=True)
         is_untried = (points < lowest - reach) | (points > highest + reach)
         barred |= is_untried & ~layout.is_bid[:, None]
