@@ -30,10 +30,11 @@ demo-kafka: $(INSTALLED) ## Run it through a temporary Kafka (needs Java 17+ and
 test: $(INSTALLED) ## Run the tests
 	$(BIN)/python -m pytest
 
-lint: $(INSTALLED) ## Check style, formatting and types
+lint: $(INSTALLED) ## Check style, formatting, types and the order of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 schemas: $(INSTALLED) ## Regenerate schemas/ from the event models
 	$(BIN)/python -m streamlearn.events.schemas schemas

@@ -72,8 +72,8 @@ def topics_from(folder, broker):
     from confluent_kafka import Producer
     from confluent_kafka.admin import AdminClient, NewTopic
 
+    from streamlearn.runtimes.kafka.client.topics import Topics, partition_for
     from streamlearn.runtimes.kafka.journal import Arrival, pack
-    from streamlearn.runtimes.kafka.topics import Topics, partition_for
 
     topics = Topics(f"replay-scale-{secrets.token_hex(4)}")
     names = [topics.outcomes, topics.journal, topics.decisions]

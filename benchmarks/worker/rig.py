@@ -15,8 +15,8 @@ from confluent_kafka import OFFSET_BEGINNING, Consumer, Producer, TopicPartition
 from benchmarks.worker.fleet import Fleet, Identity, Record, identity
 from streamlearn.engine import dump_state
 from streamlearn.runtimes.kafka.advertiser import Advertiser
-from streamlearn.runtimes.kafka.client import KafkaClient
-from streamlearn.runtimes.kafka.topics import DEFAULT_PARTITIONS, Topics
+from streamlearn.runtimes.kafka.client.sender import KafkaClient
+from streamlearn.runtimes.kafka.client.topics import DEFAULT_PARTITIONS, Topics
 from tests.runtimes.kafka.harness import Process, wait_until
 
 SILENCE_SECONDS = 300  # without a decision, after which a contender has lost events or hangs

@@ -9,7 +9,7 @@ import typer
 from streamlearn.cli.backtest import backtest
 from streamlearn.cli.demo import demo
 from streamlearn.cli.import_ import import_
-from streamlearn.cli.messages import EXIT_FAULT, tell
+from streamlearn.cli.output.messages import EXIT_FAULT, tell
 from streamlearn.cli.plan import plan
 from streamlearn.cli.rebuild import rebuild
 from streamlearn.cli.replay import replay

@@ -5,23 +5,23 @@ from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
-from streamlearn.cli.connection import KafkaOptions, Prefix, with_kafka_options
-from streamlearn.cli.exports import read_export
-from streamlearn.cli.report_options import with_report_options
+from streamlearn.cli.options.export_reading import with_read_options
+from streamlearn.cli.options.export_time import read_dated_export
+from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
 from streamlearn.errors import StreamlearnError
 
 if TYPE_CHECKING:
     from streamlearn.backtests.auctions.backtest import AuctionBacktest
     from streamlearn.backtests.history.findings import Findings
     from streamlearn.backtests.history.log import Log
-    from streamlearn.reports import ReadOptions
+    from streamlearn.platforms.exports import ReadOptions
     from streamlearn.runtimes.kafka.settings import Settings
 
 DEFAULT_SHARE = 0.125
 
 
 @with_kafka_options
-@with_report_options
+@with_read_options
 def backtest(
     kafka: KafkaOptions,
     reading: "ReadOptions",
@@ -91,7 +91,7 @@ def backtest(
         if budget_share is not None:
             raise StreamlearnError("--budget-share is for --auctions; use --budget")
         if plan:
-            log = _rehearse(plan, history or [], reading)
+            log = _backtest_plan(plan, history or [], reading)
         else:
             log = _read(events or cast("Settings", settings), advertiser, plan_id)
         result = backtest_history(log.plan, log.past, learners, bounds, log.notes)
@@ -101,7 +101,7 @@ def backtest(
 
         typer.echo(json.dumps(result.summary()))
     else:
-        from streamlearn.cli.tables import print_comparison
+        from streamlearn.cli.output.comparison import print_comparison
 
         print_comparison(result.comparison)
     if report:
@@ -121,13 +121,13 @@ def _learners(names: list[str] | None) -> list[str]:
     return list(dict.fromkeys(names or LEARNERS))
 
 
-def _rehearse(plan: Path, reports: list[Path], reading: "ReadOptions") -> "Log":
+def _backtest_plan(plan: Path, reports: list[Path], reading: "ReadOptions") -> "Log":
+    from streamlearn.accounts.plans.backtest import plan_backtest
+    from streamlearn.accounts.plans.file import read_plan_file
     from streamlearn.backtests.history.log import Log
-    from streamlearn.planning.plan_file import read_plan_file
-    from streamlearn.planning.rehearsal import rehearsal
 
     plan_file = read_plan_file(plan)
-    return Log(*rehearsal(plan_file, [read_export(path, reading) for path in reports]))
+    return Log(*plan_backtest(plan_file, [read_dated_export(path, reading) for path in reports]))
 
 
 def _read(source: "Path | Settings", advertiser: str | None, plan_id: str | None) -> "Log":
@@ -136,7 +136,7 @@ def _read(source: "Path | Settings", advertiser: str | None, plan_id: str | None
 
     if isinstance(source, Path):
         return read_log(file_events(source), advertiser, plan_id)
-    from streamlearn.runtimes.kafka.history import read_events
+    from streamlearn.runtimes.kafka.repair.history import read_events
 
     messages = read_events(source.connection(), source.prefix, [advertiser] if advertiser else None)
     return read_log((receive(message).event for message in messages), advertiser, plan_id)

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from streamlearn.cli.connection import KafkaOptions, with_kafka_options
-from streamlearn.cli.messages import tell
+from streamlearn.cli.options.kafka import KafkaOptions, with_kafka_options
+from streamlearn.cli.output.messages import tell
 
 
 @with_kafka_options

@@ -6,22 +6,22 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamlearn.cli.connection import KafkaOptions, Prefix, with_kafka_options
-from streamlearn.cli.desk import open_desk
-from streamlearn.cli.exports import Exported, read_aloud, read_export
-from streamlearn.cli.levers import show_levers
-from streamlearn.cli.messages import tell
-from streamlearn.cli.report_options import with_report_options
+from streamlearn.cli.options.backend import open_backend
+from streamlearn.cli.options.export_reading import with_read_options
+from streamlearn.cli.options.export_time import Exported, read_aloud, read_dated_export
+from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
+from streamlearn.cli.output.levers import show_levers
+from streamlearn.cli.output.messages import tell
 from streamlearn.errors import StreamlearnError
 
 if TYPE_CHECKING:
-    from streamlearn.reports import ReadOptions
+    from streamlearn.platforms.exports import ReadOptions
 
 BOOK_SUFFIX = ".book.db"
 
 
 @with_kafka_options
-@with_report_options
+@with_read_options
 def import_(
     file: Annotated[Path, typer.Argument(help="A platform's report: CSV, TSV or xlsx.")],
     kafka: KafkaOptions,
@@ -70,30 +70,30 @@ def import_(
             "give --plan FILE, or --summary for the report's totals; "
             "`streamlearn plan propose` writes a plan from a report"
         )
+    from streamlearn.accounts.imports.importer import import_export, with_tick
+    from streamlearn.accounts.periods import Periods
+    from streamlearn.accounts.plans import commands
+    from streamlearn.accounts.plans.file import naming, read_plan_file
+    from streamlearn.accounts.wording import counted
     from streamlearn.events import encode
-    from streamlearn.planning import orders
-    from streamlearn.planning.importing import import_report, with_tick
-    from streamlearn.planning.plan_file import naming, read_plan_file
-    from streamlearn.reports.book.periods import Periods
-    from streamlearn.reports.book.wording import counted
 
     plan_file = read_plan_file(plan)
     with naming(plan):
         time_zone = Periods.of(plan_file.terms).time_zone
-    export = read_export(file, reading, exported, time_zone)
-    desk = open_desk(kafka, state, prefix) if applies else None
-    held = None if desk is None else orders.find(desk, *plan_file.address)
+    export = read_dated_export(file, reading, exported, time_zone)
+    backend = open_backend(kafka, state, prefix) if applies else None
+    held = None if backend is None else commands.find(backend, *plan_file.address)
     book = book or plan.with_suffix(BOOK_SUFFIX)
-    outcomes, notes = import_report(
+    outcomes, notes = import_export(
         export, plan_file, book, held, account=account, overrule=replace
     )
     for note in notes:
         tell(note)
-    if desk is None or held is None:
+    if backend is None or held is None:
         for outcome in outcomes:
             typer.echo(encode(outcome))
         tell(f"Printed {counted(len(outcomes), 'outcome')}; --state or --broker applies them.")
         return
-    orders.send(desk, with_tick(outcomes, held, datetime.now(UTC)))
-    tell(f"Applied {counted(len(outcomes), 'outcome')} to {desk}.")
-    show_levers(desk, *plan_file.address)
+    commands.send(backend, with_tick(outcomes, held, datetime.now(UTC)))
+    tell(f"Applied {counted(len(outcomes), 'outcome')} to {backend}.")
+    show_levers(backend, *plan_file.address)

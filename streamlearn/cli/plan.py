@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamlearn.cli.connection import KafkaOptions, Prefix, with_kafka_options
-from streamlearn.cli.desk import State, open_desk
-from streamlearn.cli.exports import Exported, read_export
-from streamlearn.cli.levers import show_levers
-from streamlearn.cli.messages import tell
-from streamlearn.cli.report_options import with_report_options
+from streamlearn.cli.options.backend import State, open_backend
+from streamlearn.cli.options.export_reading import with_read_options
+from streamlearn.cli.options.export_time import Exported, read_dated_export
+from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
+from streamlearn.cli.output.levers import show_levers
+from streamlearn.cli.output.messages import tell
 from streamlearn.errors import StreamlearnError
 
 if TYPE_CHECKING:
-    from streamlearn.planning.plan_file import PlanFile
-    from streamlearn.planning.review import Review
-    from streamlearn.reports import ReadOptions
-    from streamlearn.runtimes.desk import Desk
+    from streamlearn.accounts.plans.check import PlanCheck
+    from streamlearn.accounts.plans.file import PlanFile
+    from streamlearn.platforms.exports import ReadOptions
+    from streamlearn.runtimes.backend import Backend
 
 plan = typer.Typer(no_args_is_help=True, help="Propose, check, submit, amend and pause plans.")
 
@@ -36,7 +36,7 @@ def _date(default: str, text: str) -> Any:
 
 
 @plan.command()
-@with_report_options
+@with_read_options
 def propose(
     reports: Annotated[list[Path], typer.Argument(help="Recent reports, by campaign and day.")],
     reading: "ReadOptions",
@@ -64,14 +64,15 @@ def propose(
     exported: Exported = None,
 ) -> None:
     """Propose a plan from past reports, as a commented TOML file."""
-    from streamlearn.planning import proposal
-    from streamlearn.planning.plan_file import parse_plan
-    from streamlearn.planning.review import review
-    from streamlearn.planning.writing import to_toml
+    from streamlearn.accounts.plans.check import check_plan
+    from streamlearn.accounts.plans.file import parse_plan
+    from streamlearn.accounts.proposals.propose import ProposalOptions
+    from streamlearn.accounts.proposals.propose import propose as propose_plan
+    from streamlearn.accounts.proposals.toml import to_toml
 
     if output and output.exists():
         raise StreamlearnError(f"{output} exists already; remove it, or give another --output")
-    wishes = proposal.Wishes(
+    choices = ProposalOptions(
         advertiser_id=advertiser,
         plan_id=plan_id,
         start=start.date() if start else None,
@@ -85,11 +86,11 @@ def propose(
         channels=channels,
         shadow=shadow,
     )
-    exports = [read_export(path, reading, exported, time_zone or "UTC") for path in reports]
+    exports = [read_dated_export(path, reading, exported, time_zone or "UTC") for path in reports]
     now = datetime.now(UTC)
-    proposed = proposal.propose(exports, wishes, now)
+    proposed = propose_plan(exports, choices, now)
     text = to_toml(proposed)
-    found = review(parse_plan(text), now)
+    found = check_plan(parse_plan(text), now)
     for note in (*proposed.notes, *found.warnings):
         tell(note)
     if output is None:
@@ -109,7 +110,7 @@ def check(
     """Check a plan file, and state its worst case. Nothing is sent."""
     from streamlearn.events import encode
 
-    plan_file, found = _reviewed(file)
+    plan_file, found = _checked(file)
     if as_json:
         typer.echo(encode(plan_file.event))
     else:
@@ -120,28 +121,28 @@ def check(
 @with_kafka_options
 def submit(file: PlanPath, kafka: KafkaOptions, state: State = None, prefix: Prefix = None) -> None:
     """Start a plan, and show the first levers to set."""
-    from streamlearn.planning import orders
+    from streamlearn.accounts.plans import commands
 
-    plan_file, _ = _reviewed(file)
-    desk = open_desk(kafka, state, prefix, create=True)
-    is_new = orders.submit(desk, plan_file)
-    tell(f"Submitted to {desk}." if is_new else f"{desk} already holds this plan.")
-    show_levers(desk, *plan_file.address)
+    plan_file, _ = _checked(file)
+    backend = open_backend(kafka, state, prefix, create=True)
+    is_new = commands.submit(backend, plan_file)
+    tell(f"Submitted to {backend}." if is_new else f"{backend} already holds this plan.")
+    show_levers(backend, *plan_file.address)
 
 
 @plan.command()
 @with_kafka_options
 def amend(file: PlanPath, kafka: KafkaOptions, state: State = None, prefix: Prefix = None) -> None:
     """Change a running plan to what its file now says. The ledger is kept."""
-    from streamlearn.planning import orders
+    from streamlearn.accounts.plans import commands
 
-    plan_file, found = _reviewed(file, is_running=True)
-    desk = open_desk(kafka, state, prefix)
-    changed = orders.amend(desk, plan_file)
+    plan_file, found = _checked(file, is_running=True)
+    backend = open_backend(kafka, state, prefix)
+    changed = commands.amend(backend, plan_file)
     tell("Amended." if changed else "Nothing to amend: the running plan is the same.")
     _print(found)
     typer.echo()
-    show_levers(desk, *plan_file.address)
+    show_levers(backend, *plan_file.address)
 
 
 @plan.command()
@@ -154,7 +155,7 @@ def pause(
     plan_id: PlanId = None,
 ) -> None:
     """Send a plan to its safe levers, until it is resumed."""
-    _set_paused(open_desk(kafka, state, prefix), advertiser, plan_id, paused=True)
+    _set_paused(open_backend(kafka, state, prefix), advertiser, plan_id, paused=True)
 
 
 @plan.command()
@@ -167,33 +168,35 @@ def resume(
     plan_id: PlanId = None,
 ) -> None:
     """Let a paused plan go on."""
-    _set_paused(open_desk(kafka, state, prefix), advertiser, plan_id, paused=False)
+    _set_paused(open_backend(kafka, state, prefix), advertiser, plan_id, paused=False)
 
 
-def _set_paused(desk: "Desk", advertiser: str | None, plan_id: str | None, paused: bool) -> None:
-    from streamlearn.planning import orders
+def _set_paused(
+    backend: "Backend", advertiser: str | None, plan_id: str | None, paused: bool
+) -> None:
+    from streamlearn.accounts.plans import commands
 
-    held = orders.find(desk, advertiser, plan_id)
-    if not orders.set_paused(desk, held, paused):
+    held = commands.find(backend, advertiser, plan_id)
+    if not commands.set_paused(backend, held, paused):
         tell(f"The plan is {'already' if paused else 'not'} paused.")
     else:
         tell(f"{'Paused' if paused else 'Resumed'}. The platform follows once the levers are set.")
-    show_levers(desk, held.advertiser_id, held.plan_id)
+    show_levers(backend, held.advertiser_id, held.plan_id)
 
 
-def _reviewed(file: Path, is_running: bool = False) -> tuple["PlanFile", "Review"]:
-    from streamlearn.planning.plan_file import naming, read_plan_file
-    from streamlearn.planning.review import review
+def _checked(file: Path, is_running: bool = False) -> tuple["PlanFile", "PlanCheck"]:
+    from streamlearn.accounts.plans.check import check_plan
+    from streamlearn.accounts.plans.file import naming, read_plan_file
 
     plan_file = read_plan_file(file)
     with naming(file):
-        found = review(plan_file, None if is_running else datetime.now(UTC))
+        found = check_plan(plan_file, None if is_running else datetime.now(UTC))
     for warning in found.warnings:
         tell(warning)
     return plan_file, found
 
 
-def _print(found: "Review") -> None:
+def _print(found: "PlanCheck") -> None:
     from streamlearn.backtests.scorecard import printable
 
     for line in (*found.summary, "", "At worst:", *(f"- {each}" for each in found.worst_case)):

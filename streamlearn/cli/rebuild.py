@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from streamlearn.cli.connection import KafkaOptions, Prefix, with_kafka_options
-from streamlearn.cli.messages import tell
+from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
+from streamlearn.cli.output.messages import tell
 
 EXIT_BEHIND = 1
 
@@ -26,7 +26,7 @@ def rebuild(
     ] = None,
 ) -> None:
     """Restore a lost state topic from the journal. Exits 1 if some plan's events are missing."""
-    from streamlearn.runtimes.kafka.rebuild import rebuild as run_rebuild
+    from streamlearn.runtimes.kafka.repair.rebuild import rebuild as run_rebuild
 
     settings = kafka.settings(prefix=prefix, partitions=partitions)
     rebuilt = run_rebuild(settings, from_outcomes=from_outcomes)

@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
-from streamlearn.cli.connection import KafkaOptions, Prefix, with_kafka_options
-from streamlearn.cli.messages import tell
+from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
+from streamlearn.cli.output.messages import tell
 from streamlearn.errors import StreamlearnError
 
 EXIT_DIFFERENT = 1

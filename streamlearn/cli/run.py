@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from streamlearn.cli.messages import tell
+from streamlearn.cli.output.messages import tell
 from streamlearn.errors import StreamlearnError
 
 STANDARD_INPUT = Path("-")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from streamlearn.cli.messages import tell
+from streamlearn.cli.output.messages import tell
 from streamlearn.errors import StreamlearnError
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def simulate(
     import orjson
 
     from streamlearn.backtests.report import write_report
-    from streamlearn.cli.tables import print_comparison
+    from streamlearn.cli.output.comparison import print_comparison
     from streamlearn.learners import LEARNERS
     from streamlearn.simulation import MARKETS, paper, presentation, study
     from streamlearn.simulation.loading import load_market

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from streamlearn.cli.connection import KafkaOptions, Prefix, with_kafka_options
-from streamlearn.cli.desk import Advertiser, State, open_desk, parse_time
-from streamlearn.cli.messages import tell
+from streamlearn.cli.options.backend import Advertiser, State, open_backend, parse_time
+from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
+from streamlearn.cli.output.messages import tell
 from streamlearn.errors import StreamlearnError
 
 
@@ -39,23 +39,23 @@ def status(
     if as_json and as_csv:
         raise StreamlearnError("give either --json or --csv, not both")
     now = datetime.now(UTC) if at is None else parse_time(at)
-    desk = open_desk(kafka, state, prefix)
-    plans = desk.plans(advertiser)
+    backend = open_backend(kafka, state, prefix)
+    plans = backend.plans(advertiser)
     if not plans and advertiser is not None:
-        raise StreamlearnError(f"{desk} holds no plan of the advertiser {advertiser!r}")
+        raise StreamlearnError(f"{backend} holds no plan of the advertiser {advertiser!r}")
     if not plans:
-        tell(f"{desk} holds no plans yet")
+        tell(f"{backend} holds no plans yet")
     if as_json:
         statuses = [plan_status(held, now) for held in plans]
         typer.echo(json.dumps({"plans": msgspec.to_builtins(statuses)}, indent=2))
     elif as_csv:
-        from streamlearn.cli.status_csv import status_csv
+        from streamlearn.cli.output.status_csv import status_csv
 
         text = status_csv(plan_status(held, now) for held in plans)
         # Without a byte-order mark, Excel reads the file in a legacy code page.
         plain = text.isascii() or sys.stdout.isatty()
         typer.echo(text.encode("utf-8" if plain else "utf-8-sig"), nl=False)
     elif plans:
-        from streamlearn.cli.status_tables import print_status
+        from streamlearn.cli.output.status_tables import print_status
 
         print_status(plans, now)

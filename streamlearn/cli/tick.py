@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from streamlearn.cli.connection import KafkaOptions, Prefix, with_kafka_options
-from streamlearn.cli.desk import Advertiser, State, open_desk, parse_time
-from streamlearn.cli.messages import tell
+from streamlearn.cli.options.backend import Advertiser, State, open_backend, parse_time
+from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
+from streamlearn.cli.output.messages import tell
 from streamlearn.errors import StreamlearnError
 
 # Allows for asking tonight about tomorrow, while a mistyped year cannot complete every plan.
@@ -35,10 +35,10 @@ def tick(
 
     now = datetime.now(UTC)
     when = now if at is None else parse_time(at)
-    desk = open_desk(kafka, state, prefix)
-    desk.await_backlog()
+    backend = open_backend(kafka, state, prefix)
+    backend.await_backlog()
     ticks, dated = [], 0
-    for held in desk.plans(advertiser):
+    for held in backend.plans(advertiser):
         if (calendar := held.state.terms.calendar) is None:
             continue
         dated += 1
@@ -49,6 +49,6 @@ def tick(
             ticks.append(due)
     if not dated:
         whose = "" if advertiser is None else f" of {advertiser!r}"
-        tell(f"nothing to tick: no plan{whose} in {desk} has a start")
-    for output in desk.submit(ticks):
+        tell(f"nothing to tick: no plan{whose} in {backend} has a start")
+    for output in backend.submit(ticks):
         typer.echo(encode(output))

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from streamlearn.cli.connection import KafkaOptions, Prefix, with_kafka_options
-from streamlearn.cli.messages import EXIT_FAULT
+from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
+from streamlearn.cli.output.messages import EXIT_FAULT
 from streamlearn.errors import StreamlearnError
 
 EXIT_CRASH = 1  # As for any exception that Python reports itself.
@@ -50,7 +50,7 @@ def worker(
     ] = None,
 ) -> None:
     """Read events from Kafka and publish decisions, until stopped."""
-    from streamlearn.runtimes.kafka.logs import configure_logging
+    from streamlearn.runtimes.kafka.monitoring.logs import configure_logging
 
     settings = kafka.settings(
         prefix=prefix,
@@ -71,7 +71,7 @@ def worker(
     configure_logging(
         verbose=settings.verbose, as_json=as_json, secrets=settings.secrets().values()
     )
-    from streamlearn.runtimes.kafka.worker import run_worker
+    from streamlearn.runtimes.kafka.worker.process import run_worker
 
     # The last line is the one that matters most, so it is part of the log like the others.
     logger = logging.getLogger("streamlearn.worker")

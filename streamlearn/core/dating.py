@@ -13,7 +13,7 @@ NAMED_LENGTHS = {"hour": 1, "day": DAY_HOURS, "week": WEEK_HOURS}
 END_OF_DAY = time.max.replace(fold=1)  # the later one, where the clocks go back at midnight
 
 
-def draft_calendar(plan: Plan) -> tuple[Calendar | None, int]:
+def resolve_calendar(plan: Plan) -> tuple[Calendar | None, int]:
     """The calendar, if the plan has a start, and the horizon."""
     if plan.start is None:
         for field in "end", "period_length", "time_zone":

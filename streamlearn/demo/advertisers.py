@@ -1,6 +1,6 @@
 """The demo's made-up advertisers, and a month of each one's account."""
 
-from streamlearn.core.drafting import DEFAULT_ALLOWANCE
+from streamlearn.core.defaults import DEFAULT_ALLOWANCE
 from streamlearn.events import Plan
 from streamlearn.simulation.accounts import Account, Scenario
 from streamlearn.simulation.accounts.loop import Exchange, Played, in_process, play_together

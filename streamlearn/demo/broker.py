@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 from streamlearn.errors import StreamlearnError
 from streamlearn.events import Output
-from streamlearn.runtimes.kafka.client import KafkaClient
+from streamlearn.runtimes.kafka.client.sender import KafkaClient
 from streamlearn.runtimes.kafka.settings import Settings
 from streamlearn.simulation.accounts.loop import Events, Exchange
 

@@ -16,7 +16,7 @@ def changes(plan: PlanState) -> dict[str, dict[str, Any]]:
 
 def _reason(plan: PlanState, at: int) -> str:
     """The last to have a say comes first: the guard, then the plan's ranges, then the learner."""
-    verdict, thinking, lever = plan.verdict, plan.thinking, plan.terms.levers[at]
+    verdict, learner_state, lever = plan.verdict, plan.learner_state, plan.terms.levers[at]
     value, previous = verdict.levers[at], plan.previous[at]
     if verdict.status == "completed":
         return "The plan has ended."
@@ -26,12 +26,12 @@ def _reason(plan: PlanState, at: int) -> str:
         if stop.constraint is None:
             return "Stopped because the learner failed."
         return f"Stopped so that one more bad period cannot break {stop.constraint!r}."
-    if value != thinking.wanted[at]:
+    if value != learner_state.wanted[at]:
         action = "Limited" if value else "Paused"
         return f"{action} so that one bad period cannot break {verdict.throttled_by!r}."
     if lever.kind == "budget" and not lever.high:
         return "The campaign has ended."
-    given = thinking.reasons[at] if thinking.reasons else None
+    given = learner_state.reasons[at] if learner_state.reasons else None
     if not plan.terms.shadow:  # or `previous` is someone else's choice
         is_outside = not lever.low <= previous <= lever.high
         if previous == lever.safe and (is_outside or lever.kind == "budget"):

@@ -21,7 +21,7 @@ def decision(
     terms, verdict, stop = plan.terms, plan.verdict, plan.verdict.stop
     calendar, throttle = terms.calendar, None
     if verdict.throttled_by is not None:
-        proposed = terms.by_name(plan.thinking.wanted)
+        proposed = terms.by_name(plan.learner_state.wanted)
         throttle = {"constraint": verdict.throttled_by, "proposed": proposed}
     totals = {**dict.fromkeys(terms.metrics, 0.0), **totals}
     return {
@@ -59,7 +59,7 @@ def decision(
         },
         "totals": totals,
         "projection": projection(plan, totals),
-        "why": orjson.loads(plan.thinking.why),
+        "why": orjson.loads(plan.learner_state.why),
     }
 
 

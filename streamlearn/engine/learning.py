@@ -13,7 +13,7 @@ from streamlearn.core.standing import Standing
 from streamlearn.core.terms import Terms
 from streamlearn.engine.periods import Change
 from streamlearn.engine.projection import after_restatement
-from streamlearn.engine.state import PlanState, Thinking
+from streamlearn.engine.state import LearnerState, PlanState
 from streamlearn.events.fields import MAX_AMOUNT, MAX_HORIZON
 from streamlearn.learners import LEARNERS, Proposal, Situation
 
@@ -21,21 +21,23 @@ MAX_FORECAST = MAX_AMOUNT * MAX_HORIZON  # no plan can total more; a NaN fails t
 TEXT_LENGTH = 300  # characters of a reason, or of an exception's message, that a decision carries
 
 
-def think(change: Change, standings: Sequence[Standing], limit: Limit | None) -> Thinking:
+def consult_learner(
+    change: Change, standings: Sequence[Standing], limit: Limit | None
+) -> LearnerState:
     """Tell the learner what is new and, if need be, ask it for levers."""
     plan = change.plan
     terms = plan.terms
     try:
-        learner = LEARNERS[terms.learner](terms, plan.thinking.memory)
+        learner = LEARNERS[terms.learner](terms, plan.learner_state.memory)
         if change.past:
             change.past(learner)
-        for lesson in change.lessons:
-            learner.tell(lesson)
+        for observation in change.observations:
+            learner.tell(observation)
         if plan.period > terms.horizon:
-            return Thinking(learner.save(), terms.safe_levers)
+            return LearnerState(learner.save(), terms.safe_levers)
         if not change.needs_proposal:
-            remaining = after_restatement(plan, change.lessons[0])
-            return replace(plan.thinking, memory=learner.save(), remaining=remaining)
+            remaining = after_restatement(plan, change.observations[0])
+            return replace(plan.learner_state, memory=learner.save(), remaining=remaining)
         situation = _situation(plan, standings, limit)
         proposal = learner.ask(situation)
         return _checked(terms, situation, proposal, learner.save())
@@ -43,7 +45,7 @@ def think(change: Change, standings: Sequence[Standing], limit: Limit | None) ->
         # The memory stays as it was before the event, and the next period tries again.
         cause = ascii(error)[:TEXT_LENGTH]
         fault = f"the {terms.learner} learner failed, so the levers are safe: {cause}"
-        return Thinking(plan.thinking.memory, terms.safe_levers, fault=fault)
+        return LearnerState(plan.learner_state.memory, terms.safe_levers, fault=fault)
 
 
 def _situation(plan: PlanState, standings: Sequence[Standing], limit: Limit | None) -> Situation:
@@ -56,13 +58,13 @@ def _situation(plan: PlanState, standings: Sequence[Standing], limit: Limit | No
     )
 
 
-def _checked(terms: Terms, situation: Situation, proposal: Proposal, memory: bytes) -> Thinking:
+def _checked(terms: Terms, situation: Situation, proposal: Proposal, memory: bytes) -> LearnerState:
     levers, why, reasons, worth, remaining = proposal
     if not all(map(isfinite, levers)):
         raise ValueError(f"it proposed {list(map(float, levers))}")
     if {len(reasons), len(worth)} - {0, len(terms.levers)}:
         raise ValueError("its reasons or its worth are not one for each lever")
-    return Thinking(
+    return LearnerState(
         memory,
         settle(terms.levers, terms.groups, levers, situation.low, situation.high),
         orjson.dumps(why),

@@ -23,7 +23,7 @@ class Change(NamedTuple):
     """A plan after an event, before the learner and the guard have had their say."""
 
     plan: PlanState
-    lessons: tuple[Observation, ...] = ()
+    observations: tuple[Observation, ...] = ()
     needs_proposal: bool = True
     past: Past | None = None  # for a learner that is starting
 
@@ -73,7 +73,7 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> Change | None:
         return None
     _require_fields(plan, outcome, stated)
 
-    lesson = Observation(
+    observation = Observation(
         period=period,
         age=plan.period - 1 - period,
         metrics=outcome.metrics,
@@ -84,7 +84,7 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> Change | None:
     )
     ledger = plan.ledger.record(period, entry, terms.restatement_window, terms.excluded)
     # Restatements come in bursts and say little, so they never move levers within a period.
-    return Change(replace(plan, ledger=ledger), (lesson,), needs_proposal=not earlier)
+    return Change(replace(plan, ledger=ledger), (observation,), needs_proposal=not earlier)
 
 
 def _advance(plan: PlanState, period: int) -> PlanState:

@@ -5,15 +5,15 @@ from msgspec.structs import replace
 from pydantic import ValidationError
 
 from streamlearn.core.admission import admit_amendment, admit_levers, admit_plan
-from streamlearn.core.drafting import draft_terms
+from streamlearn.core.defaults import resolve_terms
 from streamlearn.core.exposure import worst_spend
 from streamlearn.core.grants import Grant
 from streamlearn.core.guard import Verdict
 from streamlearn.core.ledger import Ledger
 from streamlearn.core.terms import LeverValues, Terms
 from streamlearn.engine.periods import Change
-from streamlearn.engine.state import AdvertiserState, PlanState, Thinking
-from streamlearn.engine.warm_start import recollection, warm_start
+from streamlearn.engine.state import AdvertiserState, LearnerState, PlanState
+from streamlearn.engine.warm_start import memory_of, warm_start
 from streamlearn.errors import EventError
 from streamlearn.events import Plan
 from streamlearn.events.faults import describe
@@ -31,7 +31,7 @@ def apply_plan(state: AdvertiserState, plan: Plan) -> Change | None:
         return None
     if running and plan.revision == running.revision:
         # It may spell a default out; or have the same words, whose defaults have since changed.
-        if source == running.source or draft_terms(plan) == running.terms:
+        if source == running.source or resolve_terms(plan) == running.terms:
             return None
         raise EventError(
             "plan_conflict",
@@ -39,20 +39,20 @@ def apply_plan(state: AdvertiserState, plan: Plan) -> Change | None:
             f"to amend it, send revision {running.revision + 1}",
         )
     _require_learner(plan)
-    terms = draft_terms(plan)
+    terms = resolve_terms(plan)
     admit_plan(terms, running.terms if running else None)
     if running:
         admit_levers(running.terms, terms, running.verdict.levers, running.previous)
         admit_amendment(running.terms, terms, running.ledger, running.period)
         amended = replace(_amended(running, terms), source=source, revision=plan.revision)
-        return Change(amended, past=None if amended.thinking.memory else recollection(running))
+        return Change(amended, past=None if amended.learner_state.memory else memory_of(running))
     return Change(
         PlanState(
             source=source,
             revision=plan.revision,
             terms=terms,
             ledger=Ledger(),
-            thinking=Thinking(b"", terms.start_levers),
+            learner_state=LearnerState(b"", terms.start_levers),
             verdict=Verdict("learning", terms.safe_levers, 0),
             previous=terms.start_levers,
             peak=terms.safe_levers,
@@ -109,7 +109,9 @@ def _amended(plan: PlanState, terms: Terms) -> PlanState:
         plan,
         terms=terms,
         ledger=replace(plan.ledger, unreported=unreported),
-        thinking=Thinking(plan.thinking.memory if same_problem else b"", terms.start_levers),
+        learner_state=LearnerState(
+            plan.learner_state.memory if same_problem else b"", terms.start_levers
+        ),
         previous=carried(plan.previous, terms.start_levers),
         peak=carried(plan.peak),
         grants=tuple(map(regranted, plan.grants)),

@@ -11,7 +11,7 @@ def projection(plan: PlanState, totals: Mapping[str, float]) -> dict[str, float 
     """By metric; None where there is nothing to go by. A pause or a stop is taken to last."""
     terms = plan.terms
     if plan.verdict.status in ("learning", "throttled"):
-        remaining = plan.thinking.remaining
+        remaining = plan.learner_state.remaining
         if not totals.keys() <= remaining.keys():
             periods = _periods_unreported(plan) + terms.horizon - plan.period + 1
             remaining = _at_run_rate(plan, periods) | remaining
@@ -34,7 +34,7 @@ def after_restatement(plan: PlanState, restated: Observation) -> dict[str, float
 
     It does not say how much of it they were, so what the run rate would bring anyway is kept.
     """
-    remaining = dict(plan.thinking.remaining)
+    remaining = dict(plan.learner_state.remaining)
     for name, amount in remaining.items():
         late = restated.metrics.get(name, 0.0) - (restated.replaces or {}).get(name, 0.0)
         if name != "spend" and late > 0:
@@ -54,7 +54,7 @@ def _at_run_rate(plan: PlanState, periods: int) -> dict[str, float]:
     if ledger.reported and "spend" in totals:
         rates["spend"] = totals["spend"] / ledger.reported
     elif terms.budget_positions and not ledger.reported:
-        rates["spend"] = sum([plan.thinking.wanted[at] for at in terms.budget_positions])
+        rates["spend"] = sum([plan.learner_state.wanted[at] for at in terms.budget_positions])
     return {name: rate * periods for name, rate in rates.items()}
 
 

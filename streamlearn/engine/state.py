@@ -18,7 +18,7 @@ from streamlearn.errors import StateError
 FORMAT_VERSION = 2
 
 
-class Thinking(Struct, frozen=True, array_like=True):
+class LearnerState(Struct, frozen=True, array_like=True):
     """The learner's side of a plan."""
 
     memory: bytes
@@ -36,7 +36,7 @@ class PlanState(Struct, frozen=True, array_like=True):
     revision: int
     terms: Terms
     ledger: Ledger
-    thinking: Thinking
+    learner_state: LearnerState
     verdict: Verdict  # the decision in force
     previous: LeverValues  # in force at the end of the period before
     peak: LeverValues  # the highest values in this period's own decisions

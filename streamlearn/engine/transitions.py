@@ -6,7 +6,7 @@ from streamlearn.core.grants import with_decision
 from streamlearn.core.guard import Request, review, spending_limit
 from streamlearn.core.standing import standings
 from streamlearn.engine.decision import decision
-from streamlearn.engine.learning import think
+from streamlearn.engine.learning import consult_learner
 from streamlearn.engine.periods import Change, apply_outcome, apply_tick
 from streamlearn.engine.plans import apply_plan, make_room
 from streamlearn.engine.state import AdvertiserState
@@ -31,20 +31,20 @@ def step(state: AdvertiserState, received: Received) -> tuple[AdvertiserState, l
     plan = change.plan
     standing, totals = standings(plan.terms, plan.ledger), plan.ledger.totals()
     limit = spending_limit(plan.terms, standing, plan.grants, plan.period)
-    thinking = think(change, standing, limit)
+    learner_state = consult_learner(change, standing, limit)
     request = Request(
         plan.period,
-        thinking.wanted,
-        thinking.worth,
+        learner_state.wanted,
+        learner_state.worth,
         plan.peak,
         plan.grants,
         plan.verdict.stop,
-        thinking.fault,
+        learner_state.fault,
     )
     verdict = review(plan.terms, standing, limit, request)
     plan = replace(
         plan,
-        thinking=thinking,
+        learner_state=learner_state,
         verdict=verdict,
         peak=tuple(map(max, plan.peak, verdict.levers)),
         grants=with_decision(plan.grants, verdict.levers, verdict.valid_through),

@@ -20,12 +20,12 @@ def warm_start(state: AdvertiserState, plan: Plan, terms: Terms) -> Past | None:
     if plan.warm_start:
         for earlier in reversed(state.plans.values()):
             if earlier.period > earlier.terms.horizon and _is_same_account(earlier.terms, terms):
-                return recollection(earlier, periods_ago=_periods_between(earlier.terms, terms))
+                return memory_of(earlier, periods_ago=_periods_between(earlier.terms, terms))
     return None
 
 
-def recollection(plan: PlanState, periods_ago: int = 0) -> Past:
-    earlier = partial(LEARNERS[plan.terms.learner], plan.terms, plan.thinking.memory)
+def memory_of(plan: PlanState, periods_ago: int = 0) -> Past:
+    earlier = partial(LEARNERS[plan.terms.learner], plan.terms, plan.learner_state.memory)
     return lambda learner: learner.succeed(earlier(), periods_ago)
 
 

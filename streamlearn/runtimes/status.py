@@ -8,7 +8,7 @@ from msgspec import Struct
 from streamlearn.core.money import show
 from streamlearn.core.terms import ConstraintTerms
 from streamlearn.engine.schedule import due_tick
-from streamlearn.runtimes.desk import Held
+from streamlearn.runtimes.backend import StoredPlan
 
 RATIO_DIGITS = 6  # hides the float error of a target that is stored as its inverse
 
@@ -48,7 +48,7 @@ class PlanStatus(Struct, frozen=True, kw_only=True):
     projected_revenue: float | None
 
 
-def plan_status(held: Held, now: datetime) -> PlanStatus:
+def plan_status(held: StoredPlan, now: datetime) -> PlanStatus:
     """`now` without an offset is the plan's local time."""
     plan, decision = held.state, held.decision
     terms, totals, reported = plan.terms, decision["totals"], plan.ledger.reported
@@ -101,7 +101,7 @@ def plan_status(held: Held, now: datetime) -> PlanStatus:
     )
 
 
-def has_expired(held: Held, now: datetime) -> bool:
+def has_expired(held: StoredPlan, now: datetime) -> bool:
     """Whether the decision's levers have run out, so that the safe ones must replace them."""
     terms, verdict = held.state.terms, held.state.verdict
     if terms.calendar is None or verdict.levers == terms.safe_levers:
@@ -109,7 +109,7 @@ def has_expired(held: Held, now: datetime) -> bool:
     return terms.calendar.period_of(now) > verdict.valid_through
 
 
-def _warnings(held: Held, periods_behind: int) -> list[str]:
+def _warnings(held: StoredPlan, periods_behind: int) -> list[str]:
     decision = held.decision
     warnings = [
         f"{name} is breached: its balance is {show(round(standing['balance'], 2))}"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from streamlearn.core.admission import admit_plan
-from streamlearn.core.drafting import draft_terms
+from streamlearn.core.defaults import resolve_terms
 from streamlearn.core.terms import Terms
 from streamlearn.errors import EventError, StreamlearnError
 from streamlearn.events import Plan, receive
@@ -36,7 +36,7 @@ class Campaign:
         try:
             if not isinstance(event, Plan):
                 raise EventError("invalid_event", str(event))
-            terms = draft_terms(event)
+            terms = resolve_terms(event)
             admit_plan(terms)
         except EventError as error:
             raise StreamlearnError(f"the market's plan was rejected: {error}") from None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from streamlearn.backtests.runs import Table
-from streamlearn.core.drafting import draft_terms
+from streamlearn.core.defaults import resolve_terms
 from streamlearn.core.terms import Terms
 from streamlearn.events import Plan
 from streamlearn.simulation.estimates import Estimate
@@ -29,7 +29,7 @@ def claim(study: Study) -> Claim:
     """`met` or `missed` only where the whole interval is on one side of the claim."""
     record, world = study.learners[LEARNER], study.world
     if isinstance(world, Adversarial):
-        ratio = competitive_ratio(draft_terms(Plan.model_validate(study.plan)))
+        ratio = competitive_ratio(resolve_terms(Plan.model_validate(study.plan)))
         if ratio is None:
             return Claim("none", "no claim")
         share = record.scores[-1].share

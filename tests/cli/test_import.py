@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from streamlearn.cli import app
 from streamlearn.errors import StreamlearnError
-from tests.planning.advertiser import noon, plan_text
+from tests.accounts.advertiser import noon, plan_text
 
 HEADER = "Day,Campaign,Currency code,Cost,Conversions\n"
 

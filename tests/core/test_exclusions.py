@@ -1,7 +1,7 @@
 import pytest
 
 from streamlearn import Engine
-from streamlearn.planning.plan_file import terms_of
+from streamlearn.accounts.plans.file import terms_of
 from tests.samples import last, outcome, outputs, plan, tick
 
 CPA = {"name": "cpa", "kind": "cpa", "max": 10, "allowance": 400}

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamlearn.core.drafting import draft_terms
+from streamlearn.core.defaults import resolve_terms
 from streamlearn.core.levers import reach, settle
 from streamlearn.events import Plan
 from tests.samples import last, lever, outcome, outputs, plan
@@ -42,7 +42,7 @@ def test_any_proposal_settles_on_the_groups_sum(wanted):
         for name in "abc"
     ]
     event = plan(levers=shares, groups=[{"levers": list("abc"), "sum": 1}], constraints=[])
-    terms = draft_terms(Plan.model_validate(event))
+    terms = resolve_terms(Plan.model_validate(event))
     values = settle(terms.levers, terms.groups, wanted, *reach(terms, terms.start_levers))
     assert sum(round(value * 100) for value in values) == 100
     for value, start in zip(values, terms.start_levers, strict=True):

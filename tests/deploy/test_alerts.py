@@ -8,7 +8,7 @@ import yaml
 from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
-from streamlearn.runtimes.kafka.metrics import REGISTRY
+from streamlearn.runtimes.kafka.monitoring.metrics import REGISTRY
 
 ROOT = Path(__file__).parents[2]
 RULES = ROOT / "deploy" / "prometheus" / "alerts.yaml"

@@ -13,10 +13,10 @@ import kubernetes_validate
 import pytest
 import yaml
 
-from streamlearn.runtimes.kafka.health import Health
-from streamlearn.runtimes.kafka.http import serving
+from streamlearn.runtimes.kafka.monitoring.health import Health
+from streamlearn.runtimes.kafka.monitoring.http import serving
 from streamlearn.runtimes.kafka.settings import ENV_PREFIX, Settings
-from streamlearn.runtimes.kafka.worker import STOP_SECONDS
+from streamlearn.runtimes.kafka.worker.process import STOP_SECONDS
 
 ROOT = Path(__file__).parents[2]
 DEPLOY = ROOT / "deploy"

@@ -18,7 +18,7 @@ FIRST, SECOND, THIRD = outputs(plan(total=250), outcome(1, 120), outcome(2, 80))
 TOPIC = "streamlearn.decisions"
 
 
-class Desk:
+class Backend:
     """A manager with a platform that notes its budgets and a calendar that a test turns."""
 
     def __init__(self, path):
@@ -42,79 +42,79 @@ class Desk:
 
 
 @pytest.fixture
-def desk(tmp_path):
-    return Desk(tmp_path / "manager.db")
+def backend(tmp_path):
+    return Backend(tmp_path / "manager.db")
 
 
-def test_repeats_and_stragglers_change_nothing_even_after_a_restart(desk):
+def test_repeats_and_stragglers_change_nothing_even_after_a_restart(backend):
     for decision in FIRST, FIRST, SECOND, FIRST:
-        desk.receive(decision)
-    desk.restart()
+        backend.receive(decision)
+    backend.restart()
     for decision in SECOND, FIRST, THIRD:
-        desk.receive(decision)
-    assert desk.budgets == [100, 65, 25]
+        backend.receive(decision)
+    assert backend.budgets == [100, 65, 25]
 
 
-def test_each_plan_has_its_own_sequence(desk):
-    desk.receive(SECOND)
-    desk.receive(FIRST | {"plan_id": "q2"})
-    desk.receive(FIRST | {"advertiser_id": "other"})
-    assert desk.budgets == [65, 100, 100]
+def test_each_plan_has_its_own_sequence(backend):
+    backend.receive(SECOND)
+    backend.receive(FIRST | {"plan_id": "q2"})
+    backend.receive(FIRST | {"advertiser_id": "other"})
+    assert backend.budgets == [65, 100, 100]
 
 
-def test_levers_go_safe_once_after_valid_through_until_a_new_decision(desk):
-    desk.receive(FIRST)
-    desk.receive()
-    assert desk.budgets == [100]
-    desk.period = FIRST["valid_through"] + 1
-    desk.receive()
-    desk.receive(FIRST)
-    assert desk.budgets == [100, 0]
-    desk.receive(SECOND)
-    assert desk.budgets == [100, 0, 65]
+def test_levers_go_safe_once_after_valid_through_until_a_new_decision(backend):
+    backend.receive(FIRST)
+    backend.receive()
+    assert backend.budgets == [100]
+    backend.period = FIRST["valid_through"] + 1
+    backend.receive()
+    backend.receive(FIRST)
+    assert backend.budgets == [100, 0]
+    backend.receive(SECOND)
+    assert backend.budgets == [100, 0, 65]
 
 
-def test_a_decision_that_arrives_expired_is_never_applied(desk):
-    desk.period = 2
-    desk.receive(FIRST)
-    assert desk.budgets == [0]
+def test_a_decision_that_arrives_expired_is_never_applied(backend):
+    backend.period = 2
+    backend.receive(FIRST)
+    assert backend.budgets == [0]
 
 
-def test_a_change_that_the_platform_missed_is_made_after_a_restart(desk):
-    desk.down = True
+def test_a_change_that_the_platform_missed_is_made_after_a_restart(backend):
+    backend.down = True
     with pytest.raises(ConnectionError):
-        desk.receive(FIRST)
-    desk.down = False
-    desk.restart()
-    desk.receive()
-    assert desk.budgets == [100]
+        backend.receive(FIRST)
+    backend.down = False
+    backend.restart()
+    backend.receive()
+    assert backend.budgets == [100]
 
 
-def test_only_the_end_of_a_backlog_is_applied(desk):
-    desk.receive(FIRST, caught_up=False)
-    desk.receive(SECOND)
-    assert desk.budgets == [65]
+def test_only_the_end_of_a_backlog_is_applied(backend):
+    backend.receive(FIRST, caught_up=False)
+    backend.receive(SECOND)
+    assert backend.budgets == [65]
 
 
-def test_advice_is_never_applied_and_outranks_older_decisions(desk):
+def test_advice_is_never_applied_and_outranks_older_decisions(backend):
     advice = outputs(plan(total=250, shadow=True), outcome(1, 120))[-1]
-    desk.receive(advice)
-    desk.receive(FIRST)
-    desk.period = advice["valid_through"] + 1
-    desk.receive()
-    assert desk.budgets == []
-    desk.receive(THIRD)
-    assert desk.budgets == [25]
+    backend.receive(advice)
+    backend.receive(FIRST)
+    backend.period = advice["valid_through"] + 1
+    backend.receive()
+    assert backend.budgets == []
+    backend.receive(THIRD)
+    assert backend.budgets == [25]
 
 
 @pytest.mark.parametrize(
     ("days_from_now", "paused", "budgets"),
     [(-30, False, [0]), (-2, False, [100]), (2, False, []), (2, True, [0])],
 )
-def test_a_plan_with_a_calendar_goes_by_its_own_dates(desk, days_from_now, paused, budgets):
+def test_a_plan_with_a_calendar_goes_by_its_own_dates(backend, days_from_now, paused, budgets):
     start = (datetime.now(UTC) + timedelta(days=days_from_now)).date().isoformat()
-    desk.receive(*outputs(plan(start=start, paused=paused)))
-    assert desk.budgets == budgets
+    backend.receive(*outputs(plan(start=start, paused=paused)))
+    assert backend.budgets == budgets
 
 
 def test_the_program_resumes_after_a_kill_and_goes_safe_without_kafka(tmp_path):

@@ -36,7 +36,7 @@ def test_it_continues_after_this_version_has_saved_it_again(stored):
 def test_the_learner_uses_its_memory(stored, learner):
     state = load_state(states(stored)[learner])
     blank = {
-        name: replace(plan, thinking=replace(plan.thinking, memory=b""))
+        name: replace(plan, learner_state=replace(plan.learner_state, memory=b""))
         for name, plan in state.plans.items()
     }
     events = [event for event in stored.read("after") if event["advertiser_id"] == learner]
@@ -54,7 +54,7 @@ def test_adaptive_recalls_every_period_as_last_reported(stored):
         for event in stored.read("before")
         if event["advertiser_id"] == "adaptive" and event["type"] == "outcome"
     }
-    past = LEARNERS["adaptive"](plan.terms, plan.thinking.memory).recall()
+    past = LEARNERS["adaptive"](plan.terms, plan.learner_state.memory).recall()
     assert {p.period: p.metrics["conversions"] for p in past} == pytest.approx(reported)
 
 

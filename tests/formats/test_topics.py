@@ -7,7 +7,7 @@ from streamlearn.engine import step
 from streamlearn.events import receive
 from streamlearn.runtimes.kafka.advertiser import Advertiser
 from streamlearn.runtimes.kafka.checkpoint import CHECKPOINT_KEY, Checkpoint
-from streamlearn.runtimes.kafka.client import KafkaClient
+from streamlearn.runtimes.kafka.client.sender import KafkaClient
 from streamlearn.runtimes.kafka.journal import FORMAT_VERSION, read_entries
 from tests.formats.continuation import assert_continues
 from tests.formats.stored import ORPHAN, TOPICS

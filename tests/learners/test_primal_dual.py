@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from streamlearn import Engine
-from streamlearn.core.drafting import draft_terms
+from streamlearn.core.defaults import resolve_terms
 from streamlearn.errors import StateError
 from streamlearn.events import Plan
 from streamlearn.learners import Observation, Situation
@@ -36,7 +36,7 @@ def plan(**changes):
 
 
 def terms_of(**changes):
-    return draft_terms(Plan.model_validate(plan(**changes)))
+    return resolve_terms(Plan.model_validate(plan(**changes)))
 
 
 class Campaign:

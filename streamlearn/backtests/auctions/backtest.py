@@ -13,7 +13,7 @@ from streamlearn.backtests.auctions.log import Auctions
 from streamlearn.backtests.differences import summaries
 from streamlearn.backtests.parallel import run_all
 from streamlearn.backtests.runs import Comparison, Run, Table, breaches, play
-from streamlearn.core.drafting import FINEST_STEP
+from streamlearn.core.defaults import FINEST_STEP
 from streamlearn.core.money import from_micros, to_micros
 from streamlearn.errors import StreamlearnError
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from streamlearn.core.dating import period_of
-from streamlearn.core.drafting import draft_terms
+from streamlearn.core.defaults import resolve_terms
 from streamlearn.engine import Engine
 from streamlearn.errors import EventError, StreamlearnError
 from streamlearn.events import Event, Outcome, Plan, receive
@@ -53,7 +53,7 @@ def read_log(
         decided[output["period"]] = {"levers": applied, "status": output["status"]}
         if isinstance(event, Plan):
             plans.append(document)
-            terms = draft_terms(event)
+            terms = resolve_terms(event)
         elif isinstance(event, Outcome):
             period = period_of(event, terms)
             stated = reported.get(period, {}).get("levers", {}) | (event.levers or {})

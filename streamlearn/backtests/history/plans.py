@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from streamlearn.backtests.history.record import Record
-from streamlearn.core.drafting import draft_terms
+from streamlearn.core.defaults import resolve_terms
 from streamlearn.core.terms import Terms
 from streamlearn.errors import EventError, StreamlearnError
 from streamlearn.events import Plan, receive
@@ -23,7 +23,7 @@ def terms_of(plan: Mapping[str, Any]) -> Terms:
     if not isinstance(event, Plan):
         cause = event if isinstance(event, EventError) else "it is another type of event"
         raise StreamlearnError(f"the plan is not valid: {cause}")
-    return draft_terms(event)
+    return resolve_terms(event)
 
 
 def platform_total(terms: Terms) -> float:

@@ -15,7 +15,7 @@ from streamlearn.backtests.replay.fields import first_mismatch
 from streamlearn.backtests.replay.findings import Difference, Findings, Gap, Kind, Reason, Verdict
 from streamlearn.backtests.replay.published import Copy, PlanKey, Published
 from streamlearn.events import Output, Plan, encode, receive
-from streamlearn.runtimes.kafka.history import Applied
+from streamlearn.runtimes.kafka.repair.history import Applied
 
 
 class _PlanEvent(msgspec.Struct):

@@ -18,10 +18,10 @@ from streamlearn.engine import AdvertiserState, step
 from streamlearn.errors import EventError, StreamlearnError
 from streamlearn.events import Received, receive
 from streamlearn.runtimes.embedded.jsonlines import KEPT_BYTES, Line, read_batches
-from streamlearn.runtimes.kafka.connection import Connection
-from streamlearn.runtimes.kafka.history import Applied, History, place
-from streamlearn.runtimes.kafka.reader import TopicReader
-from streamlearn.runtimes.kafka.topics import Topics
+from streamlearn.runtimes.kafka.client.connection import Connection
+from streamlearn.runtimes.kafka.client.reader import TopicReader
+from streamlearn.runtimes.kafka.client.topics import Topics
+from streamlearn.runtimes.kafka.repair.history import Applied, History, place
 
 # A rejection quotes its event, and so can be longer than any line that is read whole.
 _REJECTION_START = b'{"type":"rejection"'

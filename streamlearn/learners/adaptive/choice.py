@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamlearn.core.levers import Vector
-from streamlearn.learners.adaptive.menu import HOLD
-from streamlearn.learners.adaptive.outlook import Outlook
+from streamlearn.learners.adaptive.candidates import HOLD
+from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.prices import Need, find_price
 
 HEADROOM = 1.6  # a cap stands this far above the spend that is expected under it
@@ -23,46 +23,48 @@ class Choice(NamedTuple):
     is_squeezed: bool = False  # by a limit on this period alone
 
 
-def hold(outlook: Outlook) -> Choice:
-    settings = np.full(len(outlook.menu.values), HOLD)
-    return Choice(outlook.menu.held, settings, outlook.expected(settings))
+def hold(forecast: Forecast) -> Choice:
+    settings = np.full(len(forecast.candidates.values), HOLD)
+    return Choice(forecast.candidates.held, settings, forecast.expected(settings))
 
 
-def choose(outlook: Outlook, values: Vector, barred: np.ndarray, capacity: float) -> Choice:
+def choose(forecast: Forecast, values: Vector, barred: np.ndarray, capacity: float) -> Choice:
     """`capacity` is the sum of budgets above which the guard throttles."""
-    layout, menu = outlook.layout, outlook.menu
+    layout, candidates = forecast.layout, forecast.candidates
     allowed, is_squeezed = np.where(barred, -inf, values), False
-    for need in _limits(outlook, capacity):
+    for need in _limits(forecast, capacity):
         if not need.is_met(allowed):
             if not is_squeezed:
                 allowed[:, :HOLD], is_squeezed = values[:, :HOLD], True
             # The last step of a cut is left to the guard, so that it shows as a throttle.
             allowed = allowed + find_price(allowed, need).under * need.gains
     settings = allowed.argmax(axis=1)
-    chosen = menu.values[np.arange(len(settings)), settings]
+    chosen = candidates.values[np.arange(len(settings)), settings]
     for members, total in layout.groups:
-        settings[members], chosen[members] = _to_sum(allowed[members], menu.values[members], total)
+        settings[members], chosen[members] = _to_sum(
+            allowed[members], candidates.values[members], total
+        )
 
-    levers, expected = menu.held.copy(), outlook.expected(settings)
+    levers, expected = candidates.held.copy(), forecast.expected(settings)
     levers[layout.controls] = chosen
-    if outlook.spending and len(layout.cap_levers):
-        spend, scale = expected["spend"], outlook.spending.scale[:, 0]
+    if forecast.spending and len(layout.cap_levers):
+        spend, scale = expected["spend"], forecast.spending.scale[:, 0]
         spare = capacity - float(chosen @ layout.is_budget)
-        levers[layout.cap_levers] = _caps(outlook, spend, scale, outlook.is_open(settings), spare)
+        levers[layout.cap_levers] = _caps(forecast, spend, scale, forecast.is_open(settings), spare)
     return Choice(levers, settings, expected, is_squeezed)
 
 
-def _limits(outlook: Outlook, capacity: float) -> Iterator[Need]:
+def _limits(forecast: Forecast, capacity: float) -> Iterator[Need]:
     """What this period must fit in. Of a cap, only what will be spent under it is needed."""
-    layout, menu = outlook.layout, outlook.menu
-    used = menu.values * layout.is_budget[:, None]
-    if outlook.spending and len(layout.cap_levers):
-        spend = outlook.amounts["spend"][:, 0] * layout.caps_above[:, None, None]
+    layout, candidates = forecast.layout, forecast.candidates
+    used = candidates.values * layout.is_budget[:, None]
+    if forecast.spending and len(layout.cap_levers):
+        spend = forecast.amounts["spend"][:, 0] * layout.caps_above[:, None, None]
         used += layout.by_control(spend - spend[:, :, HOLD, None])
         capacity -= float(spend[:, 0, HOLD].sum())
         if layout.shared_cap >= 0:
-            over = float(outlook.totals("spend")[0]) - menu.high[layout.shared_cap]
-            yield Need.once(-outlook.changes["spend"][:, 0], over)
+            over = float(forecast.totals("spend")[0]) - candidates.high[layout.shared_cap]
+            yield Need.once(-forecast.changes["spend"][:, 0], over)
     yield Need.once(-used, -capacity)
 
 
@@ -78,10 +80,12 @@ def _to_sum(values: Vector, options: Vector, total: float) -> tuple[np.ndarray, 
     return settings, chosen - excess * culprits / (culprits.sum() or 1.0)
 
 
-def _caps(outlook: Outlook, spend: Vector, scale: Vector, is_open: Vector, spare: float) -> Vector:
+def _caps(
+    forecast: Forecast, spend: Vector, scale: Vector, is_open: Vector, spare: float
+) -> Vector:
     """Headroom is the first thing to go when the guard's capacity is short."""
-    held = outlook.menu.held[outlook.layout.cap_levers]
-    needed, size, opened = outlook.layout.under_caps(np.array([spend, scale, is_open]))
+    held = forecast.candidates.held[forecast.layout.cap_levers]
+    needed, size, opened = forecast.layout.under_caps(np.array([spend, scale, is_open]))
     usual = np.maximum(needed, LEAST_EXPECTED * size)
     stays = (held >= LEAST_HEADROOM * usual) & (held <= MOST_HEADROOM * usual)
     headroom = (np.where(stays, held, HEADROOM * usual) - needed) * (opened > 0)

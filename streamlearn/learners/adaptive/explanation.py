@@ -7,10 +7,10 @@ import numpy as np
 
 from streamlearn.core.levers import Vector
 from streamlearn.core.money import show
+from streamlearn.learners.adaptive.candidates import HOLD, MOVES
 from streamlearn.learners.adaptive.choice import Choice
-from streamlearn.learners.adaptive.menu import HOLD, MOVES
-from streamlearn.learners.adaptive.outlook import Outlook
-from streamlearn.learners.adaptive.planning import Course
+from streamlearn.learners.adaptive.forecast import Forecast
+from streamlearn.learners.adaptive.planning import Pricing
 from streamlearn.learners.adaptive.warnings import warnings
 from streamlearn.learners.base import Proposal
 
@@ -19,23 +19,23 @@ STANDS_OUT = 1.05  # a marginal cost within this factor of the plan's is no reas
 UNITS = {"conversions": "conversion", "clicks": "click"}
 
 
-def explain(outlook: Outlook, course: Course, choice: Choice) -> Proposal:
-    terms, layout, expected = outlook.terms, outlook.layout, choice.expected
+def explain(forecast: Forecast, pricing: Pricing, choice: Choice) -> Proposal:
+    terms, layout, expected = forecast.terms, forecast.layout, choice.expected
     columns: dict[str, list[Any]] = {m: _rounded(each.tolist()) for m, each in expected.items()}
-    variances = {m: model.forecast_variance(expected[m]) for m, model in outlook.returns.items()}
+    variances = {m: model.forecast_variance(expected[m]) for m, model in forecast.returns.items()}
     worth = np.full(len(terms.levers), np.nan)
-    if outlook.spending:
-        variances["spend"] = outlook.spending.forecast_variance(expected["spend"])
-        costs = _rounded(_marginal_costs(outlook, choice.settings).tolist())
+    if forecast.spending:
+        variances["spend"] = forecast.spending.forecast_variance(expected["spend"])
+        costs = _rounded(_marginal_costs(forecast, choice.settings).tolist())
         columns["marginal_cost"] = [cost if cost < inf else None for cost in costs]
-        rates = outlook.held[terms.objective] / (outlook.held["spend"] + 1e-300)
+        rates = forecast.held[terms.objective] / (forecast.held["spend"] + 1e-300)
         worth[layout.own_budgets] = rates[layout.budget_channels]
     names = [constraint.name for constraint in terms.constraints]
-    binding = None if course.binding is None else names[course.binding]
-    pending = [model.pending for model in outlook.returns.values()]
+    binding = None if pricing.binding is None else names[pricing.binding]
+    pending = [model.pending for model in forecast.returns.values()]
     why = {
         "forecast": {
-            metric: _interval(amounts.tolist(), outlook.elsewhere[metric], variances[metric])
+            metric: _interval(amounts.tolist(), forecast.elsewhere[metric], variances[metric])
             for metric, amounts in expected.items()
         },
         "channels": {
@@ -43,28 +43,28 @@ def explain(outlook: Outlook, course: Course, choice: Choice) -> Proposal:
             for channel, *row in zip(layout.channels, *columns.values(), strict=True)
         },
         "binding": binding,
-        "dual_prices": dict(zip(names, _rounded(course.prices), strict=True)),
-        "pending": dict(zip(outlook.returns, _rounded(pending), strict=True)),
-        "warnings": list(warnings(outlook, course)),
+        "dual_prices": dict(zip(names, _rounded(pricing.prices), strict=True)),
+        "pending": dict(zip(forecast.returns, _rounded(pending), strict=True)),
+        "warnings": list(warnings(forecast, pricing)),
     }
-    reasons = _reasons(outlook, choice, binding)
-    return Proposal(choice.levers.tolist(), why, reasons, worth.tolist(), course.remaining)
+    reasons = _reasons(forecast, choice, binding)
+    return Proposal(choice.levers.tolist(), why, reasons, worth.tolist(), pricing.remaining)
 
 
-def _reasons(outlook: Outlook, choice: Choice, binding: str | None) -> list[str | None]:
-    terms, layout = outlook.terms, outlook.layout
+def _reasons(forecast: Forecast, choice: Choice, binding: str | None) -> list[str | None]:
+    terms, layout = forecast.terms, forecast.layout
     reasons: list[str | None] = [None] * len(terms.levers)
-    moves = (choice.levers - outlook.menu.held).tolist()
+    moves = (choice.levers - forecast.candidates.held).tolist()
     if not any(moves):
         return reasons
     costs, usual = {}, inf
-    if outlook.spending and len(layout.channels) > 1:
-        at_hold = _marginal_costs(outlook, np.full(len(choice.settings), HOLD))
+    if forecast.spending and len(layout.channels) > 1:
+        at_hold = _marginal_costs(forecast, np.full(len(choice.settings), HOLD))
         costs = dict(zip(layout.channels, at_hold.tolist(), strict=True))
-        spend = outlook.amounts["spend"][:, 0, 0, HOLD] * (at_hold < inf)
+        spend = forecast.amounts["spend"][:, 0, 0, HOLD] * (at_hold < inf)
         usual = float(spend.sum() / ((spend / at_hold).sum() or 1.0))
     unit = UNITS.get(terms.objective, f"unit of {terms.objective}")
-    now, controls = outlook.scenarios.periods[0], set(layout.controls.tolist())
+    now, controls = forecast.scenarios.periods[0], set(layout.controls.tolist())
     adjustment = next((each for each in terms.adjustments if each.first <= now <= each.last), None)
     for at, (lever, move) in enumerate(zip(terms.levers, moves, strict=True)):
         if not move:
@@ -85,13 +85,13 @@ def _reasons(outlook: Outlook, choice: Choice, binding: str | None) -> list[str 
     return reasons
 
 
-def _marginal_costs(outlook: Outlook, settings: np.ndarray) -> Vector:
+def _marginal_costs(forecast: Forecast, settings: np.ndarray) -> Vector:
     """Spend for one more unit of the objective, between the neighbours of each first control."""
-    rows, chosen = np.arange(len(outlook.layout.slots)), settings[outlook.layout.slots[:, 0]]
+    rows, chosen = np.arange(len(forecast.layout.slots)), settings[forecast.layout.slots[:, 0]]
     above, below = np.minimum(chosen + 1, len(MOVES) - 1), np.maximum(chosen - 1, 0)
     more, gained = (
-        outlook.amounts[metric][rows, 0, 0, above] - outlook.amounts[metric][rows, 0, 0, below]
-        for metric in ("spend", outlook.terms.objective)
+        forecast.amounts[metric][rows, 0, 0, above] - forecast.amounts[metric][rows, 0, 0, below]
+        for metric in ("spend", forecast.terms.objective)
     )
     return np.divide(more, gained, out=np.full(len(rows), inf), where=more * gained > 0)
 

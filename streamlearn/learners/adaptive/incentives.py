@@ -3,8 +3,8 @@
 import numpy as np
 
 from streamlearn.core.levers import Vector
-from streamlearn.learners.adaptive.menu import HOLD, MOVES
-from streamlearn.learners.adaptive.outlook import Outlook
+from streamlearn.learners.adaptive.candidates import HOLD, MOVES
+from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.returns import Returns
 from streamlearn.learners.draws import normal_draws
 
@@ -30,24 +30,29 @@ MAX_DOUBT = 0.3  # variance of a log rate, beyond which more doubt buys no more 
 PAYBACK_PERIODS = 12  # with fewer left than this, what is learned has less time to pay
 
 
-def incentives(outlook: Outlook, is_behind: bool) -> Vector:
+def incentives(forecast: Forecast, is_behind: bool) -> Vector:
     """(control, scenario, setting), in units of the objective. `is_behind`: on a hard target."""
-    model = outlook.returns.get(outlook.terms.objective)
-    felt = np.full((len(outlook.scenarios.periods), 1), -LATER_FRICTION)
+    model = forecast.returns.get(forecast.terms.objective)
+    felt = np.full((len(forecast.scenarios.periods), 1), -LATER_FRICTION)
     felt[0] = -1.0
-    extra = _friction(outlook, model.unit if model else np.inf)[:, None] * felt
-    if model and (bonuses := [*_curiosity(outlook, model), *_listening(outlook, model, is_behind)]):
-        patience, bonus = min(1.0, (outlook.periods_left - 1) / PAYBACK_PERIODS), np.sum(bonuses, 0)
-        extra += patience * outlook.layout.by_control(bonus - bonus[:, :, HOLD, None])[:, None]
+    extra = _friction(forecast, model.unit if model else np.inf)[:, None] * felt
+    if model and (
+        bonuses := [*_curiosity(forecast, model), *_listening(forecast, model, is_behind)]
+    ):
+        patience, bonus = (
+            min(1.0, (forecast.periods_left - 1) / PAYBACK_PERIODS),
+            np.sum(bonuses, 0),
+        )
+        extra += patience * forecast.layout.by_control(bonus - bonus[:, :, HOLD, None])[:, None]
     return extra
 
 
-def _friction(outlook: Outlook, unit: float) -> Vector:
-    layout, points = outlook.layout, outlook.menu.points
-    results = np.abs(outlook.held[outlook.terms.objective])
+def _friction(forecast: Forecast, unit: float) -> Vector:
+    layout, points = forecast.layout, forecast.candidates.points
+    results = np.abs(forecast.held[forecast.terms.objective])
     stakes = layout.by_control(results[:, None] * layout.is_filled)
     usual = float(results.sum()) / max(int(np.count_nonzero(results)), 1) + 1e-9
-    age = SETTLING_PERIODS if outlook.evidence.is_warm else len(outlook.evidence.periods)
+    age = SETTLING_PERIODS if forecast.evidence.is_warm else len(forecast.evidence.periods)
     settled = min(1.0, age / SETTLING_PERIODS) ** 2
     costs = np.array(
         [
@@ -63,36 +68,36 @@ def _friction(outlook: Outlook, unit: float) -> Vector:
     return attention[:, None] * any_move + setback[:, None] * large
 
 
-def _curiosity(outlook: Outlook, model: Returns) -> list[Vector]:
+def _curiosity(forecast: Forecast, model: Returns) -> list[Vector]:
     """Thompson sampling, damped. Budgets and bids move enough without it, if results are split."""
-    if outlook.spending and not (model.is_pooled or outlook.layout.has_other_levers):
+    if forecast.spending and not (model.is_pooled or forecast.layout.has_other_levers):
         return []
-    terms = outlook.terms
-    features, amounts = outlook.features[terms.objective], outlook.amounts[terms.objective][:, 0]
+    terms = forecast.terms
+    features, amounts = forecast.features[terms.objective], forecast.amounts[terms.objective][:, 0]
     errors = model.fit.deviations()[:, : features.shape[2]]
-    draws = normal_draws(terms.seed, int(outlook.scenarios.periods[0]), errors.size)
+    draws = normal_draws(terms.seed, int(forecast.scenarios.periods[0]), errors.size)
     errors *= np.reshape(draws, errors.shape)
     errors[:, 0] *= model.is_pooled
     imagined = (features @ errors[:, :, None]).reshape(amounts.shape)
     return [(POOLED_CURIOSITY if model.is_pooled else CURIOSITY) * np.abs(amounts) * imagined]
 
 
-def _listening(outlook: Outlook, model: Returns, is_behind: bool) -> list[Vector]:
-    spending = outlook.spending
+def _listening(forecast: Forecast, model: Returns, is_behind: bool) -> list[Vector]:
+    spending = forecast.spending
     if not spending:
         return []
-    objective = outlook.terms.objective
-    results, spend = (float(outlook.held[metric].sum()) for metric in (objective, "spend"))
+    objective = forecast.terms.objective
+    results, spend = (float(forecast.held[metric].sum()) for metric in (objective, "spend"))
     # A jump in one channel hints at jumps in those that spend too little to show theirs.
-    shifts, recency = model.fit.shifts, outlook.evidence.recency
+    shifts, recency = model.fit.shifts, forecast.evidence.recency
     jumps = np.square(shifts[:, 1:] - shifts[:, :-1]).sum(axis=0) / len(shifts)
     doubt = np.minimum(model.doubt + jumps @ recency[1:] / recency[-1], MAX_DOUBT)
     # For budgets alone: a bid that buys nothing would be raised without end.
-    worth = LISTENING * abs(results) / (spend + 1e-300) * doubt * ~outlook.layout.is_bidding
+    worth = LISTENING * abs(results) / (spend + 1e-300) * doubt * ~forecast.layout.is_bidding
     if is_behind:
         starved = max(0.0, 1 - spend / (STARVING * float(spending.scale.sum())))
-        worth += REVIVAL * starved * outlook.evidence.hoped_rate(objective)
+        worth += REVIVAL * starved * forecast.evidence.hoped_rate(objective)
     if not worth.any():
         return []
-    share = outlook.amounts["spend"][:, 0] / spending.scale[:, :, None] + QUIET
+    share = forecast.amounts["spend"][:, 0] / spending.scale[:, :, None] + QUIET
     return [(worth[:, None] * spending.scale)[:, :, None] * np.log(share / (share + AUDIBLE))]

@@ -7,15 +7,15 @@ import numpy as np
 
 from streamlearn.core.levers import presumed_levers
 from streamlearn.core.terms import Terms
+from streamlearn.learners.adaptive.candidates import Candidates
 from streamlearn.learners.adaptive.choice import choose, hold
 from streamlearn.learners.adaptive.evidence import Evidence, within
 from streamlearn.learners.adaptive.explanation import explain
+from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.history import MAX_PERIODS, History
 from streamlearn.learners.adaptive.lag import Lag
 from streamlearn.learners.adaptive.layout import layout_of
-from streamlearn.learners.adaptive.menu import Menu
-from streamlearn.learners.adaptive.outlook import Outlook
-from streamlearn.learners.adaptive.planning import plot_course
+from streamlearn.learners.adaptive.planning import price_constraints
 from streamlearn.learners.adaptive.regression import Variances
 from streamlearn.learners.adaptive.returns import Returns
 from streamlearn.learners.adaptive.spending import Spending
@@ -95,12 +95,16 @@ class Adaptive(Learner):
         evidence = Evidence(self.terms, self._layout, self._history, self._memory.is_warm)
         spending = self._spending(evidence)
         returns = self._returns(evidence, spending)
-        outlook = Outlook(evidence, spending, returns, Menu(evidence, situation), situation.period)
-        barred = untrusted(outlook, situation)
-        course = plot_course(outlook, situation, barred)
+        forecast = Forecast(
+            evidence, spending, returns, Candidates(evidence, situation), situation.period
+        )
+        barred = untrusted(forecast, situation)
+        pricing = price_constraints(forecast, situation, barred)
         if any(model.outages[-1] for model in returns.values()):
-            return explain(outlook, course, hold(outlook))
-        return explain(outlook, course, choose(outlook, course.values, barred, situation.capacity))
+            return explain(forecast, pricing, hold(forecast))
+        return explain(
+            forecast, pricing, choose(forecast, pricing.values, barred, situation.capacity)
+        )
 
     def save(self) -> bytes:
         self._memory.history, self._memory.lag = self._history.to_bytes(), self._lag.to_bytes()

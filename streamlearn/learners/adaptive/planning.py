@@ -8,9 +8,9 @@ import numpy as np
 from streamlearn.core.levers import Vector
 from streamlearn.core.standing import Standing
 from streamlearn.core.terms import ConstraintTerms
+from streamlearn.learners.adaptive.candidates import HOLD
+from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.incentives import incentives
-from streamlearn.learners.adaptive.menu import HOLD
-from streamlearn.learners.adaptive.outlook import Outlook
 from streamlearn.learners.adaptive.prices import Need, find_prices
 from streamlearn.learners.base import Situation
 
@@ -26,7 +26,7 @@ AIM_WEIGHT = 1.5  # throughout, for one that is not hard
 TAPER = 0.75  # of what the last period cannot spend, the part worth spending earlier
 
 
-class Course(NamedTuple):
+class Pricing(NamedTuple):
     prices: list[float]  # units of the objective for a unit of each constraint's balance
     binding: int | None  # the constraint that has the last word
     final_balances: list[float]  # expected, with each target at the weight that it will reach
@@ -34,41 +34,41 @@ class Course(NamedTuple):
     remaining: dict[str, float]  # by metric, what the totals are expected to gain by the end
 
 
-def plot_course(outlook: Outlook, situation: Situation, barred: np.ndarray) -> Course:
+def price_constraints(forecast: Forecast, situation: Situation, barred: np.ndarray) -> Pricing:
     """`barred` are the settings not to be taken in this period."""
     limits = [each for each in situation.standings if each.constraint.enforced_by]
     is_behind = any(each.constraint.is_return and each.balance < 0 for each in limits)
-    periods, extra = _periods_to_fund(outlook), incentives(outlook, is_behind)
-    values = _objective(outlook) + extra
+    periods, extra = _periods_to_fund(forecast), incentives(forecast, is_behind)
+    values = _objective(forecast) + extra
     (controls, scenarios, settings), now = values.shape, values[:, 0].copy()
     values[:, 0][barred] = -inf
-    for members, _ in outlook.layout.groups:  # their moves cancel out, so they do not pace
+    for members, _ in forecast.layout.groups:  # their moves cancel out, so they do not pace
         values[members, :, :HOLD] = values[members, :, HOLD + 1 :] = -inf
     weights = periods[None].repeat(controls, axis=0).ravel()
 
     # Unreported periods are yet to be paid for, and late results count before they arrive.
     unreported = situation.unreported - situation.idle
-    usual = {metric: float(each.sum()) for metric, each in outlook.held.items()}
+    usual = {metric: float(each.sum()) for metric, each in forecast.held.items()}
     coming = {
-        metric: float(outlook.totals(metric) @ periods)
-        + unreported * (usual[metric] + outlook.elsewhere[metric])
-        + (outlook.returns[metric].pending if metric in outlook.returns else 0.0)
+        metric: float(forecast.totals(metric) @ periods)
+        + unreported * (usual[metric] + forecast.elsewhere[metric])
+        + (forecast.returns[metric].pending if metric in forecast.returns else 0.0)
         for metric in usual
     }
     needs, balances = [], []
     for standing in situation.standings:
         constraint = standing.constraint
-        balances.append(_balance(standing, outlook, coming, float(periods.sum()) + unreported))
-        amount = _margin(constraint, situation, outlook) - balances[-1]
-        gains = rewarded = _gains(constraint, outlook).reshape(-1, settings)
-        ceiling, results = inf, abs(usual[outlook.terms.objective])
+        balances.append(_balance(standing, forecast, coming, float(periods.sum()) + unreported))
+        amount = _margin(constraint, situation, forecast) - balances[-1]
+        gains = rewarded = _gains(constraint, forecast).reshape(-1, settings)
+        ceiling, results = inf, abs(usual[forecast.terms.objective])
         if (
             constraint.is_return
             and (earned := constraint.weigh(usual | {"spend": 0}, {})) * results > 0
         ):
             # Incentives are results too, so they keep their weight when results are priced.
             rewarded = gains + earned / results * extra.reshape(-1, settings)
-            ceiling = _most_weight(constraint, outlook, outlook.periods_left) * results / earned
+            ceiling = _most_weight(constraint, forecast, forecast.periods_left) * results / earned
         needs.append(Need(gains, amount, weights, rewarded, ceiling))
 
     prices, binding, priced = find_prices(values.reshape(-1, settings), needs)
@@ -76,89 +76,93 @@ def plot_course(outlook: Outlook, situation: Situation, barred: np.ndarray) -> C
         if price:
             now += price * need.rewarded[::scenarios]
     best = np.arange(0, priced.size, settings) + priced.argmax(axis=1)
-    remaining = {m: coming[m] + float(outlook.changes[m].take(best) @ weights) for m in coming}
+    remaining = {m: coming[m] + float(forecast.changes[m].take(best) @ weights) for m in coming}
     final = [
-        balance + _gained_at_last(standing.constraint, outlook, need, price, priced)
+        balance + _gained_at_last(standing.constraint, forecast, need, price, priced)
         for standing, balance, need, price in zip(
             situation.standings, balances, needs, prices, strict=True
         )
     ]
-    return Course(prices, binding, final, now, remaining)
+    return Pricing(prices, binding, final, now, remaining)
 
 
-def _periods_to_fund(outlook: Outlook) -> Vector:
+def _periods_to_fund(forecast: Forecast) -> Vector:
     """The guard cannot let the last period spend all that is left, since the platform might
     overdeliver, so the money must go out earlier.
     """
-    terms, periods = outlook.terms, outlook.scenarios.weights.copy()
+    terms, periods = forecast.terms, forecast.scenarios.weights.copy()
     if any(each.kind == "budget" and each.limits_budgets for each in terms.constraints):
-        periods[1:] *= 1 - TAPER * (1 - 1 / terms.overdelivery) / max(outlook.periods_left - 1, 1)
+        periods[1:] *= 1 - TAPER * (1 - 1 / terms.overdelivery) / max(forecast.periods_left - 1, 1)
     return periods
 
 
-def _objective(outlook: Outlook) -> Vector:
-    if outlook.terms.objective != "spend" or not outlook.spending:
-        return outlook.changes[outlook.terms.objective]
-    scale = outlook.spending.scale[:, :, None, None]  # of all ways to spend, prefer an even one
-    return outlook.changes_of(scale * np.log1p(outlook.amounts["spend"] / scale))
+def _objective(forecast: Forecast) -> Vector:
+    if forecast.terms.objective != "spend" or not forecast.spending:
+        return forecast.changes[forecast.terms.objective]
+    scale = forecast.spending.scale[:, :, None, None]  # of all ways to spend, prefer an even one
+    return forecast.changes_of(scale * np.log1p(forecast.amounts["spend"] / scale))
 
 
-def _gains(constraint: ConstraintTerms, outlook: Outlook) -> Vector:
-    gains = np.zeros(outlook.changes[outlook.terms.objective].shape)
+def _gains(constraint: ConstraintTerms, forecast: Forecast) -> Vector:
+    gains = np.zeros(forecast.changes[forecast.terms.objective].shape)
     for metric, weight in constraint.metric_weights.items():
-        gains += weight * outlook.changes[metric]
+        gains += weight * forecast.changes[metric]
     if constraint.lever_weights:
-        values, names = outlook.menu.values, outlook.terms.names
-        weights = [[constraint.lever_weights.get(names[at], 0.0)] for at in outlook.layout.controls]
+        values, names = forecast.candidates.values, forecast.terms.names
+        weights = [
+            [constraint.lever_weights.get(names[at], 0.0)] for at in forecast.layout.controls
+        ]
         gains += (np.array(weights) * (values - values[:, HOLD, None]))[:, None]
     return gains
 
 
 def _balance(
-    standing: Standing, outlook: Outlook, coming: dict[str, float], periods: float
+    standing: Standing, forecast: Forecast, coming: dict[str, float], periods: float
 ) -> float:
     """At the end, were the levers left as they are."""
     constraint, each_period = standing.constraint, standing.constraint.constant
     if constraint.lever_weights:
         each_period += constraint.weigh(
-            {}, outlook.terms.by_name(tuple(outlook.menu.held.tolist()))
+            {}, forecast.terms.by_name(tuple(forecast.candidates.held.tolist()))
         )
     balance = standing.balance + constraint.weigh(coming, {}) + each_period * periods
     if not constraint.enforced_by:  # an aim is for what the ads really do, so luck is not chased
-        balance -= constraint.weigh({m: each.luck for m, each in outlook.returns.items()}, {})
+        balance -= constraint.weigh({m: each.luck for m, each in forecast.returns.items()}, {})
     return balance
 
 
-def _margin(constraint: ConstraintTerms, situation: Situation, outlook: Outlook) -> float:
+def _margin(constraint: ConstraintTerms, situation: Situation, forecast: Forecast) -> float:
     if constraint.kind == "budget" or not constraint.enforced_by:
         return 0.0
-    periods, variance = min(outlook.periods_left + 2, MARGIN_PERIODS), 0.0
+    periods, variance = min(forecast.periods_left + 2, MARGIN_PERIODS), 0.0
     for metric, weight in constraint.metric_weights.items():
-        if model := outlook.returns.get(metric):
-            each = model.variance_of(outlook.held[metric])
+        if model := forecast.returns.get(metric):
+            each = model.variance_of(forecast.held[metric])
             variance += weight**2 * (periods * each + model.unit * max(model.pending, 0.0))
     margin = MARGIN * sqrt(max(variance, 0.0))
     if not constraint.is_money:  # the last period is stopped unless this much is in hand before it
         in_hand = max(0.0, constraint.safe_gain - constraint.worst)
-        return margin + in_hand + constraint.safe_gain * (outlook.periods_left > 1)
-    to_come = float(outlook.held["spend"].sum()) * outlook.periods_left
+        return margin + in_hand + constraint.safe_gain * (forecast.periods_left > 1)
+    to_come = float(forecast.held["spend"].sum()) * forecast.periods_left
     return min(margin, MAX_MARGIN * (situation.totals.get("spend", 0) + to_come))
 
 
-def _most_weight(constraint: ConstraintTerms, outlook: Outlook, periods_left: int) -> float:
+def _most_weight(constraint: ConstraintTerms, forecast: Forecast, periods_left: int) -> float:
     if not constraint.enforced_by:
         return AIM_WEIGHT
-    done = outlook.terms.horizon - periods_left
+    done = forecast.terms.horizon - periods_left
     return (
-        FIRST_WEIGHT + WEIGHT_GROWTH * done + CLOSING_WEIGHT * (done / outlook.terms.horizon) ** 2
+        FIRST_WEIGHT + WEIGHT_GROWTH * done + CLOSING_WEIGHT * (done / forecast.terms.horizon) ** 2
     )
 
 
 def _gained_at_last(
-    constraint: ConstraintTerms, outlook: Outlook, need: Need, price: float, priced: Vector
+    constraint: ConstraintTerms, forecast: Forecast, need: Need, price: float, priced: Vector
 ) -> float:
     """A target whose price is held down for now is within reach if its last price would meet it."""
     if price and need.ceiling < inf and not need.is_met(priced):
-        now, last = (_most_weight(constraint, outlook, left) for left in (outlook.periods_left, 0))
+        now, last = (
+            _most_weight(constraint, forecast, left) for left in (forecast.periods_left, 0)
+        )
         priced = priced + (need.ceiling * last / now - price) * need.rewarded
     return need.gained(priced)

@@ -5,8 +5,8 @@ from math import log
 import numpy as np
 
 from streamlearn.core.levers import Vector
-from streamlearn.learners.adaptive.menu import HOLD
-from streamlearn.learners.adaptive.outlook import Outlook
+from streamlearn.learners.adaptive.candidates import HOLD
+from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.base import Situation
 
 # In logarithms.
@@ -17,44 +17,44 @@ MOST_LOOSENING, MOST_TIGHTENING = 0.1, 0.75
 FRESH_PERIODS = 7  # a shift of the market widens a budget's reach for this long
 
 
-def untrusted(outlook: Outlook, situation: Situation) -> np.ndarray:
+def untrusted(forecast: Forecast, situation: Situation) -> np.ndarray:
     """(control, setting)."""
-    layout, points = outlook.layout, outlook.menu.points
+    layout, points = forecast.layout, forecast.candidates.points
     held = points[:, HOLD, None]
     moves = points - held
     barred = ((moves > MOST_LOOSENING) | (moves < -MOST_TIGHTENING)) & layout.is_target[:, None]
     if not layout.is_bid.all():
-        values = outlook.evidence.levers[layout.controls]
+        values = forecast.evidence.levers[layout.controls]
         # Without the budgets of the past, only the spend is known, which scatters more widely.
-        was_set = ((values > 0) | ~layout.is_budget[:, None]) & (outlook.evidence.periods > 0)
+        was_set = ((values > 0) | ~layout.is_budget[:, None]) & (forecast.evidence.periods > 0)
         tried = np.hstack([np.where(was_set, layout.to_points(values), held), held])
-        reach = _reach(outlook, situation) + _seasonal(outlook)
+        reach = _reach(forecast, situation) + _seasonal(forecast)
         lowest, highest = tried.min(axis=1, keepdims=True), tried.max(axis=1, keepdims=True)
         is_untried = (points < lowest - reach) | (points > highest + reach)
         barred |= is_untried & ~layout.is_bid[:, None]
     return barred
 
 
-def _seasonal(outlook: Outlook) -> Vector | float:
+def _seasonal(forecast: Forecast) -> Vector | float:
     """How far this period of the season lies from the usual, for each control."""
-    layout, model = outlook.layout, outlook.returns.get(outlook.terms.objective)
+    layout, model = forecast.layout, forecast.returns.get(forecast.terms.objective)
     if not model:
         return 0.0
-    swings = np.abs(model.fit.seasons[:, outlook.phases[0], None]) * layout.is_filled
+    swings = np.abs(model.fit.seasons[:, forecast.phases[0], None]) * layout.is_filled
     return (layout.by_control(swings) / layout.by_control(layout.is_filled * 1.0))[:, None]
 
 
-def _reach(outlook: Outlook, situation: Situation) -> float:
+def _reach(forecast: Forecast, situation: Situation) -> float:
     """Further when the pace, the market or the plan's adjustments have changed."""
-    reach = max(TRUSTED, FIRST_TRUST / len(outlook.evidence.periods))
-    for each in outlook.terms.adjustments:
+    reach = max(TRUSTED, FIRST_TRUST / len(forecast.evidence.periods))
+    for each in forecast.terms.adjustments:
         if each.first <= situation.period <= each.last:
             reach += abs(log(each.lift))
     left = [each.balance for each in situation.standings if each.constraint.kind == "budget"]
-    if left and min(left) > 0 and (spend := float(outlook.held["spend"].sum())):
-        periods = outlook.periods_left + situation.unreported - situation.idle
+    if left and min(left) > 0 and (spend := float(forecast.held["spend"].sum())):
+        periods = forecast.periods_left + situation.unreported - situation.idle
         reach = max(reach, abs(log(min(left) / periods / spend)) + TRUSTED / 2)
-    for model in outlook.returns.values():
+    for model in forecast.returns.values():
         shifts = model.fit.shifts[:, -FRESH_PERIODS:]
         reach += float(np.abs(shifts[:, -1] - shifts[:, 0]).mean())
     return reach

@@ -7,8 +7,8 @@ import numpy as np
 from streamlearn.core.calendar import DAY_HOURS
 from streamlearn.core.money import show
 from streamlearn.core.terms import Terms
-from streamlearn.learners.adaptive.outlook import Outlook
-from streamlearn.learners.adaptive.planning import Course
+from streamlearn.learners.adaptive.forecast import Forecast
+from streamlearn.learners.adaptive.planning import Pricing
 from streamlearn.learners.adaptive.posterior import from_then_on
 from streamlearn.learners.adaptive.returns import Returns
 
@@ -18,30 +18,30 @@ RECENT_PERIODS = 14  # an outage that ended longer ago than this is no news
 NAMES_SHOWN = 10
 
 
-def warnings(outlook: Outlook, course: Course) -> Iterator[str]:
-    terms, spending = outlook.terms, outlook.spending
-    spend = float(outlook.held["spend"].sum()) if spending else 0.0
-    notable = NOTABLE_SHORTFALL * spend * outlook.periods_left
-    for constraint, balance in zip(terms.constraints, course.final_balances, strict=True):
+def warnings(forecast: Forecast, pricing: Pricing) -> Iterator[str]:
+    terms, spending = forecast.terms, forecast.spending
+    spend = float(forecast.held["spend"].sum()) if spending else 0.0
+    notable = NOTABLE_SHORTFALL * spend * forecast.periods_left
+    for constraint, balance in zip(terms.constraints, pricing.final_balances, strict=True):
         if constraint.kind != "budget" and balance < (-notable if constraint.is_money else 0):
             ending = show(float(f"{balance:.4g}"))
             yield f"{constraint.name} looks out of reach: its balance may end at {ending}"
     if not spending:
         return
-    for metric, model in outlook.returns.items():
+    for metric, model in forecast.returns.items():
         if model.outages[-RECENT_PERIODS:].any():
-            yield from _tracking(terms, metric, outlook.evidence.periods, model.outages)
+            yield from _tracking(terms, metric, forecast.evidence.periods, model.outages)
     is_funded = spending.is_funded
     if (stopped := (spending.schedule.silent > 0) & is_funded).any():
         yield (
-            f"{_named(outlook.layout.channels, stopped)} stopped delivering: no spend for "
+            f"{_named(forecast.layout.channels, stopped)} stopped delivering: no spend for "
             f"{spending.schedule.silent[stopped].min()} periods or more, despite a budget. Check "
             "the ads' status, the bids and the billing."
         )
-    aim = outlook.returns.get(terms.objective)
+    aim = forecast.returns.get(terms.objective)
     if aim and not aim.is_pooled and (barren := _barren(aim) & is_funded).any():
         yield (
-            f"{_named(outlook.layout.channels, barren)} spent for long with no {terms.objective}. "
+            f"{_named(forecast.layout.channels, barren)} spent for long with no {terms.objective}. "
             "Check the landing page and the tag, or end the campaign."
         )
 

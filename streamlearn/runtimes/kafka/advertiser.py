@@ -9,13 +9,13 @@ from streamlearn.engine import AdvertiserState, dump_state, load_state, step
 from streamlearn.events import Output, receive
 from streamlearn.runtimes.kafka.journal import Arrival, Entry, Expiry, pack, unpack
 
-# Held events are stored with the state, which has to fit in one Kafka record.
+# HeldEvent events are stored with the state, which has to fit in one Kafka record.
 MAX_HELD_BYTES = 4 * 2**20
 # More than a plan can restate, and few enough to look through at every arrival.
 MAX_HELD_EVENTS = 2500
 
 
-class Held(msgspec.Struct, array_like=True, frozen=True):
+class HeldEvent(msgspec.Struct, array_like=True, frozen=True):
     """An event that may have overtaken its plan."""
 
     journal_offset: int
@@ -26,7 +26,7 @@ class Summary(msgspec.Struct):
     """The part of a row that can be read without the engine's state."""
 
     version: int
-    held: list[Held]
+    held: list[HeldEvent]
 
 
 class _Row(Summary):
@@ -60,7 +60,7 @@ class Advertiser:
     state: AdvertiserState = field(default_factory=AdvertiserState)
     #: The last offset taken from the outcomes topic, by its id and partition.
     seen: dict[bytes, dict[int, int]] = field(default_factory=dict)
-    held: list[Held] = field(default_factory=list)
+    held: list[HeldEvent] = field(default_factory=list)
     #: How many entries have changed the row. Whoever applies the journal counts alike.
     version: int = 0
 
@@ -104,7 +104,7 @@ class Advertiser:
         self.seen.setdefault(arrival.topic_id, {})[arrival.partition] = arrival.offset
         self.version += 1
         if _lacks_plan(outputs) and self._can_hold(arrival):
-            self.held.append(Held(journal_offset, arrival))
+            self.held.append(HeldEvent(journal_offset, arrival))
             return []
         results = [(arrival, outputs)]
         if self.held and _opens_plan(outputs):

@@ -14,8 +14,8 @@ from pydantic import BeforeValidator, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
 
 from streamlearn.errors import StreamlearnError
-from streamlearn.runtimes.kafka.connection import Connection, Login
-from streamlearn.runtimes.kafka.topics import DEFAULT_PARTITIONS, Topics
+from streamlearn.runtimes.kafka.client.connection import Connection, Login
+from streamlearn.runtimes.kafka.client.topics import DEFAULT_PARTITIONS, Topics
 
 ENV_PREFIX = "STREAMLEARN_"
 CONFIG_VARIABLE = f"{ENV_PREFIX}CONFIG"

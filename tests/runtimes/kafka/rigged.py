@@ -38,11 +38,12 @@ def freezing(save):
 if __name__ == "__main__":
     from streamlearn.cli import main
     from streamlearn.learners.pacing import Pacing
-    from streamlearn.runtimes.kafka import app, lookout, ticker
-    from streamlearn.runtimes.kafka.store import Store
+    from streamlearn.runtimes.kafka.monitoring import lag_monitor
+    from streamlearn.runtimes.kafka.worker import app, ticker
+    from streamlearn.runtimes.kafka.worker.store import Store
 
     app.SESSION_SECONDS = SESSION_SECONDS
-    lookout.MISSING_TOPIC_SECONDS = 1
+    lag_monitor.MISSING_TOPIC_SECONDS = 1
     ticker.RETRY_SECONDS = 0.1
     Pacing.tell = failing(Pacing.tell)
     Store.save = freezing(Store.save)

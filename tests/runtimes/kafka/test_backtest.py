@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from tests.runtimes.kafka.campaigns import history
-from tests.runtimes.kafka.test_replay import create, write
+from tests.runtimes.kafka.repair.test_replay import create, write
 
 pytestmark = pytest.mark.kafka
 

@@ -5,10 +5,10 @@ import sys
 import pytest
 
 from streamlearn import Engine
+from streamlearn.accounts.plans.file import read_plan_file
 from streamlearn.events import encode
-from streamlearn.planning.plan_file import read_plan_file
-from streamlearn.runtimes.kafka.client import KafkaClient
-from streamlearn.runtimes.kafka.desk import KafkaDesk
+from streamlearn.runtimes.kafka.client.backend import KafkaBackend
+from streamlearn.runtimes.kafka.client.sender import KafkaClient
 from tests import wide
 from tests.samples import outputs
 
@@ -53,7 +53,7 @@ def test_topics_that_allow_8_mib_carry_one(events, decisions, deployment):
             deployment.configure(topic, max_message_bytes=MESSAGE_BYTES)
     assert len(encode(events[0])) > MESSAGE_BYTES
     worker = deployment.start_worker("--no-ticks").wait_ready()
-    desk = KafkaDesk(deployment.address, deployment.prefix, patience=120)
-    assert desk.submit(events) == decisions
-    assert [held.decision for held in desk.plans("acme")] == decisions[-1:]
+    backend = KafkaBackend(deployment.address, deployment.prefix, patience=120)
+    assert backend.submit(events) == decisions
+    assert [held.decision for held in backend.plans("acme")] == decisions[-1:]
     assert worker.stop() == 0

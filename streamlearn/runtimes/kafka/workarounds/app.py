@@ -11,7 +11,7 @@ from faust.tables.recovery import Recovery
 from faust.transport.drivers import aiokafka as driver
 
 from streamlearn.errors import StreamlearnError
-from streamlearn.runtimes.kafka.session import CLOSE_SECONDS
+from streamlearn.runtimes.kafka.client.session import CLOSE_SECONDS
 from streamlearn.runtimes.kafka.workarounds.consumer import BatchConsumer
 
 

@@ -1,0 +1,1 @@
+"""Campaigns by day become plans and outcomes, whatever their source."""

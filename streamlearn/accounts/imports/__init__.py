@@ -1,0 +1,1 @@
+"""From exports to outcome events, through the import book."""

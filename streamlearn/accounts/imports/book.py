@@ -1,0 +1,134 @@
+"""The book: a SQLite file of each account's days as last imported, and the outcomes issued."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import date, datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import orjson
+
+from streamlearn.accounts.exports import Figures
+from streamlearn.errors import StateError, StreamlearnError
+
+APPLICATION_ID = int.from_bytes(b"SLBK")
+LOCK_WAIT_SECONDS = 10.0  # outlasts another import's turn
+
+# Step N takes a file from version N to N + 1. Add to the end; never edit a released one.
+MIGRATIONS = (
+    (
+        """CREATE TABLE reports (
+            plan TEXT, account TEXT, digest TEXT, exported TEXT NOT NULL,
+            PRIMARY KEY (plan, account, digest))""",
+        """CREATE TABLE days (
+            plan TEXT, account TEXT, day TEXT,
+            reach TEXT NOT NULL, exported TEXT NOT NULL, figures TEXT NOT NULL,
+            PRIMARY KEY (plan, account, day))""",
+        """CREATE TABLE outcomes (
+            plan TEXT, day TEXT, revision INTEGER NOT NULL, snapshot TEXT NOT NULL,
+            PRIMARY KEY (plan, day))""",
+    ),
+)
+
+
+class Age(NamedTuple):
+    """Orders reports. The last day comes first, since copying a file cannot change it."""
+
+    reach: date
+    exported: datetime
+
+
+class Page(NamedTuple):
+    """One day of one account."""
+
+    age: Age
+    figures: Figures
+
+
+class Issue(NamedTuple):
+    revision: int
+    snapshot: str  # JSON
+
+
+class Book:
+    """One plan's part of the file."""
+
+    def __init__(self, database: sqlite3.Connection, advertiser_id: str, plan_id: str) -> None:
+        self._database = database
+        self._plan = orjson.dumps([advertiser_id, plan_id]).decode()
+
+    def exported(self, account: str, digest: str) -> datetime | None:
+        """When this very report was exported, if it has been imported before."""
+        query = "SELECT exported FROM reports WHERE plan = ? AND account = ? AND digest = ?"
+        row = self._database.execute(query, (self._plan, account, digest)).fetchone()
+        return datetime.fromisoformat(row[0]) if row else None
+
+    def pages(self) -> dict[tuple[str, date], Page]:
+        query = "SELECT account, day, reach, exported, figures FROM days WHERE plan = ?"
+        return {
+            (account, date.fromisoformat(day)): Page(
+                Age(date.fromisoformat(reach), datetime.fromisoformat(time)), orjson.loads(figures)
+            )
+            for account, day, reach, time, figures in self._database.execute(query, (self._plan,))
+        }
+
+    def issues(self) -> dict[date, Issue]:
+        """By the first day of the period."""
+        query = "SELECT day, revision, snapshot FROM outcomes WHERE plan = ?"
+        rows = self._database.execute(query, (self._plan,))
+        return {date.fromisoformat(day): Issue(*issue) for day, *issue in rows}
+
+    def put_report(self, account: str, digest: str, exported: datetime) -> None:
+        row = self._plan, account, digest, exported.isoformat()
+        self._database.execute("REPLACE INTO reports VALUES (?, ?, ?, ?)", row)
+
+    def put_page(self, account: str, day: date, page: Page) -> None:
+        times = (moment.isoformat() for moment in (day, *page.age))
+        row = self._plan, account, *times, orjson.dumps(page.figures).decode()
+        self._database.execute("REPLACE INTO days VALUES (?, ?, ?, ?, ?, ?)", row)
+
+    def put_issue(self, day: date, issue: Issue) -> None:
+        row = self._plan, day.isoformat(), *issue
+        self._database.execute("REPLACE INTO outcomes VALUES (?, ?, ?, ?)", row)
+
+
+@contextmanager
+def open_book(path: Path, advertiser_id: str, plan_id: str) -> Iterator[Book]:
+    """One transaction, which an exception undoes."""
+    place = path.resolve()
+    try:
+        with closing(sqlite3.connect(place, LOCK_WAIT_SECONDS, isolation_level=None)) as database:
+            database.execute("BEGIN IMMEDIATE")
+            _migrate(database, path)
+            yield Book(database, advertiser_id, plan_id)
+            database.execute("COMMIT")
+    except sqlite3.OperationalError as error:
+        raise StreamlearnError(f"cannot use the book {path}: {error}") from error
+    except sqlite3.DatabaseError as error:
+        raise StateError(
+            f"{path} is damaged or is no book ({error}); give --book another name"
+        ) from error
+
+
+def _migrate(database: sqlite3.Connection, path: Path) -> None:
+    owner, version, tables = (
+        database.execute(query).fetchone()[0]
+        for query in (
+            "PRAGMA application_id",
+            "PRAGMA user_version",
+            "SELECT count(*) FROM sqlite_master",
+        )
+    )
+    if owner != APPLICATION_ID and (owner or version or tables):
+        raise StateError(f"{path} is not a streamlearn book; give --book another name")
+    if version > len(MIGRATIONS):
+        raise StateError(
+            f"{path} was written by a newer streamlearn (schema {version}; this one reads up to "
+            f"{len(MIGRATIONS)}); upgrade streamlearn"
+        )
+    for reached, statements in enumerate(MIGRATIONS[version:], start=version + 1):
+        for statement in statements:
+            database.execute(statement)
+        database.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+        database.execute(f"PRAGMA user_version = {reached}")

@@ -1,0 +1,42 @@
+"""A plan's periods as whole days, which is all that a report can fill."""
+
+from datetime import date
+from typing import NamedTuple
+
+from streamlearn.accounts.exports import DAY, days_from
+from streamlearn.core.calendar import DAY_HOURS
+from streamlearn.core.terms import Terms
+from streamlearn.errors import StreamlearnError
+
+
+class Periods(NamedTuple):
+    """Numbered from 1, and on backwards through 0 for the time before the plan."""
+
+    start: date
+    length: int  # in days
+    horizon: int
+    time_zone: str
+
+    @classmethod
+    def of(cls, terms: Terms) -> "Periods":
+        calendar = terms.calendar
+        if calendar is None:
+            raise StreamlearnError("start: required, to tell which period a report's day is in")
+        if calendar.hours < DAY_HOURS:
+            raise StreamlearnError(
+                "period_length: reports are read by the day, so they cannot fill shorter periods"
+            )
+        return cls(calendar.start, calendar.hours // DAY_HOURS, terms.horizon, calendar.time_zone)
+
+    @property
+    def end(self) -> date:
+        return self.first_day(self.horizon + 1) - DAY
+
+    def holding(self, day: date) -> int:
+        return (day - self.start).days // self.length + 1
+
+    def first_day(self, period: int) -> date:
+        return self.start + (period - 1) * self.length * DAY
+
+    def days(self, period: int) -> list[date]:
+        return days_from(self.first_day(period), self.first_day(period + 1) - DAY)

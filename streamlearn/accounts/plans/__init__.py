@@ -1,0 +1,1 @@
+"""Plan files: reading, checking, submitting and backtesting them."""

@@ -1,0 +1,99 @@
+"""A plan file moved back in time onto its history, for a backtest."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from datetime import date
+from math import fsum
+from typing import Any, NamedTuple
+
+from streamlearn.accounts.exports import DatedExport
+from streamlearn.accounts.periods import Periods
+from streamlearn.accounts.plans.file import PlanFile, terms_of
+from streamlearn.accounts.plans.history import gather
+from streamlearn.accounts.wording import some
+from streamlearn.core.money import show
+from streamlearn.errors import StreamlearnError
+from streamlearn.platforms.exports.export import DIGITS
+
+MOST_PERIODS = 91  # a quarter's days; each is played again under every model of the ensemble
+
+
+class PlanBacktest(NamedTuple):
+    plan: dict[str, Any]
+    past: list[dict[str, Any]]
+    notes: list[str]
+
+
+def plan_backtest(plan: PlanFile, exports: Sequence[DatedExport] = ()) -> PlanBacktest:
+    """On the reports if there are any, and else on the file's own history."""
+    past, first, notes = plan.history, plan.history_from, list[str]()
+    if exports:
+        periods, notes = _from_exports(plan, exports)
+        past, first = list(periods.values()), min(periods, default=None)
+    if not past:
+        raise StreamlearnError("there is no past period to test on; give a report with --history")
+    # Starting warm from the periods to be played would show the learner the answers.
+    event = {k: deepcopy(v) for k, v in plan.event.items() if k not in ("history", "end")}
+    event |= {"horizon": len(past), "shadow": False}
+    if first:
+        event["start"] = first.isoformat()
+    event |= _moved_spans(plan, first, len(past))
+    spent = round(fsum(period["metrics"].get("spend", 0) for period in past), DIGITS)
+    for given, terms in zip(event["constraints"], plan.terms.constraints, strict=True):
+        if terms.kind == "budget":
+            given["total"] = spent
+        elif terms.is_money and terms.enforced_by:
+            given["allowance"] = terms.allowance
+    notes.append(
+        f"The plan is played on {len(past)} past periods{f' from {first}' if first else ''}, "
+        f"without its warm start. Unless --budget is given, its budget is the "
+        f"{show(round(spent, 2))} that was really spent."
+    )
+    notes.append(
+        "Reports do not hold past budgets, so each is taken to be what was spent. Gains are "
+        "overrated where a campaign could not have spent more. If the plan was proposed from "
+        "these periods, its starts and ranges have the benefit of hindsight."
+    )
+    return PlanBacktest(event, past, notes)
+
+
+def _moved_spans(plan: PlanFile, first: date | None, count: int) -> dict[str, Any]:
+    """The adjustments and exclusions that fall in the periods played, numbered from the first."""
+    calendar = plan.terms.calendar
+    # What to add to a period of the plan's calendar, and to one that counts back through history.
+    by_calendar = 1 - calendar.period_of(first) if calendar and first else count
+    by_history = by_calendar
+    if calendar and plan.history_from:
+        by_history += calendar.period_of(plan.history_from) - 1 + len(plan.event["history"])
+
+    def moved(given: object, period: int) -> int:
+        return period + (by_calendar if isinstance(given, str) or period > 0 else by_history)
+
+    spans: dict[str, Any] = {}
+    terms = terms_of(plan.event | plan.spans | {"history": []})
+    for field, written in plan.spans.items():
+        spans[field] = []
+        for given, span in zip(written, getattr(terms, field), strict=True):
+            start = max(moved(given["first"], span.first), 1)
+            end = min(moved(given["last"], span.last), count)
+            if start <= end:
+                spans[field].append(given | {"first": start, "last": end})
+    return spans
+
+
+def _from_exports(
+    plan: PlanFile, exports: Sequence[DatedExport]
+) -> tuple[dict[date, dict[str, Any]], list[str]]:
+    campaigns, periods = plan.campaigns, Periods.of(plan.terms)
+    accounts: dict[str, list[DatedExport]] = {account: [] for account in campaigns.accounts}
+    for export in exports:
+        accounts[campaigns.account_of(export.content)].append(export)
+    if missing := [account for account, reports in accounts.items() if not reports]:
+        raise StreamlearnError(f"--history: give a report from {some(missing)} too")
+    past = gather(accounts, periods.time_zone)
+    played = past.periods(campaigns, MOST_PERIODS)
+    days = [day for first in played for day in periods.days(periods.holding(first))]
+    notes = list(past.notes)
+    for account, figures in past.accounts.items():
+        notes += campaigns.vet(account, (figures[day] for day in days))
+    return played, notes

@@ -1,0 +1,194 @@
+"""What a plan commits its advertiser to, in plain words, and what may surprise them."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from math import ceil, fsum, sqrt
+from typing import NamedTuple
+
+from streamlearn.accounts.plans.file import PlanFile
+from streamlearn.accounts.wording import counted
+from streamlearn.core.admission import admit_plan
+from streamlearn.core.calendar import DAY_HOURS, WEEK_HOURS
+from streamlearn.core.exposure import worst_spend
+from streamlearn.core.money import from_micros, show
+from streamlearn.core.terms import AdjustmentTerms, ConstraintTerms, ExclusionTerms, Terms
+from streamlearn.engine import Engine
+from streamlearn.errors import StreamlearnError
+
+# An allowance must hold the worst case of this period and of one not yet reported, and have some
+# left for conversions that come late. A week's report is hardly late, measured in weeks.
+PERIODS_AT_RISK, WEEKS_AT_RISK = 3, 1.5
+FEW_CONVERSIONS = 5  # a plan that is on target soon falls this far behind by luck alone
+LUCK_DEVIATIONS = 2  # of the plan's count of conversions, which an allowance should cover
+PERIOD_NAMES = {1: "hour", DAY_HOURS: "day", WEEK_HOURS: "week"}
+
+
+class PlanCheck(NamedTuple):
+    summary: list[str]
+    worst_case: list[str]
+    warnings: list[str]
+
+
+def check_plan(plan: PlanFile, now: datetime | None) -> PlanCheck:
+    """`now` is for a new plan: this then raises, with the engine's reason, if it would be refused.
+
+    An amendment may be sound where a new plan is not, so only the running plan can judge it.
+    """
+    terms = plan.terms
+    if now:
+        (output,) = Engine().handle(plan.event)
+        if output["type"] == "rejection":
+            raise StreamlearnError(output["message"])
+    else:
+        admit_plan(terms, running=terms)
+    warnings = [*_warnings(terms, now), *_thin_allowances(plan)]
+    return PlanCheck(list(_summary(plan)), list(_worst_case(terms)), warnings)
+
+
+def workable_allowance(terms: Terms) -> float:
+    """The least with which a plan that meets its target runs unthrottled at its start levers."""
+    is_weekly = terms.calendar and terms.calendar.hours == WEEK_HOURS
+    at_risk = min(WEEKS_AT_RISK if is_weekly else PERIODS_AT_RISK, terms.horizon)
+    return at_risk * _first_worst(terms)
+
+
+def _summary(plan: PlanFile) -> Iterator[str]:
+    terms, calendar = plan.terms, plan.terms.calendar
+    length = counted(terms.horizon, _period(terms))
+    if calendar:
+        end = (calendar.start_of(terms.horizon + 1) - timedelta(seconds=1)).date()
+        length += f", {calendar.start} to {end} ({calendar.time_zone})"
+    advertiser, name = plan.address
+    yield f"Plan {name!r} of {advertiser!r} runs for {length}."
+    past = len(plan.event.get("history", ()))
+    start = f"warm from {counted(past, 'past ' + _period(terms))}" if past else "with no history"
+    levers = counted(len(terms.levers), "lever")
+    yield f"It moves {levers} to maximise {terms.objective}, and starts {start}."
+    if terms.shadow:
+        yield "It is a shadow plan: its decisions are advice, and bind only if you apply them."
+    for each in terms.adjustments:
+        yield f"{_span(terms, each)} should convert at {show(each.lift)} times the usual rate."
+    for excluded in terms.exclusions:
+        yield f"{_span(terms, excluded)} counts against the budget, and for no CPA or ROAS."
+    for constraint in terms.constraints:
+        yield f"{constraint.name!r} {_guarantor(terms, constraint)}."
+
+
+def _span(terms: Terms, span: AdjustmentTerms | ExclusionTerms) -> str:
+    return f"{span.name!r}, in {_period(terms)}s {span.first} to {span.last},"
+
+
+def _guarantor(terms: Terms, constraint: ConstraintTerms) -> str:
+    if constraint.enforced_by == "platform":
+        return "is guaranteed by the platform, provided that you set the same total there"
+    if terms.guarantees(constraint):
+        return "is guaranteed by streamlearn's guard"
+    return "is not guaranteed" + (" in shadow mode" if constraint.enforced_by else ": it is an aim")
+
+
+def _worst_case(terms: Terms) -> Iterator[str]:
+    period = _period(terms)
+    for each in terms.constraints:
+        if each.kind == "budget":
+            yield f"You spend {_money(terms, each.total)} in all, and never more."
+        elif not each.enforced_by:
+            yield f"You miss {each.name!r} by any amount. The ads are never stopped for it."
+        elif each.is_money:
+            yield _shortfall(terms, each)
+        else:
+            yield f"The balance of {each.name!r} still ends above 0."
+    if terms.is_capped:
+        highest = from_micros(worst_spend(terms, tuple(lever.high for lever in terms.levers)))
+        totals = [each.total for each in terms.constraints if each.kind == "budget"]
+        first, later = (min([amount, *totals]) for amount in (_first_worst(terms), highest))
+        yield (
+            f"The platform may spend {show(terms.overdelivery)} times a budget: up to "
+            f"{_money(terms, first)} a {period} at the starting budgets, and "
+            f"{_money(terms, later)} at the highest."
+        )
+        if not totals:
+            whole = _money(terms, highest * terms.horizon)
+            yield f"There is no total budget, so spend may reach {whole}."
+    elif not any(each.kind == "budget" for each in terms.constraints):
+        yield "There is no total budget, and no budget lever limits all spend."
+    yield "This holds if you set the levers as told and the platform keeps to its limit."
+
+
+def _shortfall(terms: Terms, target: ConstraintTerms) -> str:
+    unless = ", outside the excluded periods" if terms.exclusions else ""
+    if target.kind == "cpa":
+        worth = f"at {_money(terms, target.metric_weights['conversions'])} a conversion"
+    else:
+        worth = f"at a ROAS of {show(1 / target.metric_weights['revenue'])}"
+    return (
+        f"You spend {_money(terms, target.allowance)} more than your results justify {worth}"
+        f"{unless}. If the ads bring nothing at all, they are stopped by then."
+    )
+
+
+def _warnings(terms: Terms, now: datetime | None) -> Iterator[str]:
+    period, first = _period(terms), _first_worst(terms)
+    totals = [each.total for each in terms.constraints if each.kind == "budget"]
+    workable = min([workable_allowance(terms), *totals])
+    for at, each in enumerate(terms.constraints):
+        if each.is_return and each.limits_budgets and each.allowance < workable:
+            when = f"from the first {period}" if each.allowance < first else "by any late result"
+            yield (
+                f"constraints.{at}.allowance: with {_money(terms, each.allowance)}, budgets will "
+                f"be throttled {when}, since one {period} may cost {_money(terms, first)} and "
+                f"earn nothing. Raise it to {show(ceil(workable))}."
+            )
+        if each.kind == "budget" and terms.is_capped:
+            budgets = [terms.levers[position] for position in terms.budget_positions]
+            most = terms.horizon * sum(lever.high for lever in budgets)
+            least = terms.horizon * sum(lever.low for lever in budgets)
+            if most < each.total:
+                yield f"constraints.{at}.total: the levers' max add up to only {show(most)}."
+            elif least > each.total and each.limits_budgets:
+                yield (
+                    f"constraints.{at}.total: the levers' min add up to {show(least)}, so "
+                    "channels will be paused before the end."
+                )
+            elif each.total < first and each.limits_budgets:
+                yield f"constraints.{at}.total: it throttles budgets from the first {period}."
+    if now and terms.calendar and (begun := terms.calendar.period_of(now)) > 1:
+        state = "over" if begun > terms.horizon else f"in its {period} {begun}"
+        yield f"start: by the clock the plan is {state}. All spend since its start counts."
+
+
+def _thin_allowances(plan: PlanFile) -> Iterator[str]:
+    terms = plan.terms
+    total = min((each.total for each in terms.constraints if each.kind == "budget"), default=0)
+    for at, each in enumerate(terms.constraints):
+        price = _conversion_price(plan, each) if each.is_return and each.limits_budgets else 0
+        if price and each.allowance <= FEW_CONVERSIONS * price:
+            enough = max(2 * FEW_CONVERSIONS, LUCK_DEVIATIONS * sqrt(total / price)) * price
+            yield (
+                f"constraints.{at}.allowance: {_money(terms, each.allowance)} is worth only "
+                f"{each.allowance / price:.1f} conversions, so bad luck alone can stop the ads. "
+                f"Raise it to {show(ceil(enough))}, or set hard = false."
+            )
+
+
+def _conversion_price(plan: PlanFile, target: ConstraintTerms) -> float:
+    """The spend that one conversion justifies. For a ROAS the history must tell, or it is 0."""
+    if target.kind == "cpa":
+        return target.metric_weights["conversions"]
+    revenue, conversions = (
+        fsum(past["metrics"].get(name, 0) for past in plan.history)
+        for name in ("revenue", "conversions")
+    )
+    return target.metric_weights["revenue"] * revenue / conversions if conversions else 0
+
+
+def _first_worst(terms: Terms) -> float:
+    return from_micros(worst_spend(terms, terms.start_levers))
+
+
+def _period(terms: Terms) -> str:
+    return PERIOD_NAMES.get(terms.calendar.hours if terms.calendar else 0, "period")
+
+
+def _money(terms: Terms, amount: float) -> str:
+    figure = f"{amount:,.2f}".removesuffix(".00")
+    return f"{figure} {terms.currency}" if terms.currency else figure

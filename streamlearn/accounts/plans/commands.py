@@ -1,0 +1,76 @@
+"""Put a plan to work at a backend: submit, amend, pause and resume it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import orjson
+from msgspec.structs import replace
+
+from streamlearn.accounts.plans.file import PlanFile
+from streamlearn.accounts.wording import some
+from streamlearn.errors import StreamlearnError
+from streamlearn.runtimes.backend import Backend, StoredPlan
+
+
+def find(backend: Backend, advertiser_id: str | None, plan_id: str | None) -> StoredPlan:
+    """With every event so far applied. A name may be left out where it leaves no doubt."""
+    backend.await_backlog()
+    plans = [held for held in backend.plans(advertiser_id) if plan_id in (None, held.plan_id)]
+    plans = [held for held in plans if held.state.verdict.status != "completed"] or plans
+    if not plans:
+        which = f" {plan_id!r}" * bool(plan_id) + f" of {advertiser_id!r}" * bool(advertiser_id)
+        raise StreamlearnError(f"{backend} holds no plan{which}; see `streamlearn plan submit`")
+    if len(plans) > 1:
+        names = some([f"{held.advertiser_id} / {held.plan_id}" for held in plans])
+        raise StreamlearnError(f"{backend} holds {names}; choose with --advertiser and --plan-id")
+    return plans[0]
+
+
+def submit(backend: Backend, plan: PlanFile) -> bool:
+    """Whether it is new. A changed plan is refused, so that no file replaces one by accident."""
+    backend.await_backlog()
+    advertiser_id, plan_id = plan.address
+    for held in backend.plans(advertiser_id):
+        if held.plan_id == plan_id:
+            if replace(plan.terms, paused=held.state.terms.paused) == held.state.terms:
+                return False
+            raise StreamlearnError(
+                f"{backend} already holds another version of {plan_id!r}; change it with "
+                "`streamlearn plan amend`, or give this one a new plan_id"
+            )
+    send(backend, [plan.event])
+    return True
+
+
+def amend(backend: Backend, plan: PlanFile) -> bool:
+    """Whether anything changed. A paused plan stays paused, unless the file says otherwise."""
+    running = find(backend, *plan.address).state
+    paused = plan.event.get("paused", running.terms.paused)
+    if replace(plan.terms, paused=paused) == running.terms:
+        return False
+    send(
+        backend, [plan.event | {"revision": running.revision + 1, "paused": paused, "history": []}]
+    )
+    return True
+
+
+def set_paused(backend: Backend, held: StoredPlan, paused: bool) -> bool:
+    """Whether anything changed. It works from the running plan, whatever became of its file."""
+    running = held.state
+    if running.terms.paused == paused:
+        return False
+    send(
+        backend,
+        [orjson.loads(running.source) | {"revision": running.revision + 1, "paused": paused}],
+    )
+    return True
+
+
+def send(backend: Backend, events: Sequence[dict[str, Any]]) -> None:
+    refusals = [output for output in backend.submit(events) if output["type"] == "rejection"]
+    if refusals:
+        is_whole = refusals[0]["event"] and not refusals[0]["event_truncated"]
+        event = orjson.loads(refusals[0]["event"]) if is_whole else {}
+        which = f"the {event.get('type', 'event')}" + f" of {event.get('date')}" * ("date" in event)
+        more = f" (and {len(refusals) - 1} more)" * (len(refusals) > 1)
+        raise StreamlearnError(f"{which} was rejected{more}: {refusals[0]['message']}")

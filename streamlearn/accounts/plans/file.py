@@ -1,0 +1,187 @@
+"""A plan file: the plan event in TOML or JSON, with its campaigns and a dated history."""
+
+import json
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date, time
+from pathlib import Path
+from typing import Any
+
+from streamlearn.accounts.campaigns import Campaigns, Place
+from streamlearn.core.calendar import DAY_HOURS
+from streamlearn.core.defaults import resolve_terms
+from streamlearn.core.terms import Terms
+from streamlearn.errors import StreamlearnError
+from streamlearn.events import MAX_EVENT_BYTES, Plan, receive
+
+MAX_FILE_BYTES = 3 * MAX_EVENT_BYTES  # an event of the largest size, in UTF-16, with its campaigns
+# A plan starts with ASCII, so zero bytes tell the encoding even without a byte-order mark.
+_WIDE_ENCODINGS = {
+    "utf-32-le": rb"\xff\xfe\0\0|[^\0]\0\0\0",
+    "utf-32-be": rb"\0\0\xfe\xff|\0\0\0[^\0]",
+    "utf-16-le": rb"\xff\xfe|[^\0]\0",
+    "utf-16-be": rb"\xfe\xff|\0[^\0]",
+}
+_LINE_SHOWN = 60
+
+
+@dataclass(frozen=True)
+class PlanFile:
+    event: dict[str, Any]
+    """Ready to send: its history ends at the point of the season just before the start."""
+    terms: Terms
+    campaigns: Campaigns
+    history: list[dict[str, Any]]
+    """All that the file holds, oldest first."""
+    history_from: date | None
+    spans: dict[str, Any]
+    """The adjustments and exclusions as written, which `event` may have moved or dropped."""
+
+    @property
+    def address(self) -> tuple[str, str]:
+        return self.event["advertiser_id"], self.event["plan_id"]
+
+
+def read_plan_file(path: Path) -> PlanFile:
+    with path.open("rb") as file:
+        data = file.read(MAX_FILE_BYTES + 1)
+    with naming(path):
+        if len(data) > MAX_FILE_BYTES:
+            raise StreamlearnError(f"over the limit of {MAX_FILE_BYTES:,} bytes for a plan file")
+        return parse_plan(_decode(data))
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Say which file a fault is in."""
+    try:
+        yield
+    except StreamlearnError as error:
+        raise StreamlearnError(f"{path}: {error}") from None
+
+
+def parse_plan(text: str) -> PlanFile:
+    event: dict[str, Any] = {"type": "plan"} | _document(text)
+    if event["type"] != "plan":
+        raise StreamlearnError(f"type: expected 'plan', got {event['type']!r}")
+    accounts = _accounts(event.pop("campaigns", {}))
+    days = _take_dates(event.get("history"))
+    terms = terms_of(event)
+    history = event.get("history", [])
+    spans = {field: event.get(field, []) for field in ("adjustments", "exclusions")}
+    if days:
+        surplus, gap = _alignment(days, terms)
+        event["history"] = history[: max(0, len(history) - surplus)]
+        if gap and (terms.adjustments or terms.exclusions):
+            event |= _spans_across(gap, event, terms)
+            terms = terms_of(event)
+    first = days[0] if days else None
+    return PlanFile(event, terms, Campaigns.of(terms, accounts), history, first, spans)
+
+
+def terms_of(event: dict[str, Any]) -> Terms:
+    plan = receive(event).event
+    if not isinstance(plan, Plan):
+        raise StreamlearnError(str(plan))
+    return resolve_terms(plan)
+
+
+def _decode(data: bytes) -> str:
+    wide = (name for name, start in _WIDE_ENCODINGS.items() if re.match(start, data))
+    encoding = next(wide, "utf-8")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        # A guess at a code page could change a campaign's name.
+        line = data[: error.start].count(b"\n") + 1
+        raise StreamlearnError(
+            f"line {line} is not valid {encoding.upper()}; save the file as UTF-8"
+        ) from None
+    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _document(text: str) -> dict[str, Any]:
+    is_json = text.lstrip().startswith("{")
+    try:
+        document = json.loads(text) if is_json else tomllib.loads(text)
+        plain: dict[str, Any] = json.loads(json.dumps(document, default=_iso))
+    except RecursionError:
+        raise StreamlearnError("it is nested too deeply") from None
+    except ValueError as error:
+        lines, at = text.split("\n"), re.search(r"line (\d+)", str(error))
+        shown = f": {lines[int(at[1]) - 1].strip()[:_LINE_SHOWN]}" if at else ""
+        raise StreamlearnError(f"not {'JSON' if is_json else 'TOML'}: {error}{shown}") from None
+    return plain
+
+
+def _iso(moment: date | time) -> str:
+    return moment.isoformat()
+
+
+def _accounts(table: object) -> dict[str, dict[str, Place]]:
+    if not isinstance(table, dict):
+        raise StreamlearnError("campaigns: expected a table for each account: [campaigns.google]")
+    for account, places in table.items():
+        if not isinstance(places, dict):
+            raise StreamlearnError(
+                f"campaigns.{account}: expected a table of campaigns, such as [campaigns.google]"
+            )
+        for name, place in places.items():
+            if not isinstance(place, str | bool):
+                raise StreamlearnError(
+                    f"campaigns.{account}.{name}: expected a channel's name, true or false"
+                )
+    return table
+
+
+def _take_dates(history: object) -> list[date]:
+    """Remove each past period's date, which the event has no field for."""
+    entries = history if isinstance(history, list) else []
+    if not any(isinstance(entry, dict) and "date" in entry for entry in entries):
+        return []
+    days = []
+    for at, entry in enumerate(entries):
+        try:
+            days.append(date.fromisoformat(entry.pop("date")))
+        except (AttributeError, KeyError, TypeError, ValueError):
+            raise StreamlearnError(
+                f"history.{at}.date: expected a date such as 2026-03-01"
+            ) from None
+    return days
+
+
+def _spans_across(gap: int, event: dict[str, Any], terms: Terms) -> dict[str, Any]:
+    """History is numbered as if it ended just before the start, so dates in it must follow suit."""
+    moved: dict[str, Any] = {}
+    for field in "adjustments", "exclusions":
+        moved[field] = []
+        for given, span in zip(event.get(field, ()), getattr(terms, field), strict=True):
+            first, last = span.first, span.last
+            if isinstance(given["first"], str) and first < 1:
+                first = min(first + gap, 1)
+            if isinstance(given["last"], str) and last < 1:
+                last = min(last + gap, 0)
+            if first <= last:  # or it lies in the gap, of which nothing is known
+                moved[field].append(given | {"first": first, "last": last})
+    return moved
+
+
+def _alignment(days: list[date], terms: Terms) -> tuple[int, int]:
+    """How many of the latest periods to drop, so that the rest run on into the plan's season,
+    and how many then lie between the last and the start."""
+    calendar = terms.calendar
+    if calendar is None or calendar.hours < DAY_HOURS:
+        raise StreamlearnError("history.0.date: only a plan of days or weeks has a dated history")
+    length = calendar.hours // DAY_HOURS
+    for at, day in enumerate(days):
+        if (day - days[0]).days != at * length:
+            raise StreamlearnError(
+                f"history.{at}.date: {day} is not one period after {days[at - 1]}; history "
+                "must have the plan's period_length, and no gap"
+            )
+    last = calendar.period_of(days[-1])
+    surplus = last if last > 0 else last % terms.season
+    return surplus, surplus - last

@@ -1,0 +1,1 @@
+"""A first plan, proposed from what an account has done so far."""

@@ -1,0 +1,90 @@
+"""A proposal as a commented TOML file. Names from reports appear only inside quoted strings."""
+
+import re
+from collections.abc import Iterator, Mapping
+from datetime import date
+from typing import Any
+
+from streamlearn.accounts.proposals.propose import LEEWAY, ProposedPlan
+
+COMMENTS = {
+    "end": "The last day",
+    "time_zone": "The ad account's: it says when a day is over",
+    "currency": "A report in another is refused",
+    "platform": "Sets how far the platform may exceed a budget",
+    "overdelivery": "How many times a budget the platform may spend",
+    "objective": "What to get the most of",
+    "shadow": "If true, someone else sets the levers and decisions are advice",
+    "total": "Spend never exceeds this",
+    "allowance": "The most that you accept to fall short of the target by, in money",
+}
+ESCAPES = {'"': '\\"', "\\": "\\\\"}
+
+
+def to_toml(proposal: ProposedPlan) -> str:
+    return "\n".join(_lines(proposal)) + "\n"
+
+
+def _lines(proposal: ProposedPlan) -> Iterator[str]:
+    event = dict(proposal.event)
+    del event["type"]
+    levers, constraints = event.pop("levers"), event.pop("constraints")
+    yield "# A streamlearn plan. Edit it, then run `streamlearn plan check` on it."
+    yield ""
+    yield from _fields(event)
+    for constraint in constraints:
+        yield ""
+        if achieved := proposal.achieved.get(constraint["kind"]):
+            yield f"# {constraint['kind'].upper()} was {achieved:,.2f} over {proposal.basis}."
+            yield f"# Unless you chose it, the target leaves {LEEWAY:.0%} for luck."
+        yield "[[constraints]]"
+        yield from _fields(constraint)
+    yield ""
+    yield f"# Each channel's budget for one {event['period_length']}. It starts at the channel's"
+    yield "# recent share of spend, and stays between min and max unless it is paused."
+    for lever in levers:
+        yield "[[levers]]"
+        yield from _fields(lever)
+        yield ""
+    yield "# Each ad account's campaigns, and the channel of each; false leaves one out."
+    yield "# A period is sent only when every account here has reported it."
+    for account, places in proposal.accounts.items():
+        yield f"[campaigns.{_key(account)}]"
+        yield from (f"{_value(name)} = {_value(place)}" for name, place in places.items())
+        yield ""
+    if proposal.history:
+        yield "# The past, for a warm start and for backtests. It needs no editing if start moves."
+    for day, snapshot in proposal.history.items():
+        yield "[[history]]"
+        yield from _fields({"date": day, "metrics": snapshot["metrics"]})
+        for channel, metrics in snapshot["channels"].items():
+            yield f"channels.{_key(channel)} = {_value(metrics)}"
+        yield ""
+
+
+def _fields(table: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in table.items():
+        yield f"{key} = {_value(value)}" + (f"  # {COMMENTS[key]}" if key in COMMENTS else "")
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+
+
+def _value(value: object) -> str:
+    r"""Anything unprintable is escaped, so that the file is safe to show at a terminal.
+
+    >>> print(_value({"a.b": 'say "hi"\n', "n": 2.0}))
+    { "a.b" = "say \"hi\"\U0000000a", n = 2 }
+    """
+    match value:
+        case bool():
+            return str(value).lower()
+        case str():
+            escaped = (ESCAPES.get(c, c) if c.isprintable() else f"\\U{ord(c):08x}" for c in value)
+            return f'"{"".join(escaped)}"'
+        case dict():
+            return f"{{ {', '.join(f'{_key(k)} = {_value(v)}' for k, v in value.items())} }}"
+        case date():
+            return value.isoformat()
+    return repr(value).removesuffix(".0")

@@ -1,0 +1,70 @@
+"""The options shared by every command that reads a platform's report.
+
+@with_read_options
+def command(file: Path, reading: "ReadOptions") -> None:
+    report = read_dated_export(file, reading)
+"""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+PANEL = "Reading the report"
+
+
+def _flag(name: str, metavar: str, text: str) -> inspect.Parameter:
+    option = typer.Option(metavar=metavar, help=text, rich_help_panel=PANEL, show_default=False)
+    return _parameter(name, Annotated[str | None, option], None)
+
+
+def _switch(name: str, spelling: str, text: str, default: bool | None) -> inspect.Parameter:
+    option = typer.Option(spelling, help=text, rich_help_panel=PANEL, show_default=False)
+    return _parameter(name, Annotated[bool | None, option], default)
+
+
+def _parameter(name: str, annotation: object, default: object) -> inspect.Parameter:
+    kind = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, kind, default=default, annotation=annotation)
+
+
+FLAGS = (
+    _flag("date_column", "COLUMN", "The day. A COLUMN is a header, a position from 1, or none."),
+    _flag("campaign_column", "COLUMN", "The campaign's name."),
+    _flag("spend_column", "COLUMN", "What was spent."),
+    _flag("conversions_column", "COLUMN", "The conversions that count."),
+    _flag("revenue_column", "COLUMN", "What those conversions were worth."),
+    _flag("clicks_column", "COLUMN", "The clicks."),
+    _flag("currency_column", "COLUMN", "Each row's currency."),
+    _flag("currency", "CODE", "The currency, such as USD. Rows in another are left out."),
+    _flag("platform", "NAME", "google, meta, microsoft, amazon, linkedin or tiktok."),
+    _flag("day", "YYYY-MM-DD", "The one day covered by a report that has no dates."),
+    _flag("date_order", "ORDER", "dmy, mdy or ymd: how to read 03/04/26."),
+    _flag("decimal", "MARK", "point or comma: how to read 1.234."),
+    _switch("micros", "--micros/--no-micros", "Whether spend is in millionths.", None),
+    _flag("encoding", "NAME", "The text's encoding, such as cp1252."),
+    _flag("delimiter", "CHAR", "What separates cells: one character, or tab."),
+    _flag("sheet", "NAME", "The workbook's sheet, by name or position from 1."),
+    _flag("duplicates", "RULE", "add or drop rows that repeat another exactly."),
+    _flag("not_total", "NAME", "A campaign or segment that is only named like a total."),
+    _switch("ignore_totals", "--ignore-totals", "Go on if the rows miss the total row.", False),
+)
+
+
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of `ReadOptions` in place of the command's `reading` parameter."""
+    own = [one for one in inspect.signature(command).parameters.values() if one.name != "reading"]
+
+    @wraps(command)
+    def gathered(**options: Any) -> None:
+        from streamlearn.platforms.exports import ReadOptions
+
+        reading = ReadOptions(**{flag.name: options.pop(flag.name) for flag in FLAGS})
+        command(reading=reading, **options)
+
+    parameters = [*(one.replace(kind=one.KEYWORD_ONLY) for one in own), *FLAGS]
+    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {one.name: one.annotation for one in parameters}
+    return gathered

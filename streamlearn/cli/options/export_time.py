@@ -1,0 +1,57 @@
+"""Reading a report for a plan, with the time that tells which of its days were over."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamlearn.cli.output.messages import tell
+from streamlearn.errors import StreamlearnError
+
+if TYPE_CHECKING:
+    from streamlearn.accounts.exports import DatedExport
+    from streamlearn.platforms.exports import Export, ReadOptions
+
+Exported = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME",
+        help="When the report was exported: ISO 8601, in the plan's time zone if it has no offset.",
+        show_default="the file's time",
+    ),
+]
+
+
+def read_aloud(path: Path, reading: "ReadOptions") -> "Export":
+    from streamlearn.platforms.exports import read_export
+
+    report = read_export(path, reading)
+    for note in report.notes():
+        tell(note)
+    return report
+
+
+def read_dated_export(
+    path: Path, reading: "ReadOptions", exported: str | None = None, time_zone: str = "UTC"
+) -> "DatedExport":
+    from streamlearn.accounts.exports import DatedExport, saved_at
+
+    now = datetime.now(UTC)
+    stated = None if exported is None else _stated_time(exported, time_zone, now)
+    return DatedExport(read_aloud(path, reading), stated or saved_at(path, now), stated is not None)
+
+
+def _stated_time(text: str, time_zone: str, now: datetime) -> datetime:
+    from zoneinfo import ZoneInfo
+
+    try:
+        time = datetime.fromisoformat(text)
+        time = time.replace(tzinfo=time.tzinfo or ZoneInfo(time_zone)).astimezone(UTC)
+    except (ValueError, OverflowError):
+        raise StreamlearnError(
+            f"--exported {text!r}: expected ISO 8601, such as 2026-03-31 or 2026-03-31T08:00"
+        ) from None
+    if time > now:
+        raise StreamlearnError(f"--exported {text}: that time is still to come")
+    return time

@@ -1,0 +1,53 @@
+"""The values that each control could take: dense near the present one, sparse further off."""
+
+import numpy as np
+
+from streamlearn.core.levers import Vector
+from streamlearn.learners.adaptive.evidence import Evidence
+from streamlearn.learners.adaptive.layout import Role
+from streamlearn.learners.base import Situation
+
+STEPS = np.array([0.05, 0.11, 0.18, 0.28, 0.42, 0.62, 0.9, 1.4])  # of a budget, in logarithms
+MOVES = np.concatenate([-STEPS[::-1], [0.0], STEPS])
+HOLD = len(STEPS)  # the setting that moves nothing
+# Spend answers more steeply to these than to a budget, so their moves are finer.
+FINER = {Role.BID: 0.7, Role.TARGET_CPA: 0.5, Role.TARGET_ROAS: 0.5}
+MOVES_BY_ROLE = np.array([FINER.get(role, 1.0) * MOVES for role in Role])
+
+
+class Candidates:
+    """Arrays are (control, setting). Each setting moves one control and holds the others."""
+
+    def __init__(self, evidence: Evidence, situation: Situation) -> None:
+        self._slots, layout = evidence.layout.slots, evidence.layout
+        previous, least, self.high = np.array([situation.previous, situation.low, situation.high])
+        # A stop or a pause says nothing of what is good, so levers go back to where they ran.
+        stopped = (previous < layout.low) | (situation.previous == evidence.terms.safe_levers)
+        if (stopped := stopped & (previous == layout.safe)).any():
+            previous = np.where(stopped, _last_running(evidence), previous)
+        #: Every lever, caps too, as near as it may stay to where it was.
+        self.held = np.minimum(np.maximum(previous, least), self.high)
+        held, low, high = np.array([self.held, least, self.high])[:, layout.controls, None]
+        wanted = layout.to_points(held) + MOVES_BY_ROLE[layout.control_roles]
+        self.values = np.minimum(np.maximum(layout.to_values(wanted), low), high)
+        self.values[:, HOLD] = held[:, 0]
+        self.points = layout.to_points(self.values)
+        #: How far each setting would go beyond its lever's bounds.
+        self.overshoot = wanted - self.points
+
+    def by_channel(self, rows: Vector) -> Vector:
+        """Values or points as (channel, setting, slot), with each slot's settings in turn."""
+        own, (channels, slots) = rows[self._slots], self._slots.shape
+        if slots == 1:
+            return own.swapaxes(1, 2)
+        moving = np.eye(slots, dtype=bool)[:, None]
+        settings = np.where(moving, own[:, :, :, None], own[:, None, None, :, HOLD])
+        return settings.reshape(channels, -1, slots)
+
+
+def _last_running(evidence: Evidence) -> Vector:
+    """Each lever's latest value in the plan's own periods that was not its safe one."""
+    layout = evidence.layout
+    values = np.column_stack([layout.start, evidence.levers[:, evidence.periods > 0]])
+    latest = ((values != layout.safe[:, None]) * np.arange(values.shape[1])).argmax(axis=1)
+    return values[np.arange(len(values)), latest]

@@ -1,0 +1,119 @@
+"""What every setting on the candidates is expected to bring, now and in the periods that remain."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from streamlearn.core.levers import Vector
+from streamlearn.learners.adaptive.candidates import HOLD, MOVES, Candidates
+from streamlearn.learners.adaptive.evidence import Evidence
+from streamlearn.learners.adaptive.returns import Returns
+from streamlearn.learners.adaptive.scenarios import GOLDEN, scenarios_from
+from streamlearn.learners.adaptive.spending import Spending
+
+REVERSION = 0.07  # how much of a rate's departure from its usual level fades in a period
+FORESIGHT = 0.5  # the part of a future swing that will be noticed in time to act on it
+THROTTLING = 2.0  # past a bid's lowest value its cap closes, this much faster than the bid fell
+
+
+class Forecast:
+    """`amounts[metric]` is (channel, scenario, slot, setting). Scenario 0 is the period at hand."""
+
+    def __init__(
+        self,
+        evidence: Evidence,
+        spending: Spending | None,
+        returns: Mapping[str, Returns],
+        candidates: Candidates,
+        now: int,
+    ) -> None:
+        self.evidence, self.spending, self.returns, self.candidates = (
+            evidence,
+            spending,
+            returns,
+            candidates,
+        )
+        self.terms, self.layout = terms, layout = evidence.terms, evidence.layout
+        self.periods_left = terms.horizon - now + 1
+        self.scenarios = scenarios_from(now, terms, evidence.timeline.season)
+        self._ahead = self.scenarios.periods - evidence.periods[-1]
+        self.phases = self._ahead % evidence.timeline.season
+
+        points, amounts = candidates.by_channel(candidates.points), {}
+        slopes, spend, running = None, np.ones((1, 1, 1)), np.ones((1, 1, 1))
+        # How far each setting closes its channel's cap, in logs: (channel, slot, setting).
+        self._closing = THROTTLING * np.minimum(candidates.overshoot[layout.slots] + 1e-9, 0)
+        self._closing *= layout.closable[:, :, None]
+        if spending:
+            moves = evidence.moves(points, spending.demand.anchor)
+            slopes = spending.demand.slopes(moves)
+            values, caps = (
+                candidates.by_channel(candidates.values),
+                layout.own_caps(candidates.high[:, None]),
+            )
+            spend = spending.forecast(
+                values, np.vecdot(slopes, moves), self.scenarios.periods, caps
+            )
+            spend *= np.exp(self._closing).reshape(len(spend), 1, -1)
+            running = spending.schedule.odds[:, self.phases, None]
+            amounts["spend"] = spend * running
+        self.features = {
+            m: each.features(points, slopes, spend[:, 0]) for m, each in returns.items()
+        }
+        for metric, model in returns.items():
+            results = model.forecast(self.features[metric], self._conditions(model), spend)
+            amounts[metric] = results * running
+
+        shape, weights = (len(points), len(self._ahead), -1, len(MOVES)), self.scenarios.weights
+        self.amounts = {metric: each.reshape(shape) for metric, each in amounts.items()}
+        self.elsewhere = {metric: evidence.elsewhere(metric) for metric in amounts}
+        #: By metric, each channel's amount in an average period, were the levers left as they are.
+        self.held = {
+            m: each[:, :, HOLD] @ weights / self.periods_left for m, each in amounts.items()
+        }
+        self.changes = {metric: self.changes_of(each) for metric, each in self.amounts.items()}
+
+    def changes_of(self, amounts: Vector) -> Vector:
+        """What each setting adds to the whole plan: (control, scenario, setting)."""
+        return self.layout.by_control((amounts - amounts[..., HOLD, None]).swapaxes(1, 2))
+
+    def totals(self, metric: str) -> Vector:
+        """The plan's amount in each scenario, were the levers left as they are."""
+        return self.amounts[metric][:, :, 0, HOLD].sum(axis=0) + self.elsewhere[metric]
+
+    def expected(self, settings: np.ndarray) -> dict[str, Vector]:
+        """Each channel's amounts in this period, given a setting for each control."""
+        return {
+            metric: _combined(self._chosen(each[:, 0], settings), each[:, 0, 0, HOLD])
+            for metric, each in self.amounts.items()
+        }
+
+    def is_open(self, settings: np.ndarray) -> Vector:
+        """Whether each channel's cap is to let all of its demand through."""
+        return self._chosen(self._closing, settings).sum(axis=1) == 0
+
+    def _chosen(self, by_slot: Vector, settings: np.ndarray) -> Vector:
+        slots = self.layout.slots
+        return by_slot[np.arange(len(slots))[:, None], np.arange(slots.shape[1]), settings[slots]]
+
+    def _conditions(self, model: Returns) -> Vector:
+        """Today's level fades towards the usual one, and swings like those of the past return."""
+        fit, kept = model.fit, (1 - REVERSION) ** self._ahead
+        swings = fit.levels[
+            :, (np.arange(len(kept)) * GOLDEN % 1 * fit.levels.shape[1]).astype(int)
+        ]
+        swings -= swings.sum(axis=1, keepdims=True) / len(kept)
+        swings *= FORESIGHT * np.sqrt(1 - (kept / kept[0]) ** 2) if kept[0] else 0.0
+        levels = fit.usual_level + kept * (fit.level - fit.usual_level) + swings
+        if self.terms.adjustments:
+            levels += model.lifts(self.scenarios.periods) * self.scenarios.adjusted
+        return levels + fit.seasons[:, self.phases]
+
+
+def _combined(by_slot: Vector, held: Vector) -> Vector:
+    """The effects of a channel's moves multiply, unless the metric can be negative."""
+    if by_slot.shape[1] == 1:
+        return by_slot[:, 0]
+    if by_slot.min() < 0 or held.min() <= 0:
+        return held + (by_slot - held[:, None]).sum(axis=1)
+    return held * (by_slot / held[:, None]).prod(axis=1)

@@ -1,1 +1,0 @@
-"""Plan files: proposing one from reports, reading it, checking it and putting it to work."""

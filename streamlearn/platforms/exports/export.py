@@ -1,0 +1,63 @@
+"""What was read from a report."""
+
+import math
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+METRICS = ("spend", "conversions", "revenue", "clicks")
+# Platforms count money in millionths at the finest; further digits are float noise.
+DIGITS = 6
+
+
+@dataclass(frozen=True)
+class Export:
+    """A report's rows, added up by day and campaign."""
+
+    days: dict[date, dict[str, dict[str, float]]]
+    """Day (oldest first), then campaign ("" if the report names none), then each of `metrics`."""
+    metrics: tuple[str, ...] = ("spend",)
+    currency: str | None = None
+    platform: str | None = None
+    groups: dict[str, str] = field(default_factory=dict)
+    """Each campaign's channel type, such as "Search", where the report gives one."""
+    span: tuple[date, date] | None = None
+    """The first and last day that the title states. Days without rows may lie within it."""
+    columns: dict[str, str] = field(default_factory=dict)
+    """The header of the column read for each role."""
+    rows: int = 0
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def first_day(self) -> date:
+        return min(self.days)
+
+    @property
+    def last_day(self) -> date:
+        return max(self.days)
+
+    def total(self, metric: str) -> float | None:
+        """The sum over all days and campaigns, or None if the report lacks the metric."""
+        if metric not in self.metrics:
+            return None
+        figures = (one[metric] for day in self.days.values() for one in day.values())
+        return round(math.fsum(figures), DIGITS)
+
+    def notes(self) -> list[str]:
+        """The columns used, the rows left out and the check against totals, a line each."""
+        used = ", ".join(f"{role} from {header!r}" for role, header in self.columns.items())
+        return [f"Read {self.rows:,} row{'s' * (self.rows != 1)}: {used}.", *self.remarks]
+
+    def summary(self) -> dict[str, Any]:
+        """The report in brief, ready for JSON."""
+        return {
+            "first_day": self.first_day.isoformat(),
+            "last_day": self.last_day.isoformat(),
+            **{metric: self.total(metric) for metric in METRICS},
+            "currency": self.currency,
+            "platform": self.platform,
+            "days": len(self.days),
+            "campaigns": len({name for day in self.days.values() for name in day if name}),
+            "rows": self.rows,
+            "columns": self.columns,
+        }

@@ -1,0 +1,45 @@
+"""From a file's bytes to a table of text, whatever it was saved as."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from streamlearn.errors import StreamlearnError
+from streamlearn.platforms.exports.files.table import MAX_BYTES, Table, megabytes
+from streamlearn.platforms.exports.files.text import open_text
+from streamlearn.platforms.exports.options import ReadOptions
+
+ZIP = b"PK\x03\x04"
+OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "is an old .xls or a password-protected workbook; save it as xlsx or CSV",
+    b"\x1f\x8b": "is compressed with gzip; unpack it first",
+    b"%PDF": "is a PDF; download the report as CSV or xlsx",
+}
+
+
+@contextmanager
+def open_table(path: Path, options: ReadOptions) -> Iterator[Table]:
+    """Open a report by what it holds, since platforms call tab-separated UTF-16 ".csv" too."""
+    size = path.stat().st_size
+    if not path.is_file():
+        raise StreamlearnError("is not a regular file")
+    if size > MAX_BYTES:
+        raise StreamlearnError(
+            f"is {megabytes(size)}, over the limit of {megabytes(MAX_BYTES)}; export fewer days"
+        )
+    with path.open("rb") as file:
+        start = file.read(len(ZIP))
+        file.seek(0)
+        for signature, fault in OTHER_FORMATS.items():
+            if start.startswith(signature):
+                raise StreamlearnError(fault)
+        if start == ZIP:
+            from streamlearn.platforms.exports.files.workbook import (
+                open_workbook,  # Slow to import.
+            )
+
+            with open_workbook(file, options) as table:
+                yield table
+        else:
+            with open_text(file, options) as table:
+                yield table

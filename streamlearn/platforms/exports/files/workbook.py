@@ -1,0 +1,122 @@
+"""Excel workbooks, read a row at a time."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import date
+from itertools import islice
+from typing import Any, BinaryIO
+
+import openpyxl
+
+from streamlearn.errors import StreamlearnError
+from streamlearn.platforms.exports.columns.headers import roles_named
+from streamlearn.platforms.exports.files.table import (
+    HEAD_ROWS,
+    MAX_BYTES,
+    MEGABYTE,
+    Row,
+    StoredNumber,
+    Table,
+    megabytes,
+    split_table,
+)
+from streamlearn.platforms.exports.options import ReadOptions
+from streamlearn.platforms.exports.vocabulary import WORDS, fold, folded, quote
+
+# Sheets are streamed, but a workbook's other XML (shared text, styles) is held in memory.
+MAX_HELD_BYTES = 64 * MEGABYTE
+# Excel's own limit. A higher row number would have the gap filled with empty rows.
+MAX_SHEET_ROWS = 2**20
+
+
+@contextmanager
+def open_workbook(file: BinaryIO, options: ReadOptions) -> Iterator[Table]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # About styles, which are not read.
+        with _damage_named():
+            _require_small_workbook(file)
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        with closing(book):
+            yield _choose_sheet(book.worksheets, options)
+
+
+@contextmanager
+def _damage_named() -> Iterator[None]:
+    try:
+        yield
+    except StreamlearnError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever a damaged part happens to cause.
+        raise StreamlearnError(f"is a damaged workbook: {quote(str(error))}") from error
+
+
+def _require_small_workbook(file: BinaryIO) -> None:
+    """The stated sizes can be trusted, as zipfile reads no part beyond its own."""
+    with zipfile.ZipFile(file) as archive:
+        sizes = [(part.filename, part.file_size) for part in archive.infolist()]
+    if not any(name.startswith("xl/") for name, _ in sizes):
+        raise StreamlearnError("is a zip archive but no xlsx workbook; unpack it, or save as xlsx")
+    held = [size for name, size in sizes if not name.startswith(("xl/worksheets/", "xl/media/"))]
+    for what, size, limit in (
+        ("inflates", sum(size for _, size in sizes), MAX_BYTES),
+        ("has text and styles that inflate", sum(held), MAX_HELD_BYTES),
+    ):
+        if size > limit:
+            raise StreamlearnError(
+                f"{what} to {megabytes(size)}, over the limit of {megabytes(limit)}; "
+                "export fewer days, or CSV"
+            )
+
+
+def _choose_sheet(sheets: list[Any], options: ReadOptions) -> Table:
+    names = [sheet.title for sheet in sheets]
+    if options.sheet is not None:
+        sheets = [sheet for sheet in sheets if fold(sheet.title) == fold(options.sheet)] or [
+            sheet for at, sheet in enumerate(sheets, 1) if str(at) == options.sheet
+        ]
+        if not sheets:
+            known = ", ".join(map(quote, names))
+            raise StreamlearnError(f"has no sheet {options.sheet!r} for --sheet, only {known}")
+    tables = {}
+    for sheet in sheets:
+        rows = _rows(sheet)
+        head = list(islice(rows, HEAD_ROWS))
+        if any("".join(cells).strip() for _, cells in head):
+            tables[sheet.title] = split_table(head, rows, options)
+    if not tables:
+        raise StreamlearnError("is empty")
+    fitness = {name: _fitness(name, table, options) for name, table in tables.items()}
+    best = [name for name in tables if fitness[name] == max(fitness.values())]
+    if len(best) > 1 and fitness[best[0]][0]:
+        raise StreamlearnError(
+            f"has reports on several sheets ({', '.join(map(quote, best))}); choose with --sheet"
+        )
+    table = tables[best[0]]
+    if len(names) > 1:
+        table.remarks.append(f"Read sheet {quote(best[0])} of {len(names)}.")
+    return table
+
+
+def _fitness(name: str, table: Table, options: ReadOptions) -> tuple[bool, bool, bool]:
+    roles = roles_named(table.header, options)
+    dated = not roles.isdisjoint({"date", "start"})
+    return "spend" in roles, dated, fold(name) in folded(WORDS["preferred_sheets"])
+
+
+def _rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # Some exporters state a size of one cell.
+    with _damage_named():
+        for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            if line > MAX_SHEET_ROWS:
+                raise StreamlearnError(f"has a sheet of over {MAX_SHEET_ROWS:,} rows")
+            yield line, [_text(value) for value in values]
+
+
+def _text(value: object) -> str:
+    if type(value) in (int, float):
+        return StoredNumber(repr(value).removesuffix(".0"))
+    if isinstance(value, date):
+        return value.isoformat()
+    return "" if value is None else str(value)

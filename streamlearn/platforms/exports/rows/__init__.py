@@ -1,0 +1,1 @@
+"""Which of an export's rows count, and their sums by campaign and day."""

@@ -1,0 +1,218 @@
+"""The day of each row."""
+
+import re
+from datetime import date
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from babel.dates import get_date_format
+
+from streamlearn.errors import StreamlearnError
+from streamlearn.platforms.exports.cells.dates import ORDERS, Readings, read_date
+from streamlearn.platforms.exports.cells.labels import read_label
+from streamlearn.platforms.exports.columns.headers import read_header
+from streamlearn.platforms.exports.columns.layout import Layout
+from streamlearn.platforms.exports.columns.title import Title, read_range
+from streamlearn.platforms.exports.options import ReadOptions
+from streamlearn.platforms.exports.rows.scan import Integers, Scan
+from streamlearn.platforms.exports.vocabulary import folded, is_blank, quote
+
+NO_DAY = 0
+SEVERAL_DAYS = -1
+BY_DAY = "export the report split by day"
+# Fewer dates than this can fall a week or a month apart by chance.
+PATTERN_DATES = 3
+# Headers that promise a day, where "Date" may be the start of anything.
+DAY_HEADERS = folded(["Day", "By Day", "stat_time_day", "Día", "Tag", "Jour", "日", "일"])
+LONGER_AGGREGATIONS = ("week", "month", "quarter", "year", "summary")
+
+MONTHS = 12
+
+_CONVERTED = re.compile(r"\d{5}|[\d-]{10}T00:00:00")
+_DOTTED = re.compile(r"\s*\d\d?\. ?\d\d?\. ?\d{4}")
+
+
+class Dating(NamedTuple):
+    days: Integers
+    """Each row's day as an ordinal, or NO_DAY or SEVERAL_DAYS."""
+    span: tuple[date, date] | None
+    remarks: list[str]
+
+
+def date_rows(
+    scan: Scan, layout: Layout, title: Title, language: str | None, options: ReadOptions
+) -> Dating:
+    if "date" not in layout.columns:
+        day = _only_day(layout, title, options)
+        days = np.full(len(scan.lines), day.toordinal(), dtype=np.int32)
+        return Dating(days, (day, day), [f"No row is dated, so all were taken for {day}."])
+    readings = _read_column(scan, layout, "date")
+    ends = _read_column(scan, layout, "end") if "end" in layout.columns else {}
+    dated = {text: one for text, one in (readings | ends).items() if one}
+    if options.date_order is None:
+        _require_one_style(dated)
+    order, remarks = _choose_order(dated, title, language, options)
+
+    def ordinals(role: str, column: dict[str, Readings]) -> Integers:
+        days = [
+            one[order].toordinal() if one else SEVERAL_DAYS if read_range(text) else NO_DAY
+            for text, one in column.items()
+        ]
+        return np.array(days, dtype=np.int32)[scan.texts[role].codes]
+
+    days = ordinals("date", readings)
+    if ends:
+        days[(days > NO_DAY) & (days != ordinals("end", ends))] = SEVERAL_DAYS
+    distinct = [date.fromordinal(day) for day in np.unique(days[days > NO_DAY]).tolist()]
+    if not distinct:
+        fault = "rows that each cover several days" if days.any() else "no dates"
+        raise StreamlearnError(
+            f"has {fault} under {quote(layout.name('date'))}; {BY_DAY}, "
+            "or name the date with --date-column"
+        )
+    span = _span(title, order)
+    if options.day is not None and distinct != [date.fromisoformat(options.day)]:
+        raise StreamlearnError("has dates of its own, which differ from --day")
+    if options.date_column is None and not ends:
+        _require_daily(distinct, span, layout, title)
+    if span and not span[0] <= distinct[0] <= distinct[-1] <= span[1]:
+        remarks.append(f"Some rows lie outside the title's dates, {span[0]} to {span[1]}.")
+        span = None
+    return Dating(days, span, remarks)
+
+
+def _only_day(layout: Layout, title: Title, options: ReadOptions) -> date:
+    if options.day is not None:
+        return date.fromisoformat(options.day)
+    orders = [options.date_order] if options.date_order else ORDERS
+    spans = {span for order in orders if (span := _span(title, order))}
+    if spans and all(first == last for first, last in spans):
+        if len(spans) > 1:
+            raise StreamlearnError("the title's date may be day or month first; pass --date-order")
+        return spans.pop()[0]
+    if longer := layout.matches("longer_period"):
+        name = quote(layout.header[longer[0][0]])
+        raise StreamlearnError(f"has a row for each {name} and no date column; {BY_DAY}")
+    raise StreamlearnError(
+        f"has no date column among {layout.listing()}; {BY_DAY}, name the column with "
+        "--date-column, or pass --day if it covers one day"
+    )
+
+
+def _read_column(scan: Scan, layout: Layout, role: str) -> dict[str, Readings]:
+    column = scan.texts[role]
+    readings = {text: read_date(text) for text in column.values}
+    labelled = np.array([any(text for _, text in marks) for marks in scan.marks.values])
+    for code, text in column.among(~labelled[scan.marks.codes]).items():
+        if role == "end" or readings[text] or is_blank(text):
+            continue
+        if not (read_label(text) or read_range(text)):
+            line = scan.lines[int(np.argmax(column.codes == code))]
+            raise StreamlearnError(
+                f"row {line} has {quote(text)} under {quote(layout.name(role))}, which is not "
+                f"the date of one day; {BY_DAY}, or name another column with --date-column"
+            )
+    return readings
+
+
+def _require_one_style(dates: dict[str, Readings]) -> None:
+    """A spreadsheet of the wrong locale misreads 04/03 as a date, and leaves 13/03 as text."""
+    converted = [one["dmy"] for text, one in dates.items() if _CONVERTED.fullmatch(text)]
+    left = [text for text, one in dates.items() if len(one) < len(ORDERS)]
+    if left and converted and all(day.day <= MONTHS for day in converted):
+        raise StreamlearnError(
+            f"some dates are text, such as {quote(left[0])}, so a spreadsheet may have swapped day "
+            "and month in the others; use the original export, or pass --date-order if it did not"
+        )
+
+
+def _span(title: Title, order: str) -> tuple[date, date] | None:
+    first, last = title.start.get(order), title.end.get(order)
+    return (first, last) if first and last and first <= last else None
+
+
+def _choose_order(
+    dates: dict[str, Readings], title: Title, language: str | None, options: ReadOptions
+) -> tuple[str, list[str]]:
+    """The one order that fits every date, with a remark if it rests on custom alone."""
+    orders = [options.date_order] if options.date_order else list(ORDERS)
+    for text, readings in dates.items():
+        if readings.keys().isdisjoint(orders):
+            against = "--date-order" if options.date_order else "the dates before it"
+            raise StreamlearnError(f"the date {quote(text)} is not in the order of {against}")
+        orders = [order for order in orders if order in readings]
+    days = {order: [readings[order] for readings in dates.values()] for order in orders}
+    if all(days[order] == days[orders[0]] for order in orders):
+        return _order_of_title(orders, days[orders[0]], title), []
+
+    extent = {order: max(days[order]) - min(days[order]) for order in orders}
+    orders = [order for order in orders if _within(days[order], title, order)] or orders
+    custom = _customary_order(dates, language)
+    others = [extent[order] for order in orders if order != "ymd"]
+    if custom != "ymd" and "ymd" in orders and others and extent["ymd"] >= min(others):
+        orders.remove("ymd")  # Two-digit years come first only where that is the custom.
+    if all(days[order] == days[orders[0]] for order in orders):
+        return orders[0], []
+    # Read the other way, a daily report's unbroken run would be one day from each month.
+    unbroken = [order for order in orders if extent[order].days + 1 == len(set(days[order])) > 1]
+    if title.is_daily and len(unbroken) == 1:
+        return unbroken[0], [f"Read dates as {unbroken[0]}, in which they follow day by day."]
+    # A spreadsheet of another locale may have saved the file, so custom must not scatter the days.
+    if custom in orders and extent[custom] == min(extent[order] for order in orders):
+        return custom, [f"Read dates as {custom}, by the report's locale; --date-order overrides."]
+    text, readings = next(
+        (text, one) for text, one in dates.items() if len({one[order] for order in orders}) > 1
+    )
+    raise StreamlearnError(
+        f"the date {quote(text)} may be {' or '.join(str(readings[one]) for one in orders)}; "
+        f"pass {' or '.join(f'--date-order {order}' for order in orders)}"
+    )
+
+
+def _within(days: list[date], title: Title, order: str) -> bool:
+    first = title.start.get(order) if title.start else date.min
+    last = title.end.get(order) if title.end else date.max
+    return first is not None and last is not None and all(first <= day <= last for day in days)
+
+
+def _order_of_title(orders: list[str], days: list[date], title: Title) -> str:
+    """Where rows read alike in any order, the one that gives the title its tightest range."""
+    spans = {order: span for order in orders if (span := _span(title, order))}
+    fitting = [order for order in spans if _within(days, title, order)] or list(spans)
+    return min(fitting, key=lambda order: spans[order][1] - spans[order][0], default=orders[0])
+
+
+def _customary_order(dates: dict[str, Readings], language: str | None) -> str | None:
+    if all(_DOTTED.match(text) for text in dates):
+        return "dmy"  # No locale puts the month first between dots.
+    if language in (None, "en"):
+        return None
+    pattern = get_date_format("short", language).pattern.lower()
+    return "".join(sorted("dmy", key=pattern.index))
+
+
+def _require_daily(
+    days: list[date], span: tuple[date, date] | None, layout: Layout, title: Title
+) -> None:
+    """Refuse rows that are dated by the first day of a week, a month or the whole report."""
+    header = layout.name("date")
+    if read_header(header).name in DAY_HEADERS or title.is_daily:
+        return
+    later = days[1:]  # The first week or month may be a part of one.
+    patterned = len(days) >= PATTERN_DATES
+    starts = any(layout.columns["date"] in found for found in layout.matches("start"))
+    if title.aggregation.startswith(LONGER_AGGREGATIONS):
+        covers = f"more than a day (its aggregation is {quote(title.aggregation)})"
+    elif later and all(day.day == 1 for day in (later if patterned else days)):
+        covers = "a month"
+    elif patterned and all((after - before).days % 7 == 0 for before, after in pairwise(later)):
+        covers = "a week"
+    elif starts and span and days == [span[0]] != [span[1]]:
+        covers = f"all of {span[0]} to {span[1]}"
+    else:
+        return
+    raise StreamlearnError(
+        f"each date seems to stand for {covers}; {BY_DAY}, "
+        f"or pass --date-column {quote(header)} if these are single days"
+    )

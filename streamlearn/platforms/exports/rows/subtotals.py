@@ -1,0 +1,150 @@
+"""Telling dated rows that sum up others from rows that are only named like totals."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from streamlearn.errors import StreamlearnError
+from streamlearn.platforms.exports.cells.labels import Label, read_label, subject_of
+from streamlearn.platforms.exports.columns.layout import Layout
+from streamlearn.platforms.exports.options import ReadOptions
+from streamlearn.platforms.exports.rows.dating import NO_DAY
+from streamlearn.platforms.exports.rows.grid import Grid, Keys, sum_by
+from streamlearn.platforms.exports.rows.scan import Coded, Marks, Mask
+from streamlearn.platforms.exports.vocabulary import quote, tidy_name
+
+# A platform marks totals in a few ways. Hints beyond the commonest are names that hold "total".
+MAX_HINTS = 50
+
+
+class Split(NamedTuple):
+    data: Mask
+    proved: Mask
+    """Subtotals that equal the rows they cover."""
+    suspect: Mask
+    """Data with a total's label where a campaign belongs, which only a matching total clears."""
+    remarks: list[str]
+
+
+def strength(marks: Marks) -> Label:
+    labels = (read_label(text) if text else Label.HINT for _, text in marks)
+    return max(labels, default=Label.NONE)
+
+
+def label_of(marks: Marks) -> str:
+    return max((text for _, text in marks), key=read_label, default="")
+
+
+def split_subtotals(grid: Grid, marks: Coded[Marks], layout: Layout, options: ReadOptions) -> Split:
+    dated = grid.days > NO_DAY
+    kinds = _telling_marks(marks, dated, options)
+    campaign = layout.columns.get("campaign", -1)
+    codes = marks.codes
+    strengths = {code: strength(kind) for code, kind in kinds.items()}
+    # Beside a dated "Total: Account", or with no campaign named, "Total: Search" is no name.
+    certain = [code for code in kinds if strengths[code] is Label.WHOLE]
+    certain += [
+        code
+        for code, kind in kinds.items()
+        if strengths[code] is Label.PART
+        and ((campaign, "") in kind or (certain and (campaign, label_of(kind)) in kind))
+    ]
+    data = dated & ~np.isin(codes, certain)
+    counts = np.bincount(codes)
+    doubtful = sorted(set(kinds) - set(certain), key=lambda code: (-strengths[code], -counts[code]))
+    doubtful = doubtful[:MAX_HINTS]
+    proved, suspect = np.zeros_like(data), np.zeros_like(data)
+    remarks = []
+    # The plainest rows come first, since those with more marks may be sums of them.
+    for code in sorted(doubtful, key=lambda code: (len(kinds[code]), strengths[code])):
+        kind = kinds[code]
+        rows = data & (codes == code)
+        stronger = [
+            other
+            for other in doubtful
+            if set(kinds[other]) >= set(kind) or strengths[other] > strengths[code]
+        ]
+        parts = data & ~np.isin(codes, stronger)
+        label = label_of(kind)
+        keys = _scopes(grid, rows, parts, dict(kind).get(campaign))
+        verdict, covering = _judge(grid, rows, parts, keys, label)
+        if verdict == "unclear" and not options.ignore_totals:
+            name = quote(label) if label else "a blank name"
+            raise StreamlearnError(
+                f"{name} in {grid.where(covering)} looks like a total, but is not always the sum "
+                f"of the rows beside it; pass --ignore-totals to leave it out, or --not-total "
+                f"{quote(label)} to count it"
+            )
+        if verdict != "data":
+            data &= ~covering
+            proved |= covering & (verdict == "total")
+        elif strengths[code] > Label.HINT:
+            suspect |= rows & ((campaign, label) in kind or (campaign, "") in kind)
+            remarks.append(f"{quote(label)} in {grid.where(rows)} sums no rows beside it.")
+    return Split(data, proved, suspect, remarks)
+
+
+def _telling_marks(marks: Coded[Marks], dated: Mask, options: ReadOptions) -> dict[int, Marks]:
+    """The marks of dated rows, less those that every row has and those the user vouches for."""
+    kinds = marks.among(dated)
+    everywhere = set.intersection(*map(set, kinds.values()))
+    vouched = None if options.not_total is None else tidy_name(options.not_total)
+    telling = {
+        code: tuple(
+            mark
+            for mark in kind
+            if tidy_name(mark[1]) != vouched
+            and (mark not in everywhere or read_label(mark[1]) is Label.WHOLE)
+        )
+        for code, kind in kinds.items()
+    }
+    return {code: kind for code, kind in telling.items() if kind}
+
+
+def _scopes(grid: Grid, rows: Mask, parts: Mask, name: str | None) -> Keys:
+    """Keys that pair marked rows with what they would sum: a campaign's day, or a whole day.
+
+    `name` is their campaign cell, if that is one of their marks.
+    """
+    keys = grid.keys()
+    if name is None:
+        return keys
+    for candidate in (tidy_name(name), subject_of(tidy_name(name))):
+        if candidate and candidate in grid.names:
+            campaign = grid.names.index(candidate)
+            if (grid.campaigns[parts] == campaign).any():
+                keys[rows] += campaign - grid.campaigns[rows]
+                return keys
+    return grid.keys(by_campaign=False)
+
+
+def _judge(
+    grid: Grid, rows: Mask, parts: Mask, keys: Keys, label: str
+) -> tuple[Literal["total", "data", "unclear"], Mask]:
+    """Compare marked rows with the parts that share their keys.
+
+    Also returns those of them that have such rows beside them. The rest stand alone, and are the
+    only record of their figures.
+    """
+    wanted = np.unique(keys[rows])
+    counts = sum_by(keys[parts], np.ones(parts.sum()), wanted)
+    equal = np.ones(len(wanted), dtype=bool)
+    for metric in reversed(grid.figures):  # Spend comes last, and is used below.
+        stated, added = (grid.sums(metric, some, keys, wanted) for some in (rows, parts))
+        slack = grid.slack(metric, counts)
+        equal &= (np.abs(stated - added) <= slack) | ((stated == 0) & (metric != "spend"))
+    covering = rows & np.isin(keys, wanted[counts > 0])
+    telling = (counts > 0) & (np.maximum(stated, added) > slack)
+    strong = read_label(label) > Label.HINT
+    subject = subject_of(tidy_name(label))
+    # "Total Gym" may well cost what one other row does.
+    like_a_name = not strong and subject and subject not in grid.names and counts.max() < 2
+    if not telling.any() or like_a_name:
+        return "data", covering
+    if equal[telling].all():
+        return "total", covering
+    never_less = bool((stated >= added - slack)[telling].all())
+    mostly_equal = (np.abs(stated - added) <= slack)[telling].mean() > 0.5
+    if (mostly_equal and counts[telling].sum() > 1) or (never_less and strong):
+        return "unclear", covering
+    return "data", covering

@@ -1,0 +1,1 @@
+"""The worker's probes, metrics and log."""

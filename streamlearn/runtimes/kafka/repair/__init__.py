@@ -1,0 +1,1 @@
+"""Reading a deployment's past, and rebuilding its state from it."""

@@ -1,0 +1,1 @@
+"""The worker's pipeline. Start at `process.py`, then `app.py`."""

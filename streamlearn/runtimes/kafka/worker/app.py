@@ -1,0 +1,125 @@
+"""The Faust app: two agents and a table."""
+
+from pathlib import Path
+from typing import Any
+
+from faust.auth import Credentials, SASLCredentials, SSLCredentials
+
+from streamlearn.runtimes.kafka.client.connection import Connection, parse_brokers
+from streamlearn.runtimes.kafka.client.topics import MAX_RECORD_BYTES, Cluster, Topics
+from streamlearn.runtimes.kafka.monitoring.health import Health
+from streamlearn.runtimes.kafka.monitoring.lag_monitor import LagMonitor, patiently
+from streamlearn.runtimes.kafka.monitoring.monitor import Monitor
+from streamlearn.runtimes.kafka.workarounds.app import App
+from streamlearn.runtimes.kafka.workarounds.consumer import Batch
+from streamlearn.runtimes.kafka.workarounds.table import StateTable
+from streamlearn.runtimes.kafka.worker.applier import Applier
+from streamlearn.runtimes.kafka.worker.fencing import Fence
+from streamlearn.runtimes.kafka.worker.publisher import Publisher
+from streamlearn.runtimes.kafka.worker.router import route
+from streamlearn.runtimes.kafka.worker.store import Store
+from streamlearn.runtimes.kafka.worker.tick_schedule import TickSchedule
+from streamlearn.runtimes.kafka.worker.ticker import Ticker
+
+# How long a dead worker's partitions wait for a new owner; Faust's default is a minute.
+SESSION_SECONDS = 10.0
+HEARTBEAT_SECONDS = 1.0
+# Bounds the work repeated after a crash, and how late a held event learns that routing is done.
+COMMIT_SECONDS = 0.5
+# A few hundred events from each partition in a batch, whose states are all in memory at once.
+# A larger record still gets through.
+FETCH_BYTES = 128 * 2**10
+# For each partition. Faust's defaults, 192 MB of buffers and a 2 GB cache, buy nothing here: a row
+# is read once a period.
+ROCKSDB_OPTIONS = {
+    "write_buffer_size": 8 * 2**20,
+    "max_write_buffer_number": 2,
+    "block_cache_size": 4 * 2**20,
+}
+# aiokafka has one request in flight, with one batch for each partition, so this sets the pace.
+SEND_BYTES = 512 * 2**10
+
+
+def build_app(
+    connection: Connection,
+    topics: Topics,
+    cluster: Cluster,
+    data_dir: Path,
+    health: Health,
+    lag_monitor: LagMonitor,
+    *,
+    ticks: bool,
+) -> tuple[App, Monitor]:
+    """Wire up the worker. Call it inside the event loop that will run it."""
+    app = App(
+        topics.group,
+        env={},  # or a stray BROKER_URL, say, would beat the settings here
+        broker=[f"kafka://{address}" for address in parse_brokers(connection.broker)],
+        broker_credentials=_credentials(connection),
+        store="rocksdb://",
+        datadir=data_dir,
+        key_serializer="raw",
+        value_serializer="raw",
+        broker_client_id="streamlearn",
+        broker_session_timeout=SESSION_SECONDS,
+        broker_heartbeat_interval=HEARTBEAT_SECONDS,
+        broker_commit_interval=COMMIT_SECONDS,
+        consumer_auto_offset_reset="earliest",
+        consumer_max_fetch_size=FETCH_BYTES,
+        producer_max_batch_size=SEND_BYTES,
+        producer_max_request_size=MAX_RECORD_BYTES,
+    )
+    table = app.Table(
+        # Names its directory: a copy of one topic must never pass for a later one's.
+        f"advertisers-{lag_monitor.ids[topics.state].hex()}",
+        changelog_topic=app.topic(topics.state, acks=False, allow_empty=True),
+        partitions=cluster.partitions[topics.state],
+        options=dict(ROCKSDB_OPTIONS),
+    )
+    publisher = Publisher(app.kafka_producer, topics, cluster)
+    rows = StateTable(table)
+    store = Store(topics.state, rows, publisher)
+    tick_schedule = ticker = None
+    if ticks:
+        tick_schedule = TickSchedule()
+        ticker = Ticker(topics, app.batches, lag_monitor, store, publisher, tick_schedule)
+    applier = Applier(topics, store, publisher, tick_schedule)
+    app.batches.owner = fence = Fence(topics, app.batches, lag_monitor, store, applier, ticker)
+    monitor = Monitor(app, topics, rows, store, health)
+
+    async def route_batch(batch: Batch) -> None:
+        await patiently(
+            lag_monitor.check_topics
+        )  # after the fetch, so that the id is the records' own
+        await route(batch.records.values(), lag_monitor.ids[topics.outcomes], publisher)
+
+    async def route_outcomes(batches: Any) -> None:
+        await app.batches.serve(batches, monitor.watched(route_batch))
+
+    async def apply_journal(batches: Any) -> None:
+        await app.batches.serve(batches, monitor.watched(applier.apply))
+
+    async def expire_waits() -> None:
+        while not app.should_stop:
+            await applier.expire_waits(app.batches)
+
+    async def forget_waits(*_: Any, **__: Any) -> None:
+        applier.forget_waits()
+
+    app.agent(app.topic(topics.outcomes))(route_outcomes)
+    app.agent(app.topic(topics.journal))(apply_journal)
+    app.task(expire_waits)
+    app.task(fence.watch_topics)
+    app.on_partitions_revoked.connect(forget_waits)
+    return app, monitor
+
+
+def _credentials(connection: Connection) -> Credentials | None:
+    if login := connection.login:
+        return SASLCredentials(
+            mechanism=login.mechanism,
+            username=login.username,
+            password=login.password.get_secret_value(),
+            ssl_context=connection.tls,
+        )
+    return SSLCredentials(connection.tls) if connection.tls else None

@@ -1,0 +1,125 @@
+"""Keeps a worker from acting on state that is lost, and undoes the writes of a deposed one.
+
+Kafka's own fence is a transaction for each batch. This one costs a batch one small record, because
+a late writer need not be stopped: its outputs are repeats, and its rows lose to newer ones.
+"""
+
+import asyncio
+from collections.abc import Coroutine
+from functools import partial
+from typing import Any
+
+from aiokafka import TopicPartition
+
+from streamlearn.errors import StateError
+from streamlearn.runtimes.kafka.checkpoint import CHECKPOINT_KEY, Checkpoint
+from streamlearn.runtimes.kafka.client.topics import Topics
+from streamlearn.runtimes.kafka.monitoring.lag_monitor import LagMonitor, patiently
+from streamlearn.runtimes.kafka.workarounds.consumer import BatchConsumer
+from streamlearn.runtimes.kafka.worker.applier import Applier, journal_lost
+from streamlearn.runtimes.kafka.worker.store import Store
+from streamlearn.runtimes.kafka.worker.ticker import Ticker
+
+# How long a stale row may stand last. Compaction spares the segment being written, so it would have
+# to close one and clean it within this time.
+WATCH_SECONDS = 1.0
+
+
+class Fence:
+    """Stands between the recovery of a worker's partitions and its work on them."""
+
+    def __init__(
+        self,
+        topics: Topics,
+        consumer: BatchConsumer,
+        lag_monitor: LagMonitor,
+        store: Store,
+        applier: Applier,
+        ticker: Ticker | None,
+    ) -> None:
+        self._topics = topics
+        self._consumer = consumer
+        self._lag_monitor = lag_monitor
+        self._store = store
+        self._applier = applier
+        self._ticker = ticker
+        self._partitions: list[int] = []
+
+    async def check_topics(self) -> None:
+        await self._lag_monitor.check_topics()
+
+    async def take_over(self, assigned: dict[str, list[int]]) -> None:
+        """Raise `StateError` unless the rows hold all that the journal will not bring again."""
+        journal, state, lag_monitor = self._topics.journal, self._topics.state, self._lag_monitor
+        self._partitions = partitions = assigned.get(journal, [])
+        await patiently(self.check_topics)
+        # Against the flow of the data, so that another worker's progress cannot look like loss.
+        committed = {
+            p: await patiently(partial(self._consumer.committed, TopicPartition(journal, p)))
+            for p in partitions
+        }
+        starts = await lag_monitor.starts(state, partitions)
+        ends = await lag_monitor.ends(state, partitions)
+        for partition in partitions:
+            if starts[partition] == ends[partition]:
+                raise self._state_lost(partition, "is empty")
+            await self._catch_up(partition, ends[partition])
+        journal_starts = await lag_monitor.starts(journal, partitions)
+        journal_ends = await lag_monitor.ends(journal, partitions)
+        for partition in partitions:
+            journal_span = range(journal_starts[partition], journal_ends[partition])
+            await self._audit(partition, committed[partition], journal_span)
+            await self._store.repair(partition)
+            await asyncio.sleep(0)
+
+    def duties(self) -> list[Coroutine[Any, Any, None]]:
+        ticking = [self._ticker.run(self._partitions)] if self._ticker else []
+        return [self._keep_watch(), *ticking]
+
+    async def _keep_watch(self) -> None:
+        """Answer each stale row that someone else writes with the newest one."""
+        while True:
+            await asyncio.sleep(WATCH_SECONDS)
+            ends = await self._lag_monitor.ends(self._topics.state, self._partitions)
+            async with self._consumer.between_batches(self._topics.journal):
+                for partition, end in ends.items():
+                    await self._catch_up(partition, end)
+                    await self._store.repair(partition)
+
+    async def watch_topics(self) -> None:
+        """Stop the worker once a topic is deleted, which would leave Faust waiting for ever."""
+        try:
+            while True:
+                await asyncio.sleep(WATCH_SECONDS)
+                await patiently(self.check_topics)
+        except Exception as error:
+            await self._consumer.app.crash(error)
+
+    async def _catch_up(self, partition: int, end: int) -> None:
+        if unread := range(self._store.next_offset(partition), end):
+            absorb = partial(self._store.absorb, partition)
+            await self._lag_monitor.read(self._topics.state, partition, unread, absorb)
+
+    async def _audit(self, partition: int, committed: int, journal: range) -> None:
+        held = self._store.survey(partition)
+        if (checkpoint := self._store.checkpoint(partition)) is None:
+            if committed or not self._lag_monitor.first_start:
+                raise self._state_lost(partition, "has no checkpoint")
+            checkpoint = Checkpoint()  # the whole journal is still to be read
+            await self._store.save({partition: {CHECKPOINT_KEY: checkpoint.dump()}})
+        if journal.stop < checkpoint.offset:
+            raise journal_lost(self._topics, partition, "was made anew or has lost its end")
+        if checkpoint.offset < committed:
+            raise self._state_lost(partition, "has lost its last records")
+        if checkpoint.offset < journal.start:
+            raise journal_lost(self._topics, partition, "has lost entries not yet applied")
+        if self._store.versions[partition] < checkpoint.versions:
+            raise self._state_lost(partition, "has lost rows")
+        for name, events in held.items():
+            self._applier.note_held(name, events)
+
+    def _state_lost(self, partition: int, how: str) -> StateError:
+        return StateError(
+            f"{self._topics.state} partition {partition} {how}, so budgets would start afresh: "
+            "run `streamlearn rebuild`"
+        )

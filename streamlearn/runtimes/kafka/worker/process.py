@@ -1,0 +1,128 @@
+"""The life of a worker process: check, start, run until told to stop, stop."""
+
+import asyncio
+import fcntl
+import gc
+import logging
+import os
+import signal
+from collections.abc import Coroutine, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from faust.exceptions import ConsistencyError
+
+from streamlearn.errors import StreamlearnError
+from streamlearn.runtimes.kafka.client.connection import Connection, explained_failures
+from streamlearn.runtimes.kafka.client.topics import prepare_topics
+from streamlearn.runtimes.kafka.monitoring.health import Health
+from streamlearn.runtimes.kafka.monitoring.http import serving
+from streamlearn.runtimes.kafka.monitoring.lag_monitor import open_lag_monitor
+from streamlearn.runtimes.kafka.monitoring.metrics import READY
+from streamlearn.runtimes.kafka.settings import Settings
+from streamlearn.runtimes.kafka.workarounds.app import App, run_and_leave
+from streamlearn.runtimes.kafka.worker.app import build_app
+from streamlearn.runtimes.kafka.worker.preflight import check_group, check_homes, check_settings
+
+logger = logging.getLogger("streamlearn.worker")
+
+# Inside the 30 s that Kubernetes allows between SIGTERM and SIGKILL.
+STOP_SECONDS = 20
+ALLOCATIONS_PER_COLLECTION = 50_000
+
+
+def run_worker(connection: Connection, settings: Settings) -> None:
+    """Run until SIGINT or SIGTERM. Any other end raises."""
+    health = Health(settings.stuck_seconds)
+    READY.set_function(lambda: health.why_unready() is None)
+    with (
+        serving(settings.http_host, settings.http_port, health) as url,
+        explained_failures(connection),
+    ):
+        run_and_leave(_run(connection, settings, health, url))
+
+
+async def _run(connection: Connection, settings: Settings, health: Health, url: str) -> None:
+    health.follow_loop()
+    topics = settings.topics
+    cluster = await prepare_topics(
+        connection,
+        topics,
+        partitions=settings.partitions,
+        replicas=settings.replicas,
+        create=settings.create_topics,
+    )
+    await asyncio.to_thread(check_homes, connection, topics, cluster)
+    await check_settings(connection, topics, cluster)
+    await check_group(connection, topics)
+    # The local store is a copy of one cluster's topic, and must never pass for another's.
+    store = settings.data_dir / f"{topics.prefix}@{quote(cluster.id, safe='')}"
+    with _claimed(store):
+        logger.info(
+            "Starting on %s, reading %s, with state in %s and HTTP at %s",
+            *(connection, topics.outcomes, store, url),
+            extra={"http": url},
+        )
+        try:
+            async with open_lag_monitor(connection, topics, cluster) as lag_monitor:
+                app, monitor = build_app(
+                    connection, topics, cluster, store, health, lag_monitor, ticks=settings.ticks
+                )
+                await _serve(app, monitor.run(connection), health)
+        except ConsistencyError as error:
+            raise StreamlearnError(
+                f"{store} is ahead of {topics.state}, so that topic has lost records: "
+                "remove the directory and run `streamlearn rebuild`"
+            ) from error
+    logger.info("Stopped")
+
+
+@contextmanager
+def _claimed(store: Path) -> Iterator[None]:
+    with ExitStack() as stack:
+        try:
+            store.mkdir(parents=True, exist_ok=True)
+            lock = stack.enter_context((store / "lock").open("w"))
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StreamlearnError(
+                f"another worker is using {store}: give each its own --data-dir"
+            ) from None
+        except OSError as error:
+            raise StreamlearnError(f"cannot keep state in {store}: {error.strerror}") from error
+        yield
+
+
+async def _serve(app: App, watch: Coroutine[Any, Any, None], health: Health) -> None:
+    told_to_stop = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, told_to_stop.set)
+
+    async def live() -> None:
+        await app.start()
+        # A batch holds thousands of states, which Python's default would scan again and again.
+        gc.freeze()
+        gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
+        await app.wait_until_stopped()
+
+    living = asyncio.create_task(live())
+    waiting = asyncio.create_task(told_to_stop.wait())
+    watching = asyncio.create_task(watch)
+    await asyncio.wait([living, waiting, watching], return_when=asyncio.FIRST_COMPLETED)
+    ended = [task.exception() for task in (living, watching) if task.done()]
+    failure = app.crash_reason or next(filter(None, ended), None)
+    health.stopping = True
+    watching.cancel()
+
+    stopping = asyncio.create_task(app.stop())
+    await asyncio.wait([stopping], timeout=STOP_SECONDS)
+    if not stopping.done():
+        # Faust's consumer thread would keep the process alive. Nothing unfinished was committed.
+        logger.error("Kafka did not answer within %d s; exiting without it", STOP_SECONDS)
+        if failure:
+            logger.error("The worker was stopping because of: %s", failure)
+        os._exit(1)
+    if failure := failure or app.crash_reason or stopping.exception():
+        raise failure

@@ -1,0 +1,122 @@
+"""The worker's clock: a tick on the outcomes topic when a plan's next period begins.
+
+A tick is an event like any other, so time enters the journal as data and a replay needs no clock.
+Nothing here is stored. A tick that a crash prevents is found due again by the partition's next
+owner, and one that comes twice changes nothing.
+"""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Sequence
+from datetime import UTC, datetime
+from typing import TypeVar
+
+from aiokafka.errors import KafkaError
+
+from streamlearn.engine.schedule import due_tick
+from streamlearn.errors import StreamlearnError
+from streamlearn.runtimes.kafka.client.topics import Topics
+from streamlearn.runtimes.kafka.monitoring.lag_monitor import LagMonitor
+from streamlearn.runtimes.kafka.workarounds.consumer import BatchConsumer
+from streamlearn.runtimes.kafka.worker.applier import PLAN_GRACE_SECONDS, ROUTER_POLL_SECONDS
+from streamlearn.runtimes.kafka.worker.publisher import Publisher
+from streamlearn.runtimes.kafka.worker.store import Store
+from streamlearn.runtimes.kafka.worker.tick_schedule import AT_ONCE, Home, TickSchedule, next_due
+
+logger = logging.getLogger("streamlearn.worker")
+
+T = TypeVar("T")
+
+LOOK_SECONDS = 0.5
+# A refusal needs a person, who should not have to wade through the log.
+RETRY_SECONDS = 10.0
+# The rows read between two turns of the event loop: a few milliseconds' work.
+SLICE_ROWS = 200
+
+
+class Ticker:
+    def __init__(
+        self,
+        topics: Topics,
+        consumer: BatchConsumer,
+        lag_monitor: LagMonitor,
+        store: Store,
+        publisher: Publisher,
+        tick_schedule: TickSchedule,
+    ) -> None:
+        self._topics = topics
+        self._consumer = consumer
+        self._lag_monitor = lag_monitor
+        self._store = store
+        self._publisher = publisher
+        self._tick_schedule = tick_schedule
+
+    async def run(self, partitions: Sequence[int]) -> None:
+        """Tick the plans of these partitions until cancelled, beginning with a look at each."""
+        self._tick_schedule.clear()
+        for partition in partitions:
+            names = self._store.names(partition)
+            self._tick_schedule.enter(((partition, name), AT_ONCE) for name in names)
+            await asyncio.sleep(0)
+        while True:
+            now = datetime.now(UTC)
+            if behind := await self._behind(now):
+                await self._bring_up(behind, now)
+            await asyncio.sleep(LOOK_SECONDS)
+
+    async def _behind(self, now: datetime) -> dict[Home, list[str]]:
+        """The plans that are due a tick, unless an event already on its way moves them on."""
+        behind = {}
+        async for homes in _slices(self._tick_schedule.take(now.timestamp())):
+            for home in homes:
+                state = self._store.advertiser(*home).state
+                plans = state.plans.items()
+                if due := [name for name, plan in plans if due_tick(home[1], name, plan, now)]:
+                    behind[home] = due
+                else:
+                    self._tick_schedule.enter([(home, next_due(state))])
+        return behind
+
+    async def _bring_up(self, behind: dict[Home, list[str]], now: datetime) -> None:
+        try:
+            await self._await_backlog({partition for partition, _ in behind})
+            async for homes in _slices(list(behind)):
+                ticks = []
+                for home in homes:
+                    plans = self._store.advertiser(*home).state.plans
+                    # Not a plan that has come meanwhile: its own outcomes may be right behind it.
+                    for name in filter(plans.__contains__, behind[home]):
+                        if tick := due_tick(home[1], name, plans[name], now):
+                            ticks.append(self._publisher.event(tick))
+                # The applier enters each advertiser again: at its tick, or at what spared it one.
+                await self._publisher.deliver(ticks)
+        except (KafkaError, StreamlearnError) as error:
+            logger.error(
+                "Ticks are overdue, and will be tried again in %d s: %s. A worker needs the right "
+                "to write to %s, or --no-ticks",
+                *(RETRY_SECONDS, error, self._topics.outcomes),
+            )
+            self._tick_schedule.enter((home, AT_ONCE) for home in behind)
+            await asyncio.sleep(RETRY_SECONDS)
+
+    async def _await_backlog(self, partitions: set[int]) -> None:
+        """Until every event sent so far has reached the rows of these partitions.
+
+        A tick ahead of an outcome would reserve its period, and throttle or stop the plan for
+        nothing. The marks are set once, so events that keep coming cannot put the ticks off.
+        """
+        await asyncio.sleep(PLAN_GRACE_SECONDS)
+        sent = await self._consumer.end_offsets(self._topics.outcomes)
+        while not await self._consumer.has_committed(sent):
+            await asyncio.sleep(ROUTER_POLL_SECONDS)
+        for partition, end in (
+            await self._lag_monitor.ends(self._topics.journal, partitions)
+        ).items():
+            while (applied := self._store.checkpoint(partition)) is None or applied.offset < end:
+                await asyncio.sleep(ROUTER_POLL_SECONDS)
+
+
+async def _slices(items: list[T]) -> AsyncIterator[list[T]]:
+    for start in range(0, len(items), SLICE_ROWS):
+        yield items[start : start + SLICE_ROWS]
+        await asyncio.sleep(0)

@@ -1,0 +1,78 @@
+"""Plans and reports of an invented advertiser. Days are numbered as in March 2025."""
+
+from datetime import UTC, date, datetime, timedelta
+
+from streamlearn.accounts.exports import DatedExport
+from streamlearn.accounts.plans.file import parse_plan
+from streamlearn.platforms.exports import Export
+
+HEAD = """
+advertiser_id = "acme"
+plan_id = "spring"
+start = 2025-03-03
+end = 2025-03-30
+time_zone = "America/New_York"
+currency = "USD"
+"""
+BODY = """
+[[constraints]]
+name = "budget"
+kind = "budget"
+total = 2800
+
+[[levers]]
+name = "search budget"
+kind = "budget"
+channel = "search"
+min = 10
+max = 150
+start = 60
+
+[[levers]]
+name = "social budget"
+kind = "budget"
+channel = "social"
+min = 10
+max = 150
+start = 40
+"""
+ONE_ACCOUNT = """
+[campaigns.google]
+Brand = "search"
+Generic = "search"
+Video = "social"
+Jobs = false
+"""
+TWO_ACCOUNTS = """
+[campaigns.google]
+Brand = "search"
+[campaigns.meta]
+"*" = "social"
+"""
+
+
+def plan_text(fields="", campaigns=ONE_ACCOUNT):
+    return f"{HEAD}{fields}\n{BODY}{campaigns}"
+
+
+def plan_file(fields="", campaigns=ONE_ACCOUNT):
+    return parse_plan(plan_text(fields, campaigns))
+
+
+def day(number):
+    return date(2025, 3, 1) + timedelta(number - 1)
+
+
+def noon(number):
+    return datetime(2025, 3, 1, 17, tzinfo=UTC) + timedelta(number - 1)
+
+
+def export(days, campaigns=None, *, at=None, stated=False, span=None, **fields):
+    """The same spend and conversions on each day. By default it is exported the day after."""
+    rows = {
+        name: {"spend": spend, "conversions": conversions}
+        for name, (spend, conversions) in (campaigns or {"Brand": (50, 5)}).items()
+    }
+    fields = {"platform": "google", "currency": "USD", "metrics": ("spend", "conversions")} | fields
+    report = Export({day(n): rows for n in days}, span=span and tuple(map(day, span)), **fields)
+    return DatedExport(report, at or noon(max(span or days) + 1), stated)

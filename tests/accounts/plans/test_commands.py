@@ -1,0 +1,48 @@
+import pytest
+
+from streamlearn.accounts.plans import commands
+from streamlearn.accounts.plans.file import parse_plan
+from streamlearn.errors import StreamlearnError
+from streamlearn.runtimes.embedded.backend import FileBackend
+from tests.accounts.advertiser import plan_file, plan_text
+
+TOPPED_UP = parse_plan(plan_text().replace("2800", "3500"))
+
+
+@pytest.fixture
+def backend(tmp_path):
+    backend = FileBackend(tmp_path / "state.db")
+    assert commands.submit(backend, plan_file())
+    return backend
+
+
+def only(backend):
+    return commands.find(backend, None, None)
+
+
+def test_submitting_never_replaces_a_plan(backend):
+    assert not commands.submit(backend, plan_file())
+    with pytest.raises(StreamlearnError, match="plan amend"):
+        commands.submit(backend, TOPPED_UP)
+
+
+def test_an_amendment_does_not_lift_a_pause(backend):
+    assert commands.set_paused(backend, only(backend), True)
+    assert not commands.amend(backend, plan_file())
+    assert commands.amend(backend, TOPPED_UP)
+    assert only(backend).decision["status"] == "paused"
+    assert commands.set_paused(backend, only(backend), False)
+    decision = only(backend).decision
+    assert (decision["status"], decision["constraints"]["budget"]["balance"]) == ("learning", 3500)
+
+
+def test_a_refused_amendment_gives_the_engines_reason(backend):
+    with pytest.raises(StreamlearnError, match="the plan was rejected: levers: 'social budget'"):
+        commands.amend(backend, parse_plan(plan_text().replace("social budget", "video budget")))
+
+
+def test_one_of_several_plans_must_be_named(backend):
+    commands.submit(backend, parse_plan(plan_text().replace("spring", "summer")))
+    with pytest.raises(StreamlearnError, match="--plan-id"):
+        only(backend)
+    assert commands.find(backend, None, "summer").plan_id == "summer"

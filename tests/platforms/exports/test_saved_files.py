@@ -1,0 +1,102 @@
+import io
+import zipfile
+from datetime import date, datetime
+
+import openpyxl
+import pytest
+
+from streamlearn.errors import StreamlearnError
+from streamlearn.platforms.exports import read_export
+from streamlearn.platforms.exports.files.table import MAX_BYTES
+
+DAY = date(2026, 4, 14)
+TABLE = [["Day", "Cost"], [datetime(2026, 4, 14), 1.234]]
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    saved = io.BytesIO()
+    book.save(saved)
+    return saved.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("encoding", "header", "name"),
+    [
+        *((one, "Day,Campaign,Cost", "Été 靴") for one in ("utf-8-sig", "utf-16", "utf-32")),
+        ("utf-16-le", "日,キャンペーン,費用", "靴"),
+        ("utf-16-be", "Day,Campaign,Cost", "Été"),
+        ("cp1252", "Day,Campaign,Cost", "Küche"),
+        ("cp1252", "Día,Campaña,Coste", "Otoño"),
+        ("mac_roman", "Jour,Campagne,Coût", "Été"),
+        ("cp932", "日,キャンペーン,費用", "靴"),
+        ("cp932", "Day,Campaign,Cost", "春のセール"),
+        ("cp949", "일,캠페인,비용", "신발"),
+    ],
+)
+def test_encodings(read, encoding, header, name):
+    report = read(f"{header}\r\n{DAY},{name},4\r\n", saved_as=encoding)
+    assert report.days == {DAY: {name: {"spend": 4}}}
+
+
+def test_a_code_page_is_noticed_far_down_a_file(read):
+    rows = "".join(f"{DAY},{number},1\n" for number in range(5000))
+    report = read(f"Day,Campaign,Cost\n{rows}{DAY},Küche,1\n", saved_as="cp1252")
+    assert "Küche" in report.days[DAY]
+
+
+def test_mixed_encodings_are_refused_unless_one_is_named(read, refusal):
+    content = f"Day,Campaign,Cost\n{DAY},Été,1\n".encode() + b"2026-04-15,\xe9t,2\n"
+    assert "--encoding" in refusal(content)
+    assert read(content, encoding="cp1252").total("spend") == 3
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", "|", ", "])
+def test_delimiters(read, delimiter):
+    text = f'sep=,\nA, b; c\nDay{delimiter}Cost\r{DAY}{delimiter}"1,200.50"\r'
+    assert read(text).total("spend") == 1200.5
+
+
+def test_a_workbook_number_needs_no_guess_and_notes_are_passed_over(read):
+    report = read(workbook(Notes=[["Cost"], ["is net of tax"]], Blank=[], April=[[], *TABLE]))
+    assert report.days == {DAY: {"": {"spend": 1.234}}}
+
+
+def test_reports_on_several_sheets_need_a_choice(read, refusal):
+    content = workbook(One=TABLE, Two=[["Day", "Cost"], [46126, 7]])
+    assert "--sheet" in refusal(content)
+    assert read(content, sheet="two").days == {DAY: {"": {"spend": 7}}}
+    assert read(content, sheet="1").total("spend") == 1.234
+
+
+def test_dates_that_a_spreadsheet_converted_only_in_part_are_refused(refusal):
+    rows = [["Day", "Cost"], [datetime(2026, 12, 4), 1], ["13/04/2026", 2]]
+    assert "swapped" in refusal(workbook(April=rows))
+
+
+def test_a_workbook_that_inflates_past_the_limit_is_refused_unread(refusal):
+    saved = io.BytesIO()
+    with zipfile.ZipFile(saved, "w") as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", "")
+        archive.filelist[0].file_size = MAX_BYTES + 1
+    assert "inflates to 513 MB, over the limit of 512 MB" in refusal(saved.getvalue())
+
+
+def test_a_file_past_the_limit_is_refused_unread(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(MAX_BYTES + 1)
+    with pytest.raises(StreamlearnError, match="over the limit of 512 MB"):
+        read_export(tmp_path / "huge.csv")
+
+
+def test_other_files_are_named_for_what_they_are(refusal, tmp_path):
+    assert "damaged workbook" in refusal(workbook(April=TABLE)[:-300])
+    assert ".xls" in refusal(b"\xd0\xcf\x11\xe0 and so on")
+    assert "HTML" in refusal("<html><body>Sign in</body></html>")
+    with pytest.raises(StreamlearnError, match="No such file"):
+        read_export(tmp_path / "absent.csv")

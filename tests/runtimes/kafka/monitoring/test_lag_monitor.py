@@ -1,0 +1,16 @@
+import asyncio
+
+import pytest
+from aiokafka.errors import KafkaTimeoutError, NodeNotReadyError, TopicAuthorizationFailedError
+
+from streamlearn.runtimes.kafka.monitoring.lag_monitor import patiently
+
+
+def test_an_outage_is_waited_out_but_a_denial_is_not():
+    failures = [TopicAuthorizationFailedError(), KafkaTimeoutError(), NodeNotReadyError()]
+
+    async def ask():
+        raise failures.pop()
+
+    with pytest.raises(TopicAuthorizationFailedError):
+        asyncio.run(patiently(ask))
