@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from streamlearn.backtests.history import support
+from streamlearn.backtests.history.curves import MEMBERS
 from streamlearn.backtests.history.estimates import Ensemble
 from streamlearn.backtests.history.findings import Findings
 from streamlearn.backtests.history.log import require_few_enough, some
@@ -27,7 +28,6 @@ from streamlearn.backtests.runs import Row, Run
 from streamlearn.core.terms import Terms
 from streamlearn.errors import StreamlearnError
 
-MEMBERS = 8  # twice as many would take twice as long, to narrow an interval by a tenth
 ROUNDING = 1e-6  # a balance is exact to the micro
 EXHAUSTED = 0.999  # of a lifetime total, since a platform stops a little short of it
 

@@ -1,6 +1,7 @@
 """Saturation curves over a slowly moving level: a regression for each channel, fitted together."""
 
 from math import sqrt
+from statistics import NormalDist
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
+MEMBERS = 8  # twice as many would take twice as long, to narrow an interval by a tenth
+QUANTILES = np.array([NormalDist().inv_cdf((at + 0.5) / MEMBERS) for at in range(MEMBERS)])
 BEND_SPREAD = 0.6  # of the logarithm of the point where a curve bends
 RAMP_PERIODS, MOST_RAMPS = 12, 16  # the level may move this often
 RAMP_SPREAD = SEASON_SPREAD = 0.15
@@ -38,20 +41,31 @@ class Member(NamedTuple):
 
     rng: np.random.Generator
     weights: Array  # by period
-    doubt: float = 1.0  # scales every draw
+    shuffler: np.random.Generator  # the same stream in every member
+    number: int | None  # None for the central member, which draws nothing
 
     @classmethod
     def draw(cls, number: int, periods: int) -> Self:
         rng = np.random.default_rng(number)
         blocks = (np.arange(periods) + rng.integers(BLOCK)) // BLOCK
-        return cls(rng, rng.exponential(size=blocks[-1] + 1)[blocks])
+        weights = rng.exponential(size=blocks[-1] + 1)[blocks]
+        return cls(rng, weights, np.random.default_rng(MEMBERS), number)
 
     @classmethod
     def central(cls, periods: int) -> Self:
-        return cls(np.random.default_rng(0), np.ones(periods), 0.0)
+        rng = np.random.default_rng(0)
+        return cls(rng, np.ones(periods), rng, None)
 
     def normal(self, *shape: int) -> Array:
-        return self.doubt * self.rng.standard_normal(shape)
+        """A Latin hypercube: so few free draws could all fall close together, or to one side."""
+        if self.number is None:
+            return np.zeros(shape)
+        order = self.shuffler.random((*shape, MEMBERS)).argsort(axis=-1)
+        return np.asarray(QUANTILES[order[..., self.number]] / QUANTILES.std())
+
+    def share(self) -> float:
+        """Evenly spread between 0 and 1 over the members."""
+        return 0.0 if self.number is None else (self.number + 0.5) / MEMBERS
 
     def partly_shared(self, channels: int, count: int) -> Array:
         return HALF * (self.normal(channels, count) + self.normal(count))

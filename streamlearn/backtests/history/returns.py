@@ -44,7 +44,7 @@ class Returns:
         self._condition = member.rng.gamma(1 / swing + counts, 1 / (1 / swing + used * mean))
         if record.are_budgets_presumed:
             # Spend may have followed demand, and then says little of what a budget would buy.
-            lost = self._curves.distrust(member.doubt * member.rng.random())
+            lost = self._curves.distrust(member.share())
             self._condition *= np.exp(used * lost)
 
     def forecast(self, inputs: Array, when: slice = slice(None)) -> Array:
