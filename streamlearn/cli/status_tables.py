@@ -114,7 +114,7 @@ def _notes(status: PlanStatus) -> Iterator[Text]:
             words += f", {_money(status.projected_revenue, status)} of revenue"
         yield _text(f"{words}.")
     for warning in status.warnings:
-        yield _text(f"Warning: {warning}.", "yellow")
+        yield _text(f"Warning: {warning.rstrip('.')}.", "yellow")
 
 
 def _table(words: Sequence[str], figures: Sequence[str]) -> Table:
