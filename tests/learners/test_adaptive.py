@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from streamlearn import Engine
+from streamlearn.simulation import MARKETS, Stochastic, simulate
 from tests.samples import WHO, budget, last, lever, outcome, plan, tick
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -329,3 +330,11 @@ def test_a_plan_that_runs_out_of_allowance_says_so():
         statuses.append(decision["status"])
     assert "throttled" in statuses
     assert statuses[-1] == "hard_stop"
+
+
+@pytest.mark.parametrize("market", ["autobidding", "assortment"])
+def test_it_steers_a_bid_cap_beside_a_target_and_shares_under_limits_on_stock(market):
+    (study,) = simulate(
+        MARKETS[market], [Stochastic()], ["adaptive"], horizons=[112], seeds=2, workers=1
+    )
+    assert study.learners["adaptive"].scores[0].share.value > 0.92

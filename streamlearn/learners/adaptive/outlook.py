@@ -67,7 +67,17 @@ class Outlook:
 
     def changes_of(self, amounts: Vector) -> Vector:
         """What each setting adds to the whole plan: (control, scenario, setting)."""
-        return self.layout.by_control((amounts - amounts[..., HOLD, None]).swapaxes(1, 2))
+        changes = self.layout.by_control((amounts - amounts[..., HOLD, None]).swapaxes(1, 2))
+        return self.net_of_groups(changes)
+
+    def net_of_groups(self, changes: Vector) -> Vector:
+        """What a member of a fixed sum gains, the rest of its group must give up. In place."""
+        for members, _ in self.layout.groups:
+            values = self.menu.values[members]
+            rise = changes[members, :, HOLD + 1] - changes[members, :, HOLD - 1]
+            slope = rise.sum(axis=0) / ((values[:, HOLD + 1] - values[:, HOLD - 1]).sum() or 1.0)
+            changes[members] -= slope[:, None] * (values - values[:, HOLD, None])[:, None]
+        return changes
 
     def totals(self, metric: str) -> Vector:
         """The plan's amount in each scenario, were the levers left as they are."""

@@ -42,8 +42,6 @@ def plot_course(outlook: Outlook, situation: Situation, barred: np.ndarray) -> C
     values = _objective(outlook) + extra
     (controls, scenarios, settings), now = values.shape, values[:, 0].copy()
     values[:, 0][barred] = -inf
-    for members, _ in outlook.layout.groups:  # their moves cancel out, so they do not pace
-        values[members, :, :HOLD] = values[members, :, HOLD + 1 :] = -inf
     weights = periods[None].repeat(controls, axis=0).ravel()
 
     # Unreported periods are yet to be paid for, and late results count before they arrive.
@@ -110,7 +108,8 @@ def _gains(constraint: ConstraintTerms, outlook: Outlook) -> Vector:
     if constraint.lever_weights:
         values, names = outlook.menu.values, outlook.terms.names
         weights = [[constraint.lever_weights.get(names[at], 0.0)] for at in outlook.layout.controls]
-        gains += (np.array(weights) * (values - values[:, HOLD, None]))[:, None]
+        by_levers = np.array(weights) * (values - values[:, HOLD, None])
+        gains += outlook.net_of_groups(by_levers[:, None])
     return gains
 
 

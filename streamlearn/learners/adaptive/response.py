@@ -6,7 +6,7 @@ import numpy as np
 
 from streamlearn.core.levers import Vector
 from streamlearn.learners.adaptive.curves import Belief, beliefs_by_slot, bent
-from streamlearn.learners.adaptive.layout import BIDDING, Layout, Role
+from streamlearn.learners.adaptive.layout import BIDDING, TARGETS, Layout, Role
 from streamlearn.learners.adaptive.regression import Prior
 
 # Returns diminish: buying more, by a larger budget or a higher bid, gets less for each unit.
@@ -15,6 +15,7 @@ BALANCED_BEND = -0.15  # people tend to stop raising a budget where its returns 
 SPEND_WITH_BID = Belief(-0.03, 0.05)  # short of budget, a platform mostly skips auctions
 KNEE = 0.4  # of a channel's scale: well under it, returns stop improving as spend is cut
 PRICE = Belief(-1.0, 0.2)
+BID_CAP = Belief(-0.3, 0.3)  # beside a target, a bid only withholds the most valuable auctions
 PRICE_RISE = 0.9  # where demand is steepest, the price paid rises by 1 / this times the bid
 OTHER = Belief(0.0, 0.6, -0.3, 0.8)  # nothing is known, but that a best value is likely
 SHARE_WITHOUT_SPEND = Belief(0.7, 0.3, -0.2, 0.3)
@@ -33,6 +34,8 @@ class Response:
         if per_spend:
             alone = SPEND_ALONE._replace(bend=BALANCED_BEND) if balanced else SPEND_ALONE
             levers = beliefs_by_slot(layout, dict.fromkeys(BIDDING, PRICE) | {Role.OTHER: OTHER})
+            has_target = np.isin(layout.roles, TARGETS).any(axis=1, keepdims=True)
+            levers[has_target & (layout.roles == Role.BID)] = BID_CAP
             spend = np.array([alone, SPEND_WITH_BID])[layout.is_bidding * 1]
             beliefs = np.concatenate([spend[:, None], levers], axis=1)
         else:
