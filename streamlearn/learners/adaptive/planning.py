@@ -42,8 +42,6 @@ def price_constraints(forecast: Forecast, situation: Situation, barred: np.ndarr
     values = _objective(forecast) + extra
     (controls, scenarios, settings), now = values.shape, values[:, 0].copy()
     values[:, 0][barred] = -inf
-    for members, _ in forecast.layout.groups:  # their moves cancel out, so they do not pace
-        values[members, :, :HOLD] = values[members, :, HOLD + 1 :] = -inf
     weights = periods[None].repeat(controls, axis=0).ravel()
 
     # Unreported periods are yet to be paid for, and late results count before they arrive.
@@ -112,7 +110,8 @@ def _gains(constraint: ConstraintTerms, forecast: Forecast) -> Vector:
         weights = [
             [constraint.lever_weights.get(names[at], 0.0)] for at in forecast.layout.controls
         ]
-        gains += (np.array(weights) * (values - values[:, HOLD, None]))[:, None]
+        by_levers = np.array(weights) * (values - values[:, HOLD, None])
+        gains += forecast.net_of_groups(by_levers[:, None])
     return gains
 
 
