@@ -122,11 +122,13 @@ def _new_stop(
     since = request.stop.since_period if request.stop else request.period
     for standing in linear:
         if _margin(terms, standing, request.period) < 0:
-            reason = "only the safe levers can still bring its balance above zero by the end"
+            reason = (
+                "only the safe levers can still meet it by the end. To resume, start a new plan"
+            )
             return Stop(standing.constraint.name, since, reason, final=True)
     for standing in linear:
         if _margin(terms, standing, request.period, standing.reserved) < 0:
-            reason = "unreported periods may have used up its margin; their outcomes can lift this"
+            reason = "periods not yet reported may have broken it. Send their outcomes to resume"
             return Stop(standing.constraint.name, since, reason)
     if limit and limit.capacity < to_micros(terms.smallest_budget):
         return Stop(limit.standing.constraint.name, since, _no_room(limit.standing, limit.room))
@@ -136,15 +138,18 @@ def _new_stop(
 
 
 def _no_room(standing: Standing, room: int) -> str:
-    what = "budget" if standing.constraint.kind == "budget" else "allowance"
+    is_budget = standing.constraint.kind == "budget"
+    what = "budget" if is_budget else "allowance"
+    remedy = "raise the budget" if is_budget else "loosen the target or raise the allowance"
     if standing.breached:
         excess = -standing.balance - standing.constraint.allowance
-        return f"the {what} is exceeded by {show(excess)}"
+        return f"the {what} is exceeded by {show(excess)}. To resume, {remedy}"
     left = show(from_micros(max(0, room)))
-    reason = f"the {what} has {left} left, too little for the smallest budget's worst case"
+    cause = f"one more bad period could use up the {left} left of the {what}"
     if standing.reserved:
-        reason += f"; {show(standing.reserved)} is reserved for unreported periods"
-    return reason
+        cause += f", while {show(standing.reserved)} is reserved for periods not yet reported"
+        remedy = f"send their outcomes, or {remedy}"
+    return f"{cause}. To resume, {remedy}"
 
 
 def _margin(terms: Terms, standing: Standing, period: int, reserved: float = 0.0) -> float:

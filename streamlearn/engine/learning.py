@@ -29,8 +29,8 @@ def consult_learner(
     terms = plan.terms
     try:
         learner = LEARNERS[terms.learner](terms, plan.learner_state.memory)
-        if change.past:
-            change.past(learner)
+        if change.warm_start:
+            change.warm_start(learner)
         for observation in change.observations:
             learner.tell(observation)
         if plan.period > terms.horizon:

@@ -1,7 +1,6 @@
 """Outcomes and ticks: moving a plan through its periods and keeping its ledger."""
 
 import zlib
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import orjson
@@ -11,8 +10,9 @@ from streamlearn.core.dating import period_of
 from streamlearn.core.grants import carried_into, worst_spends
 from streamlearn.core.ledger import Entry, Unreported
 from streamlearn.core.levers import presumed_levers
+from streamlearn.engine.snapshots import require_fields
 from streamlearn.engine.state import PlanState
-from streamlearn.engine.warm_start import Past
+from streamlearn.engine.warm_start import WarmStart
 from streamlearn.errors import EventError
 from streamlearn.events import Outcome, Tick
 from streamlearn.events.fields import MAX_METRICS
@@ -25,7 +25,7 @@ class Change(NamedTuple):
     plan: PlanState
     observations: tuple[Observation, ...] = ()
     needs_proposal: bool = True
-    past: Past | None = None  # for a learner that is starting
+    warm_start: WarmStart | None = None  # for a learner that is starting
 
 
 def apply_tick(plan: PlanState, tick: Tick) -> Change | None:
@@ -71,11 +71,11 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> Change | None:
     entry = Entry(outcome.revision, outcome.metrics, weighed, _details(outcome))
     if earlier and plan.ledger.holds(period, entry):
         return None
-    _require_fields(plan, outcome, stated)
+    require_fields(terms, outcome.metrics, stated)
+    _require_few_metrics(plan, outcome)
 
     observation = Observation(
         period=period,
-        age=plan.period - 1 - period,
         metrics=outcome.metrics,
         channels=outcome.channels,
         levers=stated if earlier else levers,
@@ -116,12 +116,7 @@ def _require_period(plan: PlanState, period: int, last: int) -> None:
         raise EventError("period_out_of_range", cause)
 
 
-def _require_fields(plan: PlanState, outcome: Outcome, levers: Mapping[str, float]) -> None:
-    for name in plan.terms.metrics:
-        if name not in outcome.metrics:
-            raise EventError("invalid_event", f"metrics.{name}: required, since the plan uses it")
-    if levers and (unknown := levers.keys() - plan.terms.names):
-        raise EventError("invalid_event", f"levers.{min(unknown)}: the plan has no such lever")
+def _require_few_metrics(plan: PlanState, outcome: Outcome) -> None:
     new = set(outcome.metrics).difference(plan.ledger.metrics, plan.terms.metrics)
     if new and len(new) + len(plan.ledger.metrics) > MAX_METRICS:
         cause = f"metrics.{min(new)}: a plan's outcomes can name {MAX_METRICS} metrics in all"

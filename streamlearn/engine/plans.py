@@ -45,7 +45,9 @@ def apply_plan(state: AdvertiserState, plan: Plan) -> Change | None:
         admit_levers(running.terms, terms, running.verdict.levers, running.previous)
         admit_amendment(running.terms, terms, running.ledger, running.period)
         amended = replace(_amended(running, terms), source=source, revision=plan.revision)
-        return Change(amended, past=None if amended.learner_state.memory else memory_of(running))
+        return Change(
+            amended, warm_start=None if amended.learner_state.memory else memory_of(running)
+        )
     return Change(
         PlanState(
             source=source,
@@ -58,7 +60,7 @@ def apply_plan(state: AdvertiserState, plan: Plan) -> Change | None:
             peak=terms.safe_levers,
             grants=(Grant(1, terms.safe_levers),),
         ),
-        past=warm_start(state, plan, terms),
+        warm_start=warm_start(state, plan, terms),
     )
 
 

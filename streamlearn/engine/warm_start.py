@@ -4,16 +4,16 @@ from collections.abc import Callable
 from functools import partial
 
 from streamlearn.core.terms import Terms
+from streamlearn.engine.snapshots import require_fields
 from streamlearn.engine.state import AdvertiserState, PlanState
-from streamlearn.errors import EventError
 from streamlearn.events import Plan
 from streamlearn.learners import LEARNERS, Learner, PastPeriod
 
 # Put off until the learner is consulted, where its faults are contained.
-Past = Callable[[Learner], None]
+WarmStart = Callable[[Learner], None]
 
 
-def warm_start(state: AdvertiserState, plan: Plan, terms: Terms) -> Past | None:
+def warm_start(state: AdvertiserState, plan: Plan, terms: Terms) -> WarmStart | None:
     if plan.history:
         past = _given_history(plan, terms)
         return lambda learner: learner.warm(past)
@@ -24,22 +24,16 @@ def warm_start(state: AdvertiserState, plan: Plan, terms: Terms) -> Past | None:
     return None
 
 
-def memory_of(plan: PlanState, periods_ago: int = 0) -> Past:
+def memory_of(plan: PlanState, periods_ago: int = 0) -> WarmStart:
     earlier = partial(LEARNERS[plan.terms.learner], plan.terms, plan.learner_state.memory)
     return lambda learner: learner.succeed(earlier(), periods_ago)
 
 
 def _given_history(plan: Plan, terms: Terms) -> list[PastPeriod]:
-    past, names = [], {lever.name for lever in terms.levers}
+    past = []
     for at, snapshot in enumerate(plan.history):
         levers = snapshot.levers or {}
-        for name in terms.metrics:
-            if name not in snapshot.metrics:
-                cause = f"history.{at}.metrics.{name}: required, since the plan uses it"
-                raise EventError("invalid_event", cause)
-        if unknown := levers.keys() - names:
-            cause = f"history.{at}.levers.{min(unknown)}: the plan has no such lever"
-            raise EventError("invalid_event", cause)
+        require_fields(terms, snapshot.metrics, levers, f"history.{at}.")
         period = at + 1 - len(plan.history)
         past.append(PastPeriod(period, snapshot.metrics, snapshot.channels, levers))
     return past

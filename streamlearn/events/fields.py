@@ -82,7 +82,9 @@ Currency = Annotated[Name, AfterValidator(_currency)]
 class Closed(BaseModel):
     """Refuses unknown fields: a misspelt limit must never pass for an absent one."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True
+    )
 
 
 class Addressed(Closed):

@@ -13,7 +13,7 @@ Status = Literal["learning", "throttled", "hard_stop", "paused", "completed"]
 class Open(BaseModel):
     """Later versions may add fields, so consumers must ignore those they do not know."""
 
-    model_config = ConfigDict(extra="allow", use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="allow", use_attribute_docstrings=True, defer_build=True)
 
 
 class HardStop(Open):

@@ -1,16 +1,27 @@
 """The learners, by the name that a plan gives. Each one listed here joins the conformance suite."""
 
-from streamlearn.learners.adaptive import Adaptive
-from streamlearn.learners.base import Learner, Observation, PastPeriod, Proposal, Situation
-from streamlearn.learners.fixed import Fixed
-from streamlearn.learners.pacing import Pacing
-from streamlearn.learners.primal_dual import PrimalDual
+from collections import UserDict
+from pkgutil import resolve_name
+from typing import Any
 
-LEARNERS: dict[str, type[Learner]] = {
-    "adaptive": Adaptive,
-    "fixed": Fixed,
-    "pacing": Pacing,
-    "primal_dual": PrimalDual,
-}
+from streamlearn.learners.base import Learner, Observation, PastPeriod, Proposal, Situation
+
+
+class _Registry(UserDict[str, Any]):
+    """Imports each learner on first use, since most commands need none and numpy loads slowly."""
+
+    def __getitem__(self, name: str) -> type[Learner]:
+        if isinstance(self.data[name], str):
+            self.data[name] = resolve_name(self.data[name])
+        learner: type[Learner] = self.data[name]
+        return learner
+
+
+LEARNERS = _Registry(
+    adaptive="streamlearn.learners.adaptive:Adaptive",
+    fixed="streamlearn.learners.fixed:Fixed",
+    pacing="streamlearn.learners.pacing:Pacing",
+    primal_dual="streamlearn.learners.primal_dual:PrimalDual",
+)
 
 __all__ = ["LEARNERS", "Learner", "Observation", "PastPeriod", "Proposal", "Situation"]

@@ -15,7 +15,6 @@ class Observation(NamedTuple):
     """One period's outcome. Periods may come in any order, and again when they are restated."""
 
     period: int
-    age: int  # periods that have ended since this one
     metrics: Mapping[str, float]
     channels: Mapping[str, Mapping[str, float]] | None
     levers: Mapping[str, float]  # as applied; a restatement has only those that it states

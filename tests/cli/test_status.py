@@ -77,7 +77,10 @@ def test_a_hard_stop_and_a_breach_say_why(backend):
     assert "Hard stop on budget since period 2: the budget is exceeded by 50." in table
     assert "budget is breached" in table
     assert "0 (pause)" in table
-    assert rows()[0]["hard_stop"] == "budget: the budget is exceeded by 50"
+    assert (
+        rows()[0]["hard_stop"]
+        == "budget: the budget is exceeded by 50. To resume, raise the budget"
+    )
 
 
 def test_expired_levers_are_never_shown_as_the_ones_to_set(backend):

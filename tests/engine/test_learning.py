@@ -30,8 +30,8 @@ def test_a_restatement_is_told_as_one_and_moves_no_levers(calls):
 
 def test_a_late_outcome_is_told_with_the_levers_of_its_own_period(calls):
     outputs(plan(250), tick(2), tick(3), outcome(2, 5), outcome(1, 5, levers={"daily": 3}))
-    observations = [(c.age, c.levers, c.as_proposed) for c in calls if not isinstance(c, int)]
-    assert observations == [(0, {"daily": 25}, False), (1, {"daily": 3}, False)]
+    observations = [(c.period, c.levers, c.as_proposed) for c in calls if not isinstance(c, int)]
+    assert observations == [(2, {"daily": 25}, False), (1, {"daily": 3}, False)]
 
 
 @pytest.mark.parametrize(

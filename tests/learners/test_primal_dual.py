@@ -279,7 +279,7 @@ def test_memory_of_the_first_layout_opens_and_an_unknown_one_is_refused():
     terms = terms_of(constraints=[], learner_options={"experts": 2})
     values = [2, 0, -1, 0, 10, 2, 0, -log(3), 80, 1.6, 120, 2.4]
     learner = PrimalDual(terms, struct.pack("<13d", 1, *values))
-    learner.tell(Observation(3, 0, {"conversions": 5}, None, {}, None, False))
+    learner.tell(Observation(3, {"conversions": 5}, None, {}, None, False))
     proposal = learner.ask(Situation(4, {}, [], 0, 0, (0, 1), (0, 1), (200, 3), inf))
     assert proposal.why["centre"] == pytest.approx({"daily": 90, "bid": 1.8})
     assert struct.unpack("<13d", learner.save())[5:7] == (15, 3)

@@ -6,11 +6,11 @@ def command(file: Path, reading: "ReadOptions") -> None:
 """
 
 import inspect
-from collections.abc import Callable
-from functools import wraps
 from typing import Annotated, Any
 
 import typer
+
+from streamlearn.cli.options.group import Command, with_group
 
 PANEL = "Reading the report"
 
@@ -53,18 +53,11 @@ FLAGS = (
 )
 
 
-def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of `ReadOptions` in place of the command's `reading` parameter."""
-    own = [one for one in inspect.signature(command).parameters.values() if one.name != "reading"]
+def with_read_options(command: Command) -> Command:
+    return with_group(command, "reading", FLAGS, _read_options)
 
-    @wraps(command)
-    def gathered(**options: Any) -> None:
-        from streamlearn.platforms.exports import ReadOptions
 
-        reading = ReadOptions(**{flag.name: options.pop(flag.name) for flag in FLAGS})
-        command(reading=reading, **options)
+def _read_options(**flags: Any) -> object:
+    from streamlearn.platforms.exports import ReadOptions
 
-    parameters = [*(one.replace(kind=one.KEYWORD_ONLY) for one in own), *FLAGS]
-    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    gathered.__annotations__ = {one.name: one.annotation for one in parameters}
-    return gathered
+    return ReadOptions(**flags)

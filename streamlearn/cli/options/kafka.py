@@ -11,13 +11,13 @@ since any user of a machine can read its command lines.
 """
 
 import inspect
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from streamlearn.cli.options.group import Command, with_group
 
 if TYPE_CHECKING:
     from streamlearn.runtimes.kafka.settings import Settings
@@ -70,16 +70,6 @@ class KafkaOptions:
         return load_settings(flags, self.config)
 
 
-def with_kafka_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of `KafkaOptions` in place of the command's `kafka` parameter."""
-    shared = inspect.signature(KafkaOptions).parameters
-    own = [one for one in inspect.signature(command).parameters.values() if one.name != "kafka"]
-
-    @wraps(command)
-    def gathered(**options: Any) -> None:
-        command(kafka=KafkaOptions(**{name: options.pop(name) for name in shared}), **options)
-
-    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *shared.values())]
-    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    gathered.__annotations__ = {one.name: one.annotation for one in parameters}
-    return gathered
+def with_kafka_options(command: Command) -> Command:
+    flags = inspect.signature(KafkaOptions).parameters.values()
+    return with_group(command, "kafka", flags, KafkaOptions)

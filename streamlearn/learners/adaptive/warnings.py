@@ -24,8 +24,11 @@ def warnings(forecast: Forecast, pricing: Pricing) -> Iterator[str]:
     notable = NOTABLE_SHORTFALL * spend * forecast.periods_left
     for constraint, balance in zip(terms.constraints, pricing.final_balances, strict=True):
         if constraint.kind != "budget" and balance < (-notable if constraint.is_money else 0):
-            ending = show(float(f"{balance:.4g}"))
-            yield f"{constraint.name} looks out of reach: its balance may end at {ending}"
+            short = show(float(f"{-balance:.4g}"))
+            yield (
+                f"{constraint.name} looks out of reach: it may end {short} short. Loosen it, or "
+                "widen the levers' ranges."
+            )
     if not spending:
         return
     for metric, model in forecast.returns.items():
