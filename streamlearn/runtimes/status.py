@@ -121,7 +121,7 @@ def _warnings(held: StoredPlan, periods_behind: int) -> list[str]:
     if periods_behind:
         warnings.append(
             f"the plan is {periods_behind:,} period(s) behind its calendar: "
-            "import a newer report, or run `streamlearn tick`"
+            "import a newer export, or run `streamlearn tick`"
         )
     return [*warnings, *decision["why"].get("warnings", ())]
 

@@ -17,7 +17,7 @@ from streamlearn.runtimes.embedded.store import AppliedEvent, Store
 
 
 @dataclass
-class Tally:
+class UnappliedLines:
     """The lines of an input that this run did not apply."""
 
     rejected: int = 0
@@ -25,17 +25,17 @@ class Tally:
     still_rejected: int = 0  # Of those skipped.
 
 
-def feed(store: Store, batches: Iterable[list[Line]], out: BinaryIO) -> Tally:
+def feed(store: Store, batches: Iterable[list[Line]], out: BinaryIO) -> UnappliedLines:
     """Apply the new lines and print their outputs, after any that an earlier run left unprinted."""
     _commit_and_print(store, out)
-    reading = _Reading(store)
+    input_pass = _InputPass(store)
     for batch in batches:
         for line in batch:
-            reading.take(line)
+            input_pass.take(line)
         _commit_and_print(store, out)
-    reading.settle_rejected()
+    input_pass.resolve_rejected()
     _commit_and_print(store, out)
-    return reading.tally
+    return input_pass.unapplied
 
 
 def apply_event(store: Store, content: bytes, line_id: int, first_line_id: int) -> list[Output]:
@@ -67,7 +67,7 @@ class _Rejected(NamedTuple):
     after_position: int
 
 
-class _Reading:
+class _InputPass:
     """One pass over one input.
 
     A line rejected earlier is tried again if *other* input has changed its advertiser since.
@@ -75,12 +75,12 @@ class _Reading:
     """
 
     def __init__(self, store: Store) -> None:
-        self.tally = Tally()
+        self.unapplied = UnappliedLines()
         self._store = store
         self._digest = b""
         self._first_line_id = 0
         self._recognised: set[int] = set()
-        self._unsettled: list[_Rejected] = []
+        self._unresolved: list[_Rejected] = []
 
     def take(self, line: Line) -> None:
         self._digest = sha256(self._digest + line.content).digest()
@@ -88,12 +88,12 @@ class _Reading:
         line_id = known.line_id if known else self._store.add_line(self._digest)
         self._first_line_id = self._first_line_id or line_id
         if known is None:
-            self.settle_rejected()
+            self.resolve_rejected()
             self._apply(line, line_id)
             return
         self._recognised.add(line_id)
         if known.rejected_after is None:
-            self.tally.skipped += 1
+            self.unapplied.skipped += 1
         elif (advertiser_id := receive(line.content).advertiser_id) is None:
             self._leave_rejected()
         else:
@@ -105,28 +105,28 @@ class _Reading:
             self._retry(rejected)
         else:
             # An input that began like this one may or may not be this one: read on to tell.
-            self._unsettled.append(rejected)
+            self._unresolved.append(rejected)
 
-    def settle_rejected(self) -> None:
+    def resolve_rejected(self) -> None:
         """Finish with the recognised part of the input, now that all of it has been read."""
-        for rejected in self._unsettled:
+        for rejected in self._unresolved:
             origins = self._store.origins_since(rejected.advertiser_id, rejected.after_position)
             if any(line_id not in self._recognised for line_id, _ in origins):
                 self._retry(rejected)
             else:
                 self._leave_rejected()
-        self._unsettled.clear()
+        self._unresolved.clear()
 
     def _leave_rejected(self) -> None:
-        self.tally.skipped += 1
-        self.tally.still_rejected += 1
+        self.unapplied.skipped += 1
+        self.unapplied.still_rejected += 1
 
     def _retry(self, rejected: _Rejected) -> None:
         line, line_id, advertiser_id, _ = rejected
         self._store.clear_rejected(line_id)
         # At equal revision the later arrival wins, and a retry keeps its place in that order.
         if self._store.is_superseded(advertiser_id, _snapshot(receive(line.content)), line_id):
-            self.tally.skipped += 1
+            self.unapplied.skipped += 1
         else:
             self._apply(line, line_id)
 
@@ -134,7 +134,7 @@ class _Reading:
         for output in apply_event(self._store, line.content, line_id, self._first_line_id):
             if output["type"] == "rejection":
                 self._store.mark_rejected(line_id)
-                self.tally.rejected += 1
+                self.unapplied.rejected += 1
                 output["source"] = {"line": line.number}
             self._store.queue_output(encode(output))
 

@@ -9,7 +9,7 @@ from streamlearn.engine import AdvertiserState, dump_state, load_state, step
 from streamlearn.events import Output, receive
 from streamlearn.runtimes.kafka.journal import Arrival, Entry, Expiry, pack, unpack
 
-# HeldEvent events are stored with the state, which has to fit in one Kafka record.
+# Held events are stored with the state, which has to fit in one Kafka record.
 MAX_HELD_BYTES = 4 * 2**20
 # More than a plan can restate, and few enough to look through at every arrival.
 MAX_HELD_EVENTS = 2500
@@ -126,7 +126,7 @@ class Advertiser:
             if _lacks_plan(outputs):
                 self.held.append(held)
                 continue
-            if held.arrival.lane == plan.lane:
+            if held.arrival.source_partition == plan.source_partition:
                 # One partition keeps order, so this one really was sent before its plan.
                 _, outputs = step(before_plan, received)
             else:

@@ -36,7 +36,7 @@ class Arrival(msgspec.Struct, tag="arrival", array_like=True, frozen=True):
     timestamp: int = 0
 
     @property
-    def lane(self) -> tuple[bytes, int]:
+    def source_partition(self) -> tuple[bytes, int]:
         """What Kafka keeps in order."""
         return self.topic_id, self.partition
 

@@ -9,7 +9,7 @@ import pytest
 from streamlearn import Engine
 from streamlearn.events import MAX_EVENT_BYTES
 from streamlearn.runtimes.embedded.jsonlines import read_batches
-from streamlearn.runtimes.embedded.runner import Tally, feed
+from streamlearn.runtimes.embedded.runner import UnappliedLines, feed
 from streamlearn.runtimes.embedded.store import open_store
 from tests.samples import outcome, plan
 
@@ -25,7 +25,7 @@ class Runs:
     def __call__(self, *events, data=None, out=None):
         out = out or BytesIO()
         with open_store(self.path) as store:
-            self.tally = feed(store, read_batches(BytesIO(data or as_lines(*events))), out)
+            self.unapplied = feed(store, read_batches(BytesIO(data or as_lines(*events))), out)
         return [json.loads(line) for line in out.getvalue().splitlines()]
 
     def query(self, sql):
@@ -53,7 +53,7 @@ def test_restatements_at_equal_revision_are_not_applied_again(run):
     assert spends(run(*events)) == [0, 100, 120, 100, 90]
     run(outcome(2, 5))
     assert run(*events) == []
-    assert run.tally == Tally(skipped=5)
+    assert run.unapplied == UnappliedLines(skipped=5)
 
 
 def test_a_file_saved_another_way_is_still_recognised(run):
@@ -93,7 +93,7 @@ def test_the_fix_may_come_from_input_that_begins_alike(run):
 def test_a_line_rejected_before_its_plan_waits_to_be_sent_without_it(run):
     assert spends(run(outcome(1, 100), plan())) == ["unknown_plan", 0]
     assert run(outcome(1, 100), plan()) == []
-    assert run.tally == Tally(skipped=2, still_rejected=1)
+    assert run.unapplied == UnappliedLines(skipped=2, still_rejected=1)
     assert spends(run(outcome(1, 100))) == [100]
 
 

@@ -53,7 +53,7 @@ def test_topics_that_allow_8_mib_carry_one(events, decisions, deployment):
             deployment.configure(topic, max_message_bytes=MESSAGE_BYTES)
     assert len(encode(events[0])) > MESSAGE_BYTES
     worker = deployment.start_worker("--no-ticks").wait_ready()
-    backend = KafkaBackend(deployment.address, deployment.prefix, patience=120)
+    backend = KafkaBackend(deployment.address, deployment.prefix, stall_seconds=120)
     assert backend.submit(events) == decisions
     assert [held.decision for held in backend.plans("acme")] == decisions[-1:]
     assert worker.stop() == 0

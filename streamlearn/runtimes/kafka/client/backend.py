@@ -20,20 +20,20 @@ from streamlearn.runtimes.kafka.client.sender import EventSender
 from streamlearn.runtimes.kafka.client.topics import Topics, partition_for
 
 # Since the last sign of progress. Outlasts the 10 s for which a dead worker keeps its partitions.
-ANSWER_SECONDS = 15.0
+STALL_SECONDS = 15.0
 POLL_SECONDS = 0.05
 
 #: An event's partition and offset on the outcomes topic.
-Place = tuple[int, int]
+Position = tuple[int, int]
 
 
 class KafkaBackend:
     def __init__(
-        self, broker: Connection | str, prefix: str, patience: float = ANSWER_SECONDS
+        self, broker: Connection | str, prefix: str, stall_seconds: float = STALL_SECONDS
     ) -> None:
         self._connection = Connection.to(broker)
         self._topics = Topics(prefix)
-        self._patience = patience
+        self._stall_seconds = stall_seconds
 
     def __str__(self) -> str:
         return f"{self._topics.prefix}.* at {self._connection}"
@@ -47,7 +47,7 @@ class KafkaBackend:
             for partition in spans if key is None else [partition_for(key, len(spans))]:
                 records = reader.records(topic, partition, spans[partition])
                 for name, row in _rows(one for one in records if key in (None, one.key)):
-                    # Not simply the last: a deposed worker may have written after its successor.
+                    # Not simply the last: a zombie worker may have written after its successor.
                     if name not in newest or row.version >= newest[name].version:
                         newest[name] = row
         return stored_plans((name, row.state) for name, row in newest.items())
@@ -57,12 +57,12 @@ class KafkaBackend:
             # In this order, since routing the one adds to the other.
             for topic in self._topics.outcomes, self._topics.journal:
                 spans = {p: span for p, span in self._spans(reader, topic).items() if span}
-                patience = _Patience(self._patience)
+                timer = _StallTimer(self._stall_seconds)
                 while spans and (left := self._unhandled(reader, topic, spans)):
-                    if patience.has_run_out(left):
+                    if timer.has_expired(left):
                         raise StreamlearnError(
                             f"{left:,} record(s) wait on {topic}, and no worker has taken any "
-                            f"in {self._patience:g} s; nothing was sent: start a worker"
+                            f"in {self._stall_seconds:g} s; nothing was sent: start a worker"
                         )
                     time.sleep(POLL_SECONDS)
 
@@ -80,24 +80,24 @@ class KafkaBackend:
             )
             topic_id = reader.topic_id(topics.outcomes)
             with EventSender(self._connection, topics.prefix) as sender:
-                answers = _Answers(events, sender.send(events), topic_id)
-            patience = _Patience(self._patience)
-            while waiting := answers.waiting:
-                if patience.has_run_out(waiting):
+                submission = _Submission(events, sender.send(events), topic_id)
+            timer = _StallTimer(self._stall_seconds)
+            while waiting := submission.waiting:
+                if timer.has_expired(waiting):
                     raise UnansweredError(
                         f"sent {len(events):,} event(s) to {topics.outcomes}, but no worker "
-                        f"answered {waiting:,} of them in {self._patience:g} s; they are kept, "
-                        "and will be applied once a worker runs and has caught up"
+                        f"answered {waiting:,} of them in {self._stall_seconds:g} s; they are "
+                        "kept, and will be applied once a worker runs and has caught up"
                     )
                 time.sleep(POLL_SECONDS)
                 # Rows first: a worker publishes an event's outputs before the row that counts it.
-                answers.take_rows(state.read())
-                answers.take_outputs(decisions.read())
-                answers.take_outputs(rejected.read())
-        return answers.outputs
+                submission.take_rows(state.read())
+                submission.take_outputs(decisions.read())
+                submission.take_outputs(rejected.read())
+        return submission.outputs
 
     def _unhandled(self, reader: TopicReader, topic: str, spans: Spans) -> int:
-        done = reader.committed(self._topics.group, insist=True)
+        done = reader.committed(self._topics.group, force=True)
         return sum(
             len(range(max(span.start, done.get((topic, partition), 0)), span.stop))
             for partition, span in spans.items()
@@ -112,13 +112,13 @@ class KafkaBackend:
         )
 
 
-class _Patience:
-    """Lasts for as long as the work left keeps shrinking."""
+class _StallTimer:
+    """Expires once the work left has not shrunk for `seconds`."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds, self._left, self._deadline = seconds, inf, inf
 
-    def has_run_out(self, left: int) -> bool:
+    def has_expired(self, left: int) -> bool:
         if left < self._left:
             self._left, self._deadline = left, time.monotonic() + self._seconds
         return time.monotonic() > self._deadline
@@ -137,7 +137,7 @@ class _Tail:
             yield from self._reader.records(self._topic, partition, added)
 
 
-class _Answers:
+class _Submission:
     """The outputs of events that were sent, and which events are still to be applied.
 
     Silence proves nothing, since an event that changes nothing has no output. But its
@@ -149,13 +149,14 @@ class _Answers:
     ) -> None:
         self.outputs: list[Output] = []
         self._topic_id = topic_id
-        self._unrejected: set[Place] = set()
-        self._pending: dict[str | None, set[Place]] = {None: set()}
+        self._unrejected: set[Position] = set()
+        self._pending: dict[str | None, set[Position]] = {None: set()}
         self._sequences: dict[tuple[str, str], int] = {}
         for event, receipt in zip(events, receipts, strict=True):
-            name, place = receive(encode(event)).advertiser_id, (receipt.partition, receipt.offset)
-            self._unrejected.add(place)
-            self._pending.setdefault(name, set()).add(place)
+            name = receive(encode(event)).advertiser_id
+            position = receipt.partition, receipt.offset
+            self._unrejected.add(position)
+            self._pending.setdefault(name, set()).add(position)
             if name is not None:
                 self._sequences[name, event["plan_id"]] = 0
 
@@ -164,7 +165,7 @@ class _Answers:
         return sum(map(len, self._pending.values()))
 
     def take_rows(self, records: Iterable[ConsumerRecord]) -> None:
-        keys = {name.encode() for name, places in self._pending.items() if name and places}
+        keys = {name.encode() for name, positions in self._pending.items() if name and positions}
         for name, row in _rows(record for record in records if record.key in keys):
             seen = row.seen.get(self._topic_id, {})
             held = {(one.arrival.partition, one.arrival.offset) for one in row.held}
@@ -175,7 +176,7 @@ class _Answers:
             }
 
     def take_outputs(self, records: Iterable[ConsumerRecord]) -> None:
-        """Keep ours, once each."""
+        """Keep the outputs of these events, once each."""
         for output in (orjson.loads(record.value) for record in records):
             if output["type"] == "decision":
                 plan = output["advertiser_id"], output["plan_id"]
@@ -183,10 +184,10 @@ class _Answers:
                     self._sequences[plan] = output["sequence"]
                     self.outputs.append(output)
                 continue
-            place = output["source"]["partition"], output["source"]["offset"]
-            if place in self._unrejected:
-                self._unrejected.remove(place)
-                self._pending[None].discard(place)
+            position = output["source"]["partition"], output["source"]["offset"]
+            if position in self._unrejected:
+                self._unrejected.remove(position)
+                self._pending[None].discard(position)
                 self.outputs.append(output)
 
 

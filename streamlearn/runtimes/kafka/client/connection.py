@@ -76,7 +76,7 @@ class Connection:
             for task in attempts:
                 task.cancel()
         # A broker that answered says more than one that is down.
-        failure = min(failures, key=_is_silence)
+        failure = min(failures, key=_is_unreachable)
         raise StreamlearnError(self._explain(failure)) from failure
 
     def _security(self) -> dict[str, Any]:
@@ -108,7 +108,7 @@ class Connection:
         kafka = f"Kafka at {self}"
         if isinstance(error, TimeoutError):
             return f"{kafka} did not answer in time"
-        if _is_silence(error):
+        if _is_unreachable(error):
             return f"cannot reach {kafka}: check the address and that the broker is running"
         if isinstance(error, ssl.SSLCertVerificationError):
             return (
@@ -133,7 +133,7 @@ class Connection:
         return f"{kafka} closed the connection: it may need {', or '.join(needs)}"
 
 
-def _is_silence(error: Exception) -> bool:
+def _is_unreachable(error: Exception) -> bool:
     return not isinstance(error, ssl.SSLError | ConnectionResetError | errors.KafkaError)
 
 

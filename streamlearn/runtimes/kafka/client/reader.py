@@ -1,4 +1,4 @@
-"""Reading topics without leaving a trace: no consumer group, no commit, no topic created."""
+"""Reading topics with no side effect: no consumer group, no commit, no topic created."""
 
 import asyncio
 from collections.abc import Awaitable, Iterator, Mapping
@@ -25,7 +25,7 @@ OFFSETS_TOPIC = "__consumer_offsets"
 
 
 class TopicReader(Session):
-    """A synchronous reader of fixed stretches of topics. Every wait is bounded."""
+    """A synchronous reader of fixed offset ranges. Every wait is bounded."""
 
     def __init__(self, broker: Connection | str) -> None:
         super().__init__(broker)
@@ -51,12 +51,12 @@ class TopicReader(Session):
         found = self._run(self._consumer.offsets_for_times(times))
         return {part.partition: hit.offset for part, hit in found.items() if hit is not None}
 
-    def committed(self, group: str, *, insist: bool = False) -> dict[tuple[str, int], int]:
+    def committed(self, group: str, *, force: bool = False) -> dict[tuple[str, int], int]:
         """The offsets below which `group` has finished, by topic and partition.
 
-        With `insist`, ask even if the offsets topic is out of sight, as ACLs may put it.
+        With `force`, ask even if the offsets topic is out of sight, as ACLs may put it.
         """
-        if not insist and OFFSETS_TOPIC not in self._partitions:
+        if not force and OFFSETS_TOPIC not in self._partitions:
             return {}  # no group has ever committed, and asking would create that topic
         offsets = self._run(self._group_offsets(group))
         return {(part.topic, part.partition): at.offset for part, at in offsets.items()}

@@ -11,7 +11,8 @@ from streamlearn.runtimes.kafka.client.connection import Connection, explained_f
 
 T = TypeVar("T")
 
-# How long the broker may hold an empty fetch, during which no other partition is asked for.
+# How long the broker may hold an empty fetch. It gets one fetch at a time, so one that idles on
+# the quiet partitions holds up the busy ones for this long.
 FETCH_WAIT_MS = 25
 # Nothing is left to flush by then, so it is not worth a long wait on a broker that has gone.
 CLOSE_SECONDS = 2

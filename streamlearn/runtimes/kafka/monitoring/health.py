@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable, Mapping
 
-# Several missed looks at the broker, so that one slow answer does not count as an outage.
+# Several missed polls of the broker, so that one slow answer does not count as an outage.
 SILENCE_SECONDS = 10
 # How soon the probes follow a change. A turn costs microseconds.
 TURN_SECONDS = 0.1

@@ -1,4 +1,4 @@
-"""A worker's view of its topics from outside the consumer group."""
+"""The ids and offsets of a worker's topics, read from outside the consumer group."""
 
 import asyncio
 import time
@@ -24,11 +24,11 @@ RETRY_SECONDS = 0.25
 MISSING_TOPIC_SECONDS = 5
 
 
-async def patiently(ask: Callable[[], Awaitable[T]]) -> T:
-    """Ask until the broker answers, however long it is away."""
+async def with_retries(request: Callable[[], Awaitable[T]]) -> T:
+    """Retry until the broker answers, however long it is down."""
     while True:
         try:
-            return await ask()
+            return await request()
         except KafkaError as error:
             if not (error.retriable or isinstance(error, KafkaTimeoutError)):
                 raise
@@ -95,8 +95,9 @@ async def open_lag_monitor(
         async with asyncio.timeout(BROKER_TIMEOUT_SECONDS):
             await consumer.start()
             names = topics.outcomes, topics.journal, topics.state
-            lag_monitor = LagMonitor(consumer, await patiently(lambda: topic_ids(consumer, names)))
-            lag_monitor.first_start = not await _has_worked(connection, topics, cluster)
+            ids = await with_retries(lambda: topic_ids(consumer, names))
+            lag_monitor = LagMonitor(consumer, ids)
+            lag_monitor.first_start = not await _has_commits(connection, topics, cluster)
             if lag_monitor.first_start:
                 ends = await lag_monitor.ends(topics.state, range(cluster.partitions[topics.state]))
                 blank = [partition for partition, end in ends.items() if end == 0]
@@ -106,14 +107,14 @@ async def open_lag_monitor(
         await asyncio.wait([asyncio.create_task(consumer.stop())], timeout=CLOSE_SECONDS)
 
 
-async def _has_worked(connection: Connection, topics: Topics, cluster: Cluster) -> bool:
-    """Whether any worker has finished with any event. If not, there is no state to lose."""
+async def _has_commits(connection: Connection, topics: Topics, cluster: Cluster) -> bool:
+    """Whether any worker has committed any offset. If not, there is no state to lose."""
     async with AIOKafkaConsumer(
         **connection.aiokafka(), group_id=topics.group, enable_auto_commit=False
-    ) as outsider:
+    ) as consumer:
         for topic in topics.outcomes, topics.journal:
             for partition in range(cluster.partitions[topic]):
-                if await outsider.committed(TopicPartition(topic, partition)):
+                if await consumer.committed(TopicPartition(topic, partition)):
                     return True
     return False
 
@@ -128,12 +129,12 @@ async def _write_first_checkpoints(
 
 
 async def _offsets(
-    ask: Callable[[list[TopicPartition]], Awaitable[dict[TopicPartition, int]]],
+    request: Callable[[list[TopicPartition]], Awaitable[dict[TopicPartition, int]]],
     topic: str,
     partitions: Iterable[int],
 ) -> dict[int, int]:
     parts = [TopicPartition(topic, partition) for partition in partitions]
-    found = await patiently(lambda: ask(parts)) if parts else {}
+    found = await with_retries(lambda: request(parts)) if parts else {}
     return {part.partition: offset for part, offset in found.items()}
 
 

@@ -65,7 +65,7 @@ def _escaped(line: str) -> str:
 
 
 def configure_logging(*, verbose: bool, as_json: bool, secrets: Collection[str] = ()) -> None:
-    """Show the worker's own messages and the libraries' errors; if `verbose`, their news too."""
+    """Show the worker's own messages and the libraries' errors; if `verbose`, their INFO too."""
     handler = logging.StreamHandler()
     handler.setFormatter(Formatter(as_json, secrets))
     if not verbose:

@@ -3,7 +3,7 @@
 The router and the applier each report once a batch, after Kafka has acknowledged it:
 
     router:   routed(len(chunk)); published(rejections)
-    applier:  published(outputs); answered(timestamps); PLANS.add(changes)
+    applier:  published(outputs); record_latency(timestamps); PLANS.add(changes)
 """
 
 import collections
@@ -117,7 +117,7 @@ def published(outputs: Iterable[Output]) -> None:
         _DECISIONS.labels(status).inc(count)
 
 
-def answered(timestamps_ms: Iterable[int]) -> None:
+def record_latency(timestamps_ms: Iterable[int]) -> None:
     """Decisions were just published for events with these timestamps on the outcomes topic."""
     now = time.time()
     for timestamp in timestamps_ms:

@@ -55,7 +55,7 @@ class Monitor:
 
         async def handle_and_note(batch: Batch) -> None:
             applies = batch.topic == self._topics.journal
-            # Rows change between batches in a recovery, or through a deposed worker's late write.
+            # Rows change between batches in a recovery, or through a zombie worker's late write.
             if applies and self._versions != self._store.versions:
                 self._begin_count()
             self._reading.add(batch.topic)

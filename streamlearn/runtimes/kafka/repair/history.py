@@ -1,9 +1,7 @@
 """A deployment's past: its events in the order applied, and the decisions that it published."""
 
-import heapq
 import sys
 from collections.abc import Collection, Iterator, Mapping
-from operator import attrgetter
 from typing import NamedTuple
 
 from aiokafka import ConsumerRecord
@@ -15,7 +13,7 @@ from streamlearn.runtimes.kafka.client.connection import Connection
 from streamlearn.runtimes.kafka.client.reader import Spans, TopicReader
 from streamlearn.runtimes.kafka.client.topics import Topics
 from streamlearn.runtimes.kafka.journal import Arrival, Entry, Expiry, entries_of
-from streamlearn.runtimes.kafka.worker.router import addressee
+from streamlearn.runtimes.kafka.worker.router import advertiser_of, by_timestamp
 
 # Later than any real journal offset, for what the worker has yet to route.
 UNROUTED = sys.maxsize
@@ -57,7 +55,7 @@ class History:
         self._rows: dict[str, Advertiser] = {}
         #: The advertisers that have events past the limits given to `applied`.
         self.stopped: set[str] = set()
-        # Measured against the flow of the data. So all that was committed has its decisions in
+        # Downstream topics are measured first. So all that was committed has its decisions in
         # view, and every decision in view has its event in view.
         routed = any(reader.spans(topics.journal).values())
         self._committed = reader.committed(topics.group) if routed else {}
@@ -129,7 +127,7 @@ class History:
                     yield entry, record.offset, record.offset < finished
         topic_id = self._reader.topic_id(self._topics.outcomes) if self._outcomes else b""
         for record in self._unrouted():
-            if (name := addressee(record.value)) is not None:
+            if (name := advertiser_of(record.value)) is not None:
                 arrival = Arrival(name, record.partition, record.offset, record.value, topic_id)
                 yield arrival, UNROUTED, False
 
@@ -139,7 +137,7 @@ class History:
         for partition, span in self._outcomes.items():
             start = max(span.start, self._committed.get((topic, partition), 0))
             partitions.append(self._reader.records(topic, partition, range(start, span.stop)))
-        return heapq.merge(*partitions, key=attrgetter("timestamp"))
+        return by_timestamp(partitions)
 
 
 def _in_order_sent(settled: list[Settled]) -> list[Settled]:

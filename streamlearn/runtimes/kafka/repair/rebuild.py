@@ -1,13 +1,11 @@
 """Making the state topic again from the journal, and the journal from the outcomes topic."""
 
 import asyncio
-import heapq
 from collections import Counter, defaultdict
 from collections.abc import Coroutine, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
-from operator import attrgetter
 from typing import Any
 
 import orjson
@@ -33,7 +31,7 @@ from streamlearn.runtimes.kafka.client.topics import (
 from streamlearn.runtimes.kafka.journal import Arrival, entries_of
 from streamlearn.runtimes.kafka.settings import Settings
 from streamlearn.runtimes.kafka.worker.publisher import Outgoing, Publisher
-from streamlearn.runtimes.kafka.worker.router import addressee, chunks, forward
+from streamlearn.runtimes.kafka.worker.router import advertiser_of, by_timestamp, chunks, forward
 
 # Bounds the memory that waits for one acknowledgement, and how long that takes.
 RECORDS_AT_ONCE = 500
@@ -86,8 +84,8 @@ class _Sender:
         self.runner.run(asyncio.wait_for(work, BROKER_TIMEOUT_SECONDS))
 
     def send(self, records: Iterator[Outgoing]) -> None:
-        while some := list(islice(records, RECORDS_AT_ONCE)):
-            self.run(self.publisher.deliver(some))
+        while batch := list(islice(records, RECORDS_AT_ONCE)):
+            self.run(self.publisher.deliver(batch))
 
 
 @contextmanager
@@ -113,7 +111,7 @@ def _sender(connection: Connection, topics: Topics, cluster: Cluster) -> Iterato
 class _Rebuild:
     def __init__(self, reader: TopicReader, sender: _Sender, topics: Topics) -> None:
         self._reader, self._sender, self._topics = reader, sender, topics
-        self._committed = reader.committed(topics.group, insist=True)
+        self._committed = reader.committed(topics.group, force=True)
         self._outcomes = reader.spans(topics.outcomes)
         self._outcomes_id = reader.topic_id(topics.outcomes)
         self._last_published: dict[PlanKey, int] = {}
@@ -136,7 +134,7 @@ class _Rebuild:
             )
         for partition, span in routed.items():
             events = reader.records(topics.outcomes, partition, span)
-            if found[partition] < sum(addressee(event.value) is not None for event in events):
+            if found[partition] < sum(advertiser_of(event.value) is not None for event in events):
                 raise self._incomplete(f"lacks events of {topics.outcomes} partition {partition}")
 
     def write_journal(self) -> None:
@@ -158,7 +156,7 @@ class _Rebuild:
             for record in reader.records(topics.decisions, partition, span):
                 self._note_published(record.value)
         partitions = [reader.records(topics.outcomes, *each) for each in self._outcomes.items()]
-        for chunk in chunks(heapq.merge(*partitions, key=attrgetter("timestamp"))):
+        for chunk in chunks(by_timestamp(partitions)):
             self._sender.run(forward(chunk, self._outcomes_id, self._sender.publisher))
 
     def write_state(self) -> Rebuilt:

@@ -15,7 +15,7 @@ from streamlearn.runtimes.kafka.client.session import CLOSE_SECONDS
 from streamlearn.runtimes.kafka.workarounds.consumer import BatchConsumer
 
 
-def run_and_leave(main: Coroutine[Any, Any, None]) -> None:
+def run_with_bounded_shutdown(main: Coroutine[Any, Any, None]) -> None:
     """As `asyncio.run`, which would wait for ever on a leftover task that ignores cancellation."""
     loop = asyncio.new_event_loop()
     try:
@@ -25,7 +25,7 @@ def run_and_leave(main: Coroutine[Any, Any, None]) -> None:
             for task in leftovers:
                 task.cancel()
             loop.run_until_complete(asyncio.wait(leftovers, timeout=CLOSE_SECONDS))
-        loop.set_exception_handler(lambda *_: None)  # nor is such a task news to anyone
+        loop.set_exception_handler(lambda *_: None)  # or asyncio would log each such task
         loop.close()
 
 

@@ -13,14 +13,12 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 
 from streamlearn.errors import StreamlearnError
+from streamlearn.runtimes.kafka.client.session import FETCH_WAIT_MS
 
 logger = logging.getLogger("streamlearn.worker")
 
 T = TypeVar("T")
 
-# Faust hard-codes 1.5 s. A broker gets one fetch at a time, so a fetch that idles on the quiet
-# partitions holds up the busy ones for that long.
-FETCH_WAIT_MS = 25
 # A fetch returns as soon as there are records; this only paces an idle reader.
 IDLE_SECONDS = 0.25
 
@@ -47,7 +45,7 @@ class Owner(Protocol):
     async def take_over(self, assigned: dict[str, list[int]]) -> None:
         """Called once the table is recovered. Raising stops the worker."""
 
-    def duties(self) -> list[Coroutine[Any, Any, None]]:
+    def background_tasks(self) -> list[Coroutine[Any, Any, None]]:
         """What runs from then until the partitions are revoked."""
 
     async def check_topics(self) -> None:
@@ -57,7 +55,7 @@ class Owner(Protocol):
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
     def _create_worker_consumer(self, transport: Any) -> Any:
         consumer = super()._create_worker_consumer(transport)
-        consumer._fetch_max_wait_ms = FETCH_WAIT_MS
+        consumer._fetch_max_wait_ms = FETCH_WAIT_MS  # Faust hard-codes 1.5 s
         # Faust would count the outcomes of a producer's aborted transaction.
         consumer._isolation_level = "read_committed"
         return consumer
@@ -216,8 +214,8 @@ class BatchConsumer(driver.Consumer):
                 self._read_source(topic, [TopicPartition(topic, p) for p in partitions])
             )
         logger.info("Ready: reading %d partitions", sum(map(len, sources.values())))
-        for duty in self.owner.duties():
-            self._start_reader(duty)
+        for task in self.owner.background_tasks():
+            self._start_reader(task)
 
     async def _read_changelog(self) -> None:
         while True:

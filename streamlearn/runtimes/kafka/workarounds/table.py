@@ -21,15 +21,15 @@ class StateTable:
         self._store = table.data
         self._store.offset_key = OFFSET_KEY
 
-    def recover_with(self, absorb: Callable[[int, list[Any]], None]) -> None:
-        """Faust would let a key's last record win, even the stale one of a deposed worker."""
+    def recover_with(self, merge: Callable[[int, list[Any]], None]) -> None:
+        """Faust would let a key's last record win, even the stale one of a zombie worker."""
 
         def apply_changelog_batch(events: Iterable[Any], **_: Any) -> None:
             messages = defaultdict(list)
             for event in events:
                 messages[event.message.partition].append(event.message)
             for partition, records in messages.items():
-                absorb(partition, records)
+                merge(partition, records)
 
         self._store.apply_changelog_batch = apply_changelog_batch
 

@@ -53,7 +53,7 @@ _TOPICS = CompactArray(
 )
 
 
-class _Answer(Response):  # type: ignore[misc]
+class _MetadataResponseV10(Response):  # type: ignore[misc]
     API_KEY, API_VERSION = _METADATA, _VERSION
     SCHEMA = Schema(
         ("throttle_ms", Int32),
@@ -64,10 +64,10 @@ class _Answer(Response):  # type: ignore[misc]
     )
 
 
-class _Question(RequestStruct):  # type: ignore[misc]
+class _MetadataRequestV10(RequestStruct):  # type: ignore[misc]
     API_KEY, API_VERSION = _METADATA, _VERSION
     FLEXIBLE_VERSION = True
-    RESPONSE_TYPE = _Answer
+    RESPONSE_TYPE = _MetadataResponseV10
     SCHEMA = Schema(
         ("topics", CompactArray(("id", _Id), ("name", _TEXT), _TAGS)),
         *((name, Boolean) for name in ("create", "cluster_operations", "topic_operations")),
@@ -75,15 +75,15 @@ class _Question(RequestStruct):  # type: ignore[misc]
     )
 
 
-class _Request(Request[_Question]):  # type: ignore[misc]
+class _Request(Request[_MetadataRequestV10]):  # type: ignore[misc]
     API_KEY = _METADATA
 
     def __init__(self, names: Collection[str]) -> None:
         self._names = names
 
-    def build(self, _: object) -> _Question:
+    def build(self, _: object) -> _MetadataRequestV10:
         topics: list[Any] = [(bytes(_ID_BYTES), name, {}) for name in self._names]
-        return _Question(topics, False, False, False, {})
+        return _MetadataRequestV10(topics, False, False, False, {})
 
 
 async def topic_ids(consumer: AIOKafkaConsumer, names: Collection[str]) -> dict[str, bytes]:
@@ -92,10 +92,10 @@ async def topic_ids(consumer: AIOKafkaConsumer, names: Collection[str]) -> dict[
     if (node := client.get_random_node()) is None:
         raise NodeNotReadyError("no broker is known")
     try:
-        answer = await client.send(node, _Request(names))
+        response = await client.send(node, _Request(names))
     except NotImplementedError:
         raise StreamlearnError("the broker gives no topic ids: Kafka 2.8 is the oldest") from None
-    for error, name, *_ in answer.topics:
+    for error, name, *_ in response.topics:
         if error:
             raise for_code(error)(name)
-    return {name: topic_id for _, name, topic_id, *_ in answer.topics}
+    return {name: topic_id for _, name, topic_id, *_ in response.topics}

@@ -8,7 +8,7 @@ from faust.auth import Credentials, SASLCredentials, SSLCredentials
 from streamlearn.runtimes.kafka.client.connection import Connection, parse_brokers
 from streamlearn.runtimes.kafka.client.topics import MAX_RECORD_BYTES, Cluster, Topics
 from streamlearn.runtimes.kafka.monitoring.health import Health
-from streamlearn.runtimes.kafka.monitoring.lag_monitor import LagMonitor, patiently
+from streamlearn.runtimes.kafka.monitoring.lag_monitor import LagMonitor, with_retries
 from streamlearn.runtimes.kafka.monitoring.monitor import Monitor
 from streamlearn.runtimes.kafka.workarounds.app import App
 from streamlearn.runtimes.kafka.workarounds.consumer import Batch
@@ -88,9 +88,8 @@ def build_app(
     monitor = Monitor(app, topics, rows, store, health)
 
     async def route_batch(batch: Batch) -> None:
-        await patiently(
-            lag_monitor.check_topics
-        )  # after the fetch, so that the id is the records' own
+        # After the fetch, so that the topic id is that of these records.
+        await with_retries(lag_monitor.check_topics)
         await route(batch.records.values(), lag_monitor.ids[topics.outcomes], publisher)
 
     async def route_outcomes(batches: Any) -> None:

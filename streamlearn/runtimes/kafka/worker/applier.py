@@ -19,7 +19,7 @@ from streamlearn.runtimes.kafka.monitoring import metrics
 from streamlearn.runtimes.kafka.workarounds.consumer import Batch, BatchConsumer
 from streamlearn.runtimes.kafka.worker.publisher import Publisher
 from streamlearn.runtimes.kafka.worker.store import Store
-from streamlearn.runtimes.kafka.worker.tick_schedule import Home, TickSchedule, next_due
+from streamlearn.runtimes.kafka.worker.tick_schedule import RowKey, TickSchedule, next_due
 
 logger = logging.getLogger("streamlearn.worker")
 
@@ -37,8 +37,8 @@ def journal_lost(topics: Topics, partition: int, how: str) -> StateError:
 
 
 @dataclass
-class _Work:
-    """What a batch has come to."""
+class _BatchResult:
+    """What applying a batch has produced so far."""
 
     outputs: list[Output] = field(default_factory=list)
     #: Of the events that led to a decision.
@@ -46,7 +46,7 @@ class _Work:
     #: How many more plans have each status. The states themselves would take far more memory.
     changes: Counter[str] = field(default_factory=Counter)
     #: When each advertiser is next due a tick.
-    due: list[tuple[Home, float | None]] = field(default_factory=list)
+    due: list[tuple[RowKey, float | None]] = field(default_factory=list)
 
 
 class Applier:
@@ -67,26 +67,24 @@ class Applier:
 
         A crash between any two steps repeats work, which gives the same outputs again.
         """
-        work = _Work()
+        result = _BatchResult()
         rows, checkpoints = {}, {}
         for partition, records in batch.records.items():
             last = self._store.checkpoint(partition)
-            assert last is not None  # the fence saw to that
+            assert last is not None  # `Fence.take_over` ensures it
             if records[0].offset > last.offset:
                 raise journal_lost(self._topics, partition, "has lost entries not yet applied")
-            rows[partition] = await self._apply_partition(partition, records, work)
+            rows[partition] = await self._apply_partition(partition, records, result)
             if (offset := records[-1].offset + 1) > last.offset:
                 checkpoint = Checkpoint(offset, self._store.versions[partition])
                 checkpoints[partition] = {CHECKPOINT_KEY: checkpoint.dump()}
-        await self._publisher.deliver([self._publisher.output(output) for output in work.outputs])
-        metrics.published(work.outputs)
-        metrics.answered(work.timestamps)
+        await self._publisher.deliver([self._publisher.output(output) for output in result.outputs])
+        metrics.published(result.outputs)
+        metrics.record_latency(result.timestamps)
         await self._store.save(rows)
-        metrics.PLANS.add(work.changes)
+        metrics.PLANS.add(result.changes)
         if self._tick_schedule is not None:
-            self._tick_schedule.enter(
-                work.due
-            )  # only now, since the ticker goes by the stored rows
+            self._tick_schedule.update(result.due)  # last, as the ticker reads stored rows
         await self._store.save(checkpoints)
 
     def note_held(self, name: str, held: list[HeldEvent]) -> None:
@@ -123,9 +121,9 @@ class Applier:
         await self._publisher.deliver(self._publisher.journal(expiries))
 
     async def _apply_partition(
-        self, partition: int, records: list[ConsumerRecord], work: _Work
+        self, partition: int, records: list[ConsumerRecord], result: _BatchResult
     ) -> dict[bytes, bytes]:
-        """Add to `work`, and return the rows that changed."""
+        """Add to `result`, and return the rows that changed."""
         loaded: dict[str, Advertiser] = {}
         stored: dict[str, tuple[int, AdvertiserState]] = {}
         for record in records:
@@ -135,19 +133,19 @@ class Applier:
                     advertiser = loaded[name] = self._store.advertiser(partition, name)
                     stored[name] = advertiser.version, advertiser.state
                 outputs = advertiser.apply(entry, record.offset, self._topics.outcomes)
-                work.outputs += outputs
+                result.outputs += outputs
                 if outputs and outputs[0]["type"] == "decision" and isinstance(entry, Arrival):
-                    work.timestamps.append(entry.timestamp)
+                    result.timestamps.append(entry.timestamp)
             await asyncio.sleep(0)  # a long backlog must not starve the router or a rebalance
         rows = {}
         for name, advertiser in loaded.items():
             self.note_held(name, advertiser.held)
             if self._tick_schedule is not None:
-                work.due.append(((partition, name), next_due(advertiser.state)))
+                result.due.append(((partition, name), next_due(advertiser.state)))
             version, state = stored[name]
             if advertiser.version > version:
                 rows[name.encode()] = advertiser.dump()
                 self._store.versions[partition] += advertiser.version - version
-                work.changes.update(metrics.statuses(advertiser.state))
-                work.changes.subtract(metrics.statuses(state))
+                result.changes.update(metrics.statuses(advertiser.state))
+                result.changes.subtract(metrics.statuses(state))
         return rows

@@ -1,7 +1,8 @@
-"""Keeps a worker from acting on state that is lost, and undoes the writes of a deposed one.
+"""Keeps a worker from acting on state that is lost, and undoes the writes of a zombie.
 
-Kafka's own fence is a transaction for each batch. This one costs a batch one small record, because
-a late writer need not be stopped: its outputs are repeats, and its rows lose to newer ones.
+A zombie is a worker that goes on writing after its partitions were reassigned. Kafka's own fence
+is a transaction for each batch. This one costs a batch one small record, because a zombie need not
+be stopped: its outputs are repeats, and its rows lose to newer ones.
 """
 
 import asyncio
@@ -14,7 +15,7 @@ from aiokafka import TopicPartition
 from streamlearn.errors import StateError
 from streamlearn.runtimes.kafka.checkpoint import CHECKPOINT_KEY, Checkpoint
 from streamlearn.runtimes.kafka.client.topics import Topics
-from streamlearn.runtimes.kafka.monitoring.lag_monitor import LagMonitor, patiently
+from streamlearn.runtimes.kafka.monitoring.lag_monitor import LagMonitor, with_retries
 from streamlearn.runtimes.kafka.workarounds.consumer import BatchConsumer
 from streamlearn.runtimes.kafka.worker.applier import Applier, journal_lost
 from streamlearn.runtimes.kafka.worker.store import Store
@@ -52,10 +53,10 @@ class Fence:
         """Raise `StateError` unless the rows hold all that the journal will not bring again."""
         journal, state, lag_monitor = self._topics.journal, self._topics.state, self._lag_monitor
         self._partitions = partitions = assigned.get(journal, [])
-        await patiently(self.check_topics)
-        # Against the flow of the data, so that another worker's progress cannot look like loss.
+        await with_retries(self.check_topics)
+        # Offsets before state, so that another worker's progress cannot look like loss.
         committed = {
-            p: await patiently(partial(self._consumer.committed, TopicPartition(journal, p)))
+            p: await with_retries(partial(self._consumer.committed, TopicPartition(journal, p)))
             for p in partitions
         }
         starts = await lag_monitor.starts(state, partitions)
@@ -72,12 +73,12 @@ class Fence:
             await self._store.repair(partition)
             await asyncio.sleep(0)
 
-    def duties(self) -> list[Coroutine[Any, Any, None]]:
+    def background_tasks(self) -> list[Coroutine[Any, Any, None]]:
         ticking = [self._ticker.run(self._partitions)] if self._ticker else []
-        return [self._keep_watch(), *ticking]
+        return [self._repair_stale_rows(), *ticking]
 
-    async def _keep_watch(self) -> None:
-        """Answer each stale row that someone else writes with the newest one."""
+    async def _repair_stale_rows(self) -> None:
+        """Write the newest row again after each stale one that another worker writes."""
         while True:
             await asyncio.sleep(WATCH_SECONDS)
             ends = await self._lag_monitor.ends(self._topics.state, self._partitions)
@@ -91,17 +92,17 @@ class Fence:
         try:
             while True:
                 await asyncio.sleep(WATCH_SECONDS)
-                await patiently(self.check_topics)
+                await with_retries(self.check_topics)
         except Exception as error:
             await self._consumer.app.crash(error)
 
     async def _catch_up(self, partition: int, end: int) -> None:
         if unread := range(self._store.next_offset(partition), end):
-            absorb = partial(self._store.absorb, partition)
-            await self._lag_monitor.read(self._topics.state, partition, unread, absorb)
+            merge = partial(self._store.merge, partition)
+            await self._lag_monitor.read(self._topics.state, partition, unread, merge)
 
     async def _audit(self, partition: int, committed: int, journal: range) -> None:
-        held = self._store.survey(partition)
+        held = self._store.scan_partition(partition)
         if (checkpoint := self._store.checkpoint(partition)) is None:
             if committed or not self._lag_monitor.first_start:
                 raise self._state_lost(partition, "has no checkpoint")

@@ -30,11 +30,11 @@ from streamlearn.runtimes.kafka.journal import read_entries
 logger = logging.getLogger("streamlearn.worker")
 
 # Under another partition count, an advertiser keeps its partition with a chance of at most a half.
-WITNESSES = 64
+SAMPLED_ADVERTISERS = 64
 MAX_DECISION_BYTES = 8 * 2**20  # room for the most levers, with the longest names and reasons
 
 
-class Flaw(NamedTuple):
+class Problem(NamedTuple):
     """A setting to change. A fatal one would lose events or ledgers in the ordinary course."""
 
     fatal: bool
@@ -47,7 +47,7 @@ async def check_group(connection: Connection, topics: Topics) -> None:
     try:
         async with asyncio.timeout(BROKER_TIMEOUT_SECONDS):
             await client.bootstrap()
-            # Any broker checks the right first, and a stranger's heartbeat disturbs no member.
+            # Any broker checks the right first, and an outsider's heartbeat disturbs no member.
             heartbeat = HeartbeatRequest(topics.group, 0, "streamlearn-preflight")
             response = await client.send(client.get_random_node(), heartbeat)
     finally:
@@ -64,46 +64,47 @@ async def check_settings(connection: Connection, topics: Topics, cluster: Cluste
             "Settings not checked, which takes the right to DescribeConfigs: %s", ", ".join(unread)
         )
     found = [
-        (name, flaw)
+        (name, problem)
         for name, config in configs.items()
-        for flaw in flaws(topics, name, config, cluster.replicas[name], cluster.brokers)
+        for problem in topic_problems(topics, name, config, cluster.replicas[name], cluster.brokers)
     ]
-    if fatal := [f"{name} {flaw.message}" for name, flaw in found if flaw.fatal]:
+    if fatal := [f"{name} {problem.message}" for name, problem in found if problem.fatal]:
         raise StreamlearnError("; ".join(fatal))
-    for name, flaw in found:
-        logger.warning("%s %s", name, flaw.message, extra={"topic": name})
+    for name, problem in found:
+        logger.warning("%s %s", name, problem.message, extra={"topic": name})
 
 
-def flaws(
+def topic_problems(
     topics: Topics, name: str, config: Mapping[str, str], replicas: int, brokers: int
-) -> Iterator[Flaw]:
+) -> Iterator[Problem]:
     """What is wrong with one topic. A setting that the broker does not report passes."""
     policy = config.get("cleanup.policy", "")
     limited = any(int(config.get(limit, -1)) >= 0 for limit in ("retention.ms", "retention.bytes"))
     expires = "delete" in policy and limited
     if name == topics.state:
+        fix = "set cleanup.policy=compact"
         if expires:
-            yield Flaw(True, "would delete quiet advertisers' ledgers: set cleanup.policy=compact")
+            yield Problem(True, f"would delete quiet advertisers' ledgers: {fix}")
         elif policy == "delete":
-            yield Flaw(False, "grows without end and slows recovery: set cleanup.policy=compact")
+            yield Problem(False, f"grows without end and slows recovery: {fix}")
     elif "compact" in policy:
         fatal = name != topics.decisions
-        yield Flaw(fatal, "would keep one record an advertiser: set cleanup.policy=delete")
+        yield Problem(fatal, "would keep one record an advertiser: set cleanup.policy=delete")
     elif expires and name in (topics.outcomes, topics.journal):
         cause = "drops the history that replay and rebuild need"
-        yield Flaw(False, f"{cause}: set retention.ms=-1 and retention.bytes=-1")
+        yield Problem(False, f"{cause}: set retention.ms=-1 and retention.bytes=-1")
     size = int(config.get("max.message.bytes", MAX_RECORD_BYTES))
     needed = {topics.outcomes: 0, topics.decisions: MAX_DECISION_BYTES}.get(name, MAX_RECORD_BYTES)
     if size < needed:
         cause = "may refuse a large record, which stops the worker"
-        yield Flaw(False, f"{cause}: set max.message.bytes={MAX_RECORD_BYTES}")
+        yield Problem(False, f"{cause}: set max.message.bytes={MAX_RECORD_BYTES}")
     if replicas < (wanted := min(REPLICAS, brokers)):
-        yield Flaw(False, f"has a replication factor of {replicas}: raise it to {wanted}")
+        yield Problem(False, f"has a replication factor of {replicas}: raise it to {wanted}")
     cause = "can lose acknowledged records with a broker"
     if replicas > 1 and int(config.get("min.insync.replicas", replicas)) < 2:
-        yield Flaw(False, f"{cause}: set min.insync.replicas={quorum(replicas)}")
+        yield Problem(False, f"{cause}: set min.insync.replicas={quorum(replicas)}")
     if config.get("unclean.leader.election.enable") == "true":
-        yield Flaw(False, f"{cause}: set unclean.leader.election.enable=false")
+        yield Problem(False, f"{cause}: set unclean.leader.election.enable=false")
 
 
 async def _configs(connection: Connection, names: list[str]) -> dict[str, dict[str, str]]:
@@ -121,7 +122,7 @@ async def _configs(connection: Connection, names: list[str]) -> dict[str, dict[s
     }
 
 
-def check_homes(connection: Connection, topics: Topics, cluster: Cluster) -> None:
+def check_partitions(connection: Connection, topics: Topics, cluster: Cluster) -> None:
     """Refuse partition counts under which advertisers would no longer find their ledgers.
 
     The records themselves are the evidence, so no note of the old count can go missing.
@@ -137,7 +138,7 @@ def check_homes(connection: Connection, topics: Topics, cluster: Cluster) -> Non
                     f"no longer be found. {REPARTITION_FIX}"
                 )
             seen.add(key)
-            if len(seen) >= WITNESSES:
+            if len(seen) >= SAMPLED_ADVERTISERS:
                 return
 
 

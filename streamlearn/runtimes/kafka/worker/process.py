@@ -22,9 +22,13 @@ from streamlearn.runtimes.kafka.monitoring.http import serving
 from streamlearn.runtimes.kafka.monitoring.lag_monitor import open_lag_monitor
 from streamlearn.runtimes.kafka.monitoring.metrics import READY
 from streamlearn.runtimes.kafka.settings import Settings
-from streamlearn.runtimes.kafka.workarounds.app import App, run_and_leave
+from streamlearn.runtimes.kafka.workarounds.app import App, run_with_bounded_shutdown
 from streamlearn.runtimes.kafka.worker.app import build_app
-from streamlearn.runtimes.kafka.worker.preflight import check_group, check_homes, check_settings
+from streamlearn.runtimes.kafka.worker.preflight import (
+    check_group,
+    check_partitions,
+    check_settings,
+)
 
 logger = logging.getLogger("streamlearn.worker")
 
@@ -41,7 +45,7 @@ def run_worker(connection: Connection, settings: Settings) -> None:
         serving(settings.http_host, settings.http_port, health) as url,
         explained_failures(connection),
     ):
-        run_and_leave(_run(connection, settings, health, url))
+        run_with_bounded_shutdown(_run(connection, settings, health, url))
 
 
 async def _run(connection: Connection, settings: Settings, health: Health, url: str) -> None:
@@ -54,12 +58,12 @@ async def _run(connection: Connection, settings: Settings, health: Health, url: 
         replicas=settings.replicas,
         create=settings.create_topics,
     )
-    await asyncio.to_thread(check_homes, connection, topics, cluster)
+    await asyncio.to_thread(check_partitions, connection, topics, cluster)
     await check_settings(connection, topics, cluster)
     await check_group(connection, topics)
     # The local store is a copy of one cluster's topic, and must never pass for another's.
     store = settings.data_dir / f"{topics.prefix}@{quote(cluster.id, safe='')}"
-    with _claimed(store):
+    with _locked(store):
         logger.info(
             "Starting on %s, reading %s, with state in %s and HTTP at %s",
             *(connection, topics.outcomes, store, url),
@@ -80,7 +84,7 @@ async def _run(connection: Connection, settings: Settings, health: Health, url: 
 
 
 @contextmanager
-def _claimed(store: Path) -> Iterator[None]:
+def _locked(store: Path) -> Iterator[None]:
     with ExitStack() as stack:
         try:
             store.mkdir(parents=True, exist_ok=True)

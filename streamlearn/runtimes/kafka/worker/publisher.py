@@ -50,13 +50,13 @@ class Publisher:
         return Outgoing(topic, partition_for(key, self._partitions[topic]), key, encode(event))
 
     def journal(self, entries: Iterable[Entry]) -> list[Outgoing]:
-        """One record for each journal partition that is home to some of `entries`."""
+        """One record for each journal partition that some of `entries` belong on."""
         topic = self._topics.journal
-        homes: dict[int, list[Entry]] = {}
+        groups: dict[int, list[Entry]] = {}
         for entry in entries:
-            home = partition_for(entry.advertiser_id.encode(), self._partitions[topic])
-            homes.setdefault(home, []).append(entry)
-        return [Outgoing(topic, home, None, pack(group)) for home, group in homes.items()]
+            partition = partition_for(entry.advertiser_id.encode(), self._partitions[topic])
+            groups.setdefault(partition, []).append(entry)
+        return [Outgoing(topic, number, None, pack(group)) for number, group in groups.items()]
 
     def row(self, partition: int, key: bytes, value: bytes) -> Outgoing:
         return Outgoing(self._topics.state, partition, key, value)

@@ -18,28 +18,28 @@ from streamlearn.runtimes.kafka.worker.publisher import Publisher
 
 # Bounds the size of a journal record, and the work between two turns of the event loop.
 CHUNK_BYTES = 256 * 2**10
-# Keeps a malformed event from doubling in the journal. Validation has the last word on names.
+# Keeps a malformed event from doubling in the journal. The applier validates names fully.
 NAME_CHARACTERS = 1000
 
 
-class _Addressed(msgspec.Struct):
+class _Envelope(msgspec.Struct):
     advertiser_id: Annotated[str, msgspec.Meta(max_length=NAME_CHARACTERS)]
 
 
-_ADDRESSED = msgspec.json.Decoder(_Addressed)
+_ENVELOPE = msgspec.json.Decoder(_Envelope)
 
 
-def addressee(event: bytes | None) -> str | None:
+def advertiser_of(event: bytes | None) -> str | None:
     """Whose event this is, or None if it is malformed and names nobody.
 
     The applier validates, so this only looks for the name, unless that proves hard.
 
-    >>> addressee(b'{"advertiser_id": "acme"}'), addressee(b"[]")
+    >>> advertiser_of(b'{"advertiser_id": "acme"}'), advertiser_of(b"[]")
     ('acme', None)
     """
     if event is not None and len(event) <= MAX_EVENT_BYTES:
         try:
-            return _ADDRESSED.decode(event).advertiser_id
+            return _ENVELOPE.decode(event).advertiser_id
         except (ValueError, RecursionError):
             pass
     return receive(event).advertiser_id
@@ -49,9 +49,13 @@ async def route(
     partitions: Iterable[Iterable[ConsumerRecord]], topic_id: bytes, publisher: Publisher
 ) -> None:
     """Forward each partition's events, whatever their keys, and reject those that name nobody."""
-    # Each partition keeps its order; between partitions, timestamps are the best guess there is.
-    for chunk in chunks(heapq.merge(*partitions, key=attrgetter("timestamp"))):
+    for chunk in chunks(by_timestamp(partitions)):
         await forward(chunk, topic_id, publisher)
+
+
+def by_timestamp(partitions: Iterable[Iterable[ConsumerRecord]]) -> Iterator[ConsumerRecord]:
+    """Each partition keeps its order; between partitions, timestamps are the best guess."""
+    return iter(heapq.merge(*partitions, key=attrgetter("timestamp")))
 
 
 async def forward(chunk: list[ConsumerRecord], topic_id: bytes, publisher: Publisher) -> None:
@@ -63,7 +67,7 @@ async def forward(chunk: list[ConsumerRecord], topic_id: bytes, publisher: Publi
     arrivals, rejections = [], []
     for record in chunk:
         source = record.partition, record.offset
-        if (name := addressee(record.value)) is not None:
+        if (name := advertiser_of(record.value)) is not None:
             arrivals.append(Arrival(name, *source, record.value, topic_id, record.timestamp))
             continue
         for rejection in step(AdvertiserState(), receive(record.value))[1]:

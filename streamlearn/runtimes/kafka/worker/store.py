@@ -1,7 +1,7 @@
 """A worker's rows: RocksDB, kept in step with the state topic.
 
 A row follows from the journal alone, so whoever wrote it, it was true once. Of two rows the higher
-version wins, wherever each stands in the topic. That is what makes a deposed worker harmless.
+version wins, wherever each stands in the topic. That is what makes a zombie worker harmless.
 """
 
 import logging
@@ -28,11 +28,11 @@ class Store:
         self._topic = topic
         self._table = table
         self._publisher = publisher
-        #: By partition, the sum of the rows' versions. Valid from its `survey` on.
+        #: By partition, the sum of the rows' versions. Valid from its `scan_partition` on.
         self.versions: defaultdict[int, int] = defaultdict(int)
         # Keys whose last record on the topic is not their newest.
         self._overwritten: defaultdict[int, set[bytes]] = defaultdict(set)
-        table.recover_with(self.absorb)
+        table.recover_with(self.merge)
 
     def next_offset(self, partition: int) -> int:
         return self._table.next_offset(partition)
@@ -54,7 +54,7 @@ class Store:
         except StateError as error:
             raise self._unreadable(partition, CHECKPOINT_KEY, error) from error
 
-    def survey(self, partition: int) -> dict[str, list[HeldEvent]]:
+    def scan_partition(self, partition: int) -> dict[str, list[HeldEvent]]:
         """Add up the versions of a partition's rows, and return the events that they hold."""
         versions, held = 0, {}
         for key, row in self._table.items(partition):
@@ -80,13 +80,13 @@ class Store:
         records = [record for turn in zip_longest(*queues) for record in turn if record]
         next_offsets = {partition: self.next_offset(partition) for partition in rows}
         for receipt in await self._publisher.deliver(records):
-            # A gap is someone else's record. The offset stays before it, until it is absorbed.
+            # A gap is someone else's record. The offset stays before it, until it is merged.
             if receipt.offset == next_offsets[receipt.partition]:
                 next_offsets[receipt.partition] += 1
         for partition, group in rows.items():
             self._table.write(partition, group, next_offsets[partition])
 
-    def absorb(self, partition: int, records: Sequence[ConsumerRecord]) -> None:
+    def merge(self, partition: int, records: Sequence[ConsumerRecord]) -> None:
         """Take in records read from the topic, keeping the newest of each key."""
         rows: dict[bytes, bytes] = {}
         overwritten = self._overwritten[partition]
@@ -98,11 +98,11 @@ class Store:
                 if ours:
                     overwritten.add(key)
                 continue
-            old, new = _age(key, ours), _age(key, record.value)
+            old, new = _version(key, ours), _version(key, record.value)
             if old and new and new < old:
                 overwritten.add(key)
                 continue
-            # One that cannot be read is kept too, so that `survey` names it.
+            # One that cannot be read is kept too, so that `scan_partition` names it.
             rows[key] = record.value
             overwritten.discard(key)
             if new and key != CHECKPOINT_KEY:
@@ -125,7 +125,7 @@ class Store:
         return StateError(f"{self._topic} partition {partition}, {whose}: {error}")
 
 
-def _age(key: bytes, record: bytes | None) -> tuple[int, ...] | None:
+def _version(key: bytes, record: bytes | None) -> tuple[int, ...] | None:
     """Higher is newer. None for a record that is missing or cannot be read."""
     if record is None:
         return None

@@ -1,4 +1,4 @@
-"""When each of a worker's advertisers is next worth a look. The rows have the last word."""
+"""When each of a worker's advertisers is next due a tick. The ticker checks the row first."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from streamlearn.engine import AdvertiserState
 from streamlearn.engine.schedule import next_tick
 
-#: An advertiser's partition of the state, and its name.
-Home = tuple[int, str]
+#: An advertiser's partition of the state topic, and its id.
+RowKey = tuple[int, str]
 
-AT_ONCE = 0.0
+DUE_NOW = 0.0
 
 
 def next_due(state: AdvertiserState) -> float | None:
@@ -21,35 +21,35 @@ def next_due(state: AdvertiserState) -> float | None:
 class TickSchedule:
     """Grouped by moment: periods begin on the hour, so many plans share each of few moments.
 
-    >>> tick_schedule = TickSchedule()
-    >>> tick_schedule.enter([((0, "acme"), 60.0), ((1, "zenith"), 60.0), ((0, "acme"), 120.0)])
-    >>> tick_schedule.take(59), tick_schedule.take(60), tick_schedule.take(60)
+    >>> schedule = TickSchedule()
+    >>> schedule.update([((0, "acme"), 60.0), ((1, "zenith"), 60.0), ((0, "acme"), 120.0)])
+    >>> schedule.pop_due(59), schedule.pop_due(60), schedule.pop_due(60)
     ([], [(1, 'zenith')], [])
     """
 
     def __init__(self) -> None:
-        self._moments: dict[Home, float] = {}
-        self._homes: defaultdict[float, set[Home]] = defaultdict(set)
+        self._moments: dict[RowKey, float] = {}
+        self._keys: defaultdict[float, set[RowKey]] = defaultdict(set)
 
-    def enter(self, entries: Iterable[tuple[Home, float | None]]) -> None:
+    def update(self, entries: Iterable[tuple[RowKey, float | None]]) -> None:
         """Each replaces its advertiser's entry. None stands for never."""
-        for home, moment in entries:
-            if (before := self._moments.pop(home, None)) is not None:
-                self._homes[before].remove(home)
-                if not self._homes[before]:
-                    del self._homes[before]
+        for key, moment in entries:
+            if (before := self._moments.pop(key, None)) is not None:
+                self._keys[before].remove(key)
+                if not self._keys[before]:
+                    del self._keys[before]
             if moment is not None:
-                self._moments[home] = moment
-                self._homes[moment].add(home)
+                self._moments[key] = moment
+                self._keys[moment].add(key)
 
-    def take(self, now: float) -> list[Home]:
+    def pop_due(self, now: float) -> list[RowKey]:
         """Remove and return those whose moment has come."""
-        passed = [moment for moment in self._homes if moment <= now]
-        homes = [home for moment in passed for home in self._homes.pop(moment)]
-        for home in homes:
-            del self._moments[home]
-        return homes
+        passed = [moment for moment in self._keys if moment <= now]
+        keys = [key for moment in passed for key in self._keys.pop(moment)]
+        for key in keys:
+            del self._moments[key]
+        return keys
 
     def clear(self) -> None:
         self._moments.clear()
-        self._homes.clear()
+        self._keys.clear()

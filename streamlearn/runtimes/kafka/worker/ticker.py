@@ -21,13 +21,13 @@ from streamlearn.runtimes.kafka.workarounds.consumer import BatchConsumer
 from streamlearn.runtimes.kafka.worker.applier import PLAN_GRACE_SECONDS, ROUTER_POLL_SECONDS
 from streamlearn.runtimes.kafka.worker.publisher import Publisher
 from streamlearn.runtimes.kafka.worker.store import Store
-from streamlearn.runtimes.kafka.worker.tick_schedule import AT_ONCE, Home, TickSchedule, next_due
+from streamlearn.runtimes.kafka.worker.tick_schedule import DUE_NOW, RowKey, TickSchedule, next_due
 
 logger = logging.getLogger("streamlearn.worker")
 
 T = TypeVar("T")
 
-LOOK_SECONDS = 0.5
+CHECK_SECONDS = 0.5
 # A refusal needs a person, who should not have to wade through the log.
 RETRY_SECONDS = 10.0
 # The rows read between two turns of the event loop: a few milliseconds' work.
@@ -49,46 +49,46 @@ class Ticker:
         self._lag_monitor = lag_monitor
         self._store = store
         self._publisher = publisher
-        self._tick_schedule = tick_schedule
+        self._schedule = tick_schedule
 
     async def run(self, partitions: Sequence[int]) -> None:
-        """Tick the plans of these partitions until cancelled, beginning with a look at each."""
-        self._tick_schedule.clear()
+        """Tick the plans of these partitions until cancelled, checking each one at the start."""
+        self._schedule.clear()
         for partition in partitions:
             names = self._store.names(partition)
-            self._tick_schedule.enter(((partition, name), AT_ONCE) for name in names)
+            self._schedule.update(((partition, name), DUE_NOW) for name in names)
             await asyncio.sleep(0)
         while True:
             now = datetime.now(UTC)
-            if behind := await self._behind(now):
-                await self._bring_up(behind, now)
-            await asyncio.sleep(LOOK_SECONDS)
+            if due_plans := await self._due_plans(now):
+                await self._send_ticks(due_plans, now)
+            await asyncio.sleep(CHECK_SECONDS)
 
-    async def _behind(self, now: datetime) -> dict[Home, list[str]]:
+    async def _due_plans(self, now: datetime) -> dict[RowKey, list[str]]:
         """The plans that are due a tick, unless an event already on its way moves them on."""
-        behind = {}
-        async for homes in _slices(self._tick_schedule.take(now.timestamp())):
-            for home in homes:
-                state = self._store.advertiser(*home).state
+        due_plans = {}
+        async for keys in _slices(self._schedule.pop_due(now.timestamp())):
+            for key in keys:
+                state = self._store.advertiser(*key).state
                 plans = state.plans.items()
-                if due := [name for name, plan in plans if due_tick(home[1], name, plan, now)]:
-                    behind[home] = due
+                if due := [name for name, plan in plans if due_tick(key[1], name, plan, now)]:
+                    due_plans[key] = due
                 else:
-                    self._tick_schedule.enter([(home, next_due(state))])
-        return behind
+                    self._schedule.update([(key, next_due(state))])
+        return due_plans
 
-    async def _bring_up(self, behind: dict[Home, list[str]], now: datetime) -> None:
+    async def _send_ticks(self, due_plans: dict[RowKey, list[str]], now: datetime) -> None:
         try:
-            await self._await_backlog({partition for partition, _ in behind})
-            async for homes in _slices(list(behind)):
+            await self._await_backlog({partition for partition, _ in due_plans})
+            async for keys in _slices(list(due_plans)):
                 ticks = []
-                for home in homes:
-                    plans = self._store.advertiser(*home).state.plans
+                for key in keys:
+                    plans = self._store.advertiser(*key).state.plans
                     # Not a plan that has come meanwhile: its own outcomes may be right behind it.
-                    for name in filter(plans.__contains__, behind[home]):
-                        if tick := due_tick(home[1], name, plans[name], now):
+                    for name in filter(plans.__contains__, due_plans[key]):
+                        if tick := due_tick(key[1], name, plans[name], now):
                             ticks.append(self._publisher.event(tick))
-                # The applier enters each advertiser again: at its tick, or at what spared it one.
+                # The applier reschedules each advertiser, at its tick or the event that beat it.
                 await self._publisher.deliver(ticks)
         except (KafkaError, StreamlearnError) as error:
             logger.error(
@@ -96,22 +96,21 @@ class Ticker:
                 "to write to %s, or --no-ticks",
                 *(RETRY_SECONDS, error, self._topics.outcomes),
             )
-            self._tick_schedule.enter((home, AT_ONCE) for home in behind)
+            self._schedule.update((key, DUE_NOW) for key in due_plans)
             await asyncio.sleep(RETRY_SECONDS)
 
     async def _await_backlog(self, partitions: set[int]) -> None:
         """Until every event sent so far has reached the rows of these partitions.
 
         A tick ahead of an outcome would reserve its period, and throttle or stop the plan for
-        nothing. The marks are set once, so events that keep coming cannot put the ticks off.
+        nothing. The offsets are read once, so events that keep coming cannot put the ticks off.
         """
         await asyncio.sleep(PLAN_GRACE_SECONDS)
         sent = await self._consumer.end_offsets(self._topics.outcomes)
         while not await self._consumer.has_committed(sent):
             await asyncio.sleep(ROUTER_POLL_SECONDS)
-        for partition, end in (
-            await self._lag_monitor.ends(self._topics.journal, partitions)
-        ).items():
+        ends = await self._lag_monitor.ends(self._topics.journal, partitions)
+        for partition, end in ends.items():
             while (applied := self._store.checkpoint(partition)) is None or applied.offset < end:
                 await asyncio.sleep(ROUTER_POLL_SECONDS)
 

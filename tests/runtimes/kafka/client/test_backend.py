@@ -15,7 +15,7 @@ pytestmark = pytest.mark.kafka
 
 
 def test_a_submission_says_when_no_worker_answers_and_gets_its_own_answers(deployment):
-    backend = KafkaBackend(deployment.address, deployment.prefix, patience=0.2)
+    backend = KafkaBackend(deployment.address, deployment.prefix, stall_seconds=0.2)
     with pytest.raises(StreamlearnError, match="check --prefix"):
         backend.plans()
     assert deployment.topic("state") not in deployment.admin.list_topics().topics

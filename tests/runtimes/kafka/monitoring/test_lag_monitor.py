@@ -3,7 +3,7 @@ import asyncio
 import pytest
 from aiokafka.errors import KafkaTimeoutError, NodeNotReadyError, TopicAuthorizationFailedError
 
-from streamlearn.runtimes.kafka.monitoring.lag_monitor import patiently
+from streamlearn.runtimes.kafka.monitoring.lag_monitor import with_retries
 
 
 def test_an_outage_is_waited_out_but_a_denial_is_not():
@@ -13,4 +13,4 @@ def test_an_outage_is_waited_out_but_a_denial_is_not():
         raise failures.pop()
 
     with pytest.raises(TopicAuthorizationFailedError):
-        asyncio.run(patiently(ask))
+        asyncio.run(with_retries(ask))

@@ -142,7 +142,7 @@ def test_metrics_stay_right_through_a_rebalance_and_a_restart(deployment):
     urls = [url_of(deployment.start_worker())]
     settled(urls, completed=5, learning=5, hard_stop=1, paused=2)
 
-    # A row that comes from a deposed worker, and not through this one's applier.
+    # A row that comes from a zombie worker, and not through this one's applier.
     row = Advertiser()
     row.apply(Arrival("late", 0, 0, json.dumps(plan("late")).encode()), 0, "outcomes")
     deployment.producer().produce(deployment.topic("state"), row.dump(), b"late", 0)

@@ -15,7 +15,7 @@ from faust.types import TP
 
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.kafka.workarounds import app
-from streamlearn.runtimes.kafka.workarounds.app import App, run_and_leave
+from streamlearn.runtimes.kafka.workarounds.app import App, run_with_bounded_shutdown
 from tests.runtimes.kafka.harness import free_port
 
 SOURCE = TopicPartition("source", 0)
@@ -71,7 +71,7 @@ class Rig:
         self._agent = asyncio.create_task(self.consumer.serve(self._batches(), self._handle))
 
     take_over = staticmethod(lambda *_: _nothing())
-    duties = staticmethod(list)
+    background_tasks = staticmethod(list)
 
     async def check_topics(self):
         if self.replaced:
@@ -275,7 +275,7 @@ def test_a_task_that_ignores_cancellation_does_not_keep_the_process(monkeypatch)
         stubborn.append(asyncio.create_task(ignore()))
         await turns()
 
-    run_and_leave(main())
+    run_with_bounded_shutdown(main())
     assert not stubborn[0].done()
 
 

@@ -6,7 +6,7 @@ from streamlearn.cli import app
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.kafka.client.connection import Connection
 from streamlearn.runtimes.kafka.client.topics import Topics, partition_for
-from streamlearn.runtimes.kafka.worker.preflight import check_homes, flaws
+from streamlearn.runtimes.kafka.worker.preflight import check_partitions, topic_problems
 from tests.runtimes.kafka.campaigns import by_advertiser, history, in_process, without_repeats
 from tests.runtimes.kafka.client.test_topics import prepare
 from tests.runtimes.kafka.harness import wait_until
@@ -16,9 +16,9 @@ WEEK = "604800000"
 
 
 @pytest.mark.parametrize("brokers", [1, 2, 3])
-def test_our_own_settings_have_no_flaw(brokers):
+def test_our_own_settings_have_no_problem(brokers):
     for name, config in TOPICS.settings(brokers).items():
-        assert list(flaws(TOPICS, name, config, brokers, brokers)) == []
+        assert list(topic_problems(TOPICS, name, config, brokers, brokers)) == []
 
 
 @pytest.mark.parametrize(
@@ -36,11 +36,11 @@ def test_our_own_settings_have_no_flaw(brokers):
         ("state", {"unclean.leader.election.enable": "true"}, 3, False, "enable=false"),
     ],
 )
-def test_a_flaw_names_its_fix(topic, change, replicas, fatal, fix):
+def test_a_problem_names_its_fix(topic, change, replicas, fatal, fix):
     name = f"p.{topic}"
-    [flaw] = flaws(TOPICS, name, TOPICS.settings(3)[name] | change, replicas, brokers=5)
-    assert flaw.fatal == fatal
-    assert flaw.message.endswith(fix)
+    [problem] = topic_problems(TOPICS, name, TOPICS.settings(3)[name] | change, replicas, brokers=5)
+    assert problem.fatal == fatal
+    assert problem.message.endswith(fix)
 
 
 @pytest.mark.kafka
@@ -105,7 +105,9 @@ def test_a_journal_and_state_grown_together_are_refused_until_rebuilt(deployment
 @pytest.mark.kafka
 def test_the_state_bears_witness_when_the_journal_is_empty(deployment):
     def check():
-        check_homes(Connection(deployment.address), Topics(deployment.prefix), prepare(deployment))
+        check_partitions(
+            Connection(deployment.address), Topics(deployment.prefix), prepare(deployment)
+        )
 
     prepare(deployment, partitions=2)
     producer = deployment.producer()

@@ -3,7 +3,7 @@ import codecs
 import pytest
 
 from streamlearn.events import MAX_EVENT_BYTES, encode, receive
-from streamlearn.runtimes.kafka.worker.router import addressee
+from streamlearn.runtimes.kafka.worker.router import advertiser_of
 from tests.runtimes.kafka.campaigns import outcome
 
 EVENT = encode(outcome("acme", 1))
@@ -21,7 +21,7 @@ EVENT = encode(outcome("acme", 1))
     ],
 )
 def test_the_quick_look_finds_the_name_that_validation_does(event):
-    assert addressee(event) == receive(event).advertiser_id == "acme"
+    assert advertiser_of(event) == receive(event).advertiser_id == "acme"
 
 
 @pytest.mark.parametrize(
@@ -37,4 +37,4 @@ def test_the_quick_look_finds_the_name_that_validation_does(event):
     ids=["tombstone", "empty", "nameless", "deep", "not UTF-8", "oversized"],
 )
 def test_an_event_that_names_nobody_is_not_forwarded(event):
-    assert addressee(event) is None
+    assert advertiser_of(event) is None

@@ -14,7 +14,7 @@ from streamlearn.backtests.replay.sources import Options, replay_topics
 from streamlearn.cli.tick import tick
 from streamlearn.runtimes.kafka.client.topics import Topics, partition_for, prepare_topics
 from streamlearn.runtimes.kafka.worker.applier import PLAN_GRACE_SECONDS
-from streamlearn.runtimes.kafka.worker.ticker import LOOK_SECONDS
+from streamlearn.runtimes.kafka.worker.ticker import CHECK_SECONDS
 from tests.runtimes.kafka.campaigns import (
     by_advertiser,
     in_process,
@@ -46,7 +46,7 @@ def test_ticks_by_command_then_by_a_worker_after_its_backlog_and_replay_agrees(d
     events += [plan("ended") | weeks_ago(50), plan("undated"), plan("later") | {"start": future}]
     deployment.send(events, partitioner="murmur2")
     deployment.expect(decisions=len(events))
-    time.sleep(PLAN_GRACE_SECONDS + 2 * LOOK_SECONDS)  # in which a ticker would have acted
+    time.sleep(PLAN_GRACE_SECONDS + 2 * CHECK_SECONDS)  # in which a ticker would have acted
 
     app = typer.Typer()
     app.command()(tick)

@@ -25,7 +25,7 @@ class Scene:
 
     def apply(self, event):
         self.row.settle(Arrival("acme", 0, self.row.version, encode(event)), 0)
-        self.tick_schedule.enter([((0, "acme"), next_due(self.row.state))])
+        self.tick_schedule.update([((0, "acme"), next_due(self.row.state))])
 
     def names(self, partition):
         return ["acme"]
@@ -64,7 +64,7 @@ def play(monkeypatch):
     scene.apply(plan(start="2026-03-01"))
     clock = SimpleNamespace(now=lambda zone: datetime(2026, 3, scene.day, tzinfo=UTC))
     monkeypatch.setattr(ticker, "datetime", clock)
-    for wait in "LOOK_SECONDS", "PLAN_GRACE_SECONDS", "ROUTER_POLL_SECONDS":
+    for wait in "CHECK_SECONDS", "PLAN_GRACE_SECONDS", "ROUTER_POLL_SECONDS":
         monkeypatch.setattr(ticker, wait, 0)
 
     async def play(story):
