@@ -1,4 +1,4 @@
-"""A report with the time of its export, which tells the days that it holds in full."""
+"""An export with the time at which it was made, which tells the days that it holds in full."""
 
 import hashlib
 from dataclasses import dataclass
@@ -31,8 +31,8 @@ class DatedExport:
     def day_of_export(self, time_zone: str) -> date:
         return self.time.astimezone(ZoneInfo(time_zone)).date()
 
-    def reach(self, time_zone: str) -> tuple[date, date]:
-        """The first and last day that it speaks of. Between them, no row means no spend."""
+    def date_range(self, time_zone: str) -> tuple[date, date]:
+        """The first and last day that it covers. Between them, no row means no spend."""
         first, last = self.content.first_day, self.content.last_day
         if span := self.content.span:
             first = min(first, span[0])
@@ -42,7 +42,7 @@ class DatedExport:
         return first, last
 
     def finished_days(self, time_zone: str) -> dict[date, Figures]:
-        first, last = self.reach(time_zone)
+        first, last = self.date_range(time_zone)
         last = min(last, self.day_of_export(time_zone) - DAY)
         return {day: self.content.days.get(day, {}) for day in days_from(first, last)}
 

@@ -1,4 +1,4 @@
-"""A plan's periods as whole days, which is all that a report can fill."""
+"""A plan's periods as whole days, which is all that an export can fill."""
 
 from datetime import date
 from typing import NamedTuple
@@ -21,18 +21,16 @@ class Periods(NamedTuple):
     def of(cls, terms: Terms) -> "Periods":
         calendar = terms.calendar
         if calendar is None:
-            raise StreamlearnError("start: required, to tell which period a report's day is in")
+            raise StreamlearnError("start: required to import exports; add the plan's first day")
         if calendar.hours < DAY_HOURS:
-            raise StreamlearnError(
-                "period_length: reports are read by the day, so they cannot fill shorter periods"
-            )
+            raise StreamlearnError("period_length: exports are read by the day; use day or week")
         return cls(calendar.start, calendar.hours // DAY_HOURS, terms.horizon, calendar.time_zone)
 
     @property
     def end(self) -> date:
         return self.first_day(self.horizon + 1) - DAY
 
-    def holding(self, day: date) -> int:
+    def period_of(self, day: date) -> int:
         return (day - self.start).days // self.length + 1
 
     def first_day(self, period: int) -> date:

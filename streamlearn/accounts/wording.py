@@ -7,9 +7,9 @@ from itertools import groupby
 NAMES_SHOWN = 5
 
 
-def stretches(days: Iterable[date]) -> str:
+def list_days(days: Iterable[date]) -> str:
     """
-    >>> stretches(date(2026, 3, day) for day in (1, 2, 3, 7))
+    >>> list_days(date(2026, 3, day) for day in (1, 2, 3, 7))
     '2026-03-01 to 2026-03-03, 2026-03-07'
     """
     parts = []
@@ -19,9 +19,9 @@ def stretches(days: Iterable[date]) -> str:
     return ", ".join(parts)
 
 
-def some(names: Collection[str]) -> str:
+def list_names(names: Collection[str]) -> str:
     """
-    >>> some("abcdefg")
+    >>> list_names("abcdefg")
     "'a', 'b', 'c', 'd', 'e' and 2 more"
     """
     more = len(names) - NAMES_SHOWN

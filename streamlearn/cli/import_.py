@@ -8,7 +8,7 @@ import typer
 
 from streamlearn.cli.options.backend import open_backend
 from streamlearn.cli.options.export_reading import with_read_options
-from streamlearn.cli.options.export_time import Exported, read_aloud, read_dated_export
+from streamlearn.cli.options.export_time import Exported, read_dated_export, read_with_notes
 from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
 from streamlearn.cli.output.levers import show_levers
 from streamlearn.cli.output.messages import tell
@@ -23,14 +23,14 @@ BOOK_SUFFIX = ".book.db"
 @with_kafka_options
 @with_read_options
 def import_(
-    file: Annotated[Path, typer.Argument(help="A platform's report: CSV, TSV or xlsx.")],
+    file: Annotated[Path, typer.Argument(help="A platform's export: CSV, TSV or xlsx.")],
     kafka: KafkaOptions,
     reading: "ReadOptions",
     summary: Annotated[
         bool, typer.Option("--summary", help="Only print its totals, as JSON. Needs no plan.")
     ] = False,
     plan: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The plan file that it reports on.")
+        Path | None, typer.Option(metavar="FILE", help="The plan file to import it into.")
     ] = None,
     state: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Apply the outcomes to this state file.")
@@ -40,7 +40,7 @@ def import_(
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="The SQLite file that keeps what has been imported.",
+            help="The import book: a SQLite file of what has been imported.",
             show_default=f"beside the plan, ending in {BOOK_SUFFIX}",
         ),
     ] = None,
@@ -53,7 +53,7 @@ def import_(
         bool, typer.Option("--replace", help="Use its figures even where newer ones are known.")
     ] = False,
 ) -> None:
-    """Turn a platform's report into a plan's outcomes.
+    """Turn a platform's export into a plan's outcomes.
 
     With --state or --broker, apply them and show the levers to set. Otherwise print JSON Lines.
     """
@@ -62,38 +62,38 @@ def import_(
         import json
 
         if plan or applies or book or account or exported or replace:
-            raise StreamlearnError("--summary only reads the report; give no option of a plan")
-        typer.echo(json.dumps(read_aloud(file, reading).summary(), indent=2))
+            raise StreamlearnError("--summary only reads the export; leave out the plan's options")
+        typer.echo(json.dumps(read_with_notes(file, reading).summary(), indent=2))
         return
     if plan is None:
         raise StreamlearnError(
-            "give --plan FILE, or --summary for the report's totals; "
-            "`streamlearn plan propose` writes a plan from a report"
+            "give --plan FILE, or --summary for the export's totals; "
+            "`streamlearn plan propose` writes a plan from an export"
         )
     from streamlearn.accounts.imports.importer import import_export, with_tick
     from streamlearn.accounts.periods import Periods
     from streamlearn.accounts.plans import commands
-    from streamlearn.accounts.plans.file import naming, read_plan_file
+    from streamlearn.accounts.plans.file import errors_in, read_plan_file
     from streamlearn.accounts.wording import counted
     from streamlearn.events import encode
 
     plan_file = read_plan_file(plan)
-    with naming(plan):
+    with errors_in(plan):
         time_zone = Periods.of(plan_file.terms).time_zone
     export = read_dated_export(file, reading, exported, time_zone)
     backend = open_backend(kafka, state, prefix) if applies else None
-    held = None if backend is None else commands.find(backend, *plan_file.address)
+    stored = None if backend is None else commands.find(backend, *plan_file.key)
     book = book or plan.with_suffix(BOOK_SUFFIX)
     outcomes, notes = import_export(
-        export, plan_file, book, held, account=account, overrule=replace
+        export, plan_file, book, stored, account=account, overwrite=replace
     )
     for note in notes:
         tell(note)
-    if backend is None or held is None:
+    if backend is None or stored is None:
         for outcome in outcomes:
             typer.echo(encode(outcome))
-        tell(f"Printed {counted(len(outcomes), 'outcome')}; --state or --broker applies them.")
+        tell(f"Printed {counted(len(outcomes), 'outcome')}. To apply, give --state or --broker.")
         return
-    commands.send(backend, with_tick(outcomes, held, datetime.now(UTC)))
+    commands.send(backend, with_tick(outcomes, stored, datetime.now(UTC)))
     tell(f"Applied {counted(len(outcomes), 'outcome')} to {backend}.")
-    show_levers(backend, *plan_file.address)
+    show_levers(backend, *plan_file.key)

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 plan = typer.Typer(no_args_is_help=True, help="Propose, check, submit, amend and pause plans.")
 
 PlanPath = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan file, in TOML or JSON.")]
-Advertiser = Annotated[str | None, typer.Option(metavar="ID", help="Whose plan, if in doubt.")]
-PlanId = Annotated[str | None, typer.Option(metavar="ID", help="Which plan, if in doubt.")]
+Advertiser = Annotated[str | None, typer.Option(metavar="ID", help="Whose plan, if several.")]
+PlanId = Annotated[str | None, typer.Option(metavar="ID", help="Which plan, if several.")]
 
 
 def _option(metavar: str, default: str, text: str) -> Any:
@@ -38,7 +38,9 @@ def _date(default: str, text: str) -> Any:
 @plan.command()
 @with_read_options
 def propose(
-    reports: Annotated[list[Path], typer.Argument(help="Recent reports, by campaign and day.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="EXPORT...", help="Recent exports, by campaign and day.")
+    ],
     reading: "ReadOptions",
     output: Annotated[
         Path | None, _option("FILE", "standard output", "Write the plan to this new file.")
@@ -48,22 +50,22 @@ def propose(
     start: Annotated[datetime | None, _date("tomorrow", "The first day.")] = None,
     end: Annotated[datetime | None, _date("4 weeks on, or 13 if weekly", "The last day.")] = None,
     weekly: Annotated[bool, typer.Option("--weekly", help="Decide weekly, not daily.")] = False,
-    time_zone: Annotated[str | None, _option("NAME", "UTC", "The ad account's.")] = None,
-    budget: Annotated[float | None, _option("AMOUNT", "the recent pace", "The total.")] = None,
+    time_zone: Annotated[str | None, _option("NAME", "UTC", "The ad account's zone.")] = None,
+    budget: Annotated[float | None, _option("AMOUNT", "the recent pace", "Total spend.")] = None,
     objective: Annotated[
-        str | None, _option("METRIC", "from the reports", "conversions, revenue or clicks.")
+        str | None, _option("METRIC", "from the exports", "conversions, revenue or clicks.")
     ] = None,
     max_cpa: Annotated[float | None, typer.Option(metavar="AMOUNT", help="A CPA target.")] = None,
     min_roas: Annotated[float | None, typer.Option(metavar="RATIO", help="A ROAS target.")] = None,
     channels: Annotated[
-        int | None, _option("N", "as many as need be", "Group campaigns into at most this many.")
+        int | None, _option("N", "as many as needed", "Group campaigns into at most this many.")
     ] = None,
     shadow: Annotated[
         bool, typer.Option("--shadow", help="Only advise, while someone else sets the levers.")
     ] = False,
     exported: Exported = None,
 ) -> None:
-    """Propose a plan from past reports, as a commented TOML file."""
+    """Propose a plan from past exports, as a commented TOML file."""
     from streamlearn.accounts.plans.check import check_plan
     from streamlearn.accounts.plans.file import parse_plan
     from streamlearn.accounts.proposals.propose import ProposalOptions
@@ -72,7 +74,7 @@ def propose(
 
     if output and output.exists():
         raise StreamlearnError(f"{output} exists already; remove it, or give another --output")
-    choices = ProposalOptions(
+    options = ProposalOptions(
         advertiser_id=advertiser,
         plan_id=plan_id,
         start=start.date() if start else None,
@@ -86,9 +88,9 @@ def propose(
         channels=channels,
         shadow=shadow,
     )
-    exports = [read_dated_export(path, reading, exported, time_zone or "UTC") for path in reports]
+    exports = [read_dated_export(path, reading, exported, time_zone or "UTC") for path in files]
     now = datetime.now(UTC)
-    proposed = propose_plan(exports, choices, now)
+    proposed = propose_plan(exports, options, now)
     text = to_toml(proposed)
     found = check_plan(parse_plan(text), now)
     for note in (*proposed.notes, *found.warnings):
@@ -127,7 +129,7 @@ def submit(file: PlanPath, kafka: KafkaOptions, state: State = None, prefix: Pre
     backend = open_backend(kafka, state, prefix, create=True)
     is_new = commands.submit(backend, plan_file)
     tell(f"Submitted to {backend}." if is_new else f"{backend} already holds this plan.")
-    show_levers(backend, *plan_file.address)
+    show_levers(backend, *plan_file.key)
 
 
 @plan.command()
@@ -139,10 +141,10 @@ def amend(file: PlanPath, kafka: KafkaOptions, state: State = None, prefix: Pref
     plan_file, found = _checked(file, is_running=True)
     backend = open_backend(kafka, state, prefix)
     changed = commands.amend(backend, plan_file)
-    tell("Amended." if changed else "Nothing to amend: the running plan is the same.")
+    tell("Amended." if changed else "Nothing to amend: the running plan matches the file.")
     _print(found)
     typer.echo()
-    show_levers(backend, *plan_file.address)
+    show_levers(backend, *plan_file.key)
 
 
 @plan.command()
@@ -154,7 +156,7 @@ def pause(
     advertiser: Advertiser = None,
     plan_id: PlanId = None,
 ) -> None:
-    """Send a plan to its safe levers, until it is resumed."""
+    """Pause a plan: its levers take their safe values until it is resumed."""
     _set_paused(open_backend(kafka, state, prefix), advertiser, plan_id, paused=True)
 
 
@@ -167,7 +169,7 @@ def resume(
     advertiser: Advertiser = None,
     plan_id: PlanId = None,
 ) -> None:
-    """Let a paused plan go on."""
+    """Resume a paused plan."""
     _set_paused(open_backend(kafka, state, prefix), advertiser, plan_id, paused=False)
 
 
@@ -176,20 +178,20 @@ def _set_paused(
 ) -> None:
     from streamlearn.accounts.plans import commands
 
-    held = commands.find(backend, advertiser, plan_id)
-    if not commands.set_paused(backend, held, paused):
+    stored = commands.find(backend, advertiser, plan_id)
+    if not commands.set_paused(backend, stored, paused):
         tell(f"The plan is {'already' if paused else 'not'} paused.")
     else:
-        tell(f"{'Paused' if paused else 'Resumed'}. The platform follows once the levers are set.")
-    show_levers(backend, held.advertiser_id, held.plan_id)
+        tell(f"{'Paused' if paused else 'Resumed'}. Set these levers on the platform to apply it.")
+    show_levers(backend, stored.advertiser_id, stored.plan_id)
 
 
 def _checked(file: Path, is_running: bool = False) -> tuple["PlanFile", "PlanCheck"]:
     from streamlearn.accounts.plans.check import check_plan
-    from streamlearn.accounts.plans.file import naming, read_plan_file
+    from streamlearn.accounts.plans.file import errors_in, read_plan_file
 
     plan_file = read_plan_file(file)
-    with naming(file):
+    with errors_in(file):
         found = check_plan(plan_file, None if is_running else datetime.now(UTC))
     for warning in found.warnings:
         tell(warning)

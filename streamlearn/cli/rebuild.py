@@ -36,8 +36,8 @@ def rebuild(
     )
     for advertiser, plan in rebuilt.behind:
         tell(
-            f"advertiser {advertiser!r}, plan {plan!r}: the events at hand do not reach its last "
-            "published decision, so check its totals"
+            f"advertiser {advertiser!r}, plan {plan!r}: some events behind its last published "
+            "decision are missing, so check its totals"
         )
     if rebuilt.behind:
         raise typer.Exit(EXIT_BEHIND)

@@ -1,4 +1,4 @@
-"""Plans and reports of an invented advertiser. Days are numbered as in March 2025."""
+"""Plans and exports of an invented advertiser. Days are numbered as in March 2025."""
 
 from datetime import UTC, date, datetime, timedelta
 
@@ -74,5 +74,5 @@ def export(days, campaigns=None, *, at=None, stated=False, span=None, **fields):
         for name, (spend, conversions) in (campaigns or {"Brand": (50, 5)}).items()
     }
     fields = {"platform": "google", "currency": "USD", "metrics": ("spend", "conversions")} | fields
-    report = Export({day(n): rows for n in days}, span=span and tuple(map(day, span)), **fields)
-    return DatedExport(report, at or noon(max(span or days) + 1), stated)
+    content = Export({day(n): rows for n in days}, span=span and tuple(map(day, span)), **fields)
+    return DatedExport(content, at or noon(max(span or days) + 1), stated)

@@ -19,7 +19,7 @@ def call(line):
     return result
 
 
-def write_report(name, days):
+def write_export(name, days):
     Path(name).write_text(HEADER + "".join(f"{day},Brand,USD,50.25,5\n" for day in days))
 
 
@@ -31,31 +31,31 @@ def dates(result):
 def _files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("plan.toml").write_text(plan_text())
-    write_report("report.csv", ["2025-03-03", "2025-03-04"])
+    write_export("export.csv", ["2025-03-03", "2025-03-04"])
 
 
 def test_a_summary_keeps_its_notes_off_standard_output():
-    result = call("import report.csv --summary")
+    result = call("import export.csv --summary")
     assert json.loads(result.stdout)["spend"] == 100.5
     assert "spend from 'Cost'" in result.stderr
 
 
 def test_printed_events_are_what_the_runner_takes():
     events = call("plan check plan.toml --json").stdout
-    Path("events").write_text(events + call("import report.csv --plan plan.toml").stdout)
+    Path("events").write_text(events + call("import export.csv --plan plan.toml").stdout)
     last = json.loads(call("run events").stdout.splitlines()[-1])
     assert (last["period"], last["totals"]["spend"]) == (3, 100.5)
 
 
 def test_the_files_time_tells_an_unfinished_day_unless_a_time_is_given():
-    os.utime("report.csv", (noon(4).timestamp(),) * 2)
-    assert dates(call("import report.csv --plan plan.toml")) == ["2025-03-03"]
-    assert len(dates(call("import report.csv --plan plan.toml --exported 2025-03-05"))) == 2
+    os.utime("export.csv", (noon(4).timestamp(),) * 2)
+    assert dates(call("import export.csv --plan plan.toml")) == ["2025-03-03"]
+    assert len(dates(call("import export.csv --plan plan.toml --exported 2025-03-05"))) == 2
 
 
 def test_a_shadow_plan_advises_on_today_until_it_is_handed_over():
     today = datetime.now(UTC).date()
-    write_report("past.csv", [today - timedelta(back) for back in range(30, 0, -1)])
+    write_export("past.csv", [today - timedelta(back) for back in range(30, 0, -1)])
     call(f"plan propose past.csv --shadow --start {today - timedelta(2)} --output new.toml")
     call("plan submit new.toml --state s.db")
     shown = call(f"import past.csv --plan new.toml --state s.db --exported {today}").stdout
@@ -68,18 +68,18 @@ def test_a_shadow_plan_advises_on_today_until_it_is_handed_over():
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("import report.csv", "give --plan FILE, or --summary"),
-        ("import report.csv --summary --state s.db", "only reads"),
-        ("import report.csv --plan plan.toml --state s.db", "no state file"),
-        ("import report.csv --plan plan.toml --exported 2999-01-01", "still to come"),
-        ("import report.csv --plan plan.toml --exported noon", "ISO 8601"),
-        ("plan propose report.csv --output plan.toml", "exists already"),
-        ("plan propose report.csv --time-zone Berlin", "--time-zone"),
-        ("plan propose report.csv --budget nan", "--budget"),
+        ("import export.csv", "give --plan FILE, or --summary"),
+        ("import export.csv --summary --state s.db", "only reads"),
+        ("import export.csv --plan plan.toml --state s.db", "no state file"),
+        ("import export.csv --plan plan.toml --exported 2999-01-01", "is in the future"),
+        ("import export.csv --plan plan.toml --exported noon", "ISO 8601"),
+        ("plan propose export.csv --output plan.toml", "exists already"),
+        ("plan propose export.csv --time-zone Berlin", "--time-zone"),
+        ("plan propose export.csv --budget nan", "--budget"),
         ("backtest --plan plan.toml", "--history"),
     ],
 )
 def test_a_refusal_says_what_to_do_and_leaves_no_file(line, cause):
     with pytest.raises(StreamlearnError, match=cause):
         call(line)
-    assert sorted(os.listdir()) == ["plan.toml", "report.csv"]
+    assert sorted(os.listdir()) == ["export.csv", "plan.toml"]

@@ -1,4 +1,4 @@
-"""The book: a SQLite file of each account's days as last imported, and the outcomes issued."""
+"""The import book: a SQLite file of each account's latest days, and the outcomes made of them."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -32,21 +32,21 @@ MIGRATIONS = (
 )
 
 
-class Age(NamedTuple):
-    """Orders reports. The last day comes first, since copying a file cannot change it."""
+class Recency(NamedTuple):
+    """Orders exports. The last day comes first, since copying a file cannot change it."""
 
-    reach: date
+    last_day: date
     exported: datetime
 
 
-class Page(NamedTuple):
+class StoredDay(NamedTuple):
     """One day of one account."""
 
-    age: Age
+    recency: Recency
     figures: Figures
 
 
-class Issue(NamedTuple):
+class StoredOutcome(NamedTuple):
     revision: int
     snapshot: str  # JSON
 
@@ -58,56 +58,55 @@ class Book:
         self._database = database
         self._plan = orjson.dumps([advertiser_id, plan_id]).decode()
 
-    def exported(self, account: str, digest: str) -> datetime | None:
-        """When this very report was exported, if it has been imported before."""
+    def export_time(self, account: str, digest: str) -> datetime | None:
+        """When this very export was made, if it has been imported before."""
         query = "SELECT exported FROM reports WHERE plan = ? AND account = ? AND digest = ?"
         row = self._database.execute(query, (self._plan, account, digest)).fetchone()
         return datetime.fromisoformat(row[0]) if row else None
 
-    def pages(self) -> dict[tuple[str, date], Page]:
+    def days(self) -> dict[tuple[str, date], StoredDay]:
         query = "SELECT account, day, reach, exported, figures FROM days WHERE plan = ?"
-        return {
-            (account, date.fromisoformat(day)): Page(
-                Age(date.fromisoformat(reach), datetime.fromisoformat(time)), orjson.loads(figures)
-            )
-            for account, day, reach, time, figures in self._database.execute(query, (self._plan,))
-        }
+        days = {}
+        for account, day, last, time, figures in self._database.execute(query, (self._plan,)):
+            recency = Recency(date.fromisoformat(last), datetime.fromisoformat(time))
+            days[account, date.fromisoformat(day)] = StoredDay(recency, orjson.loads(figures))
+        return days
 
-    def issues(self) -> dict[date, Issue]:
+    def outcomes(self) -> dict[date, StoredOutcome]:
         """By the first day of the period."""
         query = "SELECT day, revision, snapshot FROM outcomes WHERE plan = ?"
         rows = self._database.execute(query, (self._plan,))
-        return {date.fromisoformat(day): Issue(*issue) for day, *issue in rows}
+        return {date.fromisoformat(day): StoredOutcome(*outcome) for day, *outcome in rows}
 
-    def put_report(self, account: str, digest: str, exported: datetime) -> None:
+    def put_export(self, account: str, digest: str, exported: datetime) -> None:
         row = self._plan, account, digest, exported.isoformat()
         self._database.execute("REPLACE INTO reports VALUES (?, ?, ?, ?)", row)
 
-    def put_page(self, account: str, day: date, page: Page) -> None:
-        times = (moment.isoformat() for moment in (day, *page.age))
-        row = self._plan, account, *times, orjson.dumps(page.figures).decode()
+    def put_day(self, account: str, day: date, stored: StoredDay) -> None:
+        times = (moment.isoformat() for moment in (day, *stored.recency))
+        row = self._plan, account, *times, orjson.dumps(stored.figures).decode()
         self._database.execute("REPLACE INTO days VALUES (?, ?, ?, ?, ?, ?)", row)
 
-    def put_issue(self, day: date, issue: Issue) -> None:
-        row = self._plan, day.isoformat(), *issue
+    def put_outcome(self, day: date, outcome: StoredOutcome) -> None:
+        row = self._plan, day.isoformat(), *outcome
         self._database.execute("REPLACE INTO outcomes VALUES (?, ?, ?, ?)", row)
 
 
 @contextmanager
 def open_book(path: Path, advertiser_id: str, plan_id: str) -> Iterator[Book]:
     """One transaction, which an exception undoes."""
-    place = path.resolve()
+    file = path.resolve()
     try:
-        with closing(sqlite3.connect(place, LOCK_WAIT_SECONDS, isolation_level=None)) as database:
+        with closing(sqlite3.connect(file, LOCK_WAIT_SECONDS, isolation_level=None)) as database:
             database.execute("BEGIN IMMEDIATE")
             _migrate(database, path)
             yield Book(database, advertiser_id, plan_id)
             database.execute("COMMIT")
     except sqlite3.OperationalError as error:
-        raise StreamlearnError(f"cannot use the book {path}: {error}") from error
+        raise StreamlearnError(f"cannot use the import book {path}: {error}") from error
     except sqlite3.DatabaseError as error:
         raise StateError(
-            f"{path} is damaged or is no book ({error}); give --book another name"
+            f"{path} is damaged or is not an import book ({error}); give --book another name"
         ) from error
 
 
@@ -121,7 +120,7 @@ def _migrate(database: sqlite3.Connection, path: Path) -> None:
         )
     )
     if owner != APPLICATION_ID and (owner or version or tables):
-        raise StateError(f"{path} is not a streamlearn book; give --book another name")
+        raise StateError(f"{path} is not an import book; give --book another name")
     if version > len(MIGRATIONS):
         raise StateError(
             f"{path} was written by a newer streamlearn (schema {version}; this one reads up to "

@@ -10,76 +10,77 @@ from typing import Any
 import orjson
 
 from streamlearn.accounts.campaigns import Campaigns
-from streamlearn.accounts.imports.book import Book, Issue
+from streamlearn.accounts.imports.book import Book, StoredOutcome
 from streamlearn.accounts.periods import Periods
-from streamlearn.accounts.wording import counted, stretches
+from streamlearn.accounts.wording import counted, list_days
 from streamlearn.core.money import from_micros, show
 from streamlearn.engine.state import PlanState
 
-CLOSED = "closed to restatement (the plan's restatement_window)."
-FOREIGN = (
-    "the plan has other figures, which this book did not give it and which may be newer. "
+Restatements = dict[date, tuple[Mapping[str, float], Mapping[str, float]]]  # old and new metrics
+CLOSED = "closed to corrections, as the plan's restatement_window has passed."
+CONFLICTING = (
+    "the plan already has different figures, which are not in this import book and may be newer. "
     "To use these instead, give --replace."
 )
 
 
 @dataclass
-class Issued:
+class PendingOutcomes:
     outcomes: list[dict[str, Any]] = field(default_factory=list)
-    """Oldest first, without their type and addressee."""
+    """Oldest first, without their type, advertiser and plan."""
     notes: list[str] = field(default_factory=list)
 
 
-def issue(
+def pending_outcomes(
     book: Book,
     campaigns: Campaigns,
-    entered: Collection[date],
+    recorded: Collection[date],
     running: PlanState | None = None,
     *,
-    overrule: bool = False,
-) -> Issued:
-    """What a running plan lacks; without one, each period that was just entered or has changed.
+    overwrite: bool = False,
+) -> PendingOutcomes:
+    """What a running plan lacks; without one, each period that was just recorded or has changed.
 
     The book does not record what arrived, so after a fault the same import sends it again.
     """
-    periods, issues, result = Periods.of(campaigns.terms), book.issues(), Issued()
-    touched = {periods.holding(day) for day in entered}
+    periods, outcomes, result = Periods.of(campaigns.terms), book.outcomes(), PendingOutcomes()
+    touched = {periods.period_of(day) for day in recorded}
     window = campaigns.terms.restatement_window
-    closed = set(sorted(issues)[:-window])
+    closed = set(sorted(outcomes)[:-window])
     skipped: dict[str, list[date]] = defaultdict(list)
-    restated: dict[date, tuple[Mapping[str, float], Mapping[str, float]]] = {}
+    restated: Restatements = {}
     for period, snapshot in whole_periods(book, campaigns, result.notes).items():
         day, text = periods.first_day(period), orjson.dumps(snapshot).decode()
-        earlier = issues.get(day)
+        earlier = outcomes.get(day)
         changed = earlier is None or orjson.loads(earlier.snapshot) != snapshot
         revision = earlier.revision + changed if earlier else 0
         before = orjson.loads(earlier.snapshot)["metrics"] if earlier and changed else None
-        held = running.ledger.entry(period) if running else None
+        entry = running.ledger.entry(period) if running else None
         if _is_closed(running, period) if running else day in closed:
             skipped[CLOSED] += periods.days(period) * (period in touched)
             continue
-        if held:
-            before = held.metrics
-            agrees = not _differences(held.metrics, snapshot["metrics"])
-            if earlier and held.revision < revision:
+        if entry:
+            before = entry.metrics
+            agrees = not _differences(entry.metrics, snapshot["metrics"])
+            if earlier and entry.revision < revision:
                 pass  # an ordinary restatement
             elif agrees:
-                book.put_issue(day, Issue(held.revision, text))
+                book.put_outcome(day, StoredOutcome(entry.revision, text))
                 continue
-            elif overrule and period in touched:
-                revision = held.revision + 1
+            elif overwrite and period in touched:
+                revision = entry.revision + 1
             else:
-                skipped[FOREIGN] += periods.days(period) * (period in touched)
+                skipped[CONFLICTING] += periods.days(period) * (period in touched)
                 continue
         elif not (running or changed or period in touched):
             continue
-        book.put_issue(day, Issue(revision, text))
+        book.put_outcome(day, StoredOutcome(revision, text))
         when = {"period": period, "date": day.isoformat(), "revision": revision}
         money = {"currency": campaigns.terms.currency} if campaigns.terms.currency else {}
         result.outcomes.append(when | money | snapshot)
         if before:
             restated[day] = before, snapshot["metrics"]
-    result.notes += [f"Skipped {stretches(days)}: {why}" for why, days in skipped.items() if days]
+    result.notes += [f"Skipped {list_days(days)}: {why}" for why, days in skipped.items() if days]
     result.notes += _restatement_note(restated)
     return result
 
@@ -90,25 +91,25 @@ def whole_periods(book: Book, campaigns: Campaigns, notes: list[str]) -> dict[in
     Adds to `notes` what the other periods are waiting for.
     """
     periods = Periods.of(campaigns.terms)
-    pages = {
-        (account, day): page.figures
-        for (account, day), page in book.pages().items()
+    figures = {
+        (account, day): stored.figures
+        for (account, day), stored in book.days().items()
         if account in campaigns.accounts and periods.start <= day <= periods.end
     }
-    for account in campaigns.accounts:  # the plan file may have changed since they were entered
-        campaigns.vet(account, (rows for (owner, _), rows in pages.items() if owner == account))
+    for account in campaigns.accounts:  # the plan file may have changed since the import
+        campaigns.check_spend(account, (figures[key] for key in figures if key[0] == account))
     snapshots, awaited = {}, defaultdict(list)
-    for period in range(1, max((periods.holding(day) for _, day in pages), default=0) + 1):
+    for period in range(1, max((periods.period_of(day) for _, day in figures), default=0) + 1):
         wanted = [(account, day) for account in campaigns.accounts for day in periods.days(period)]
-        missing = [key for key in wanted if key not in pages]
+        missing = [key for key in wanted if key not in figures]
         for account, day in missing:
             awaited[account].append(day)
         if not missing:
-            snapshots[period] = campaigns.snapshot((key[0], pages[key]) for key in wanted)
+            snapshots[period] = campaigns.snapshot((key[0], figures[key]) for key in wanted)
     for account, days in awaited.items():
         notes.append(
-            f"Waiting for {account!r} to report {stretches(days)}: a period is sent only when "
-            "it is whole."
+            f"Waiting for {account!r} to report {list_days(days)}. A period counts only once "
+            "you have imported all its days, for every account."
         )
     return snapshots
 
@@ -127,9 +128,7 @@ def _differences(old: Mapping[str, float], new: Mapping[str, float]) -> dict[str
     }
 
 
-def _restatement_note(
-    restated: Mapping[date, tuple[Mapping[str, float], Mapping[str, float]]],
-) -> Iterator[str]:
+def _restatement_note(restated: Restatements) -> Iterator[str]:
     changes: dict[str, float] = defaultdict(float)
     for old, new in restated.values():
         for name, change in _differences(old, new).items():
@@ -137,4 +136,4 @@ def _restatement_note(
     if restated:
         moved = ", ".join(f"{name} {'+' * (by > 0)}{show(by)}" for name, by in changes.items())
         periods = counted(len(restated), "period")
-        yield f"Restated {periods} ({stretches(restated)}): {moved or 'the same totals'}."
+        yield f"Restated {periods} ({list_days(restated)}): {moved or 'the same totals'}."

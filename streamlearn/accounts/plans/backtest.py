@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from streamlearn.accounts.exports import DatedExport
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.plans.file import PlanFile, terms_of
-from streamlearn.accounts.plans.history import gather
-from streamlearn.accounts.wording import some
+from streamlearn.accounts.plans.history import merge_exports
+from streamlearn.accounts.wording import list_names
 from streamlearn.core.money import show
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.export import DIGITS
@@ -25,13 +25,13 @@ class PlanBacktest(NamedTuple):
 
 
 def plan_backtest(plan: PlanFile, exports: Sequence[DatedExport] = ()) -> PlanBacktest:
-    """On the reports if there are any, and else on the file's own history."""
+    """On the exports if there are any, and else on the file's own history."""
     past, first, notes = plan.history, plan.history_from, list[str]()
     if exports:
         periods, notes = _from_exports(plan, exports)
         past, first = list(periods.values()), min(periods, default=None)
     if not past:
-        raise StreamlearnError("there is no past period to test on; give a report with --history")
+        raise StreamlearnError("there is no past period to test on; give an export with --history")
     # Starting warm from the periods to be played would show the learner the answers.
     event = {k: deepcopy(v) for k, v in plan.event.items() if k not in ("history", "end")}
     event |= {"horizon": len(past), "shadow": False}
@@ -45,13 +45,13 @@ def plan_backtest(plan: PlanFile, exports: Sequence[DatedExport] = ()) -> PlanBa
         elif terms.is_money and terms.enforced_by:
             given["allowance"] = terms.allowance
     notes.append(
-        f"The plan is played on {len(past)} past periods{f' from {first}' if first else ''}, "
+        f"The plan is tested on {len(past)} past periods{f' from {first}' if first else ''}, "
         f"without its warm start. Unless --budget is given, its budget is the "
         f"{show(round(spent, 2))} that was really spent."
     )
     notes.append(
-        "Reports do not hold past budgets, so each is taken to be what was spent. Gains are "
-        "overrated where a campaign could not have spent more. If the plan was proposed from "
+        "Exports do not hold past budgets, so each is assumed to equal what was spent. Gains are "
+        "overstated where a campaign could not have spent more. If the plan was proposed from "
         "these periods, its starts and ranges have the benefit of hindsight."
     )
     return PlanBacktest(event, past, notes)
@@ -88,12 +88,12 @@ def _from_exports(
     accounts: dict[str, list[DatedExport]] = {account: [] for account in campaigns.accounts}
     for export in exports:
         accounts[campaigns.account_of(export.content)].append(export)
-    if missing := [account for account, reports in accounts.items() if not reports]:
-        raise StreamlearnError(f"--history: give a report from {some(missing)} too")
-    past = gather(accounts, periods.time_zone)
+    if missing := [account for account, given in accounts.items() if not given]:
+        raise StreamlearnError(f"--history: give an export from {list_names(missing)} too")
+    past = merge_exports(accounts, periods.time_zone)
     played = past.periods(campaigns, MOST_PERIODS)
-    days = [day for first in played for day in periods.days(periods.holding(first))]
+    days = [day for first in played for day in periods.days(periods.period_of(first))]
     notes = list(past.notes)
     for account, figures in past.accounts.items():
-        notes += campaigns.vet(account, (figures[day] for day in days))
+        notes += campaigns.check_spend(account, (figures[day] for day in days))
     return played, notes

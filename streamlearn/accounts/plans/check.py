@@ -16,7 +16,7 @@ from streamlearn.engine import Engine
 from streamlearn.errors import StreamlearnError
 
 # An allowance must hold the worst case of this period and of one not yet reported, and have some
-# left for conversions that come late. A week's report is hardly late, measured in weeks.
+# left for conversions that come late. A week's results are hardly late, measured in weeks.
 PERIODS_AT_RISK, WEEKS_AT_RISK = 3, 1.5
 FEW_CONVERSIONS = 5  # a plan that is on target soon falls this far behind by luck alone
 LUCK_DEVIATIONS = 2  # of the plan's count of conversions, which an allowance should cover
@@ -41,7 +41,7 @@ def check_plan(plan: PlanFile, now: datetime | None) -> PlanCheck:
             raise StreamlearnError(output["message"])
     else:
         admit_plan(terms, running=terms)
-    warnings = [*_warnings(terms, now), *_thin_allowances(plan)]
+    warnings = [*_warnings(terms, now), *_small_allowances(plan)]
     return PlanCheck(list(_summary(plan)), list(_worst_case(terms)), warnings)
 
 
@@ -49,7 +49,7 @@ def workable_allowance(terms: Terms) -> float:
     """The least with which a plan that meets its target runs unthrottled at its start levers."""
     is_weekly = terms.calendar and terms.calendar.hours == WEEK_HOURS
     at_risk = min(WEEKS_AT_RISK if is_weekly else PERIODS_AT_RISK, terms.horizon)
-    return at_risk * _first_worst(terms)
+    return at_risk * _worst_at_start(terms)
 
 
 def _summary(plan: PlanFile) -> Iterator[str]:
@@ -58,27 +58,27 @@ def _summary(plan: PlanFile) -> Iterator[str]:
     if calendar:
         end = (calendar.start_of(terms.horizon + 1) - timedelta(seconds=1)).date()
         length += f", {calendar.start} to {end} ({calendar.time_zone})"
-    advertiser, name = plan.address
+    advertiser, name = plan.key
     yield f"Plan {name!r} of {advertiser!r} runs for {length}."
     past = len(plan.event.get("history", ()))
-    start = f"warm from {counted(past, 'past ' + _period(terms))}" if past else "with no history"
+    start = f"{counted(past, _period(terms))} of history" if past else "no history"
     levers = counted(len(terms.levers), "lever")
-    yield f"It moves {levers} to maximise {terms.objective}, and starts {start}."
+    yield f"It adjusts {levers} to maximise {terms.objective}, and starts with {start}."
     if terms.shadow:
-        yield "It is a shadow plan: its decisions are advice, and bind only if you apply them."
+        yield "It is a shadow plan: its decisions are advice, with no effect unless you apply them."
     for each in terms.adjustments:
         yield f"{_span(terms, each)} should convert at {show(each.lift)} times the usual rate."
     for excluded in terms.exclusions:
-        yield f"{_span(terms, excluded)} counts against the budget, and for no CPA or ROAS."
+        yield f"{_span(terms, excluded)} counts against the budget, but not for CPA or ROAS."
     for constraint in terms.constraints:
-        yield f"{constraint.name!r} {_guarantor(terms, constraint)}."
+        yield f"{constraint.name!r} {_guarantee(terms, constraint)}."
 
 
 def _span(terms: Terms, span: AdjustmentTerms | ExclusionTerms) -> str:
     return f"{span.name!r}, in {_period(terms)}s {span.first} to {span.last},"
 
 
-def _guarantor(terms: Terms, constraint: ConstraintTerms) -> str:
+def _guarantee(terms: Terms, constraint: ConstraintTerms) -> str:
     if constraint.enforced_by == "platform":
         return "is guaranteed by the platform, provided that you set the same total there"
     if terms.guarantees(constraint):
@@ -87,20 +87,19 @@ def _guarantor(terms: Terms, constraint: ConstraintTerms) -> str:
 
 
 def _worst_case(terms: Terms) -> Iterator[str]:
-    period = _period(terms)
+    period, totals = _period(terms), _budget_totals(terms)
     for each in terms.constraints:
         if each.kind == "budget":
-            yield f"You spend {_money(terms, each.total)} in all, and never more."
+            yield f"You spend {_money(terms, each.total)} in total, and never more."
         elif not each.enforced_by:
-            yield f"You miss {each.name!r} by any amount. The ads are never stopped for it."
+            yield f"You can miss {each.name!r} by any amount. The ads are never paused for it."
         elif each.is_money:
             yield _shortfall(terms, each)
         else:
             yield f"The balance of {each.name!r} still ends above 0."
     if terms.is_capped:
         highest = from_micros(worst_spend(terms, tuple(lever.high for lever in terms.levers)))
-        totals = [each.total for each in terms.constraints if each.kind == "budget"]
-        first, later = (min([amount, *totals]) for amount in (_first_worst(terms), highest))
+        first, later = (min([amount, *totals]) for amount in (_worst_at_start(terms), highest))
         yield (
             f"The platform may spend {show(terms.overdelivery)} times a budget: up to "
             f"{_money(terms, first)} a {period} at the starting budgets, and "
@@ -109,7 +108,7 @@ def _worst_case(terms: Terms) -> Iterator[str]:
         if not totals:
             whole = _money(terms, highest * terms.horizon)
             yield f"There is no total budget, so spend may reach {whole}."
-    elif not any(each.kind == "budget" for each in terms.constraints):
+    elif not totals:
         yield "There is no total budget, and no budget lever limits all spend."
     yield "This holds if you set the levers as told and the platform keeps to its limit."
 
@@ -117,19 +116,18 @@ def _worst_case(terms: Terms) -> Iterator[str]:
 def _shortfall(terms: Terms, target: ConstraintTerms) -> str:
     unless = ", outside the excluded periods" if terms.exclusions else ""
     if target.kind == "cpa":
-        worth = f"at {_money(terms, target.metric_weights['conversions'])} a conversion"
+        goal = f"CPA target of {_money(terms, target.metric_weights['conversions'])}"
     else:
-        worth = f"at a ROAS of {show(1 / target.metric_weights['revenue'])}"
+        goal = f"ROAS target of {show(1 / target.metric_weights['revenue'])}"
     return (
-        f"You spend {_money(terms, target.allowance)} more than your results justify {worth}"
-        f"{unless}. If the ads bring nothing at all, they are stopped by then."
+        f"If results are bad, you can spend up to {_money(terms, target.allowance)} more than "
+        f"your {goal} allows{unless}. Then the ads are paused."
     )
 
 
 def _warnings(terms: Terms, now: datetime | None) -> Iterator[str]:
-    period, first = _period(terms), _first_worst(terms)
-    totals = [each.total for each in terms.constraints if each.kind == "budget"]
-    workable = min([workable_allowance(terms), *totals])
+    period, first = _period(terms), _worst_at_start(terms)
+    workable = min([workable_allowance(terms), *_budget_totals(terms)])
     for at, each in enumerate(terms.constraints):
         if each.is_return and each.limits_budgets and each.allowance < workable:
             when = f"from the first {period}" if each.allowance < first else "by any late result"
@@ -142,30 +140,31 @@ def _warnings(terms: Terms, now: datetime | None) -> Iterator[str]:
             budgets = [terms.levers[position] for position in terms.budget_positions]
             most = terms.horizon * sum(lever.high for lever in budgets)
             least = terms.horizon * sum(lever.low for lever in budgets)
+            field = f"constraints.{at}.total"
             if most < each.total:
-                yield f"constraints.{at}.total: the levers' max add up to only {show(most)}."
+                yield f"{field}: the levers' max allow only {show(most)}. Raise them, or lower it."
             elif least > each.total and each.limits_budgets:
                 yield (
-                    f"constraints.{at}.total: the levers' min add up to {show(least)}, so "
-                    "channels will be paused before the end."
+                    f"{field}: the levers' min add up to {show(least)}, so channels will be paused "
+                    "before the end. Lower them, or raise the total."
                 )
             elif each.total < first and each.limits_budgets:
-                yield f"constraints.{at}.total: it throttles budgets from the first {period}."
+                yield f"{field}: it throttles budgets from the first {period}. Raise it."
     if now and terms.calendar and (begun := terms.calendar.period_of(now)) > 1:
-        state = "over" if begun > terms.horizon else f"in its {period} {begun}"
-        yield f"start: by the clock the plan is {state}. All spend since its start counts."
+        state = "over" if begun > terms.horizon else f"in {period} {begun}"
+        yield f"start: this date is past, so the plan is already {state}. All its spend counts."
 
 
-def _thin_allowances(plan: PlanFile) -> Iterator[str]:
+def _small_allowances(plan: PlanFile) -> Iterator[str]:
     terms = plan.terms
-    total = min((each.total for each in terms.constraints if each.kind == "budget"), default=0)
+    total = min(_budget_totals(terms), default=0)
     for at, each in enumerate(terms.constraints):
         price = _conversion_price(plan, each) if each.is_return and each.limits_budgets else 0
         if price and each.allowance <= FEW_CONVERSIONS * price:
             enough = max(2 * FEW_CONVERSIONS, LUCK_DEVIATIONS * sqrt(total / price)) * price
             yield (
                 f"constraints.{at}.allowance: {_money(terms, each.allowance)} is worth only "
-                f"{each.allowance / price:.1f} conversions, so bad luck alone can stop the ads. "
+                f"{each.allowance / price:.1f} conversions, so bad luck alone can pause the ads. "
                 f"Raise it to {show(ceil(enough))}, or set hard = false."
             )
 
@@ -181,7 +180,11 @@ def _conversion_price(plan: PlanFile, target: ConstraintTerms) -> float:
     return target.metric_weights["revenue"] * revenue / conversions if conversions else 0
 
 
-def _first_worst(terms: Terms) -> float:
+def _budget_totals(terms: Terms) -> list[float]:
+    return [each.total for each in terms.constraints if each.kind == "budget"]
+
+
+def _worst_at_start(terms: Terms) -> float:
     return from_micros(worst_spend(terms, terms.start_levers))
 
 

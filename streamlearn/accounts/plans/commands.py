@@ -1,4 +1,4 @@
-"""Put a plan to work at a backend: submit, amend, pause and resume it."""
+"""The plan commands, on any backend: submit, amend, pause and resume."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,7 +7,7 @@ import orjson
 from msgspec.structs import replace
 
 from streamlearn.accounts.plans.file import PlanFile
-from streamlearn.accounts.wording import some
+from streamlearn.accounts.wording import list_names
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.backend import Backend, StoredPlan
 
@@ -15,13 +15,13 @@ from streamlearn.runtimes.backend import Backend, StoredPlan
 def find(backend: Backend, advertiser_id: str | None, plan_id: str | None) -> StoredPlan:
     """With every event so far applied. A name may be left out where it leaves no doubt."""
     backend.await_backlog()
-    plans = [held for held in backend.plans(advertiser_id) if plan_id in (None, held.plan_id)]
-    plans = [held for held in plans if held.state.verdict.status != "completed"] or plans
+    plans = [stored for stored in backend.plans(advertiser_id) if plan_id in (None, stored.plan_id)]
+    plans = [stored for stored in plans if stored.state.verdict.status != "completed"] or plans
     if not plans:
         which = f" {plan_id!r}" * bool(plan_id) + f" of {advertiser_id!r}" * bool(advertiser_id)
-        raise StreamlearnError(f"{backend} holds no plan{which}; see `streamlearn plan submit`")
+        raise StreamlearnError(f"{backend} holds no plan{which}; run `streamlearn plan submit`")
     if len(plans) > 1:
-        names = some([f"{held.advertiser_id} / {held.plan_id}" for held in plans])
+        names = list_names([f"{stored.advertiser_id} / {stored.plan_id}" for stored in plans])
         raise StreamlearnError(f"{backend} holds {names}; choose with --advertiser and --plan-id")
     return plans[0]
 
@@ -29,10 +29,10 @@ def find(backend: Backend, advertiser_id: str | None, plan_id: str | None) -> St
 def submit(backend: Backend, plan: PlanFile) -> bool:
     """Whether it is new. A changed plan is refused, so that no file replaces one by accident."""
     backend.await_backlog()
-    advertiser_id, plan_id = plan.address
-    for held in backend.plans(advertiser_id):
-        if held.plan_id == plan_id:
-            if replace(plan.terms, paused=held.state.terms.paused) == held.state.terms:
+    advertiser_id, plan_id = plan.key
+    for stored in backend.plans(advertiser_id):
+        if stored.plan_id == plan_id:
+            if replace(plan.terms, paused=stored.state.terms.paused) == stored.state.terms:
                 return False
             raise StreamlearnError(
                 f"{backend} already holds another version of {plan_id!r}; change it with "
@@ -44,25 +44,22 @@ def submit(backend: Backend, plan: PlanFile) -> bool:
 
 def amend(backend: Backend, plan: PlanFile) -> bool:
     """Whether anything changed. A paused plan stays paused, unless the file says otherwise."""
-    running = find(backend, *plan.address).state
+    running = find(backend, *plan.key).state
     paused = plan.event.get("paused", running.terms.paused)
     if replace(plan.terms, paused=paused) == running.terms:
         return False
-    send(
-        backend, [plan.event | {"revision": running.revision + 1, "paused": paused, "history": []}]
-    )
+    changes = {"revision": running.revision + 1, "paused": paused, "history": []}
+    send(backend, [plan.event | changes])
     return True
 
 
-def set_paused(backend: Backend, held: StoredPlan, paused: bool) -> bool:
+def set_paused(backend: Backend, stored: StoredPlan, paused: bool) -> bool:
     """Whether anything changed. It works from the running plan, whatever became of its file."""
-    running = held.state
+    running = stored.state
     if running.terms.paused == paused:
         return False
-    send(
-        backend,
-        [orjson.loads(running.source) | {"revision": running.revision + 1, "paused": paused}],
-    )
+    changes = {"revision": running.revision + 1, "paused": paused}
+    send(backend, [orjson.loads(running.source) | changes])
     return True
 
 

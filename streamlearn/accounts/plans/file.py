@@ -10,7 +10,7 @@ from datetime import date, time
 from pathlib import Path
 from typing import Any
 
-from streamlearn.accounts.campaigns import Campaigns, Place
+from streamlearn.accounts.campaigns import Assignment, Campaigns
 from streamlearn.core.calendar import DAY_HOURS
 from streamlearn.core.defaults import resolve_terms
 from streamlearn.core.terms import Terms
@@ -41,21 +41,21 @@ class PlanFile:
     """The adjustments and exclusions as written, which `event` may have moved or dropped."""
 
     @property
-    def address(self) -> tuple[str, str]:
+    def key(self) -> tuple[str, str]:
         return self.event["advertiser_id"], self.event["plan_id"]
 
 
 def read_plan_file(path: Path) -> PlanFile:
     with path.open("rb") as file:
         data = file.read(MAX_FILE_BYTES + 1)
-    with naming(path):
+    with errors_in(path):
         if len(data) > MAX_FILE_BYTES:
             raise StreamlearnError(f"over the limit of {MAX_FILE_BYTES:,} bytes for a plan file")
         return parse_plan(_decode(data))
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def errors_in(path: Path) -> Iterator[None]:
     """Say which file a fault is in."""
     try:
         yield
@@ -104,16 +104,16 @@ def _decode(data: bytes) -> str:
 
 
 def _document(text: str) -> dict[str, Any]:
-    is_json = text.lstrip().startswith("{")
+    kind = "JSON" if text.lstrip().startswith("{") else "TOML"
     try:
-        document = json.loads(text) if is_json else tomllib.loads(text)
+        document = json.loads(text) if kind == "JSON" else tomllib.loads(text)
         plain: dict[str, Any] = json.loads(json.dumps(document, default=_iso))
     except RecursionError:
-        raise StreamlearnError("it is nested too deeply") from None
+        raise StreamlearnError("its tables or lists are nested too deeply") from None
     except ValueError as error:
         lines, at = text.split("\n"), re.search(r"line (\d+)", str(error))
         shown = f": {lines[int(at[1]) - 1].strip()[:_LINE_SHOWN]}" if at else ""
-        raise StreamlearnError(f"not {'JSON' if is_json else 'TOML'}: {error}{shown}") from None
+        raise StreamlearnError(f"not valid {kind}: {error}{shown}") from None
     return plain
 
 
@@ -121,16 +121,16 @@ def _iso(moment: date | time) -> str:
     return moment.isoformat()
 
 
-def _accounts(table: object) -> dict[str, dict[str, Place]]:
+def _accounts(table: object) -> dict[str, dict[str, Assignment]]:
     if not isinstance(table, dict):
         raise StreamlearnError("campaigns: expected a table for each account: [campaigns.google]")
-    for account, places in table.items():
-        if not isinstance(places, dict):
+    for account, assignments in table.items():
+        if not isinstance(assignments, dict):
             raise StreamlearnError(
                 f"campaigns.{account}: expected a table of campaigns, such as [campaigns.google]"
             )
-        for name, place in places.items():
-            if not isinstance(place, str | bool):
+        for name, assignment in assignments.items():
+            if not isinstance(assignment, str | bool):
                 raise StreamlearnError(
                     f"campaigns.{account}.{name}: expected a channel's name, true or false"
                 )

@@ -1,4 +1,4 @@
-"""Reports of the time before a plan, laid side by side."""
+"""The accounts' days before a plan, merged from their exports."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import DAY, DatedExport, Figures, days_from
 from streamlearn.accounts.periods import Periods
-from streamlearn.accounts.wording import stretches
+from streamlearn.accounts.wording import list_days
 from streamlearn.errors import StreamlearnError
 
 SETTLING_DAYS = 3  # most conversions that are reported late come within this
 
 
-class Past(NamedTuple):
+class AccountHistory(NamedTuple):
     accounts: dict[str, dict[date, Figures]]
     days: list[date]
     """The latest unbroken run of finished days that every account has reported."""
@@ -24,7 +24,7 @@ class Past(NamedTuple):
     def periods(self, campaigns: Campaigns, most: int) -> dict[date, dict[str, Any]]:
         """The latest whole, settled periods of the plan's calendar, by their first day."""
         periods, settled = Periods.of(campaigns.terms), set(self.settled)
-        touched = map(periods.days, sorted({periods.holding(day) for day in settled}))
+        touched = map(periods.days, sorted({periods.period_of(day) for day in settled}))
         whole = [days for days in touched if settled.issuperset(days)]
         return {
             days[0]: campaigns.snapshot(
@@ -36,27 +36,28 @@ class Past(NamedTuple):
         }
 
 
-def gather(exports: Mapping[str, Sequence[DatedExport]], time_zone: str) -> Past:
-    """Where an account's reports overlap, the one that reaches furthest counts."""
+def merge_exports(exports: Mapping[str, Sequence[DatedExport]], time_zone: str) -> AccountHistory:
+    """Where an account's exports overlap, the one with the latest last day counts."""
     accounts: dict[str, dict[date, Figures]] = {}
     unsettled: set[date] = set()
-    for account, reports in exports.items():
+    for account, given in exports.items():
         accounts[account] = {}
         exported: dict[date, date] = {}
-        for export in sorted(reports, key=lambda each: (each.reach(time_zone)[1], each.time)):
+        for export in sorted(given, key=lambda each: (each.date_range(time_zone)[1], each.time)):
             finished = export.finished_days(time_zone)
             accounts[account] |= finished
             exported |= dict.fromkeys(finished, export.day_of_export(time_zone))
         unsettled |= {day for day, then in exported.items() if (then - day).days <= SETTLING_DAYS}
     shared = set.intersection(*map(set, accounts.values()))
     if not shared:
-        which = "reports have no finished day in common" if len(accounts) > 1 else None
-        raise StreamlearnError(f"the {which or 'report has no finished day'}")
+        if len(accounts) > 1:
+            raise StreamlearnError("the exports have no finished day in common; use the same dates")
+        raise StreamlearnError("the export has no finished day; export earlier days too")
     first = last = max(shared)
     while first - DAY in shared:
         first -= DAY
     days, notes = days_from(first, last), []
     if unused := {day for each in accounts.values() for day in each} - set(days):
-        notes.append(f"Not used, for want of an unbroken run in all reports: {stretches(unused)}.")
+        notes.append(f"Left out {list_days(unused)}: outside the last gap-free run of all exports.")
     cut = min(unsettled.intersection(days), default=last + DAY)
-    return Past(accounts, days, [day for day in days if day < cut], notes)
+    return AccountHistory(accounts, days, [day for day in days if day < cut], notes)

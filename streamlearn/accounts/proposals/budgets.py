@@ -6,7 +6,7 @@ from typing import Any
 
 from babel.numbers import get_currency_precision
 
-from streamlearn.accounts.proposals.channels import Campaign, Sorting
+from streamlearn.accounts.proposals.channels import Campaign, Grouping
 
 # A range is what the channel has spent in a period, since nothing is known beyond that. But it
 # reaches at least the first of these factors either side of the start, to leave something to
@@ -15,7 +15,7 @@ NARROWEST, WIDEST = 1.5, 4.0
 
 
 def budget_levers(
-    sorting: Sorting,
+    grouping: Grouping,
     recent: Mapping[Campaign, float],
     pace: float,
     currency: str | None,
@@ -23,9 +23,9 @@ def budget_levers(
 ) -> list[dict[str, Any]]:
     """Each channel starts at its recent share of the even pace."""
     digits = get_currency_precision(currency) if currency else 2
-    spent = dict.fromkeys(sorting.channels, 0.0)
+    spent = dict.fromkeys(grouping.channels, 0.0)
     for (account, name), amount in recent.items():
-        if isinstance(channel := sorting.accounts[account][name], str):
+        if isinstance(channel := grouping.accounts[account][name], str):
             spent[channel] += amount
 
     def money(amount: float) -> float:

@@ -1,11 +1,11 @@
-"""Sort a report's campaigns into channels that are each large enough to learn from."""
+"""Group an export's campaigns into channels that are each large enough to learn from."""
 
 from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from streamlearn.accounts.campaigns import Place
-from streamlearn.accounts.wording import counted, some
+from streamlearn.accounts.campaigns import Assignment
+from streamlearn.accounts.wording import counted, list_names
 from streamlearn.errors import StreamlearnError
 
 SMALLEST_SHARE = 0.01  # of all spend: under it, a channel's results are mostly luck
@@ -14,27 +14,27 @@ LONGEST_NAME = 200  # leaves room, within an event's limit on names, for what is
 Campaign = tuple[str, str]  # its account and its name
 
 
-class Sorting(NamedTuple):
-    accounts: dict[str, dict[str, Place]]
+class Grouping(NamedTuple):
+    accounts: dict[str, dict[str, Assignment]]
     channels: list[str]  # the largest first
     notes: list[str]
 
 
-def sort_campaigns(recent: Mapping[Campaign, float], most: int, days: int) -> Sorting:
+def group_campaigns(recent: Mapping[Campaign, float], most: int, days: int) -> Grouping:
     """`recent` is each campaign's spend in the last `days`."""
     live = sorted((each for each in recent if recent[each] > 0), key=lambda each: -recent[each])
     if not live:
-        raise StreamlearnError(f"nothing was spent in the report's last {days} days")
+        raise StreamlearnError(f"nothing was spent in the last {days} days exported; use others")
     smallest = SMALLEST_SHARE * sum(recent[each] for each in live)
     own = [each for each in live if recent[each] >= smallest][:most]
     while own and len(own) + len(_pools(live, own)) > most:
         own.pop()
     pools = _pools(live, own)
     if len(pools) > most:
-        raise StreamlearnError(f"--channels: {len(pools)} accounts need a channel each")
+        raise StreamlearnError(f"--channels: give at least {len(pools)}, one for each account")
     own += [members[0] for members in pools.values() if len(members) == 1]
 
-    places: dict[Campaign, Place] = {}
+    assignments: dict[Campaign, Assignment] = {}
     channels: list[str] = []
     notes = []
 
@@ -42,7 +42,7 @@ def sort_campaigns(recent: Mapping[Campaign, float], most: int, days: int) -> So
         while name in channels:
             name += "+"
         channels.append(name)
-        places.update(dict.fromkeys(members, name))
+        assignments.update(dict.fromkeys(members, name))
         return name
 
     uses = Counter(name for _, name in own)
@@ -55,18 +55,18 @@ def sort_campaigns(recent: Mapping[Campaign, float], most: int, days: int) -> So
             share = sum(recent[each] for each in members) / sum(recent[each] for each in live)
             notes.append(
                 f"{len(members)} smaller campaigns, {share:.0%} of recent spend, share the channel "
-                f"{channel!r}: {some([name for _, name in members])}. Give them one shared budget "
-                "on the platform, or split the channel's budget among them."
+                f"{channel!r}: {list_names([name for _, name in members])}. Give them one shared "
+                "budget on the platform, or split the channel's budget among them."
             )
-    if idle := [each for each in recent if each not in places]:
+    if idle := [each for each in recent if each not in assignments]:
         notes.append(
             f"Left out {counted(len(idle), 'campaign')} with no spend in the last {days} days: "
-            f"{some([name for _, name in idle])}."
+            f"{list_names([name for _, name in idle])}."
         )
-    accounts: dict[str, dict[str, Place]] = {}
-    for (account, name), place in (places | dict.fromkeys(idle, False)).items():
-        accounts.setdefault(account, {})[name] = place
-    return Sorting(accounts, channels, notes)
+    accounts: dict[str, dict[str, Assignment]] = {}
+    for (account, name), assignment in (assignments | dict.fromkeys(idle, False)).items():
+        accounts.setdefault(account, {})[name] = assignment
+    return Grouping(accounts, channels, notes)
 
 
 def _pools(live: list[Campaign], own: list[Campaign]) -> dict[str, list[Campaign]]:

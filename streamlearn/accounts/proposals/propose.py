@@ -1,4 +1,4 @@
-"""Propose a plan that carries on from a report: the same pace, and about the same return."""
+"""Propose a plan that carries on from an export: the same pace, and about the same return."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,14 +10,14 @@ from zoneinfo import ZoneInfo
 
 from pydantic import TypeAdapter, ValidationError
 
-from streamlearn.accounts.campaigns import SOLE_ACCOUNT, Campaigns, platform_of
+from streamlearn.accounts.campaigns import SOLE_ACCOUNT, Assignments, Campaigns, platform_of
 from streamlearn.accounts.exports import DAY, DatedExport
 from streamlearn.accounts.plans.check import workable_allowance
 from streamlearn.accounts.plans.file import terms_of
-from streamlearn.accounts.plans.history import Past, gather
+from streamlearn.accounts.plans.history import AccountHistory, merge_exports
 from streamlearn.accounts.proposals.budgets import budget_levers, rounded
-from streamlearn.accounts.proposals.channels import Campaign, Sorting, sort_campaigns
-from streamlearn.accounts.wording import stretches
+from streamlearn.accounts.proposals.channels import Campaign, Grouping, group_campaigns
+from streamlearn.accounts.wording import list_days
 from streamlearn.core.defaults import DEFAULT_ALLOWANCE
 from streamlearn.core.overdelivery import DEFAULT_OVERDELIVERY, OVERDELIVERY
 from streamlearn.errors import StreamlearnError
@@ -35,7 +35,7 @@ HISTORY_BYTES = MAX_EVENT_BYTES // 2  # leaves room for the levers, and for spac
 
 @dataclass(frozen=True)
 class ProposalOptions:
-    """What the advertiser asks for. The rest is taken from the reports."""
+    """What the advertiser asks for. The rest is taken from the exports."""
 
     advertiser_id: str = "advertiser"
     plan_id: str | None = None
@@ -70,7 +70,7 @@ class ProposalOptions:
 
 class ProposedPlan(NamedTuple):
     event: dict[str, Any]  # without its history
-    accounts: Mapping[str, Mapping[str, str | bool]]
+    accounts: Mapping[str, Assignments]
     history: dict[date, dict[str, Any]]
     basis: str  # the days that it rests on
     achieved: dict[str, float]  # the CPA and the ROAS of those days, where they have one
@@ -78,69 +78,69 @@ class ProposedPlan(NamedTuple):
 
 
 def propose(
-    exports: Sequence[DatedExport], choices: ProposalOptions, now: datetime
+    exports: Sequence[DatedExport], options: ProposalOptions, now: datetime
 ) -> ProposedPlan:
-    zone, currency = choices.time_zone or "UTC", _currency(exports)
+    zone, currency = options.time_zone or "UTC", _currency(exports)
     accounts = _by_account(exports)
-    past = gather(accounts, zone)
+    past = merge_exports(accounts, zone)
     recent = _totals(past, past.days[-RECENT_DAYS:], "spend")
     days_seen = min(RECENT_DAYS, len(past.days))
-    sorting = sort_campaigns(recent, choices.channels or MAX_LEVERS, days_seen)
+    grouping = group_campaigns(recent, options.channels or MAX_LEVERS, days_seen)
 
-    length = WEEK if choices.weekly else 1
-    start = choices.start or now.astimezone(ZoneInfo(zone)).date() + DAY
-    end = choices.end or start + (PLAN_PERIODS[length] * length - 1) * DAY
+    length = WEEK if options.weekly else 1
+    start = options.start or now.astimezone(ZoneInfo(zone)).date() + DAY
+    end = options.end or start + (PLAN_PERIODS[length] * length - 1) * DAY
     days = max(1, (end - start).days + 1)  # an end before the start is refused with the plan
-    total = choices.budget or rounded(fsum(recent.values()) / days_seen * days)
-    levers = partial(budget_levers, sorting, recent, total / days * length, currency)
+    total = options.budget or rounded(fsum(recent.values()) / days_seen * days)
+    levers = partial(budget_levers, grouping, recent, total / days * length, currency)
 
     basis = (past.settled or past.days)[-TARGET_DAYS:]
     metrics = set.intersection(*(set(export.content.metrics) for export in exports))
-    earned = {name: _counted(sorting, _totals(past, basis, name)) for name in metrics}
-    objective = _objective(choices, earned)
+    earned = {name: _total_in_plan(grouping, _totals(past, basis, name)) for name in metrics}
+    objective = _objective(options, earned)
     event: dict[str, Any] = {
         "type": "plan",
-        "advertiser_id": choices.advertiser_id,
-        "plan_id": choices.plan_id or f"from-{start}",
+        "advertiser_id": options.advertiser_id,
+        "plan_id": options.plan_id or f"from-{start}",
         "start": start,
         "end": end,
-        "period_length": "week" if choices.weekly else "day",
+        "period_length": "week" if options.weekly else "day",
         "time_zone": zone,
         **({"currency": currency} if currency else {}),
         **_platform(list(past.accounts)),
         "objective": objective,
-        "shadow": choices.shadow,
+        "shadow": options.shadow,
         "levers": levers(),
         "constraints": [{"name": "budget", "kind": "budget", "total": total}],
     }
     achieved = _achieved(earned)
     allowance = max(DEFAULT_ALLOWANCE * total, workable_allowance(terms_of(event)))
-    for target in _targets(choices, objective, achieved):
+    for target in _targets(options, objective, achieved):
         event["constraints"].append(target | {"allowance": min(total, rounded(allowance, ceil))})
 
-    campaigns = Campaigns.of(terms_of(event), sorting.accounts)
+    campaigns = Campaigns.of(terms_of(event), grouping.accounts)
     for export in exports:
-        campaigns.require_fit(export.content)
+        campaigns.require_compatible(export.content)
     history = past.periods(campaigns, HISTORY_PERIODS)
     event["levers"] = levers(history.values())
     while len(encode({"history": list(history.values())})) > HISTORY_BYTES:
         del history[min(history)]
-    notes = [*past.notes, *sorting.notes, *_assumptions(choices, currency, past, start)]
-    return ProposedPlan(event, sorting.accounts, history, stretches(basis), achieved, notes)
+    notes = [*past.notes, *grouping.notes, *_assumptions(options, currency, past, start)]
+    return ProposedPlan(event, grouping.accounts, history, list_days(basis), achieved, notes)
 
 
 def _currency(exports: Sequence[DatedExport]) -> str | None:
     codes = sorted({each.content.currency for each in exports if each.content.currency})
     if len(codes) > 1:
         raise StreamlearnError(
-            f"the reports are in {' and '.join(codes)}, but a plan has one currency; "
+            f"the exports are in {' and '.join(codes)}, but a plan has one currency; "
             "make a plan for each"
         )
     return codes[0] if codes else None
 
 
 def _by_account(exports: Sequence[DatedExport]) -> dict[str, list[DatedExport]]:
-    """Reports of one platform are of one account if they have a campaign in common."""
+    """Exports of one platform are of one account if they have a campaign in common."""
     accounts: dict[str, list[DatedExport]] = {}
     names: dict[str, set[str]] = {}
     for export in exports:
@@ -155,8 +155,8 @@ def _by_account(exports: Sequence[DatedExport]) -> dict[str, list[DatedExport]]:
     return accounts
 
 
-def _totals(past: Past, days: Sequence[date], metric: str) -> dict[Campaign, float]:
-    """Every campaign that the reports name, with its sum over these days."""
+def _totals(past: AccountHistory, days: Sequence[date], metric: str) -> dict[Campaign, float]:
+    """Every campaign that the exports name, with its sum over these days."""
     totals = {
         (account, name): 0.0
         for account, figures in past.accounts.items()
@@ -170,15 +170,15 @@ def _totals(past: Past, days: Sequence[date], metric: str) -> dict[Campaign, flo
     return totals
 
 
-def _counted(sorting: Sorting, totals: Mapping[Campaign, float]) -> float:
-    return fsum(each for (account, name), each in totals.items() if sorting.accounts[account][name])
+def _total_in_plan(grouping: Grouping, totals: Mapping[Campaign, float]) -> float:
+    return fsum(totals[owner, name] for owner, name in totals if grouping.accounts[owner][name])
 
 
-def _objective(choices: ProposalOptions, earned: Mapping[str, float]) -> str:
-    if choices.objective:
-        return choices.objective
-    if choices.max_cpa is not None or choices.min_roas is not None:
-        return "conversions" if choices.min_roas is None else "revenue"
+def _objective(options: ProposalOptions, earned: Mapping[str, float]) -> str:
+    if options.objective:
+        return options.objective
+    if options.max_cpa is not None or options.min_roas is not None:
+        return "conversions" if options.min_roas is None else "revenue"
     # Revenue under spend is as a rule a nominal value on each lead, and not money taken.
     if earned.get("revenue", 0) > earned["spend"]:
         return "revenue"
@@ -186,7 +186,7 @@ def _objective(choices: ProposalOptions, earned: Mapping[str, float]) -> str:
         if earned.get(metric, 0) > 0:
             return metric
     raise StreamlearnError(
-        "the reports show no conversions, revenue or clicks, so there is nothing to aim for; "
+        "the exports show no conversions, revenue or clicks, so there is nothing to aim for; "
         "name their column with --conversions-column"
     )
 
@@ -201,9 +201,9 @@ def _achieved(earned: Mapping[str, float]) -> dict[str, float]:
 
 
 def _targets(
-    choices: ProposalOptions, objective: str, achieved: Mapping[str, float]
+    options: ProposalOptions, objective: str, achieved: Mapping[str, float]
 ) -> list[dict[str, Any]]:
-    cpa, roas = choices.max_cpa, choices.min_roas
+    cpa, roas = options.max_cpa, options.min_roas
     if cpa is None and roas is None:
         if objective == "conversions" and "cpa" in achieved:
             cpa = rounded(achieved["cpa"] * (1 + LEEWAY))
@@ -222,13 +222,13 @@ def _platform(accounts: Sequence[str]) -> dict[str, Any]:
 
 
 def _assumptions(
-    choices: ProposalOptions, currency: str | None, past: Past, start: date
+    options: ProposalOptions, currency: str | None, past: AccountHistory, start: date
 ) -> list[str]:
     notes = []
-    if choices.time_zone is None:
-        notes.append("Days are taken to end at midnight UTC. Set time_zone to the ad account's.")
+    if options.time_zone is None:
+        notes.append("Assumed that days end at midnight UTC. Set time_zone to your ad account's.")
     if currency is None:
-        notes.append("The reports name no currency. Set currency, so that another is refused.")
+        notes.append("The exports name no currency. Set currency, so that imports are checked.")
     if (gap := (start - past.days[-1]).days) > TARGET_DAYS:
-        notes.append(f"The reports end {gap} days before the start; the market may have moved.")
+        notes.append(f"The exports end {gap} days before the start, so they may be out of date.")
     return notes

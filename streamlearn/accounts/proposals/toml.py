@@ -1,4 +1,4 @@
-"""A proposal as a commented TOML file. Names from reports appear only inside quoted strings."""
+"""A proposal as a commented TOML file. Names from exports appear only inside quoted strings."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -9,14 +9,14 @@ from streamlearn.accounts.proposals.propose import LEEWAY, ProposedPlan
 
 COMMENTS = {
     "end": "The last day",
-    "time_zone": "The ad account's: it says when a day is over",
-    "currency": "A report in another is refused",
-    "platform": "Sets how far the platform may exceed a budget",
-    "overdelivery": "How many times a budget the platform may spend",
+    "time_zone": "Your ad account's time zone, which decides when a day is over",
+    "currency": "An export in another currency is refused",
+    "platform": "Tells how far the platform may spend over a budget",
+    "overdelivery": "The platform may spend up to this many times a budget",
     "objective": "What to get the most of",
-    "shadow": "If true, someone else sets the levers and decisions are advice",
+    "shadow": "If true, you go on choosing budgets yourself, and decisions are only advice",
     "total": "Spend never exceeds this",
-    "allowance": "The most that you accept to fall short of the target by, in money",
+    "allowance": "The most that you may spend beyond what the target allows; then the ads pause",
 }
 ESCAPES = {'"': '\\"', "\\": "\\\\"}
 
@@ -36,7 +36,7 @@ def _lines(proposal: ProposedPlan) -> Iterator[str]:
         yield ""
         if achieved := proposal.achieved.get(constraint["kind"]):
             yield f"# {constraint['kind'].upper()} was {achieved:,.2f} over {proposal.basis}."
-            yield f"# Unless you chose it, the target leaves {LEEWAY:.0%} for luck."
+            yield f"# Unless you chose it, the target is {LEEWAY:.0%} looser, in case of bad luck."
         yield "[[constraints]]"
         yield from _fields(constraint)
     yield ""
@@ -47,13 +47,13 @@ def _lines(proposal: ProposedPlan) -> Iterator[str]:
         yield from _fields(lever)
         yield ""
     yield "# Each ad account's campaigns, and the channel of each; false leaves one out."
-    yield "# A period is sent only when every account here has reported it."
-    for account, places in proposal.accounts.items():
+    yield "# A period counts only once you have imported it for every account here."
+    for account, assignments in proposal.accounts.items():
         yield f"[campaigns.{_key(account)}]"
-        yield from (f"{_value(name)} = {_value(place)}" for name, place in places.items())
+        yield from (f"{_value(name)} = {_value(channel)}" for name, channel in assignments.items())
         yield ""
     if proposal.history:
-        yield "# The past, for a warm start and for backtests. It needs no editing if start moves."
+        yield "# Past results, to learn from and to backtest on. Leave them, even if start changes."
     for day, snapshot in proposal.history.items():
         yield "[[history]]"
         yield from _fields({"date": day, "metrics": snapshot["metrics"]})

@@ -1,8 +1,8 @@
-"""The options shared by every command that reads a platform's report.
+"""The options shared by every command that reads a platform's export.
 
 @with_read_options
 def command(file: Path, reading: "ReadOptions") -> None:
-    report = read_dated_export(file, reading)
+    export = read_dated_export(file, reading)
 """
 
 import inspect
@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import typer
 
-PANEL = "Reading the report"
+PANEL = "Reading the export"
 
 
 def _flag(name: str, metavar: str, text: str) -> inspect.Parameter:
@@ -40,16 +40,16 @@ FLAGS = (
     _flag("currency_column", "COLUMN", "Each row's currency."),
     _flag("currency", "CODE", "The currency, such as USD. Rows in another are left out."),
     _flag("platform", "NAME", "google, meta, microsoft, amazon, linkedin or tiktok."),
-    _flag("day", "YYYY-MM-DD", "The one day covered by a report that has no dates."),
+    _flag("day", "YYYY-MM-DD", "The one day covered by an export that has no dates."),
     _flag("date_order", "ORDER", "dmy, mdy or ymd: how to read 03/04/26."),
     _flag("decimal", "MARK", "point or comma: how to read 1.234."),
     _switch("micros", "--micros/--no-micros", "Whether spend is in millionths.", None),
     _flag("encoding", "NAME", "The text's encoding, such as cp1252."),
     _flag("delimiter", "CHAR", "What separates cells: one character, or tab."),
     _flag("sheet", "NAME", "The workbook's sheet, by name or position from 1."),
-    _flag("duplicates", "RULE", "add or drop rows that repeat another exactly."),
+    _flag("duplicates", "RULE", "add or drop: what to do with rows that are exact copies."),
     _flag("not_total", "NAME", "A campaign or segment that is only named like a total."),
-    _switch("ignore_totals", "--ignore-totals", "Go on if the rows miss the total row.", False),
+    _switch("ignore_totals", "--ignore-totals", "Go on if rows and total row disagree.", False),
 )
 
 

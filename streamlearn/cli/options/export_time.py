@@ -1,4 +1,4 @@
-"""Reading a report for a plan, with the time that tells which of its days were over."""
+"""Reading an export for a plan, with the time that tells which of its days were over."""
 
 from datetime import UTC, datetime
 from pathlib import Path
@@ -17,19 +17,19 @@ Exported = Annotated[
     str | None,
     typer.Option(
         metavar="TIME",
-        help="When the report was exported: ISO 8601, in the plan's time zone if it has no offset.",
+        help="When the export was made: ISO 8601, in the plan's time zone if it has no offset.",
         show_default="the file's time",
     ),
 ]
 
 
-def read_aloud(path: Path, reading: "ReadOptions") -> "Export":
+def read_with_notes(path: Path, reading: "ReadOptions") -> "Export":
     from streamlearn.platforms.exports import read_export
 
-    report = read_export(path, reading)
-    for note in report.notes():
+    export = read_export(path, reading)
+    for note in export.notes():
         tell(note)
-    return report
+    return export
 
 
 def read_dated_export(
@@ -39,7 +39,7 @@ def read_dated_export(
 
     now = datetime.now(UTC)
     stated = None if exported is None else _stated_time(exported, time_zone, now)
-    return DatedExport(read_aloud(path, reading), stated or saved_at(path, now), stated is not None)
+    return DatedExport(read_with_notes(path, reading), stated or saved_at(path, now), bool(stated))
 
 
 def _stated_time(text: str, time_zone: str, now: datetime) -> datetime:
@@ -53,5 +53,5 @@ def _stated_time(text: str, time_zone: str, now: datetime) -> datetime:
             f"--exported {text!r}: expected ISO 8601, such as 2026-03-31 or 2026-03-31T08:00"
         ) from None
     if time > now:
-        raise StreamlearnError(f"--exported {text}: that time is still to come")
+        raise StreamlearnError(f"--exported {text}: that is in the future; give a past time")
     return time

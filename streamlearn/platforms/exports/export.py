@@ -1,4 +1,4 @@
-"""What was read from a report."""
+"""What was read from an export."""
 
 import math
 from dataclasses import dataclass, field
@@ -12,15 +12,15 @@ DIGITS = 6
 
 @dataclass(frozen=True)
 class Export:
-    """A report's rows, added up by day and campaign."""
+    """An export's rows, added up by day and campaign."""
 
     days: dict[date, dict[str, dict[str, float]]]
-    """Day (oldest first), then campaign ("" if the report names none), then each of `metrics`."""
+    """Day (oldest first), then campaign ("" if the export names none), then each of `metrics`."""
     metrics: tuple[str, ...] = ("spend",)
     currency: str | None = None
     platform: str | None = None
     groups: dict[str, str] = field(default_factory=dict)
-    """Each campaign's channel type, such as "Search", where the report gives one."""
+    """Each campaign's channel type, such as "Search", where the export gives one."""
     span: tuple[date, date] | None = None
     """The first and last day that the title states. Days without rows may lie within it."""
     columns: dict[str, str] = field(default_factory=dict)
@@ -37,7 +37,7 @@ class Export:
         return max(self.days)
 
     def total(self, metric: str) -> float | None:
-        """The sum over all days and campaigns, or None if the report lacks the metric."""
+        """The sum over all days and campaigns, or None if the export lacks the metric."""
         if metric not in self.metrics:
             return None
         figures = (one[metric] for day in self.days.values() for one in day.values())
@@ -49,7 +49,7 @@ class Export:
         return [f"Read {self.rows:,} row{'s' * (self.rows != 1)}: {used}.", *self.remarks]
 
     def summary(self) -> dict[str, Any]:
-        """The report in brief, ready for JSON."""
+        """The export in brief, ready for JSON."""
         return {
             "first_day": self.first_day.isoformat(),
             "last_day": self.last_day.isoformat(),

@@ -1,4 +1,4 @@
-"""What a user may say about a report, in place of a guess."""
+"""What a user may say about an export, in place of a guess."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -44,7 +44,7 @@ class ReadOptions:
         for name, choices in CHOICES.items():
             if (given := getattr(self, name)) not in (None, *choices):
                 flag = "--" + name.replace("_", "-")
-                raise StreamlearnError(f"{flag} is one of {', '.join(choices)}, not {given!r}")
+                raise StreamlearnError(f"{flag} must be one of {', '.join(choices)}, not {given!r}")
         if self.delimiter not in (None, "tab") and (
             len(self.delimiter or "") != 1 or self.delimiter in ('"', "\r", "\n")
         ):
@@ -53,7 +53,7 @@ class ReadOptions:
             try:
                 date.fromisoformat(self.day)
             except ValueError:
-                raise StreamlearnError(f"--day is YYYY-MM-DD, not {self.day!r}") from None
+                raise StreamlearnError(f"--day must be YYYY-MM-DD, not {self.day!r}") from None
 
     def column(self, role: str) -> str | None:
         """The column that was named for a role, if the role has a flag."""

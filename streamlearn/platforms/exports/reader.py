@@ -1,4 +1,4 @@
-"""From a file to a report: scan it, settle what its cells mean, check its rows, add them up."""
+"""From a file to an export: scan it, work out what its cells mean, check its rows, add them up."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -14,14 +14,14 @@ from streamlearn.platforms.exports.columns.figures import (
     grouping_mark,
     marks_in_sample,
 )
-from streamlearn.platforms.exports.columns.headers import language_of, platform_of
+from streamlearn.platforms.exports.columns.headers import detect_language, detect_platform
 from streamlearn.platforms.exports.columns.layout import FLAGGED_ROLES, Layout, choose_layout
 from streamlearn.platforms.exports.columns.title import Title, read_title
 from streamlearn.platforms.exports.export import Export
 from streamlearn.platforms.exports.files import open_table
 from streamlearn.platforms.exports.files.table import Table
 from streamlearn.platforms.exports.options import ReadOptions
-from streamlearn.platforms.exports.rows.dating import NO_DAY, date_rows
+from streamlearn.platforms.exports.rows.days import NO_DAY, date_rows
 from streamlearn.platforms.exports.rows.grid import Grid, list_rows
 from streamlearn.platforms.exports.rows.scan import Integers, Mask, Scan
 from streamlearn.platforms.exports.rows.selection import choose_rows
@@ -33,40 +33,40 @@ NO_OPTIONS = ReadOptions()
 
 
 def read_export(path: Path, options: ReadOptions = NO_OPTIONS) -> Export:
-    """Read a platform's export, or raise `StreamlearnError` with the cause and what settles it."""
+    """Read a platform's export, or raise `StreamlearnError` with the cause and its fix."""
     try:
         with open_table(path, options) as table:
             layout = choose_layout(table, options)
             scan = Scan(table, layout)
-        report, sums = _interpret(table, layout, scan, options)
+        export, sums = _interpret(table, layout, scan, options)
     except OSError as error:
         raise StreamlearnError(f"{path}: {error.strerror or error}") from error
     except StreamlearnError as error:
         raise StreamlearnError(f"{path}: {error}") from error
     del scan  # The rows make room for the days, which may be as many.
-    return replace(report, days=sums.by_day())
+    return replace(export, days=sums.by_day())
 
 
 def _interpret(
     table: Table, layout: Layout, scan: Scan, options: ReadOptions
 ) -> tuple[Export, Sums]:
-    """The report without its days, and the sums to fill them with."""
+    """The export without its days, and the sums to fill them with."""
     if not scan.lines:
-        raise StreamlearnError("has no rows below its header")
+        raise StreamlearnError("has no rows below its header; check the dates that you exported")
     if np.isnan(scan.figures["spend"].values).all():
         raise StreamlearnError(
             f"has no figures under {quote(layout.name('spend'))}: the cells are blank, formulas "
             "never calculated, or split by conversion action; or choose with --spend-column"
         )
-    title, language = read_title(table.title), language_of(table.header)
-    remarks = [*table.remarks, *layout.remarks, *_vet_results(scan, layout)]
+    title, language = read_title(table.title), detect_language(table.header)
+    remarks = [*table.remarks, *layout.remarks, *_check_results(scan, layout)]
     remarks += _check_length(scan, title, options)
-    dating = date_rows(scan, layout, title, language, options)
-    remarks += dating.remarks
-    money = choose_currency(scan, dating.days > NO_DAY, layout, title, language, options.currency)
+    row_days = date_rows(scan, layout, title, language, options)
+    remarks += row_days.remarks
+    money = choose_currency(scan, row_days.days > NO_DAY, layout, title, language, options.currency)
     digits = get_currency_precision(money.currency) if money.currency else 2
-    figures = _settle_figures(table, scan, language, money.currency, digits, options)
-    grid = Grid(np.asarray(scan.lines), dating.days, *_campaigns(scan), figures, 10.0**-digits)
+    figures = _resolve_figures(table, scan, language, money.currency, digits, options)
+    grid = Grid(np.asarray(scan.lines), row_days.days, *_campaigns(scan), figures, 10.0**-digits)
 
     if table.title:
         remarks.append(f"Left out the title: {len(table.title)} of the rows above the header.")
@@ -77,25 +77,25 @@ def _interpret(
         remarks.append(f"Left out {grid.where(foreign)}: not in {money.currency}.")
         data &= ~foreign
     if not data.any():
-        raise StreamlearnError("has only totals below its header")
+        raise StreamlearnError("has only totals below its header; export it by campaign and day")
     if "action" not in layout.columns and (blank := data & np.isnan(figures["spend"])).any():
-        remarks.append(f"Spend is blank in {grid.where(blank)}, and was taken for zero.")
+        remarks.append(f"Spend is blank in {grid.where(blank)}, and was counted as 0.")
     if (negative := data & (figures["spend"] < 0)).any():
         remarks.append(f"Spend is negative in {grid.where(negative)}.")
     if title.incomplete:
-        remarks.append("The platform marks this report as possibly incomplete.")
-    report = Export(
+        remarks.append("The platform marks this as possibly incomplete; export it again later.")
+    export = Export(
         days={},
         metrics=layout.metrics,
         currency=money.currency,
-        platform=options.platform or platform_of([*table.header, *title.keys]),
+        platform=options.platform or detect_platform([*table.header, *title.keys]),
         groups=_groups(grid, scan, data),
-        span=dating.span,
+        span=row_days.span,
         columns={role: layout.name(role) for role in FLAGGED_ROLES if role in layout.columns},
         rows=int(data.sum()),
         remarks=tuple(remarks),
     )
-    return report, add_up(grid, data)
+    return export, add_up(grid, data)
 
 
 def _check_length(scan: Scan, title: Title, options: ReadOptions) -> list[str]:
@@ -108,10 +108,10 @@ def _check_length(scan: Scan, title: Title, options: ReadOptions) -> list[str]:
         raise StreamlearnError(
             f"{fault}, so may be cut short; download it again, or pass --ignore-totals"
         )
-    return [f"The report {fault}."]
+    return [f"The export {fault}."]
 
 
-def _vet_results(scan: Scan, layout: Layout) -> list[str]:
+def _check_results(scan: Scan, layout: Layout) -> list[str]:
     """Keep "Results" as conversions only if they are all of one kind, and that a conversion."""
     if "results" not in layout.columns:
         return []
@@ -125,10 +125,10 @@ def _vet_results(scan: Scan, layout: Layout) -> list[str]:
     name = quote(layout.name("results"))
     del layout.columns["conversions"], scan.figures["conversions"]
     counts = " and ".join(map(quote, kinds[:3])) or "whatever each campaign aims at"
-    return [f"{name} counts {counts}, so is not read; --conversions-column {name} reads it."]
+    return [f"Did not use {name}: it counts {counts}. To use it, pass --conversions-column {name}."]
 
 
-def _settle_figures(
+def _resolve_figures(
     table: Table,
     scan: Scan,
     language: str | None,
@@ -139,7 +139,7 @@ def _settle_figures(
     proved = {mark for column in scan.figures.values() for mark in column.proofs}
     elsewhere = proved or marks_in_sample(table)
     grouping = grouping_mark(language, table.delimiter)
-    # Reports round yen and won, but APIs give fractions, and neither country groups with a point.
+    # Exports round yen and won, but APIs give fractions, and neither country groups with a point.
     doubtful = currency in HOME_CURRENCIES.values() and grouping != "."
     figures = {}
     for metric, column in scan.figures.items():
@@ -150,7 +150,7 @@ def _settle_figures(
         no_cents = metric == "spend" and money_digits == 0 and not (shown or doubtful)
         whole = micros or metric == "clicks" or no_cents
         thousands = "," if doubtful and metric == "spend" else grouping
-        figures[metric] = column.settle(options.decimal, shown, whole, thousands)
+        figures[metric] = column.resolve(options.decimal, shown, whole, thousands)
         if micros:
             figures[metric] /= MICROS
     return figures

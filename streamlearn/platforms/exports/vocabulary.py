@@ -1,4 +1,4 @@
-"""The words that reports use, as kept in vocabulary.toml, and how text is compared with them."""
+"""The words that exports use, as kept in vocabulary.toml, and how text is compared with them."""
 
 import tomllib
 import unicodedata

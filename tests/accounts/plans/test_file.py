@@ -25,7 +25,9 @@ def test_it_reads_the_same_however_it_was_saved(tmp_path, encoding, ending):
 
 
 def test_an_accent_matches_however_it_was_typed():
-    assert parse_plan(TEXT.replace("é", "e\u0301")).campaigns.place("google", "Café") == "search"
+    assert (
+        parse_plan(TEXT.replace("é", "e\u0301")).campaigns.assignment("google", "Café") == "search"
+    )
 
 
 def test_a_plan_event_is_a_plan_file():
@@ -36,7 +38,7 @@ def test_a_plan_event_is_a_plan_file():
     ("content", "cause"),
     [
         (TEXT.encode("cp1252"), r"line \d+ is not valid UTF-8"),
-        (TEXT.replace("2800", "2,800"), "not TOML.*total = 2,800"),
+        (TEXT.replace("2800", "2,800"), "not valid TOML.*total = 2,800"),
         (TEXT.replace("total", "totl"), "constraints.0.totl: unknown field"),
         (TEXT.replace("2800", "nan"), "constraints.0.total: expected a finite"),
         (TEXT.replace('Video = "social"', 'Video = "socal"'), "campaigns.google.Video: no lever"),
@@ -64,8 +66,8 @@ def test_history_ends_on_the_weekday_before_the_start(last, kept):
 def test_the_worst_case_is_stated_in_money():
     found = check_plan(parse_plan(TEXT + CPA + "allowance = 600"), noon(2))
     worst = " ".join(found.worst_case)
-    assert "2,800 USD in all" in worst
-    assert "600 USD more than your results justify at 20 USD a conversion" in worst
+    assert "2,800 USD in total" in worst
+    assert "600 USD more than your CPA target of 20 USD allows" in worst
     assert "200 USD a day at the starting budgets, and 600 USD at the highest" in worst
     assert found.warnings == []
 

@@ -15,8 +15,8 @@ PAST = range(-40, 3)
 SHOP = {"Brand": (60, 6), "Generic": (40, 2), "Old": (0, 0)}
 
 
-def proposed(*exports, **choices):
-    proposal = propose(exports or [export(PAST, SHOP)], ProposalOptions(**choices), noon(3))
+def proposed(*exports, **options):
+    proposal = propose(exports or [export(PAST, SHOP)], ProposalOptions(**options), noon(3))
     return parse_plan(to_toml(proposal)), " ".join(proposal.notes)
 
 
@@ -27,13 +27,13 @@ def test_it_carries_on_at_the_recent_pace():
     assert (plan.event["currency"], plan.event["platform"]) == ("USD", "google")
     assert (budget["total"], cpa["max"]) == (2800, pytest.approx(12.5 * 1.1, abs=0.06))
     assert plan.terms.start_levers == (60, 40)
-    assert plan.campaigns.place("google", "Old") is False
+    assert plan.campaigns.assignment("google", "Old") is False
     assert "Left out 1 campaign" in notes
 
 
-@pytest.mark.parametrize("choices", [{"end": day(10)}, {}, {"weekly": True}, {"budget": 90_000}])
-def test_it_starts_unthrottled(choices):
-    plan, _ = proposed(**choices)
+@pytest.mark.parametrize("options", [{"end": day(10)}, {}, {"weekly": True}, {"budget": 90_000}])
+def test_it_starts_unthrottled(options):
+    plan, _ = proposed(**options)
     assert check_plan(plan, noon(3)).warnings == []
     (decision,) = Engine().handle(plan.event)
     assert decision["status"] == "learning"
@@ -45,12 +45,12 @@ def test_history_leaves_out_days_whose_conversions_are_still_arriving():
 
 
 def test_a_range_covers_what_was_spent_but_no_wild_day():
-    report = export(PAST, SHOP)
-    report.report.days[day(-30)] = {
+    given = export(PAST, SHOP)
+    given.content.days[day(-30)] = {
         name: {"spend": spend, "conversions": 1}
         for name, spend in [("Brand", 25), ("Generic", 999)]
     }
-    plan, _ = proposed(report)
+    plan, _ = proposed(given)
     assert [(lever.low, lever.high) for lever in plan.terms.levers] == [(25, 90), (26.7, 160)]
 
 
@@ -97,7 +97,7 @@ def test_two_platforms_become_two_accounts():
         ([export(PAST, {"A": (9, 0)})], "nothing to aim for"),
     ],
 )
-def test_reports_that_support_no_plan_are_refused(exports, cause):
+def test_exports_that_support_no_plan_are_refused(exports, cause):
     with pytest.raises(StreamlearnError, match=cause):
         proposed(*exports)
 

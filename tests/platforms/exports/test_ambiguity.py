@@ -88,7 +88,7 @@ def test_a_refusal_names_the_flag_that_settles_it(read, refusal, text, flags, sp
         ("Day,Cost\n13/04/2026,1", {"date_order": "mdy"}, "--date-order"),
         (f"Day,Cost\n{DAY},1\nsoon,2", {}, "row 3 has 'soon'"),
         (f"Day;Cost\n{DAY};1,5\n{DAY};2.5", {}, "mixes decimal marks"),
-        (f"Day,Cost\n{DAY},1.5", {"decimal": "comma"}, "against --decimal"),
+        (f"Day,Cost\n{DAY},1.5", {"decimal": "comma"}, "--decimal comma is wrong"),
         (f"Day,Cost\n{DAY},#REF!", {}, "row 2 has '#REF!'"),
         (f"Day,Cost\n{DAY},1,200.50", {}, "needs quotes"),
         (f"Day,Cost,Conversions\n{DAY},1,2\n2026-04-15,1", {}, "cut short"),

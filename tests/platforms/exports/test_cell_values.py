@@ -23,7 +23,7 @@ seeded = settings(derandomize=True, deadline=None, max_examples=200)
 )
 def test_money_reads_back_as_any_locale_writes_it(cents, locale, currency):
     number = read_number(format_currency(cents / 100, currency, locale=locale))
-    assert (number.value, number.unsure) == (cents / 100, False)
+    assert (number.value, number.ambiguous) == (cents / 100, False)
     assert currency in currencies_of(number.sign)
 
 
@@ -34,10 +34,10 @@ def test_money_reads_back_as_any_locale_writes_it(cents, locale, currency):
     st.sampled_from(["short", "medium", "long", "full"]),
 )
 def test_dates_read_back_as_any_locale_writes_them(day, locale, length):
-    readings = read_date(format_date(day, length, locale))
-    assert day in readings.values()
+    candidates = read_date(format_date(day, length, locale))
+    assert day in candidates.values()
     if length in ("long", "full"):
-        assert set(readings.values()) == {day}
+        assert set(candidates.values()) == {day}
 
 
 @pytest.mark.parametrize(

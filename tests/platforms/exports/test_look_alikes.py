@@ -49,13 +49,13 @@ def test_the_summary_of_one_day_is_not_counted_again(read, name):
 )
 def test_conversion_actions_repeat_figures_only_within_a_segment(read, rows, spend):
     lines = [f"{DAY},Boots,{row}" for row in rows.split(" | ")]
-    report = read("\n".join(["Day,Campaign,Ad group,Goal,Cost,Conversions", *lines]))
-    assert (report.total("spend"), report.total("conversions")) == (spend, 3)
+    export = read("\n".join(["Day,Campaign,Ad group,Goal,Cost,Conversions", *lines]))
+    assert (export.total("spend"), export.total("conversions")) == (spend, 3)
 
 
 def test_a_campaign_may_be_called_na(read):
-    report = read(f"Day,Campaign,Cost,Conversions\n{DAY},NA,7,\n{DAY},EU,5,NA")
-    assert report.days[date(2026, 4, 14)] == {
+    export = read(f"Day,Campaign,Cost,Conversions\n{DAY},NA,7,\n{DAY},EU,5,NA")
+    assert export.days[date(2026, 4, 14)] == {
         "NA": {"spend": 7, "conversions": 0},
         "EU": {"spend": 5, "conversions": 0},
     }
@@ -67,7 +67,7 @@ def test_cost_in_dollars_is_not_mixed_with_value_in_the_local_currency(read, ref
     assert read(text, currency="USD").total("revenue") == 1000
 
 
-def test_a_daily_report_follows_day_by_day(read, refusal):
+def test_a_daily_export_follows_day_by_day(read, refusal):
     head = MICROSOFT.format(2)
     assert read(head + "4/1/2026,a,1\n4/2/2026,a,1").last_day == date(2026, 4, 2)
     assert read(head + "1/4/2026,a,1\n2/4/2026,a,1").last_day == date(2026, 4, 2)

@@ -1,4 +1,4 @@
-"""Invented reports in the form of each platform and language."""
+"""Invented exports in the form of each platform and language."""
 
 from datetime import date
 
@@ -106,20 +106,20 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_days(read, form):
     text, expected = FORMS[form]
-    report = read(text)
+    export = read(text)
     days = {
         day: {name: (one["spend"], one["conversions"]) for name, one in campaigns.items()}
-        for day, campaigns in report.days.items()
+        for day, campaigns in export.days.items()
     }
     assert days == {
         date(2026, 4, 14): {"Boots": (1200.5, 2)},
         date(2026, 4, 15): {"Boots": (34, 1)},
     }
-    assert (report.platform, report.currency, report.total("revenue")) == expected
+    assert (export.platform, export.currency, export.total("revenue")) == expected
 
 
-def test_a_report_tells_its_span_groups_and_what_was_left_out(read):
-    report = read("""
+def test_an_export_tells_its_span_groups_and_what_was_left_out(read):
+    export = read("""
         1 April 2026 - 30 April 2026
         Day,Campaign,Campaign type,Cost
         2026-04-14,Boots,Search,5
@@ -127,10 +127,10 @@ def test_a_report_tells_its_span_groups_and_what_was_left_out(read):
         Total,,,12
         Exported for the board
     """)
-    assert report.span == (date(2026, 4, 1), date(2026, 4, 30))
-    assert report.groups == {"Boots": "Search", "Hats": "Video"}
-    assert report.metrics == ("spend",)
-    assert report.summary()["conversions"] is None
-    notes = "\n".join(report.notes())
+    assert export.span == (date(2026, 4, 1), date(2026, 4, 30))
+    assert export.groups == {"Boots": "Search", "Hats": "Video"}
+    assert export.metrics == ("spend",)
+    assert export.summary()["conversions"] is None
+    notes = "\n".join(export.notes())
     for said in ("spend from 'Cost'", "row 5: totals", "row 6: no date", "the total in row 5"):
         assert said in notes

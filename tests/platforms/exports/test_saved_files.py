@@ -40,14 +40,14 @@ def workbook(**sheets):
     ],
 )
 def test_encodings(read, encoding, header, name):
-    report = read(f"{header}\r\n{DAY},{name},4\r\n", saved_as=encoding)
-    assert report.days == {DAY: {name: {"spend": 4}}}
+    export = read(f"{header}\r\n{DAY},{name},4\r\n", saved_as=encoding)
+    assert export.days == {DAY: {name: {"spend": 4}}}
 
 
 def test_a_code_page_is_noticed_far_down_a_file(read):
     rows = "".join(f"{DAY},{number},1\n" for number in range(5000))
-    report = read(f"Day,Campaign,Cost\n{rows}{DAY},Küche,1\n", saved_as="cp1252")
-    assert "Küche" in report.days[DAY]
+    export = read(f"Day,Campaign,Cost\n{rows}{DAY},Küche,1\n", saved_as="cp1252")
+    assert "Küche" in export.days[DAY]
 
 
 def test_mixed_encodings_are_refused_unless_one_is_named(read, refusal):
@@ -63,11 +63,11 @@ def test_delimiters(read, delimiter):
 
 
 def test_a_workbook_number_needs_no_guess_and_notes_are_passed_over(read):
-    report = read(workbook(Notes=[["Cost"], ["is net of tax"]], Blank=[], April=[[], *TABLE]))
-    assert report.days == {DAY: {"": {"spend": 1.234}}}
+    export = read(workbook(Notes=[["Cost"], ["is net of tax"]], Blank=[], April=[[], *TABLE]))
+    assert export.days == {DAY: {"": {"spend": 1.234}}}
 
 
-def test_reports_on_several_sheets_need_a_choice(read, refusal):
+def test_exports_on_several_sheets_need_a_choice(read, refusal):
     content = workbook(One=TABLE, Two=[["Day", "Cost"], [46126, 7]])
     assert "--sheet" in refusal(content)
     assert read(content, sheet="two").days == {DAY: {"": {"spend": 7}}}

@@ -5,9 +5,9 @@ import pytest
 A, B = "2026-04-14", "2026-04-15"
 
 
-def spend_by_campaign(report):
+def spend_by_campaign(export):
     sums = {}
-    for day in report.days.values():
+    for day in export.days.values():
         for name, figures in day.items():
             sums[name] = sums.get(name, 0) + figures["spend"]
     return sums
@@ -34,15 +34,15 @@ def spend_by_campaign(report):
 def test_totals_are_left_out_and_checked_wherever_they_stand(read, totals, position):
     rows = [f"{A},Boots,4", f"{A},Hats,8", f"{B},Boots,1", f"{B},Hats,8"]
     rows[position:position] = totals.split(" | ")
-    report = read("\n".join(["Day,Campaign,Cost", *rows]))
-    assert spend_by_campaign(report) == {"Boots": 5, "Hats": 16}
-    assert any("The rows add up" in note for note in report.notes())
+    export = read("\n".join(["Day,Campaign,Cost", *rows]))
+    assert spend_by_campaign(export) == {"Boots": 5, "Hats": 16}
+    assert any("The rows add up" in note for note in export.notes())
 
 
 @pytest.mark.parametrize("name", ["Total", "Total Gym", "Total: Wine", "All", "Summe"])
 def test_a_campaign_named_like_a_total_is_counted(read, name):
-    report = read(f"Day,Campaign,Cost\n{A},{name},4\n{A},Hats,8\n{B},{name},9\nTotal,,21")
-    assert spend_by_campaign(report) == {name: 13, "Hats": 8}
+    export = read(f"Day,Campaign,Cost\n{A},{name},4\n{A},Hats,8\n{B},{name},9\nTotal,,21")
+    assert spend_by_campaign(export) == {name: 13, "Hats": 8}
 
 
 def test_a_campaign_named_like_a_total_may_cost_what_another_does(read):
@@ -50,7 +50,7 @@ def test_a_campaign_named_like_a_total_may_cost_what_another_does(read):
 
 
 def test_a_segment_total_counts_only_where_it_has_no_parts(read):
-    report = read(f"""
+    export = read(f"""
         Day,Campaign,Placement,Cost
         {A},Total Gym,Total,5
         {A},Total Gym,Feed,2
@@ -59,7 +59,7 @@ def test_a_segment_total_counts_only_where_it_has_no_parts(read):
         {A},Hats,Feed,7
         {B},Hats,Total,9
     """)
-    assert spend_by_campaign(report) == {"Total Gym": 5, "Hats": 16}
+    assert spend_by_campaign(export) == {"Total Gym": 5, "Hats": 16}
 
 
 def test_a_column_that_always_says_total_marks_nothing(read):
@@ -99,15 +99,15 @@ def test_a_total_tells_whether_equal_rows_are_copies(read, total):
 )
 def test_conversion_actions_multiply_nothing(read, rows):
     lines = [f"{A},Boots,{row}" for row in rows.split(" | ")]
-    report = read("\n".join(["Day,Campaign,Conversion action,Cost,Conversions", *lines]))
-    assert (report.total("spend"), report.total("conversions")) == (10, 3)
+    export = read("\n".join(["Day,Campaign,Conversion action,Cost,Conversions", *lines]))
+    assert (export.total("spend"), export.total("conversions")) == (10, 3)
 
 
 def test_other_segments_add_up_even_at_equal_cost(read):
-    report = read(f"""
+    export = read(f"""
         Day,Device,Conversion action,Cost,Conversions
         {A},Mobile,Sale,10,1
         {A},Mobile,Call,10,1
         {A},Tablet,Sale,10,1
     """)
-    assert (report.total("spend"), report.total("conversions")) == (20, 3)
+    assert (export.total("spend"), export.total("conversions")) == (20, 3)

@@ -17,7 +17,7 @@ EXCEL_EPOCH = date(1899, 12, 30)
 # No date is longer, and the patterns below then stay quick.
 LONGEST = 80
 
-Readings = dict[str, date]
+Candidates = dict[str, date]
 """The day that a text means under each order in which it means one."""
 
 _TIME = re.compile(
@@ -47,7 +47,7 @@ def _names() -> tuple[dict[str, int], frozenset[str]]:
     return months, frozenset(others)
 
 
-def read_date(text: str) -> Readings:
+def read_date(text: str) -> Candidates:
     """Every day that a cell may mean. A time of day is ignored; a week or a month means none.
 
     >>> read_date("seg., 2 de mar. de 2026")["dmy"]
@@ -61,13 +61,13 @@ def read_date(text: str) -> Readings:
     if serial := _SERIAL.fullmatch(text):
         day = EXCEL_EPOCH + timedelta(int(serial[1]))
         return dict.fromkeys(ORDERS, day) if day.year in YEARS else {}
-    readings = {}
+    candidates = {}
     for order, (year, month, day_of_month) in _fields(text):
         full_year = int(year) + (YEARS.start if len(year) == 2 else 0)
         if full_year in YEARS and len(day_of_month) <= 2 and len(month) <= 2:
             with suppress(ValueError):
-                readings[order] = date(full_year, int(month), int(day_of_month))
-    return readings
+                candidates[order] = date(full_year, int(month), int(day_of_month))
+    return candidates
 
 
 def _fields(text: str) -> Iterator[tuple[str, tuple[str, str, str]]]:

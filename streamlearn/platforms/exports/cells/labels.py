@@ -44,8 +44,8 @@ def read_label(text: str) -> Label:
     words = text.split()
     scoped = _SCOPED.fullmatch(text)
     if scoped and fold(scoped[1]) in _WORDS:
-        return Label.WHOLE if _speaks_for_all(scoped[2]) else Label.PART
-    if fold(words[0]) in _WORDS and _COUNTED.fullmatch(text) and _speaks_for_all(words[-1]):
+        return Label.WHOLE if _covers_all_rows(scoped[2]) else Label.PART
+    if fold(words[0]) in _WORDS and _COUNTED.fullmatch(text) and _covers_all_rows(words[-1]):
         return Label.WHOLE
     return Label.HINT if fold(words[0]) in _WORDS or fold(words[-1]) in _WORDS else Label.NONE
 
@@ -63,7 +63,7 @@ def subject_of(label: str) -> str:
     return rest.strip(" :-–—") if fold(last) in _WORDS else ""
 
 
-def _speaks_for_all(scope: str) -> bool:
+def _covers_all_rows(scope: str) -> bool:
     words = [fold(word) for word in scope.split()]
     return any(word in _WHOLE for word in words[:1]) or any(
         stem in word for word in words for stem in _FILTERED

@@ -1,4 +1,4 @@
-"""The one currency of a report."""
+"""The one currency of an export."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from streamlearn.platforms.exports.vocabulary import fold, is_blank, quote
 HOME_CURRENCIES = {"ja": "JPY", "ko": "KRW"}
 
 
-class Money(NamedTuple):
+class CurrencyChoice(NamedTuple):
     currency: str | None
     foreign: Mask
     """The rows in another currency than the one asked for."""
@@ -24,7 +24,7 @@ class Money(NamedTuple):
 
 def choose_currency(
     scan: Scan, rows: Mask, layout: Layout, title: Title, language: str | None, given: str | None
-) -> Money:
+) -> CurrencyChoice:
     """The currency on which the headers, the currency column and the signs of `rows` agree."""
     stated = [
         currencies
@@ -55,22 +55,23 @@ def choose_currency(
                 f"mixes currencies ({named}); pass --currency CODE to read the rows in one of them"
             )
         home = HOME_CURRENCIES.get(language or "")
-        return Money(min(shared) if len(shared) == 1 else home if home in shared else None, foreign)
+        chosen = min(shared) if len(shared) == 1 else home if home in shared else None
+        return CurrencyChoice(chosen, foreign)
 
     code = given.upper()
     if currencies_of(code) != frozenset([code]):
-        raise StreamlearnError(f"--currency is an ISO code such as USD, not {given!r}")
+        raise StreamlearnError(f"--currency must be an ISO code such as USD, not {given!r}")
     claimed = np.zeros_like(rows)
     for currencies, where in claims:
         claimed |= where
         if code not in currencies:
             foreign |= where
     if any(code not in currencies for currencies in stated) or not (rows & ~foreign).any():
-        raise StreamlearnError(f"its currency is {named}, not {code} as --currency says")
+        raise StreamlearnError(f"its currency is {named}, not {code}; correct or drop --currency")
     if foreign.any() and (unclaimed := rows & ~claimed & _has_spend(scan)).any():
         line = scan.lines[int(unclaimed.argmax())]
-        raise StreamlearnError(f"mixes currencies ({named}), and row {line} names none")
-    return Money(code, foreign)
+        raise StreamlearnError(f"mixes currencies ({named}), and row {line} names none; fill it in")
+    return CurrencyChoice(code, foreign)
 
 
 def _in_local_currency(layout: Layout) -> str | None:

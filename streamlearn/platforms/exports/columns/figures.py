@@ -13,7 +13,7 @@ from streamlearn.platforms.exports.files.table import StoredNumber, Table
 from streamlearn.platforms.exports.vocabulary import quote
 
 MARKS = {"point": ".", "comma": ","}
-# Spanish is missing: Mexico and Spain differ. French parts thousands with a space.
+# Spanish is missing: Mexico and Spain differ. French groups thousands with a space.
 THOUSANDS_MARKS = {"en": ",", "ja": ",", "ko": ",", "de": ".", "pt": "."}
 
 _API_FIELD = re.compile(r"[a-z]+(?:[._][a-z][a-zA-Z0-9]*)+")
@@ -22,48 +22,49 @@ Floats = NDArray[np.float64]
 
 
 @dataclass
-class Figures:
+class FigureColumn:
     """Values such as 1.234 are kept as fractions, and scaled once the whole column is known."""
 
     header: str
     values: "array[float]" = field(default_factory=lambda: array("d"))
-    unsure: dict[str, "array[int]"] = field(default_factory=dict)
-    """For each mark, where the values stand that hang on its meaning."""
-    doubts: dict[str, str] = field(default_factory=dict)
+    ambiguous: dict[str, "array[int]"] = field(default_factory=dict)
+    """For each mark, the indexes of the values that depend on its meaning."""
+    examples: dict[str, str] = field(default_factory=dict)
     """For each mark, the first such cell."""
     proofs: dict[str, str] = field(default_factory=dict)
     """For each mark, the first cell that shows it to be the decimal mark."""
 
     def add(self, number: Number, text: str, line: int) -> None:
         if mark := number.mark:
-            seen = self.doubts if number.unsure else self.proofs
+            seen = self.examples if number.ambiguous else self.proofs
             if mark not in seen:
                 seen[mark] = f"{quote(text)} in row {line}"
-            if number.unsure:
-                self.unsure.setdefault(mark, array("i")).append(len(self.values))
+            if number.ambiguous:
+                self.ambiguous.setdefault(mark, array("i")).append(len(self.values))
         self.values.append(number.value)
 
-    def settle(self, given: str | None, elsewhere: set[str], whole: bool, grouping: str) -> Floats:
+    def resolve(self, given: str | None, elsewhere: set[str], whole: bool, grouping: str) -> Floats:
         """The values, with the decimal mark taken from the first of these that tells it.
 
         That is the flag `given`, the column's other cells, its holding only `whole` numbers, the
-        marks proved `elsewhere` in the file, and the `grouping` mark of the report's language.
+        marks proved `elsewhere` in the file, and the `grouping` mark of the export's language.
         """
         decimal = {MARKS[given]} if given else set(self.proofs)
         if given and (against := set(self.proofs) - decimal):
             proof = self.proofs[against.pop()]
-            raise StreamlearnError(f"{quote(self.header)} has {proof}, against --decimal {given}")
-        if len(decimal) > 1:
             raise StreamlearnError(
-                f"{quote(self.header)} mixes decimal marks: {' and '.join(self.proofs.values())}"
+                f"{quote(self.header)} has {proof}, so --decimal {given} is wrong"
             )
+        if len(decimal) > 1:
+            both = " and ".join(self.proofs.values())
+            raise StreamlearnError(f"{quote(self.header)} mixes decimal marks: {both}; correct one")
         if not decimal and not whole and len(elsewhere) == 1:
             decimal = elsewhere
         values = np.frombuffer(self.values, dtype=np.float64)
-        for mark, places in self.unsure.items():
+        for mark, places in self.ambiguous.items():
             if not (decimal or whole or (mark == grouping and not elsewhere)):
                 raise StreamlearnError(
-                    f"{quote(self.header)} has {self.doubts[mark]}, where {mark!r} may mark "
+                    f"{quote(self.header)} has {self.examples[mark]}, where {mark!r} may mark "
                     "decimals or thousands; pass --decimal point or --decimal comma"
                 )
             if mark not in decimal:
@@ -76,7 +77,7 @@ def marks_in_sample(table: Table) -> set[str]:
     """The decimal marks that any column proves in the first rows, rates and averages included."""
     cells = (cell for row in table.sample for cell in row if not isinstance(cell, StoredNumber))
     numbers = (read_number(cell.removesuffix("%")) for cell in cells)
-    return {number.mark for number in numbers if number and number.mark and not number.unsure}
+    return {number.mark for number in numbers if number and number.mark and not number.ambiguous}
 
 
 def api_marks(header: str, delimiter: str | None) -> set[str]:
@@ -85,7 +86,7 @@ def api_marks(header: str, delimiter: str | None) -> set[str]:
 
 
 def grouping_mark(language: str | None, delimiter: str | None) -> str:
-    """The mark that surely parts thousands, by the headers' language, or "" if there is none."""
+    """The mark that surely separates thousands in the headers' language, or "" if none does."""
     mark = THOUSANDS_MARKS.get(language or "", "")
-    # Spreadsheets part cells with semicolons just where the comma is the decimal mark.
+    # Spreadsheets separate cells with semicolons just where the comma is the decimal mark.
     return "" if mark == "," and delimiter == ";" else mark

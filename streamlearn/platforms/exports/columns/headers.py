@@ -60,7 +60,7 @@ def roles_named(cells: list[str], options: ReadOptions) -> set[str]:
     return roles
 
 
-def language_of(header: list[str]) -> str | None:
+def detect_language(header: list[str]) -> str | None:
     """The language that knows the most of these headers. English wins a tie; no other does."""
     names = {read_header(cell).name for cell in header}
     known = {language: len(names & headers_of(language)) for language in LANGUAGES}
@@ -68,7 +68,7 @@ def language_of(header: list[str]) -> str | None:
     return best[0] if known[best[0]] and (len(best) == 1 or best[0] == "en") else None
 
 
-def platform_of(texts: Iterable[str]) -> str | None:
+def detect_platform(texts: Iterable[str]) -> str | None:
     names = {read_header(text).name for text in texts}
     for platform, signatures in WORDS["platforms"].items():
         if any(folded(signature.split("+")) <= names for signature in signatures):

@@ -19,8 +19,8 @@ LISTED_HEADERS = 12
 class Layout:
     header: list[str]
     columns: dict[str, int] = field(default_factory=dict)
-    twins: list[tuple[str, int]] = field(default_factory=list)
-    """Further columns with as good a claim to a role. They must agree with the chosen one."""
+    alternates: list[tuple[str, int]] = field(default_factory=list)
+    """Further columns that match a role equally well. They must agree with the chosen one."""
     segments: list[int] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 
@@ -40,7 +40,7 @@ class Layout:
                 found.setdefault(rank, []).append(at)
         return [found[rank] for rank in sorted(found)]
 
-    def take(self, role: str, known_as: str) -> bool:
+    def assign(self, role: str, known_as: str) -> bool:
         """Give a role to the best column known by a name, and say if there was one."""
         if found := self.matches(known_as):
             self.columns[role] = found[0][0]
@@ -66,11 +66,11 @@ def choose_layout(table: Table, options: ReadOptions) -> Layout:
         )
     _choose_range(layout, options)
     guessing = options.conversions_column is None and "conversions" not in layout.columns
-    if guessing and layout.take("conversions", "results"):
+    if guessing and layout.assign("conversions", "results"):
         layout.columns["results"] = layout.columns["conversions"]
-        layout.take("result_kind", "result_kind")
-    layout.take("group", "group")
-    layout.take("action", "action")
+        layout.assign("result_kind", "result_kind")
+    layout.assign("group", "group")
+    layout.assign("action", "action")
     layout.segments = [at for found in layout.matches("segment") for at in found]
     return layout
 
@@ -87,7 +87,7 @@ def _find(layout: Layout, role: str, given: str) -> int:
         raise StreamlearnError(
             f"has no column {given!r} for --{role}-column among {layout.listing()}"
         )
-    layout.twins += [(role, at) for at in found[1:]]
+    layout.alternates += [(role, at) for at in found[1:]]
     return found[0]
 
 
@@ -103,12 +103,12 @@ def _guess(layout: Layout, role: str, table: Table) -> None:
         return
     # Of costInUsd and costInLocalCurrency, the second is what the account is billed in.
     billed = [at for at in tiers[0] if "localcurrency" in fold(layout.header[at])]
-    layout.columns[role], *twins = billed or tiers[0]
-    layout.twins += [(role, at) for at in twins]
-    others = [at for tier in tiers for at in tier if at not in (layout.columns[role], *twins)]
+    layout.columns[role], *alternates = billed or tiers[0]
+    layout.alternates += [(role, at) for at in alternates]
+    others = [at for tier in tiers for at in tier if at not in (layout.columns[role], *alternates)]
     if others and role in METRICS:
         passed = ", ".join(quote(layout.header[at]) for at in others)
-        layout.remarks.append(f"Passed over {passed} for {role}; --{role}-column chooses another.")
+        layout.remarks.append(f"Did not use {passed} for {role}; to do so, pass --{role}-column.")
 
 
 def _holds_dates(table: Table, at: int) -> bool:
@@ -120,6 +120,6 @@ def _choose_range(layout: Layout, options: ReadOptions) -> None:
     for start, end in (("start", "end"), ("bare_start", "bare_end")):
         usable = start == "start" or (layout.matches(end) and options.day is None)
         if usable and "date" not in layout.columns and options.date_column is None:
-            layout.take("date", start)
+            layout.assign("date", start)
         if any(layout.columns.get("date") in found for found in layout.matches(start)):
-            layout.take("end", end)
+            layout.assign("end", end)

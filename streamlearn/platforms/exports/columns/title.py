@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from streamlearn.platforms.exports.cells.dates import LONGEST, Readings, read_date
+from streamlearn.platforms.exports.cells.dates import LONGEST, Candidates, read_date
 from streamlearn.platforms.exports.cells.signs import Currencies, currencies_of
 from streamlearn.platforms.exports.vocabulary import WORDS, fold, plain
 
@@ -14,8 +14,8 @@ _COUNT = re.compile(r"\d{1,9}")
 
 @dataclass
 class Title:
-    start: Readings = field(default_factory=dict)
-    end: Readings = field(default_factory=dict)
+    start: Candidates = field(default_factory=dict)
+    end: Candidates = field(default_factory=dict)
     currencies: Currencies | None = None
     aggregation: str = ""
     """Microsoft's word for what a row covers, folded."""
@@ -59,7 +59,7 @@ def read_title(lines: list[list[str]]) -> Title:
     return title
 
 
-def read_range(text: str) -> tuple[Readings, Readings] | None:
+def read_range(text: str) -> tuple[Candidates, Candidates] | None:
     """The two ends of a text such as "1 March 2026 - 3 March 2026"."""
     if len(text) <= 2 * LONGEST:
         for gap in _BETWEEN.finditer(text):

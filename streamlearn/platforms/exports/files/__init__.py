@@ -13,13 +13,13 @@ ZIP = b"PK\x03\x04"
 OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "is an old .xls or a password-protected workbook; save it as xlsx or CSV",
     b"\x1f\x8b": "is compressed with gzip; unpack it first",
-    b"%PDF": "is a PDF; download the report as CSV or xlsx",
+    b"%PDF": "is a PDF; export it as CSV or xlsx",
 }
 
 
 @contextmanager
 def open_table(path: Path, options: ReadOptions) -> Iterator[Table]:
-    """Open a report by what it holds, since platforms call tab-separated UTF-16 ".csv" too."""
+    """Open an export by what it holds, since platforms call tab-separated UTF-16 ".csv" too."""
     size = path.stat().st_size
     if not path.is_file():
         raise StreamlearnError("is not a regular file")
@@ -34,11 +34,9 @@ def open_table(path: Path, options: ReadOptions) -> Iterator[Table]:
             if start.startswith(signature):
                 raise StreamlearnError(fault)
         if start == ZIP:
-            from streamlearn.platforms.exports.files.workbook import (
-                open_workbook,  # Slow to import.
-            )
+            from streamlearn.platforms.exports.files import workbook  # Slow to import.
 
-            with open_workbook(file, options) as table:
+            with workbook.open_workbook(file, options) as table:
                 yield table
         else:
             with open_text(file, options) as table:

@@ -7,7 +7,7 @@ from typing import BinaryIO
 from streamlearn.errors import StreamlearnError
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
-MARKS = {
+BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -28,7 +28,7 @@ def detect_encoding(file: BinaryIO, header_score: Callable[[str], int]) -> str:
     beats whatever the detector prefers.
     """
     head = file.read(SAMPLE_BYTES)
-    for mark, encoding in MARKS.items():
+    for mark, encoding in BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
     even, odd = head[::2].count(0), head[1::2].count(0)

@@ -40,17 +40,17 @@ def megabytes(size: int) -> str:
     return f"{math.ceil(size / MEGABYTE):,} MB"
 
 
-def likeness(cells: list[str], options: ReadOptions) -> tuple[int, int]:
+def score_row(cells: list[str], options: ReadOptions) -> tuple[int, int]:
     """How much a row looks like a header: the roles it names, or failing that its width."""
     roles = roles_named(cells, options)
     return len(roles), 0 if roles else sum(bool(cell.strip()) for cell in cells)
 
 
 def split_table(head: list[Row], rest: Iterator[Row], options: ReadOptions) -> Table:
-    """Part the title from the table at the first row that is most like a header."""
+    """Split the title from the table at the first row that is most like a header."""
     if not any(cell.strip() for _, cells in head for cell in cells):
         raise StreamlearnError("is empty")
-    at = max(range(len(head)), key=lambda index: likeness(head[index][1], options))
+    at = max(range(len(head)), key=lambda index: score_row(head[index][1], options))
     header = [cell.strip() for cell in head[at][1]]
     while not header[-1]:
         header.pop()

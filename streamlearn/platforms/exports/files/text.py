@@ -1,4 +1,4 @@
-"""CSV and its kin."""
+"""CSV, TSV and other delimited text."""
 
 import csv
 import io
@@ -9,11 +9,11 @@ from typing import BinaryIO, TextIO
 
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.files.encoding import CODE_PAGES, SAMPLE_BYTES, detect_encoding
-from streamlearn.platforms.exports.files.table import HEAD_ROWS, Row, Table, likeness, split_table
+from streamlearn.platforms.exports.files.table import HEAD_ROWS, Row, Table, score_row, split_table
 from streamlearn.platforms.exports.options import ReadOptions
 
 DELIMITERS = ",\t;|"
-# Far beyond any report's row, and small enough to hold in memory.
+# Far beyond any export's row, and small enough to hold in memory.
 MAX_LINE = 2**20
 
 
@@ -32,7 +32,7 @@ def open_text(file: BinaryIO, options: ReadOptions) -> Iterator[Table]:
 def _read_table(text: TextIO, options: ReadOptions) -> Table:
     head = "".join(islice(_lines(text), HEAD_ROWS))[:SAMPLE_BYTES]
     if head.lstrip().startswith(("<", "{", "[")) and not _sniff(head, options)[0][0] > 1:
-        raise StreamlearnError("is XML, HTML or JSON; download the report as CSV or xlsx")
+        raise StreamlearnError("is XML, HTML or JSON; export it as CSV or xlsx")
     _, delimiter = _sniff(head, options)
     text.seek(0)
     rows = _rows(text, delimiter)
@@ -53,7 +53,7 @@ def _sniff(head: str, options: ReadOptions) -> tuple[tuple[int, int], str]:
         rows = csv.reader(io.StringIO(head, newline=""), delimiter=delimiter, skipinitialspace=True)
         with suppress(csv.Error):
             for cells in islice(rows, HEAD_ROWS):
-                scores[delimiter] = max(scores[delimiter], likeness(cells, options))
+                scores[delimiter] = max(scores[delimiter], score_row(cells, options))
     best = max(scores, key=scores.__getitem__)
     return scores[best], best
 

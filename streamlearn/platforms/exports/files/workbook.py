@@ -35,7 +35,7 @@ MAX_SHEET_ROWS = 2**20
 def open_workbook(file: BinaryIO, options: ReadOptions) -> Iterator[Table]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # About styles, which are not read.
-        with _damage_named():
+        with _explained_damage():
             _require_small_workbook(file)
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         with closing(book):
@@ -43,7 +43,7 @@ def open_workbook(file: BinaryIO, options: ReadOptions) -> Iterator[Table]:
 
 
 @contextmanager
-def _damage_named() -> Iterator[None]:
+def _explained_damage() -> Iterator[None]:
     try:
         yield
     except StreamlearnError:
@@ -87,11 +87,11 @@ def _choose_sheet(sheets: list[Any], options: ReadOptions) -> Table:
             tables[sheet.title] = split_table(head, rows, options)
     if not tables:
         raise StreamlearnError("is empty")
-    fitness = {name: _fitness(name, table, options) for name, table in tables.items()}
-    best = [name for name in tables if fitness[name] == max(fitness.values())]
-    if len(best) > 1 and fitness[best[0]][0]:
+    scores = {name: _sheet_score(name, table, options) for name, table in tables.items()}
+    best = [name for name in tables if scores[name] == max(scores.values())]
+    if len(best) > 1 and scores[best[0]][0]:
         raise StreamlearnError(
-            f"has reports on several sheets ({', '.join(map(quote, best))}); choose with --sheet"
+            f"has data on several sheets ({', '.join(map(quote, best))}); choose with --sheet"
         )
     table = tables[best[0]]
     if len(names) > 1:
@@ -99,7 +99,7 @@ def _choose_sheet(sheets: list[Any], options: ReadOptions) -> Table:
     return table
 
 
-def _fitness(name: str, table: Table, options: ReadOptions) -> tuple[bool, bool, bool]:
+def _sheet_score(name: str, table: Table, options: ReadOptions) -> tuple[bool, bool, bool]:
     roles = roles_named(table.header, options)
     dated = not roles.isdisjoint({"date", "start"})
     return "spend" in roles, dated, fold(name) in folded(WORDS["preferred_sheets"])
@@ -107,7 +107,7 @@ def _fitness(name: str, table: Table, options: ReadOptions) -> tuple[bool, bool,
 
 def _rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # Some exporters state a size of one cell.
-    with _damage_named():
+    with _explained_damage():
         for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
             if line > MAX_SHEET_ROWS:
                 raise StreamlearnError(f"has a sheet of over {MAX_SHEET_ROWS:,} rows")

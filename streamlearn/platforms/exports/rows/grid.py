@@ -1,4 +1,4 @@
-"""A report's rows as arrays, with their dates and numbers settled."""
+"""An export's rows as arrays, with their dates and numbers settled."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ class Grid:
         """The sum of these rows for each of the sorted keys `wanted`."""
         return sum_by(keys[rows], np.nan_to_num(self.figures[metric][rows]), wanted)
 
-    def slack(self, metric: str, rows: ArrayLike) -> Floats:
+    def tolerance(self, metric: str, rows: ArrayLike) -> Floats:
         """How far a total may lie from the sum of so many rows, each rounded for display."""
         step = self.money_step if metric in ("spend", "revenue") else COUNT_STEP
         count = np.asarray(rows, dtype=np.float64) + 1

@@ -1,4 +1,4 @@
-"""Figures that a report states twice."""
+"""Figures that an export states twice."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def exact_repeats(scan: Scan, rows: Mask) -> Mask:
 
 
 def overlap_of_tables(grid: Grid, scan: Scan, rows: Mask) -> Mask:
-    """Where reports were pasted one below another, the rows whose campaign day came before."""
+    """Where exports were pasted one below another, the rows whose campaign day came before."""
     overlap = np.zeros_like(rows)
     if scan.repeated_headers:
         tables = np.searchsorted(np.asarray(scan.repeated_headers), grid.lines[rows])

@@ -1,6 +1,6 @@
 """One pass over the rows, which keeps a few dozen bytes of each.
 
-What a date or a number means, and which rows are totals, may hang on the file's last row, so the
+What a date or a number means, and which rows are totals, may depend on the file's last row, so the
 cells that matter are packed into arrays here and judged afterwards.
 """
 
@@ -16,7 +16,7 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.cells.dates import read_date
 from streamlearn.platforms.exports.cells.labels import Label, read_label
 from streamlearn.platforms.exports.cells.numbers import BLANK, LARGEST, Number, read_number
-from streamlearn.platforms.exports.columns.figures import Figures
+from streamlearn.platforms.exports.columns.figures import FigureColumn
 from streamlearn.platforms.exports.columns.layout import Layout
 from streamlearn.platforms.exports.files.table import StoredNumber, Table
 from streamlearn.platforms.exports.vocabulary import fold, is_blank, quote
@@ -28,14 +28,14 @@ NAMED_ROLES = ("date", "end", "campaign", "group", "currency", "action", "result
 Value = TypeVar("Value", bound=Hashable)
 Integers = NDArray[np.int32]
 Mask = NDArray[np.bool_]
-Marks = tuple[tuple[int, str], ...]
+Markers = tuple[tuple[int, str], ...]
 """The cells of a row that hint at a total: each one's column, and its text or "" if blank."""
 
 _is_blank = lru_cache(maxsize=2**14)(is_blank)
 _read_date = lru_cache(maxsize=2**14)(read_date)
 
 
-class Coded(Generic[Value]):
+class Categorical(Generic[Value]):
     """A column with few distinct values, kept as a code for each row."""
 
     def __init__(self) -> None:
@@ -59,6 +59,9 @@ class Coded(Generic[Value]):
         return {code: values[code] for code in np.unique(self.codes[rows]).tolist()}
 
 
+MarkerColumn = Categorical[Markers]
+
+
 class Scan:
     """The rows that have a date or a figure."""
 
@@ -67,10 +70,10 @@ class Scan:
         self.hashes = array("q")
         self.segments = array("q")
         """Only where conversion actions split the rows: a hash of each one's segments, or 0."""
-        self.texts = {role: Coded[str]() for role in NAMED_ROLES if role in layout.columns}
-        self.figures = {metric: Figures(layout.name(metric)) for metric in layout.metrics}
-        self.signs = Coded[tuple[str, ...]]()
-        self.marks = Coded[Marks]()
+        self.texts = {role: Categorical[str]() for role in NAMED_ROLES if role in layout.columns}
+        self.figures = {metric: FigureColumn(layout.name(metric)) for metric in layout.metrics}
+        self.signs = Categorical[tuple[str, ...]]()
+        self.markers = MarkerColumn()
         self.skipped = array("i")
         self.repeated_headers = array("i")
 
@@ -92,7 +95,7 @@ class Scan:
             cells = cells + [""] * (self._width - count)
         numbers = [_number(cells[at]) for at in self._figure_places]
         if None in numbers or count != self._width or numbers[0] is BLANK:
-            if self._passes_over(line, cells, numbers):
+            if self._skips(line, cells, numbers):
                 return
             self._require_shape(line, cells, count)
         if len(self.lines) == MAX_ROWS:
@@ -109,13 +112,13 @@ class Scan:
             figures.add(number, cells[at], line)
             if number.sign:
                 signs.append(number.sign)
-        for role, at in self._layout.twins:
+        for role, at in self._layout.alternates:
             self._require_agreement(line, cells, role, at)
         for at, column in self._text_places:
             column.add(cells[at])
-        marks = [(at, cells[at]) for at in self._label_places if _hints(cells[at])]
-        marks += [(at, "") for at in self._name_places if _is_blank(cells[at])]
-        self.marks.add(tuple(marks))
+        markers = [(at, cells[at]) for at in self._label_places if _hints(cells[at])]
+        markers += [(at, "") for at in self._name_places if _is_blank(cells[at])]
+        self.markers.add(tuple(markers))
         self.signs.add(tuple(signs))
         if "action" in self.texts:
             parts = tuple(cells[at] for at in self._layout.segments)
@@ -127,7 +130,7 @@ class Scan:
         at = self._layout.columns.get("date")
         return at is not None and bool(_read_date(cells[at]))
 
-    def _passes_over(self, line: int, cells: list[str], numbers: list[Number | None]) -> bool:
+    def _skips(self, line: int, cells: list[str], numbers: list[Number | None]) -> bool:
         """Note a row without a date or a figure: a footer, a row of units, the header again."""
         if self._is_dated(cells) or any(one not in (None, BLANK) for one in numbers):
             return False
@@ -144,16 +147,16 @@ class Scan:
         if "".join(cells[self._width :]).strip():
             cause = "a value that holds the delimiter needs quotes"
         elif count < self._width and not any(read_label(cell) > Label.HINT for cell in cells):
-            cause = "the file may be cut short"
+            cause = "the file may be cut short, so download it again"
         else:
             return
         raise StreamlearnError(
             f"row {line} has {count} cells where the header has {self._width}; {cause}"
         )
 
-    def _require_agreement(self, line: int, cells: list[str], role: str, twin: int) -> None:
+    def _require_agreement(self, line: int, cells: list[str], role: str, second: int) -> None:
         first = self._layout.columns[role]
-        one, other = cells[first], cells[twin]
+        one, other = cells[first], cells[second]
         if one.strip() == other.strip():
             return
         if role not in self.figures and "date" in self.texts and not self._is_dated(cells):
@@ -164,9 +167,9 @@ class Scan:
             return
         header = self._layout.header
         raise StreamlearnError(
-            f"columns {first + 1} ({quote(header[first])}) and {twin + 1} ({quote(header[twin])}) "
-            f"could both be the {role}, and differ in row {line}; "
-            f"choose with --{role}-column {first + 1} or --{role}-column {twin + 1}"
+            f"columns {first + 1} ({quote(header[first])}) and {second + 1} "
+            f"({quote(header[second])}) could both be the {role}, and differ in row {line}; "
+            f"choose with --{role}-column {first + 1} or --{role}-column {second + 1}"
         )
 
 

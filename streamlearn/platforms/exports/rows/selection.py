@@ -3,7 +3,7 @@
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.columns.layout import Layout
 from streamlearn.platforms.exports.options import ReadOptions
-from streamlearn.platforms.exports.rows.dating import NO_DAY
+from streamlearn.platforms.exports.rows.days import NO_DAY
 from streamlearn.platforms.exports.rows.grid import Grid
 from streamlearn.platforms.exports.rows.repeats import (
     count_cost_once,
@@ -21,7 +21,7 @@ def choose_rows(
 ) -> Mask:
     """The rows to add up: all but totals and repeats, checked against the totals."""
     repeats = exact_repeats(scan, grid.has_figures() & (grid.days > NO_DAY))
-    data, proved, suspect, found = split_subtotals(grid, scan.marks, layout, options)
+    data, proved, suspect, found = split_subtotals(grid, scan.markers, layout, options)
     totals = ~data
     remarks += found
     if totals.any():
@@ -34,21 +34,21 @@ def choose_rows(
     ):
         raise StreamlearnError(
             f"holds several tables, and a campaign's day comes again in {grid.where(late)}; "
-            "import each report by itself, or pass --duplicates add to add them up"
+            "import each export by itself, or pass --duplicates add to add them up"
         )
 
     drop = options.duplicates == "drop"
-    check = check_totals(grid, scan.marks, data & ~repeats if drop else data, totals & ~proved)
+    check = check_totals(grid, scan.markers, data & ~repeats if drop else data, totals & ~proved)
     if repeats.any() and options.duplicates is None and not check.note:
-        drop, check = True, check_totals(grid, scan.marks, data & ~repeats, totals & ~proved)
+        drop, check = True, check_totals(grid, scan.markers, data & ~repeats, totals & ~proved)
         if not check.note:
             raise StreamlearnError(
                 f"repeats earlier rows exactly in {grid.where(repeats)}; pass --duplicates drop "
-                "if they are copies, or --duplicates add if they are further spend"
+                "if they are copies, or --duplicates add if they are separate spend"
             )
     if suspect.any() and not check.note:
         if not options.ignore_totals:
-            label = quote(label_of(scan.marks.values[scan.marks.codes[suspect][0]]))
+            label = quote(label_of(scan.markers.values[scan.markers.codes[suspect][0]]))
             raise StreamlearnError(
                 f"{label} in {grid.where(suspect)} may be a total or a campaign; pass "
                 f"--ignore-totals to leave it out, or --not-total {label} to count it"
@@ -60,7 +60,7 @@ def choose_rows(
         remarks.append(f"{verb} {grid.where(repeats)}: the same as earlier rows.")
     if check.fault and not options.ignore_totals:
         raise StreamlearnError(
-            f"{check.fault}; if the report is filtered or edited on purpose, "
+            f"{check.fault}; if the export is filtered or edited on purpose, "
             "pass --ignore-totals to read the dated rows as they are"
         )
     if proved.any():

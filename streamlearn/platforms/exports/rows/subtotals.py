@@ -8,16 +8,16 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.cells.labels import Label, read_label, subject_of
 from streamlearn.platforms.exports.columns.layout import Layout
 from streamlearn.platforms.exports.options import ReadOptions
-from streamlearn.platforms.exports.rows.dating import NO_DAY
+from streamlearn.platforms.exports.rows.days import NO_DAY
 from streamlearn.platforms.exports.rows.grid import Grid, Keys, sum_by
-from streamlearn.platforms.exports.rows.scan import Coded, Marks, Mask
+from streamlearn.platforms.exports.rows.scan import MarkerColumn, Markers, Mask
 from streamlearn.platforms.exports.vocabulary import quote, tidy_name
 
 # A platform marks totals in a few ways. Hints beyond the commonest are names that hold "total".
 MAX_HINTS = 50
 
 
-class Split(NamedTuple):
+class SubtotalSplit(NamedTuple):
     data: Mask
     proved: Mask
     """Subtotals that equal the rows they cover."""
@@ -26,20 +26,22 @@ class Split(NamedTuple):
     remarks: list[str]
 
 
-def strength(marks: Marks) -> Label:
-    labels = (read_label(text) if text else Label.HINT for _, text in marks)
+def strength(markers: Markers) -> Label:
+    labels = (read_label(text) if text else Label.HINT for _, text in markers)
     return max(labels, default=Label.NONE)
 
 
-def label_of(marks: Marks) -> str:
-    return max((text for _, text in marks), key=read_label, default="")
+def label_of(markers: Markers) -> str:
+    return max((text for _, text in markers), key=read_label, default="")
 
 
-def split_subtotals(grid: Grid, marks: Coded[Marks], layout: Layout, options: ReadOptions) -> Split:
+def split_subtotals(
+    grid: Grid, markers: MarkerColumn, layout: Layout, options: ReadOptions
+) -> SubtotalSplit:
     dated = grid.days > NO_DAY
-    kinds = _telling_marks(marks, dated, options)
+    kinds = _useful_markers(markers, dated, options)
     campaign = layout.columns.get("campaign", -1)
-    codes = marks.codes
+    codes = markers.codes
     strengths = {code: strength(kind) for code, kind in kinds.items()}
     # Beside a dated "Total: Account", or with no campaign named, "Total: Search" is no name.
     certain = [code for code in kinds if strengths[code] is Label.WHOLE]
@@ -55,7 +57,7 @@ def split_subtotals(grid: Grid, marks: Coded[Marks], layout: Layout, options: Re
     doubtful = doubtful[:MAX_HINTS]
     proved, suspect = np.zeros_like(data), np.zeros_like(data)
     remarks = []
-    # The plainest rows come first, since those with more marks may be sums of them.
+    # The plainest rows come first, since those with more markers may be sums of them.
     for code in sorted(doubtful, key=lambda code: (len(kinds[code]), strengths[code])):
         kind = kinds[code]
         rows = data & (codes == code)
@@ -80,31 +82,31 @@ def split_subtotals(grid: Grid, marks: Coded[Marks], layout: Layout, options: Re
             proved |= covering & (verdict == "total")
         elif strengths[code] > Label.HINT:
             suspect |= rows & ((campaign, label) in kind or (campaign, "") in kind)
-            remarks.append(f"{quote(label)} in {grid.where(rows)} sums no rows beside it.")
-    return Split(data, proved, suspect, remarks)
+            remarks.append(f"{quote(label)} in {grid.where(rows)} is not a sum of other rows.")
+    return SubtotalSplit(data, proved, suspect, remarks)
 
 
-def _telling_marks(marks: Coded[Marks], dated: Mask, options: ReadOptions) -> dict[int, Marks]:
-    """The marks of dated rows, less those that every row has and those the user vouches for."""
-    kinds = marks.among(dated)
+def _useful_markers(markers: MarkerColumn, dated: Mask, options: ReadOptions) -> dict[int, Markers]:
+    """The markers of dated rows, less those that every row has and those named by --not-total."""
+    kinds = markers.among(dated)
     everywhere = set.intersection(*map(set, kinds.values()))
-    vouched = None if options.not_total is None else tidy_name(options.not_total)
-    telling = {
+    not_total = None if options.not_total is None else tidy_name(options.not_total)
+    useful = {
         code: tuple(
-            mark
-            for mark in kind
-            if tidy_name(mark[1]) != vouched
-            and (mark not in everywhere or read_label(mark[1]) is Label.WHOLE)
+            marker
+            for marker in kind
+            if tidy_name(marker[1]) != not_total
+            and (marker not in everywhere or read_label(marker[1]) is Label.WHOLE)
         )
         for code, kind in kinds.items()
     }
-    return {code: kind for code, kind in telling.items() if kind}
+    return {code: kind for code, kind in useful.items() if kind}
 
 
 def _scopes(grid: Grid, rows: Mask, parts: Mask, name: str | None) -> Keys:
     """Keys that pair marked rows with what they would sum: a campaign's day, or a whole day.
 
-    `name` is their campaign cell, if that is one of their marks.
+    `name` is their campaign cell, if that is one of their markers.
     """
     keys = grid.keys()
     if name is None:
@@ -131,20 +133,20 @@ def _judge(
     equal = np.ones(len(wanted), dtype=bool)
     for metric in reversed(grid.figures):  # Spend comes last, and is used below.
         stated, added = (grid.sums(metric, some, keys, wanted) for some in (rows, parts))
-        slack = grid.slack(metric, counts)
-        equal &= (np.abs(stated - added) <= slack) | ((stated == 0) & (metric != "spend"))
+        tolerance = grid.tolerance(metric, counts)
+        equal &= (np.abs(stated - added) <= tolerance) | ((stated == 0) & (metric != "spend"))
     covering = rows & np.isin(keys, wanted[counts > 0])
-    telling = (counts > 0) & (np.maximum(stated, added) > slack)
+    significant = (counts > 0) & (np.maximum(stated, added) > tolerance)
     strong = read_label(label) > Label.HINT
     subject = subject_of(tidy_name(label))
     # "Total Gym" may well cost what one other row does.
     like_a_name = not strong and subject and subject not in grid.names and counts.max() < 2
-    if not telling.any() or like_a_name:
+    if not significant.any() or like_a_name:
         return "data", covering
-    if equal[telling].all():
+    if equal[significant].all():
         return "total", covering
-    never_less = bool((stated >= added - slack)[telling].all())
-    mostly_equal = (np.abs(stated - added) <= slack)[telling].mean() > 0.5
-    if (mostly_equal and counts[telling].sum() > 1) or (never_less and strong):
+    never_less = bool((stated >= added - tolerance)[significant].all())
+    mostly_equal = (np.abs(stated - added) <= tolerance)[significant].mean() > 0.5
+    if (mostly_equal and counts[significant].sum() > 1) or (never_less and strong):
         return "unclear", covering
     return "data", covering

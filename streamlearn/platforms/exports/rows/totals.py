@@ -1,4 +1,4 @@
-"""Checking the rows against the totals that the report states."""
+"""Checking the rows against the totals that the export states."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from streamlearn.platforms.exports.cells.labels import Label, read_label
-from streamlearn.platforms.exports.rows.dating import NO_DAY, SEVERAL_DAYS
+from streamlearn.platforms.exports.rows.days import NO_DAY, SEVERAL_DAYS
 from streamlearn.platforms.exports.rows.grid import Grid
-from streamlearn.platforms.exports.rows.scan import Coded, Marks, Mask
+from streamlearn.platforms.exports.rows.scan import MarkerColumn, Mask
 from streamlearn.platforms.exports.rows.subtotals import label_of
 from streamlearn.platforms.exports.vocabulary import quote
 
-# Totals head or end a report, so this many from each end are tried singly.
+# Totals head or end an export, so this many from each end are tried singly.
 SINGLE_ROWS = 10
 # A platform has a few kinds of total; more labels than this are names, as in "Brand Total".
 MAX_LABELS = 50
 
 
-class Check(NamedTuple):
+class TotalsCheck(NamedTuple):
     note: str = ""
     """What was found to match, if anything was."""
     fault: str = ""
@@ -32,17 +32,17 @@ class _Comparison(NamedTuple):
     exceeds: bool
 
 
-def check_totals(grid: Grid, marks: Coded[Marks], data: Mask, totals: Mask) -> Check:
+def check_totals(grid: Grid, markers: MarkerColumn, data: Mask, totals: Mask) -> TotalsCheck:
     """Find a total that the data add up to, or say why the data cannot be trusted.
 
-    One match is enough, since a filtered report also states the whole account's total. A row that
+    One match is enough, since a filtered export also states the whole account's total. A row that
     has neither a day nor a label must prove itself a total, or it is spend with a date missing.
     """
     totals = totals & grid.has_figures()
     labels: dict[str, list[int]] = {}
-    for code, kind in marks.among(totals).items():
+    for code, kind in markers.among(totals).items():
         labels.setdefault(label_of(kind), []).append(code)
-    unlabelled = totals & np.isin(marks.codes, labels.pop("", []))
+    unlabelled = totals & np.isin(markers.codes, labels.pop("", []))
     matches, misses = [], []
     if unlabelled.any():
         proved = np.zeros_like(data)
@@ -53,27 +53,27 @@ def check_totals(grid: Grid, marks: Coded[Marks], data: Mask, totals: Mask) -> C
         if (stray := unlabelled & ~proved).any():
             several = grid.days[stray][0] == SEVERAL_DAYS
             lack = "several days' figures" if several else "figures but no date"
-            return Check(fault=f"has {lack} in {grid.where(stray)}, and they total no other rows")
+            return TotalsCheck(fault=f"has {lack} in {grid.where(stray)}, which are not a total")
 
     parts = [code for label in labels if _is_part(label) for code in labels[label]]
     groups = sorted(labels.items(), key=lambda item: -read_label(item[0]))[:MAX_LABELS]
     for label, codes in groups:
-        found = list(_comparisons(grid, data, totals & np.isin(marks.codes, codes)))
+        found = list(_comparisons(grid, data, totals & np.isin(markers.codes, codes)))
         matches += [one for one in found if not one.fault]
         if all(one.fault for one in found) and (found[0].exceeds or not _is_part(label)):
             misses.append((label, found[0]))
     if parts:
-        together = _compare(grid, data, totals & np.isin(marks.codes, parts))
+        together = _compare(grid, data, totals & np.isin(markers.codes, parts))
         if not together.fault:
             matches.append(together)
-        elif (hinted := _unproved_hint(groups, matches, marks)) is not None:
+        elif (hinted := _unproved_hint(groups, matches, markers)) is not None:
             misses.append((hinted, together))
 
     best = max(matches, key=lambda one: one.complete, default=None)
     if misses and not (best and best.complete):
         label, miss = misses[0]
-        return Check(fault=f"{miss.fault}, by {quote(label)} in {grid.where(miss.rows)}")
-    return Check(f"The rows add up to the total in {grid.where(best.rows)}." if best else "")
+        return TotalsCheck(fault=f"{miss.fault} ({quote(label)} in {grid.where(miss.rows)})")
+    return TotalsCheck(f"The rows add up to the total in {grid.where(best.rows)}." if best else "")
 
 
 def _is_part(label: str) -> bool:
@@ -81,11 +81,11 @@ def _is_part(label: str) -> bool:
 
 
 def _unproved_hint(
-    groups: list[tuple[str, list[int]]], matches: list[_Comparison], marks: Coded[Marks]
+    groups: list[tuple[str, list[int]]], matches: list[_Comparison], markers: MarkerColumn
 ) -> str | None:
     """A label such as "Total Gym" that nothing shows to be a total: a campaign, perhaps."""
     for label, codes in groups:
-        rows = np.isin(marks.codes, codes)
+        rows = np.isin(markers.codes, codes)
         if read_label(label) is Label.HINT and not any((one.rows & rows).any() for one in matches):
             return label
     return None
@@ -114,7 +114,7 @@ def _compare(grid: Grid, data: Mask, rows: Mask) -> _Comparison:
         if np.isnan(values[rows]).all():
             continue
         stated, added = float(np.nansum(values[rows])), float(np.nansum(values[covered]))
-        if abs(stated - added) > grid.slack(metric, covered.sum() + rows.sum() - 1):
+        if abs(stated - added) > grid.tolerance(metric, covered.sum() + rows.sum() - 1):
             fault = f"the rows add up to {metric} of {added:,.2f}, but the total is {stated:,.2f}"
             return _Comparison(rows, complete, fault, stated > added)
     return _Comparison(rows, complete, "", False)

@@ -22,14 +22,10 @@ from streamlearn.runtimes.kafka.client.connection import (
 )
 from streamlearn.runtimes.kafka.client.reader import TopicReader
 from streamlearn.runtimes.kafka.client.session import CLOSE_SECONDS
-from streamlearn.runtimes.kafka.client.topics import (
-    MAX_RECORD_BYTES,
-    Cluster,
-    Topics,
-    prepare_topics,
-)
+from streamlearn.runtimes.kafka.client.topics import MAX_RECORD_BYTES, Cluster, Topics
 from streamlearn.runtimes.kafka.journal import Arrival, entries_of
 from streamlearn.runtimes.kafka.settings import Settings
+from streamlearn.runtimes.kafka.worker.preflight import ensure_topics
 from streamlearn.runtimes.kafka.worker.publisher import Outgoing, Publisher
 from streamlearn.runtimes.kafka.worker.router import advertiser_of, by_timestamp, chunks, forward
 
@@ -57,15 +53,7 @@ def rebuild(settings: Settings, *, from_outcomes: bool) -> Rebuilt:
         if not reader.spans(topics.outcomes):  # a mistyped prefix must not get topics of its own
             raise StreamlearnError(f"the topic {topics.outcomes} at {connection} does not exist")
     with explained_failures(connection):
-        cluster = asyncio.run(
-            prepare_topics(
-                connection,
-                topics,
-                partitions=settings.partitions,
-                replicas=settings.replicas,
-                create=settings.create_topics,
-            )
-        )
+        cluster = asyncio.run(ensure_topics(connection, settings))
     with TopicReader(connection) as reader, _sender(connection, topics, cluster) as sender:
         job = _Rebuild(reader, sender, topics)
         if from_outcomes:

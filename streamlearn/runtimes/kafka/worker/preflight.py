@@ -23,9 +23,11 @@ from streamlearn.runtimes.kafka.client.topics import (
     Topics,
     admin_client,
     partition_for,
+    prepare_topics,
     quorum,
 )
 from streamlearn.runtimes.kafka.journal import read_entries
+from streamlearn.runtimes.kafka.settings import Settings
 
 logger = logging.getLogger("streamlearn.worker")
 
@@ -39,6 +41,14 @@ class Problem(NamedTuple):
 
     fatal: bool
     message: str
+
+
+async def ensure_topics(connection: Connection, settings: Settings) -> Cluster:
+    """`prepare_topics`, as the settings ask."""
+    partitions, replicas, create = settings.partitions, settings.replicas, settings.create_topics
+    return await prepare_topics(
+        connection, settings.topics, partitions=partitions, replicas=replicas, create=create
+    )
 
 
 async def check_group(connection: Connection, topics: Topics) -> None:

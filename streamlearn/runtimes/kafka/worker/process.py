@@ -16,19 +16,14 @@ from faust.exceptions import ConsistencyError
 
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.kafka.client.connection import Connection, explained_failures
-from streamlearn.runtimes.kafka.client.topics import prepare_topics
 from streamlearn.runtimes.kafka.monitoring.health import Health
 from streamlearn.runtimes.kafka.monitoring.http import serving
 from streamlearn.runtimes.kafka.monitoring.lag_monitor import open_lag_monitor
 from streamlearn.runtimes.kafka.monitoring.metrics import READY
 from streamlearn.runtimes.kafka.settings import Settings
 from streamlearn.runtimes.kafka.workarounds.app import App, run_with_bounded_shutdown
+from streamlearn.runtimes.kafka.worker import preflight
 from streamlearn.runtimes.kafka.worker.app import build_app
-from streamlearn.runtimes.kafka.worker.preflight import (
-    check_group,
-    check_partitions,
-    check_settings,
-)
 
 logger = logging.getLogger("streamlearn.worker")
 
@@ -51,16 +46,10 @@ def run_worker(connection: Connection, settings: Settings) -> None:
 async def _run(connection: Connection, settings: Settings, health: Health, url: str) -> None:
     health.follow_loop()
     topics = settings.topics
-    cluster = await prepare_topics(
-        connection,
-        topics,
-        partitions=settings.partitions,
-        replicas=settings.replicas,
-        create=settings.create_topics,
-    )
-    await asyncio.to_thread(check_partitions, connection, topics, cluster)
-    await check_settings(connection, topics, cluster)
-    await check_group(connection, topics)
+    cluster = await preflight.ensure_topics(connection, settings)
+    await asyncio.to_thread(preflight.check_partitions, connection, topics, cluster)
+    await preflight.check_settings(connection, topics, cluster)
+    await preflight.check_group(connection, topics)
     # The local store is a copy of one cluster's topic, and must never pass for another's.
     store = settings.data_dir / f"{topics.prefix}@{quote(cluster.id, safe='')}"
     with _locked(store):

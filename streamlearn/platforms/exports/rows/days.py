@@ -9,7 +9,7 @@ import numpy as np
 from babel.dates import get_date_format
 
 from streamlearn.errors import StreamlearnError
-from streamlearn.platforms.exports.cells.dates import ORDERS, Readings, read_date
+from streamlearn.platforms.exports.cells.dates import ORDERS, Candidates, read_date
 from streamlearn.platforms.exports.cells.labels import read_label
 from streamlearn.platforms.exports.columns.headers import read_header
 from streamlearn.platforms.exports.columns.layout import Layout
@@ -20,7 +20,7 @@ from streamlearn.platforms.exports.vocabulary import folded, is_blank, quote
 
 NO_DAY = 0
 SEVERAL_DAYS = -1
-BY_DAY = "export the report split by day"
+BY_DAY = "export it split by day"
 # Fewer dates than this can fall a week or a month apart by chance.
 PATTERN_DATES = 3
 # Headers that promise a day, where "Date" may be the start of anything.
@@ -33,7 +33,7 @@ _CONVERTED = re.compile(r"\d{5}|[\d-]{10}T00:00:00")
 _DOTTED = re.compile(r"\s*\d\d?\. ?\d\d?\. ?\d{4}")
 
 
-class Dating(NamedTuple):
+class RowDays(NamedTuple):
     days: Integers
     """Each row's day as an ordinal, or NO_DAY or SEVERAL_DAYS."""
     span: tuple[date, date] | None
@@ -42,26 +42,26 @@ class Dating(NamedTuple):
 
 def date_rows(
     scan: Scan, layout: Layout, title: Title, language: str | None, options: ReadOptions
-) -> Dating:
+) -> RowDays:
     if "date" not in layout.columns:
         day = _only_day(layout, title, options)
         days = np.full(len(scan.lines), day.toordinal(), dtype=np.int32)
-        return Dating(days, (day, day), [f"No row is dated, so all were taken for {day}."])
-    readings = _read_column(scan, layout, "date")
+        return RowDays(days, (day, day), [f"No row has a date; assumed {day} for all."])
+    candidates = _read_column(scan, layout, "date")
     ends = _read_column(scan, layout, "end") if "end" in layout.columns else {}
-    dated = {text: one for text, one in (readings | ends).items() if one}
+    dated = {text: one for text, one in (candidates | ends).items() if one}
     if options.date_order is None:
         _require_one_style(dated)
     order, remarks = _choose_order(dated, title, language, options)
 
-    def ordinals(role: str, column: dict[str, Readings]) -> Integers:
+    def ordinals(role: str, column: dict[str, Candidates]) -> Integers:
         days = [
             one[order].toordinal() if one else SEVERAL_DAYS if read_range(text) else NO_DAY
             for text, one in column.items()
         ]
         return np.array(days, dtype=np.int32)[scan.texts[role].codes]
 
-    days = ordinals("date", readings)
+    days = ordinals("date", candidates)
     if ends:
         days[(days > NO_DAY) & (days != ordinals("end", ends))] = SEVERAL_DAYS
     distinct = [date.fromordinal(day) for day in np.unique(days[days > NO_DAY]).tolist()]
@@ -73,13 +73,13 @@ def date_rows(
         )
     span = _span(title, order)
     if options.day is not None and distinct != [date.fromisoformat(options.day)]:
-        raise StreamlearnError("has dates of its own, which differ from --day")
+        raise StreamlearnError("has dates of its own, which differ from --day; leave --day out")
     if options.date_column is None and not ends:
         _require_daily(distinct, span, layout, title)
     if span and not span[0] <= distinct[0] <= distinct[-1] <= span[1]:
         remarks.append(f"Some rows lie outside the title's dates, {span[0]} to {span[1]}.")
         span = None
-    return Dating(days, span, remarks)
+    return RowDays(days, span, remarks)
 
 
 def _only_day(layout: Layout, title: Title, options: ReadOptions) -> date:
@@ -100,12 +100,12 @@ def _only_day(layout: Layout, title: Title, options: ReadOptions) -> date:
     )
 
 
-def _read_column(scan: Scan, layout: Layout, role: str) -> dict[str, Readings]:
+def _read_column(scan: Scan, layout: Layout, role: str) -> dict[str, Candidates]:
     column = scan.texts[role]
-    readings = {text: read_date(text) for text in column.values}
-    labelled = np.array([any(text for _, text in marks) for marks in scan.marks.values])
-    for code, text in column.among(~labelled[scan.marks.codes]).items():
-        if role == "end" or readings[text] or is_blank(text):
+    candidates = {text: read_date(text) for text in column.values}
+    labelled = np.array([any(text for _, text in markers) for markers in scan.markers.values])
+    for code, text in column.among(~labelled[scan.markers.codes]).items():
+        if role == "end" or candidates[text] or is_blank(text):
             continue
         if not (read_label(text) or read_range(text)):
             line = scan.lines[int(np.argmax(column.codes == code))]
@@ -113,10 +113,10 @@ def _read_column(scan: Scan, layout: Layout, role: str) -> dict[str, Readings]:
                 f"row {line} has {quote(text)} under {quote(layout.name(role))}, which is not "
                 f"the date of one day; {BY_DAY}, or name another column with --date-column"
             )
-    return readings
+    return candidates
 
 
-def _require_one_style(dates: dict[str, Readings]) -> None:
+def _require_one_style(dates: dict[str, Candidates]) -> None:
     """A spreadsheet of the wrong locale misreads 04/03 as a date, and leaves 13/03 as text."""
     converted = [one["dmy"] for text, one in dates.items() if _CONVERTED.fullmatch(text)]
     left = [text for text, one in dates.items() if len(one) < len(ORDERS)]
@@ -133,16 +133,16 @@ def _span(title: Title, order: str) -> tuple[date, date] | None:
 
 
 def _choose_order(
-    dates: dict[str, Readings], title: Title, language: str | None, options: ReadOptions
+    dates: dict[str, Candidates], title: Title, language: str | None, options: ReadOptions
 ) -> tuple[str, list[str]]:
     """The one order that fits every date, with a remark if it rests on custom alone."""
     orders = [options.date_order] if options.date_order else list(ORDERS)
-    for text, readings in dates.items():
-        if readings.keys().isdisjoint(orders):
+    for text, candidates in dates.items():
+        if candidates.keys().isdisjoint(orders):
             against = "--date-order" if options.date_order else "the dates before it"
-            raise StreamlearnError(f"the date {quote(text)} is not in the order of {against}")
-        orders = [order for order in orders if order in readings]
-    days = {order: [readings[order] for readings in dates.values()] for order in orders}
+            raise StreamlearnError(f"the date {quote(text)} does not fit the order of {against}")
+        orders = [order for order in orders if order in candidates]
+    days = {order: [candidates[order] for candidates in dates.values()] for order in orders}
     if all(days[order] == days[orders[0]] for order in orders):
         return _order_of_title(orders, days[orders[0]], title), []
 
@@ -154,18 +154,18 @@ def _choose_order(
         orders.remove("ymd")  # Two-digit years come first only where that is the custom.
     if all(days[order] == days[orders[0]] for order in orders):
         return orders[0], []
-    # Read the other way, a daily report's unbroken run would be one day from each month.
+    # Read the other way, a daily export's unbroken run would be one day from each month.
     unbroken = [order for order in orders if extent[order].days + 1 == len(set(days[order])) > 1]
     if title.is_daily and len(unbroken) == 1:
-        return unbroken[0], [f"Read dates as {unbroken[0]}, in which they follow day by day."]
+        return unbroken[0], [f"Read dates as {unbroken[0]}, which makes them consecutive."]
     # A spreadsheet of another locale may have saved the file, so custom must not scatter the days.
     if custom in orders and extent[custom] == min(extent[order] for order in orders):
-        return custom, [f"Read dates as {custom}, by the report's locale; --date-order overrides."]
-    text, readings = next(
+        return custom, [f"Read dates as {custom}, as its locale does; if wrong, pass --date-order."]
+    text, candidates = next(
         (text, one) for text, one in dates.items() if len({one[order] for order in orders}) > 1
     )
     raise StreamlearnError(
-        f"the date {quote(text)} may be {' or '.join(str(readings[one]) for one in orders)}; "
+        f"the date {quote(text)} may be {' or '.join(str(candidates[one]) for one in orders)}; "
         f"pass {' or '.join(f'--date-order {order}' for order in orders)}"
     )
 
@@ -183,7 +183,7 @@ def _order_of_title(orders: list[str], days: list[date], title: Title) -> str:
     return min(fitting, key=lambda order: spans[order][1] - spans[order][0], default=orders[0])
 
 
-def _customary_order(dates: dict[str, Readings], language: str | None) -> str | None:
+def _customary_order(dates: dict[str, Candidates], language: str | None) -> str | None:
     if all(_DOTTED.match(text) for text in dates):
         return "dmy"  # No locale puts the month first between dots.
     if language in (None, "en"):
@@ -195,7 +195,7 @@ def _customary_order(dates: dict[str, Readings], language: str | None) -> str | 
 def _require_daily(
     days: list[date], span: tuple[date, date] | None, layout: Layout, title: Title
 ) -> None:
-    """Refuse rows that are dated by the first day of a week, a month or the whole report."""
+    """Refuse rows that are dated by the first day of a week, a month or the whole export."""
     header = layout.name("date")
     if read_header(header).name in DAY_HEADERS or title.is_daily:
         return
