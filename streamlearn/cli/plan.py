@@ -38,9 +38,7 @@ def _date(default: str, text: str) -> Any:
 @plan.command()
 @with_read_options
 def propose(
-    files: Annotated[
-        list[Path], typer.Argument(metavar="EXPORT...", help="Recent exports, by campaign and day.")
-    ],
+    exports: Annotated[list[Path], typer.Argument(help="Recent exports, by campaign and day.")],
     reading: "ReadOptions",
     output: Annotated[
         Path | None, _option("FILE", "standard output", "Write the plan to this new file.")
@@ -88,9 +86,9 @@ def propose(
         channels=channels,
         shadow=shadow,
     )
-    exports = [read_dated_export(path, reading, exported, time_zone or "UTC") for path in files]
+    dated = [read_dated_export(path, reading, exported, time_zone or "UTC") for path in exports]
     now = datetime.now(UTC)
-    proposed = propose_plan(exports, options, now)
+    proposed = propose_plan(dated, options, now)
     text = to_toml(proposed)
     found = check_plan(parse_plan(text), now)
     for note in (*proposed.notes, *found.warnings):

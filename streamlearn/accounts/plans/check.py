@@ -152,7 +152,7 @@ def _warnings(terms: Terms, now: datetime | None) -> Iterator[str]:
                 yield f"{field}: it throttles budgets from the first {period}. Raise it."
     if now and terms.calendar and (begun := terms.calendar.period_of(now)) > 1:
         state = "over" if begun > terms.horizon else f"in {period} {begun}"
-        yield f"start: this date is past, so the plan is already {state}. All its spend counts."
+        yield f"start: the plan is already {state}. All spend since this date counts against it."
 
 
 def _small_allowances(plan: PlanFile) -> Iterator[str]:

@@ -24,7 +24,7 @@ _PARTS = re.compile(
 )
 # Most cells of most exports, which need none of the care below.
 _ORDINARY = re.compile(r"(?:\d{1,15}|[1-9]\d{0,2}(?:,\d{3}){1,4})\.(?:\d\d?|\d{4,20})", re.ASCII)
-_AMBIGUOUS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+_UNSURE = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 # Groups are of three digits, or in India of two before the last.
 _SHAPES = {
     mark: re.compile(
@@ -39,7 +39,7 @@ class Number(NamedTuple):
     """NaN for a blank cell."""
     mark: str = ""
     """The decimal mark that this value was read with, if the text tells of one."""
-    ambiguous: bool = False
+    unsure: bool = False
     """Whether the mark may separate thousands instead, as in 1.234."""
     sign: str = ""
     """The currency sign beside it."""
@@ -53,9 +53,9 @@ def read_number(text: str) -> Number | None:
     """Read a cell, or return None if it is no number.
 
     >>> read_number("R$ 1.020,40")
-    Number(value=1020.4, mark=',', ambiguous=False, sign='R$')
+    Number(value=1020.4, mark=',', unsure=False, sign='R$')
     >>> read_number("1,234")
-    Number(value=1.234, mark=',', ambiguous=True, sign='')
+    Number(value=1.234, mark=',', unsure=True, sign='')
     """
     if _ORDINARY.fullmatch(text):
         return Number(float(text.replace(",", "")), ".")
@@ -77,14 +77,14 @@ def read_number(text: str) -> Number | None:
         return None
     negative = bracketed or "-" in (parts["minus"], parts["late_minus"])
     sign = max(signs, key=len, default="")  # Of "$12 CAD", the code.
-    return Number(-number.value if negative else number.value, number.mark, number.ambiguous, sign)
+    return Number(-number.value if negative else number.value, number.mark, number.unsure, sign)
 
 
 def _read_digits(digits: str, exponent: str) -> Number | None:
     if digits.isdigit():
         return Number(float(digits + exponent))
-    if not exponent and (ambiguous := _AMBIGUOUS.fullmatch(digits)):
-        return Number(float(digits.replace(",", ".")), ambiguous[1], ambiguous=True)
+    if not exponent and (unsure := _UNSURE.fullmatch(digits)):
+        return Number(float(digits.replace(",", ".")), unsure[1], unsure=True)
     for mark, shape in _SHAPES.items():
         if shaped := shape.fullmatch(digits):
             if shaped[1] is None:

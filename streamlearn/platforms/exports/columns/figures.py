@@ -27,7 +27,7 @@ class FigureColumn:
 
     header: str
     values: "array[float]" = field(default_factory=lambda: array("d"))
-    ambiguous: dict[str, "array[int]"] = field(default_factory=dict)
+    unsure: dict[str, "array[int]"] = field(default_factory=dict)
     """For each mark, the indexes of the values that depend on its meaning."""
     examples: dict[str, str] = field(default_factory=dict)
     """For each mark, the first such cell."""
@@ -36,11 +36,11 @@ class FigureColumn:
 
     def add(self, number: Number, text: str, line: int) -> None:
         if mark := number.mark:
-            seen = self.examples if number.ambiguous else self.proofs
+            seen = self.examples if number.unsure else self.proofs
             if mark not in seen:
                 seen[mark] = f"{quote(text)} in row {line}"
-            if number.ambiguous:
-                self.ambiguous.setdefault(mark, array("i")).append(len(self.values))
+            if number.unsure:
+                self.unsure.setdefault(mark, array("i")).append(len(self.values))
         self.values.append(number.value)
 
     def resolve(self, given: str | None, elsewhere: set[str], whole: bool, grouping: str) -> Floats:
@@ -61,7 +61,7 @@ class FigureColumn:
         if not decimal and not whole and len(elsewhere) == 1:
             decimal = elsewhere
         values = np.frombuffer(self.values, dtype=np.float64)
-        for mark, places in self.ambiguous.items():
+        for mark, places in self.unsure.items():
             if not (decimal or whole or (mark == grouping and not elsewhere)):
                 raise StreamlearnError(
                     f"{quote(self.header)} has {self.examples[mark]}, where {mark!r} may mark "
@@ -77,7 +77,7 @@ def marks_in_sample(table: Table) -> set[str]:
     """The decimal marks that any column proves in the first rows, rates and averages included."""
     cells = (cell for row in table.sample for cell in row if not isinstance(cell, StoredNumber))
     numbers = (read_number(cell.removesuffix("%")) for cell in cells)
-    return {number.mark for number in numbers if number and number.mark and not number.ambiguous}
+    return {number.mark for number in numbers if number and number.mark and not number.unsure}
 
 
 def api_marks(header: str, delimiter: str | None) -> set[str]:

@@ -23,7 +23,7 @@ seeded = settings(derandomize=True, deadline=None, max_examples=200)
 )
 def test_money_reads_back_as_any_locale_writes_it(cents, locale, currency):
     number = read_number(format_currency(cents / 100, currency, locale=locale))
-    assert (number.value, number.ambiguous) == (cents / 100, False)
+    assert (number.value, number.unsure) == (cents / 100, False)
     assert currency in currencies_of(number.sign)
 
 
