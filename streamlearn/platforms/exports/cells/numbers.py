@@ -22,7 +22,7 @@ _PARTS = re.compile(
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?)(?P<exponent>[eE][-+]?\d{1,3})? ?(?P<after>\D*)",
     re.ASCII,
 )
-# Most cells of most reports, which need none of the care below.
+# Most cells of most exports, which need none of the care below.
 _ORDINARY = re.compile(r"(?:\d{1,15}|[1-9]\d{0,2}(?:,\d{3}){1,4})\.(?:\d\d?|\d{4,20})", re.ASCII)
 _UNSURE = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 # Groups are of three digits, or in India of two before the last.
@@ -40,7 +40,7 @@ class Number(NamedTuple):
     mark: str = ""
     """The decimal mark that this value was read with, if the text tells of one."""
     unsure: bool = False
-    """Whether the mark may part thousands instead, as in 1.234."""
+    """Whether the mark may separate thousands instead, as in 1.234."""
     sign: str = ""
     """The currency sign beside it."""
 

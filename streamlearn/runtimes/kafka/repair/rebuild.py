@@ -1,13 +1,11 @@
 """Making the state topic again from the journal, and the journal from the outcomes topic."""
 
 import asyncio
-import heapq
 from collections import Counter, defaultdict
 from collections.abc import Coroutine, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
-from operator import attrgetter
 from typing import Any
 
 import orjson
@@ -24,16 +22,12 @@ from streamlearn.runtimes.kafka.client.connection import (
 )
 from streamlearn.runtimes.kafka.client.reader import TopicReader
 from streamlearn.runtimes.kafka.client.session import CLOSE_SECONDS
-from streamlearn.runtimes.kafka.client.topics import (
-    MAX_RECORD_BYTES,
-    Cluster,
-    Topics,
-    prepare_topics,
-)
+from streamlearn.runtimes.kafka.client.topics import MAX_RECORD_BYTES, Cluster, Topics
 from streamlearn.runtimes.kafka.journal import Arrival, entries_of
 from streamlearn.runtimes.kafka.settings import Settings
+from streamlearn.runtimes.kafka.worker.preflight import ensure_topics
 from streamlearn.runtimes.kafka.worker.publisher import Outgoing, Publisher
-from streamlearn.runtimes.kafka.worker.router import addressee, chunks, forward
+from streamlearn.runtimes.kafka.worker.router import advertiser_of, by_timestamp, chunks, forward
 
 # Bounds the memory that waits for one acknowledgement, and how long that takes.
 RECORDS_AT_ONCE = 500
@@ -59,15 +53,7 @@ def rebuild(settings: Settings, *, from_outcomes: bool) -> Rebuilt:
         if not reader.spans(topics.outcomes):  # a mistyped prefix must not get topics of its own
             raise StreamlearnError(f"the topic {topics.outcomes} at {connection} does not exist")
     with explained_failures(connection):
-        cluster = asyncio.run(
-            prepare_topics(
-                connection,
-                topics,
-                partitions=settings.partitions,
-                replicas=settings.replicas,
-                create=settings.create_topics,
-            )
-        )
+        cluster = asyncio.run(ensure_topics(connection, settings))
     with TopicReader(connection) as reader, _sender(connection, topics, cluster) as sender:
         job = _Rebuild(reader, sender, topics)
         if from_outcomes:
@@ -86,8 +72,8 @@ class _Sender:
         self.runner.run(asyncio.wait_for(work, BROKER_TIMEOUT_SECONDS))
 
     def send(self, records: Iterator[Outgoing]) -> None:
-        while some := list(islice(records, RECORDS_AT_ONCE)):
-            self.run(self.publisher.deliver(some))
+        while batch := list(islice(records, RECORDS_AT_ONCE)):
+            self.run(self.publisher.deliver(batch))
 
 
 @contextmanager
@@ -113,7 +99,7 @@ def _sender(connection: Connection, topics: Topics, cluster: Cluster) -> Iterato
 class _Rebuild:
     def __init__(self, reader: TopicReader, sender: _Sender, topics: Topics) -> None:
         self._reader, self._sender, self._topics = reader, sender, topics
-        self._committed = reader.committed(topics.group, insist=True)
+        self._committed = reader.committed(topics.group, force=True)
         self._outcomes = reader.spans(topics.outcomes)
         self._outcomes_id = reader.topic_id(topics.outcomes)
         self._last_published: dict[PlanKey, int] = {}
@@ -136,7 +122,7 @@ class _Rebuild:
             )
         for partition, span in routed.items():
             events = reader.records(topics.outcomes, partition, span)
-            if found[partition] < sum(addressee(event.value) is not None for event in events):
+            if found[partition] < sum(advertiser_of(event.value) is not None for event in events):
                 raise self._incomplete(f"lacks events of {topics.outcomes} partition {partition}")
 
     def write_journal(self) -> None:
@@ -158,7 +144,7 @@ class _Rebuild:
             for record in reader.records(topics.decisions, partition, span):
                 self._note_published(record.value)
         partitions = [reader.records(topics.outcomes, *each) for each in self._outcomes.items()]
-        for chunk in chunks(heapq.merge(*partitions, key=attrgetter("timestamp"))):
+        for chunk in chunks(by_timestamp(partitions)):
             self._sender.run(forward(chunk, self._outcomes_id, self._sender.publisher))
 
     def write_state(self) -> Rebuilt:
