@@ -9,7 +9,7 @@ from time import process_time
 
 from streamlearn import Engine
 from streamlearn.simulation.accounts import Account, Scenario
-from streamlearn.simulation.accounts.loop import play_together
+from streamlearn.simulation.accounts.runs import play_together
 
 SIZES = 100, 1000
 DAYS = 10
@@ -21,7 +21,7 @@ def cost(campaigns: int) -> tuple[float, int]:
     """Seconds in all, and the most bytes stored."""
     engine, seconds, most = Engine(), 0.0, 0
 
-    def exchange(events: list[dict]) -> list[dict]:
+    def transport(events: list[dict]) -> list[dict]:
         nonlocal seconds, most
         began = process_time()
         outputs = [output for event in events for output in engine.handle(event)]
@@ -30,7 +30,7 @@ def cost(campaigns: int) -> tuple[float, int]:
         return outputs
 
     account = Account(Scenario("scale", campaigns=campaigns), seed=0, days=DAYS)
-    play_together([account], "adaptive", exchange)
+    play_together([account], "adaptive", transport)
     return seconds, most
 
 

@@ -1,4 +1,4 @@
-"""Score a learner on whole simulated accounts, through the public Engine. See docs/accounts.md.
+"""Score a learner on whole simulated accounts. See docs/accounts.md.
 
 over holding   the mean uplift in expected results over holding the budgets with daily pacing,
                ± one standard error of the paired differences
@@ -16,7 +16,7 @@ from math import nan, sqrt
 from statistics import fmean, stdev
 from typing import NamedTuple
 
-from streamlearn.backtests.runs import breaches
+from streamlearn.backtests.loop import breaches, learner_fault
 from streamlearn.events import Plan
 from streamlearn.learners import LEARNERS
 from streamlearn.simulation.accounts import SCENARIOS, Account, Holder, Manager, play, play_by_hand
@@ -41,8 +41,7 @@ def measure(account: Account, learner: str) -> tuple[Result, list[str]]:
     """One run beside both baselines, and whatever went wrong in it."""
     held, managed = play_by_hand(account, Holder), play_by_hand(account, Manager)
     own, applied, latest, _ = play(account, learner)
-    stops = [decision["hard_stop"] for decision in applied]
-    faults = [stop["reason"] for stop in stops if stop["active"] and not stop["constraint"]]
+    faults = [fault for fault in map(learner_fault, applied) if fault]
     result = Result(
         own.score / held.score - 1,
         own.score / managed.score - 1,

@@ -1,6 +1,6 @@
-"""How often a backtest's 90% intervals hold the truth, on the markets of markets.py and wide ones.
+"""How often a backtest's 90% intervals hold the truth, on the robustness markets and wide ones.
 
-A learner or a manager runs a campaign and leaves a log. The backtest estimates from that log alone
+A learner or a manager runs a plan and leaves a log. The backtest estimates from that log alone
 what others would have earned, some with another budget. They then run on the real market: the
 truth. A true difference is between the results to be expected of the levers that each played.
 
@@ -20,15 +20,18 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from learners import Campaign
-from markets import CURVES, PAST, SCENARIOS, WEEK, Scenario, logarithmic, power
 
 from streamlearn.backtests.differences import difference
 from streamlearn.backtests.history.backtest import backtest_history
 from streamlearn.backtests.history.plans import with_bounds
+from streamlearn.backtests.loop import Episode, close_loop
 from streamlearn.backtests.parallel import run_all
-from streamlearn.backtests.runs import play
 from streamlearn.learners import LEARNERS
+from streamlearn.simulation.accounts.account import WEEK
+from streamlearn.simulation.robustness import SCENARIOS, AdMarket, Platform, Scenario, plan_for
+from streamlearn.simulation.robustness.channels import logarithmic, power
+from streamlearn.simulation.robustness.scenarios import CURVES
+from streamlearn.simulation.robustness.worlds import PAST
 
 LOGGERS = ("adaptive", "pacing", "primal_dual")
 BUDGETS = (1.0, 0.8, 1.0, 1.25)  # as shares of the logged one
@@ -54,30 +57,28 @@ class Answer(NamedTuple):
 
 
 class Truth:
-    """The real market. It keeps each period as finally reported, and the objective to expect."""
+    """The real market. It keeps each period as finally reported."""
 
-    def __init__(self, campaign: Campaign, stream: int) -> None:
-        self.campaign, self.past, self.expected = campaign, [], 0.0
-        self.rng = np.random.default_rng([*campaign.seed, stream])
+    def __init__(self, market: AdMarket, stream: int) -> None:
+        self.platform, self.past = Platform(market, stream), []
 
     def __call__(self, period: int, levers: dict) -> dict:
-        (_, value), known = self.campaign.deliver(period - 1, levers, self.rng)
-        report = self.campaign.report(known[-1])
-        self.past.append(report | {"levers": levers})
-        self.expected += value
-        return report
+        self.platform.run(period, levers)
+        final = self.platform.snapshot(period, age=self.platform.market.scenario.lag)
+        self.past.append(final | {"levers": levers})
+        return final
 
     def run(self, plan: dict) -> "Truth":
-        list(play(plan, self))
+        list(close_loop([Episode(plan, plan["horizon"], self)]))
         return self
 
     def manage(self, plan: dict, as_export: bool) -> "Truth":
         names, starts = zip(*((v["name"], v["start"]) for v in plan["levers"]), strict=True)
         for t in range(plan["horizon"]):
             if t % WEEK == 0:
-                budgets = starts * self.rng.lognormal(0, MANAGER_MOVES, len(starts))
+                budgets = starts * self.platform.rng.lognormal(0, MANAGER_MOVES, len(starts))
                 budgets *= sum(starts) / budgets.sum()
-            volume = self.campaign.world[2, PAST:]
+            volume = self.platform.market.world[2, PAST:]
             demand = volume[t] / volume.mean(0) if as_export else 1
             self(t + 1, dict(zip(names, (budgets * demand).tolist(), strict=True)))
             if as_export:
@@ -88,19 +89,19 @@ class Truth:
 def ask(horizon: int, learners: list[str], case: tuple[int, str, int]) -> list[Answer]:
     at, name, seed = case
     scenario, logger = WIDE.get(name, (None, LOGGERS[(at + seed) % len(LOGGERS)]))
-    campaign = Campaign(name, horizon, seed, scenario)
+    market = AdMarket(name, horizon, seed, scenario)
     if name in WIDE:
-        plan = campaign.plan("fixed")
+        plan = plan_for(market, "fixed")
         for lever in plan["levers"]:
             lever["min"], lever["max"] = (
                 lever["start"] / MANAGER_RANGE,
                 lever["start"] * MANAGER_RANGE,
             )
-        log = Truth(campaign, 1).manage(plan, logger == "export")
+        log = Truth(market, 1).manage(plan, logger == "export")
     else:
-        plan = campaign.plan(logger)
-        log = Truth(campaign, 1).run(plan)
-    bounds = {"budget": campaign.total * BUDGETS[(at + seed) % len(BUDGETS)]}
+        plan = plan_for(market, logger)
+        log = Truth(market, 1).run(plan)
+    bounds = {"budget": market.total * BUDGETS[(at + seed) % len(BUDGETS)]}
     found = backtest_history(plan, log.past, learners, bounds, workers=1)
 
     answers, played = [], []
@@ -109,7 +110,7 @@ def ask(horizon: int, learners: list[str], case: tuple[int, str, int]) -> list[A
             answers += [Answer(kind, logger, learner, cause) for kind in KINDS[:2]]
             continue
         run = found.estimates[learner].run
-        real = Truth(campaign, 2).run(with_bounds(plan | {"learner": learner}, bounds))
+        real = Truth(market, 2).run(with_bounds(plan | {"learner": learner}, bounds))
         total = sum(period["metrics"][found.objective] for period in real.past)
         estimate = run.total(found.objective)
         shares = np.array([estimate, *run.interval]) / estimate
@@ -119,7 +120,7 @@ def ask(horizon: int, learners: list[str], case: tuple[int, str, int]) -> list[A
     pairs += [(KINDS[2], *pair) for pair in combinations(played, 2)]
     for kind, (run, real), (other, other_real) in pairs:
         if shares := difference(run, other).shares:
-            figures = judge(shares, real.expected / other_real.expected - 1)
+            figures = judge(shares, real.platform.expected[1] / other_real.platform.expected[1] - 1)
             answers.append(Answer(kind, logger, run.name, None, figures))
         else:
             answers.append(Answer(kind, logger, run.name, "The other total may be 0."))

@@ -9,14 +9,14 @@ from time import process_time
 
 import numpy as np
 import optuna
-from learners import Campaign, play
-from markets import Scenario, auction
 
 from streamlearn import Engine
 from streamlearn.engine.state import AdvertiserState, dump_state
 from streamlearn.engine.transitions import step
 from streamlearn.events import receive
 from streamlearn.learners import LEARNERS
+from streamlearn.simulation.robustness import AdMarket, Platform, Scenario, plan_for, play
+from streamlearn.simulation.robustness.channels import auction
 
 SIX_LEVERS = Scenario((auction,) * 3)
 TIMED_HORIZONS = 90, 365
@@ -35,37 +35,36 @@ def time_all(horizon: int) -> dict[str, float]:
     return {name: min(row[name] for row in rounds) for name in rounds[0]}
 
 
-def campaign(horizon: int) -> Campaign:
-    return Campaign("six levers", horizon, 0, SIX_LEVERS)
+def six_levers(horizon: int) -> AdMarket:
+    return AdMarket("six levers", horizon, 0, SIX_LEVERS)
 
 
 def learner_seconds(learner: str, horizon: int) -> float:
     engine, times = Engine(), []
 
-    def handle(event: dict) -> list[dict]:
+    def transport(events: list[dict]) -> list[dict]:
+        (event,) = events  # with no lag, there are no restatements
         began = process_time()
         outputs = engine.handle(event)
         times.append(process_time() - began)
         return outputs
 
-    play(campaign(horizon), learner, handle=handle)
+    play(six_levers(horizon), learner, transport=transport)
     return float(np.mean(times))
 
 
 def tpe_seconds(horizon: int) -> float:
-    market, rng, seconds = campaign(horizon), np.random.default_rng(0), 0.0
+    platform, seconds = Platform(six_levers(horizon)), 0.0
     space = {
         lever["name"]: optuna.distributions.FloatDistribution(lever["min"], lever["max"])
-        for lever in market.plan("fixed")["levers"]
+        for lever in plan_for(platform.market, "fixed")["levers"]
     }
     study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=0))
-    for t in range(horizon):
+    for period in range(1, horizon + 1):
         began = process_time()
         trial = study.ask(space)
         seconds += process_time() - began
-        conversions = market.report(market.deliver(t, trial.params, rng)[1][-1])["metrics"][
-            "conversions"
-        ]
+        conversions = platform.run(period, trial.params)["metrics"]["conversions"]
         began = process_time()
         study.tell(trial, conversions)
         seconds += process_time() - began
@@ -73,16 +72,17 @@ def tpe_seconds(horizon: int) -> float:
 
 
 def state_bytes(learner: str, horizon: int) -> int:
-    """The most that is stored at any point of the campaign."""
+    """The most that is stored at any point of the plan."""
     state, most = AdvertiserState(), 0
 
-    def handle(event: dict) -> list[dict]:
+    def transport(events: list[dict]) -> list[dict]:
+        (event,) = events  # with no lag, there are no restatements
         nonlocal state, most
         state, outputs = step(state, receive(event))
         most = max(most, len(dump_state(state)))
         return outputs
 
-    play(campaign(horizon), learner, handle=handle)
+    play(six_levers(horizon), learner, transport=transport)
     return most
 
 

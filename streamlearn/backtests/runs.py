@@ -1,15 +1,9 @@
-"""A campaign played through the engine, period by period, and a comparison of several."""
+"""A plan's run, period by period, and a comparison of several."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from streamlearn.engine import AdvertiserState, step
-from streamlearn.errors import StreamlearnError
-from streamlearn.events import Outcome, Output, Received, receive
-
-# Given a period and its levers, the outcome's `metrics` and, if there are any, its `channels`.
-Platform = Callable[[int, Mapping[str, float]], Mapping[str, Any]]
 Basis = Literal["actual", "exact", "simulated", "estimated"]
 
 
@@ -58,33 +52,3 @@ class Comparison:
     notes: Sequence[str] = ()
     tables: Sequence[Table] = ()
     excluded: Set[int] = frozenset()  # periods that count neither for nor against a target
-
-
-def play(
-    plan: Mapping[str, Any], platform: Platform, *, trusted: bool = False
-) -> Iterator[tuple[Row, Output]]:
-    """Close the loop. Yields each period with the decision that followed its outcome.
-
-    The outcomes of a `trusted` platform are valid as it gives them, and are not checked again.
-    """
-    who = {"advertiser_id": plan.get("advertiser_id"), "plan_id": plan.get("plan_id")}
-    state, decision = _decide(AdvertiserState(), receive(dict(plan)))
-    while decision["status"] != "completed":
-        period, levers, status = decision["period"], decision["levers"], decision["status"]
-        snapshot = platform(period, levers)
-        event = {"type": "outcome", **who, "period": period, **snapshot}
-        received = Received(event, Outcome.model_construct(**event)) if trusted else receive(event)
-        state, decision = _decide(state, received)
-        yield Row(period, levers, status, snapshot["metrics"]), decision
-
-
-def breaches(decision: Output) -> list[str]:
-    return [name for name, standing in decision["constraints"].items() if standing["breached"]]
-
-
-def _decide(state: AdvertiserState, received: Received) -> tuple[AdvertiserState, Output]:
-    state, (output,) = step(state, received)
-    if output["type"] == "rejection":
-        kind = "outcome" if state.plans else "plan"
-        raise StreamlearnError(f"the {kind} was rejected: {output['message']}")
-    return state, output

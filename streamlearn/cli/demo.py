@@ -37,9 +37,9 @@ def demo(
         # Leave as on Ctrl-C, so that the worker is stopped too.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         settings, prefix = kafka.settings(), fresh_prefix()
-        with through_kafka(settings, prefix) as exchange:
+        with through_kafka(settings, prefix) as transport:
             tell(f"running a worker on the topics {prefix}.* at {settings.broker}")
-            months = play_all(exchange)
+            months = play_all(transport)
     summaries = [summarise(month) for month in months]
     if as_json:
         typer.echo(orjson.dumps({"advertisers": summaries}, option=orjson.OPT_INDENT_2))

@@ -12,7 +12,7 @@ from streamlearn.errors import StreamlearnError
 
 if TYPE_CHECKING:
     from streamlearn.backtests.runs import Table
-    from streamlearn.simulation.worlds import World
+    from streamlearn.simulation.markets.worlds import World
 
 DEFAULT_MARKET = "budget_split"
 
@@ -61,8 +61,9 @@ def simulate(
     from streamlearn.backtests.report import write_report
     from streamlearn.cli.output.comparison import print_comparison
     from streamlearn.learners import LEARNERS
-    from streamlearn.simulation import MARKETS, paper, presentation, study
-    from streamlearn.simulation.loading import load_market
+    from streamlearn.simulation import MARKETS
+    from streamlearn.simulation.markets.loading import load_market
+    from streamlearn.simulation.regret import paper, presentation, study
 
     if with_paper and learner not in (None, [], [paper.LEARNER]):
         raise StreamlearnError(f"--paper is about {paper.LEARNER} alone; leave out --learner")

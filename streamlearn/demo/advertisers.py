@@ -1,9 +1,10 @@
 """The demo's made-up advertisers, and a month of each one's account."""
 
+from streamlearn.backtests.loop import Transport
 from streamlearn.core.defaults import DEFAULT_ALLOWANCE
 from streamlearn.events import Plan
 from streamlearn.simulation.accounts import Account, Scenario
-from streamlearn.simulation.accounts.loop import Exchange, Played, in_process, play_together
+from streamlearn.simulation.accounts.runs import AccountRun, play_together
 
 DAYS, SEED = 30, 0
 LEARNER: str = Plan.model_fields["learner"].default
@@ -23,6 +24,6 @@ ADVERTISERS = (
 )
 
 
-def play_all(exchange: Exchange | None = None) -> list[Played]:
+def play_all(transport: Transport | None = None) -> list[AccountRun]:
     accounts = [Account(each, SEED, DAYS) for each in ADVERTISERS]
-    return play_together(accounts, LEARNER, exchange or in_process())
+    return play_together(accounts, LEARNER, transport)

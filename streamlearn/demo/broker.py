@@ -1,4 +1,4 @@
-"""The demo's exchange through Kafka, with a worker of its own on topics of its own."""
+"""The demo's transport through Kafka, with a worker of its own on topics of its own."""
 
 import secrets
 import subprocess
@@ -9,11 +9,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from streamlearn.backtests.loop import Events, Transport
 from streamlearn.errors import StreamlearnError
 from streamlearn.events import Output
 from streamlearn.runtimes.kafka.client.sender import KafkaClient
 from streamlearn.runtimes.kafka.settings import Settings
-from streamlearn.simulation.accounts.loop import Events, Exchange
 
 ANSWER_SECONDS = 120.0  # The first answer waits for the worker to start and join its group.
 POLL_SECONDS = 0.2  # How soon a dead worker is noticed.
@@ -26,8 +26,8 @@ def fresh_prefix() -> str:
 
 
 @contextmanager
-def through_kafka(settings: Settings, prefix: str) -> Iterator[Exchange]:
-    """Start a worker, yield an exchange with it, and stop it."""
+def through_kafka(settings: Settings, prefix: str) -> Iterator[Transport]:
+    """Start a worker, yield a transport to it, and stop it."""
     with (
         KafkaClient(settings.connection(), prefix) as client,
         TemporaryDirectory(prefix="streamlearn-demo-") as folder,
@@ -44,7 +44,7 @@ def through_kafka(settings: Settings, prefix: str) -> Iterator[Exchange]:
             sequences[output["advertiser_id"]] = output["sequence"]
             return True
 
-        def exchange(events: Events) -> list[Output]:
+        def transport(events: Events) -> list[Output]:
             client.send(events)
             outputs: list[Output] = []
             deadline = time.monotonic() + ANSWER_SECONDS
@@ -56,7 +56,7 @@ def through_kafka(settings: Settings, prefix: str) -> Iterator[Exchange]:
                 outputs += filter(is_new, client.poll_outputs(POLL_SECONDS))
             return outputs
 
-        yield exchange
+        yield transport
 
 
 @contextmanager

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamlearn.backtests.loop import breaches
 from streamlearn.backtests.parallel import run_all
-from streamlearn.backtests.runs import Comparison, Row, Run, breaches
+from streamlearn.backtests.runs import Comparison, Row, Run
 from streamlearn.core.levers import Vector
 from streamlearn.demo.advertisers import ADVERTISERS, DAYS, LEARNER, SEED
 from streamlearn.simulation.accounts import Account, Holder, Manager, Scenario, play, play_by_hand

@@ -12,8 +12,8 @@ from streamlearn.demo.advertisers import DAYS
 from streamlearn.events import Output
 from streamlearn.simulation.accounts import Holder, Manager, play_by_hand
 from streamlearn.simulation.accounts.account import HISTORY
-from streamlearn.simulation.accounts.loop import Played
 from streamlearn.simulation.accounts.platform import Platform
+from streamlearn.simulation.accounts.runs import AccountRun
 
 Summary = dict[str, Any]
 
@@ -26,7 +26,7 @@ RUNNERS = {
 }
 
 
-def summarise(played: Played) -> Summary:
+def summarise(played: AccountRun) -> Summary:
     """One advertiser's figures. All but `expected` are taken from the plan and its decisions."""
     platform, applied, latest, restatements = played
     account = platform.account

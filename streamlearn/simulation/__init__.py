@@ -1,6 +1,11 @@
-"""Run the learners on a made-up market in the paper's five worlds, and measure their regret.
+"""Every simulated market, in three families. All of them play through `backtests.loop`.
 
-A market is any object with the three methods of `Market`:
+    markets/      small markets with known means, on which `regret/` measures regret
+    robustness/   ad markets of many shapes, so that no learner is tuned to one
+    accounts/     whole ad accounts with managers to compare with, for the demo
+
+`simulate` measures regret in the paper's five worlds. A market is any object with the three methods
+of `Market`:
 
 >>> class OneChannel:
 ...     def plan(self, horizon):
@@ -22,8 +27,14 @@ A market is any object with the three methods of `Market`:
 """
 
 from streamlearn.simulation.markets import MARKETS, Market
-from streamlearn.simulation.study import Study, simulate
-from streamlearn.simulation.worlds import Adversarial, Corrupted, Ergodic, Periodic, Stochastic
+from streamlearn.simulation.markets.worlds import (
+    Adversarial,
+    Corrupted,
+    Ergodic,
+    Periodic,
+    Stochastic,
+)
+from streamlearn.simulation.regret.study import Study, simulate
 
 __all__ = [
     "MARKETS",

@@ -3,21 +3,21 @@ import json
 import pytest
 from typer.testing import CliRunner
 
+from streamlearn.backtests.loop import in_process
 from streamlearn.cli import app
 from streamlearn.demo import rivals
 from streamlearn.demo.advertisers import DAYS, play_all
 from streamlearn.demo.summary import summarise
 from streamlearn.errors import StreamlearnError
-from streamlearn.simulation.accounts.loop import in_process
 
 
 @pytest.fixture(scope="module")
 def months():
-    exchange = in_process()
+    transport = in_process()
 
     def counting(events):
-        outputs = exchange(events)
-        assert len(outputs) == len(events)  # The exchange through Kafka waits for this many.
+        outputs = transport(events)
+        assert len(outputs) == len(events)  # The transport through Kafka waits for this many.
         return outputs
 
     return play_all(counting)
@@ -42,9 +42,9 @@ def test_a_broken_checkout_ends_in_a_hard_stop(months):
 
 
 def test_a_rejection_ends_the_demo():
-    exchange = in_process()
+    transport = in_process()
     with pytest.raises(StreamlearnError, match="rejected: horizon"):
-        play_all(lambda events: exchange([event | {"horizon": 0} for event in events]))
+        play_all(lambda events: transport([event | {"horizon": 0} for event in events]))
 
 
 def test_the_page_tells_the_same_story_as_the_figures(months):

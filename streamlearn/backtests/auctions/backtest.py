@@ -11,8 +11,9 @@ import numpy as np
 from streamlearn.backtests.auctions.exchange import buy, optimum, wins
 from streamlearn.backtests.auctions.log import Auctions
 from streamlearn.backtests.differences import summaries
+from streamlearn.backtests.loop import Episode, Levers, breaches, close_loop
 from streamlearn.backtests.parallel import run_all
-from streamlearn.backtests.runs import Comparison, Run, Table, breaches, play
+from streamlearn.backtests.runs import Comparison, Run, Table
 from streamlearn.core.defaults import FINEST_STEP
 from streamlearn.core.money import from_micros, to_micros
 from streamlearn.errors import StreamlearnError
@@ -94,14 +95,14 @@ def _lever(name: str, kind: str, *micros: int) -> dict[str, Any]:
 def _run(plan: Mapping[str, Any], periods: Sequence[Auctions], learner: str) -> Run:
     clicks_won: list[bool] = []
 
-    def platform(period: int, levers: Mapping[str, float]) -> dict[str, Any]:
+    def platform(period: int, levers: Levers) -> dict[str, Any]:
         auctions = periods[period - 1]
         budget, bid = to_micros(levers["budget"]), to_micros(levers["max_cpc"])
         clicks_won.extend(np.isin(np.flatnonzero(auctions.clicks), wins(auctions, budget, bid)))
         return {"metrics": buy(auctions, budget, bid)}
 
-    played = list(play({**plan, "learner": learner}, platform))
-    rows, broken = [row for row, _ in played], breaches(played[-1][1])
+    steps = list(close_loop([Episode({**plan, "learner": learner}, len(periods), platform)]))
+    rows, broken = [step.row for step in steps], breaches(steps[-1].latest)
     return Run(learner, "exact", rows, broken, samples=_resampled(clicks_won))
 
 

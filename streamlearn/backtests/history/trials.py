@@ -1,7 +1,6 @@
 """One member of the ensemble: the logged levers, and each learner closed-loop, in its market."""
 
 from collections.abc import Mapping, Sequence
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from streamlearn.backtests.history.curves import Array, Member
 from streamlearn.backtests.history.model import Model
 from streamlearn.backtests.history.plans import platform_total
 from streamlearn.backtests.history.record import Record
-from streamlearn.backtests.runs import breaches, play
+from streamlearn.backtests.loop import Episode, Levers, breaches, close_loop, in_process
 from streamlearn.core.money import MICROS
 
 SMALL_COUNT = 10.0  # above this mean, a Poisson count is close to a skewed normal
@@ -55,7 +54,7 @@ class _Platform:
         self.spend = np.zeros_like(self.record.by_channel["spend"])
         self.expected = {metric: np.zeros(len(self.levers)) for metric in chances}
 
-    def __call__(self, period: int, levers: Mapping[str, float]) -> dict[str, Any]:
+    def __call__(self, period: int, levers: Levers) -> dict[str, Any]:
         model, record, at, when = self._model, self.record, period - 1, slice(period - 1, period)
         self.levers[at] = [levers[name] for name in self._names]
         settings = model.layout.settings(self.levers[when])
@@ -84,12 +83,12 @@ class _Platform:
 def _trial(platform: _Platform, plan: Mapping[str, Any]) -> Trial:
     record, statuses, luck = platform.record, [], 0.0
     objective = record.terms.objective
-    played = islice(play(plan, platform, trusted=True), len(record.levers))
-    for at, (row, decision) in enumerate(played):
-        statuses.append(row.status)
-        broken = breaches(decision)
+    steps = close_loop([Episode(plan, len(record.levers), platform)], in_process(trusted=True))
+    for at, step in enumerate(steps):
+        statuses.append(step.applied["status"])
         if objective in platform.expected and record.believed[at]:
-            luck += row.metrics[objective] - platform.expected[objective][at]
+            luck += step.snapshot["metrics"][objective] - platform.expected[objective][at]
+    broken = breaches(step.latest)
     return Trial(platform.levers, statuses, broken, platform.spend, platform.expected, luck)
 
 

@@ -8,7 +8,7 @@
 
 from streamlearn.simulation.accounts.account import Account
 from streamlearn.simulation.accounts.baselines import Holder, Manager
-from streamlearn.simulation.accounts.loop import play, play_by_hand
+from streamlearn.simulation.accounts.runs import play, play_by_hand
 from streamlearn.simulation.accounts.scenarios import SCENARIOS, Scenario
 
 __all__ = ["SCENARIOS", "Account", "Holder", "Manager", "Scenario", "play", "play_by_hand"]

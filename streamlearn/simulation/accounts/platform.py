@@ -59,10 +59,10 @@ class Platform:
 
     def has_news(self, row: int, age: int) -> bool:
         known = self._known["conversions"][row]
-        return age == 0 or bool((known[:, age] > known[:, age - 1]).any())
+        return bool((known[:, age] > known[:, age - 1]).any())
 
     def snapshot(self, row: int, age: int) -> dict[str, Any]:
-        """A day's report, `age` days later."""
+        """A day's results, as known `age` days later."""
         columns = {
             name: known[row, :, min(age, LONGEST_LAG)] for name, known in self._known.items()
         }

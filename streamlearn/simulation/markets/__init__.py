@@ -1,4 +1,4 @@
-"""The built-in markets, by the name that `--market` gives."""
+"""Markets whose means are known, so that regret can be measured. `--market` takes these names."""
 
 from streamlearn.simulation.markets.assortment import Assortment
 from streamlearn.simulation.markets.autobidding import Autobidding

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from streamlearn.simulation.markets.base import SWING, Levers
+from streamlearn.backtests.loop import Levers
+from streamlearn.simulation.markets.base import SWING
 
 AUCTIONS = 1200  # a period, on average
 TOP_VALUE = 4.0  # a click's expected revenue is uniform up to this

@@ -5,7 +5,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-Levers = Mapping[str, float]
+from streamlearn.backtests.loop import Levers
 
 SWING = 0.5  # traffic is within this share of its mean, so a plan can state its worst case
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamlearn.simulation.markets.base import Levers
+from streamlearn.backtests.loop import Levers
 
 
 class Channel(NamedTuple):

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamlearn.simulation.markets.base import SWING, Levers, stock_constraint, traffic
+from streamlearn.backtests.loop import Levers
+from streamlearn.simulation.markets.base import SWING, stock_constraint, traffic
 
 
 class Machine(NamedTuple):

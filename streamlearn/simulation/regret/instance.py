@@ -8,23 +8,24 @@ from typing import Any
 
 import numpy as np
 
+from streamlearn.backtests.loop import Levers
 from streamlearn.core.admission import admit_plan
 from streamlearn.core.defaults import resolve_terms
 from streamlearn.core.terms import Terms
 from streamlearn.errors import EventError, StreamlearnError
 from streamlearn.events import Plan, receive
-from streamlearn.simulation.markets.base import Levers, Market
+from streamlearn.simulation.markets.base import Market
 
 
 @dataclass(frozen=True)
-class Campaign:
+class Instance:
     market: Market
     plan: Mapping[str, Any]
     terms: Terms
     metrics: list[str]  # those that the plan uses, the objective first
 
     @classmethod
-    def draft(cls, market: Market, horizon: int) -> "Campaign":
+    def of(cls, market: Market, horizon: int) -> "Instance":
         plan = {
             **_ask(market.plan, "plan", horizon),
             "type": "plan",

@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 from streamlearn.simulation import MARKETS
-from streamlearn.simulation.campaign import Campaign
-from streamlearn.simulation.hindsight import TOLERANCE, solve
 from streamlearn.simulation.markets import assortment, autobidding, budget_split, posted_prices
+from streamlearn.simulation.regret.hindsight import TOLERANCE, solve
+from streamlearn.simulation.regret.instance import Instance
 
 USUAL = {0.0: 1.0}
 MIXED = {-0.5: 0.25, 0.0: 0.25, 0.5: 0.5}
 
 
 def solved(market, shares, horizon=100):
-    return solve(Campaign.draft(MARKETS.get(market, market), horizon), shares)
+    return solve(Instance.of(MARKETS.get(market, market), horizon), shares)
 
 
 def assert_bounds(found, exact):

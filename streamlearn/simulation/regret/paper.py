@@ -7,10 +7,10 @@ from streamlearn.backtests.runs import Table
 from streamlearn.core.defaults import resolve_terms
 from streamlearn.core.terms import Terms
 from streamlearn.events import Plan
-from streamlearn.simulation.estimates import Estimate
-from streamlearn.simulation.presentation import show
-from streamlearn.simulation.study import Study
-from streamlearn.simulation.worlds import Adversarial
+from streamlearn.simulation.markets.worlds import Adversarial
+from streamlearn.simulation.regret.estimates import Estimate
+from streamlearn.simulation.regret.presentation import show
+from streamlearn.simulation.regret.study import Study
 
 LEARNER = "primal_dual"
 HORIZONS = (252, 1008, 4032)  # whole weeks; as long as a few minutes allow

@@ -16,13 +16,13 @@ from streamlearn.backtests.runs import Run
 from streamlearn.core.levers import Vector
 from streamlearn.errors import StreamlearnError
 from streamlearn.learners import LEARNERS
-from streamlearn.simulation.campaign import Campaign
-from streamlearn.simulation.estimates import Estimate, growth, mean
-from streamlearn.simulation.hindsight import TOLERANCE, Hindsight, solve
 from streamlearn.simulation.markets import Market
-from streamlearn.simulation.solvers import solvers
-from streamlearn.simulation.trials import Result, Trial, mean_rows, plan_in
-from streamlearn.simulation.worlds import FIVE_WORLDS, World
+from streamlearn.simulation.markets.worlds import FIVE_WORLDS, World
+from streamlearn.simulation.regret.estimates import Estimate, growth, mean
+from streamlearn.simulation.regret.hindsight import TOLERANCE, Hindsight, solve
+from streamlearn.simulation.regret.instance import Instance
+from streamlearn.simulation.regret.solvers import solvers
+from streamlearn.simulation.regret.trials import Result, Trial, mean_rows, plan_in
 
 HORIZONS = (28, 56, 112)  # campaigns' lengths, in whole weeks
 SEEDS = 4  # even, so that the adversary plays both endings equally often
@@ -49,7 +49,7 @@ class Score:
 
 
 @dataclass(frozen=True)
-class Record:
+class LearnerScores:
     """A learner at every horizon, shortest first, and the exponents of its two regrets."""
 
     scores: list[Score]
@@ -63,7 +63,7 @@ class Study:
 
     world: World
     seeds: int
-    learners: dict[str, Record]
+    learners: dict[str, LearnerScores]
     warnings: list[str]
     plan: Mapping[str, Any]
     runs: list[Run]
@@ -84,28 +84,28 @@ def simulate(
     _check(market, learners, horizons, seeds)
     solvers()  # once here, and not again in each worker
     workers = workers if _pickles(market) else 1
-    campaigns = {horizon: Campaign.draft(market, horizon) for horizon in horizons}
+    instances = {horizon: Instance.of(market, horizon) for horizon in horizons}
 
     shares = {
         (world, horizon, seed): _shares(world, horizon, seed)
         for world, horizon, seed in product(worlds, horizons, range(seeds))
     }
     problems = list({(horizon, each): None for (_, horizon, _), each in shares.items()})
-    jobs = [partial(solve, campaigns[horizon], dict(each)) for horizon, each in problems]
+    jobs = [partial(solve, instances[horizon], dict(each)) for horizon, each in problems]
     answers: list[Hindsight] = run_all(operator.call, jobs, "Solving in hindsight", workers)
     solved = dict(zip(problems, answers, strict=True))
 
     # The longest go first, so that no core is left with one of them at the end.
     keys = list(product(reversed(horizons), worlds, learners, range(seeds)))
     trials = [
-        Trial(campaigns[horizon], world, learner, seed, keep_path=horizon == horizons[-1])
+        Trial(instances[horizon], world, learner, seed, keep_trajectory=horizon == horizons[-1])
         for horizon, world, learner, seed in keys
     ]
     results = dict(zip(keys, run_all(Trial.run, trials, "Simulating", workers), strict=True))
 
     return [
         _study(
-            campaigns[horizons[-1]],
+            instances[horizons[-1]],
             world,
             {h: [solved[h, shares[world, h, seed]] for seed in range(seeds)] for h in horizons},
             {
@@ -146,16 +146,18 @@ def _shares(world: World, horizon: int, seed: int) -> Shares:
 
 
 def _study(
-    longest: Campaign,
+    longest: Instance,
     world: World,
     hindsight: Mapping[int, Sequence[Hindsight]],
     results: Mapping[str, Mapping[int, Sequence[Result]]],
 ) -> Study:
     horizon = longest.terms.horizon
-    records = {name: _record(hindsight, each) for name, each in results.items()}
+    records = {name: _learner_scores(hindsight, each) for name, each in results.items()}
     runs = []
     for name, by_horizon in results.items():
-        rows = mean_rows(longest, [result.path for result in by_horizon[horizon] if result.path])
+        rows = mean_rows(
+            longest, [result.trajectory for result in by_horizon[horizon] if result.trajectory]
+        )
         score = records[name].scores[-1]
         by_seed = [result.expected for result in by_horizon[horizon]]
         runs.append(Run(name, "simulated", rows, score.broken, score.objective.interval, by_seed))
@@ -168,9 +170,9 @@ def _study(
     return Study(world, len(optimum), records, warnings, plan, runs, np.mean(optimum, 0).tolist())
 
 
-def _record(
+def _learner_scores(
     hindsight: Mapping[int, Sequence[Hindsight]], results: Mapping[int, Sequence[Result]]
-) -> Record:
+) -> LearnerScores:
     scores = []
     regrets: list[Vector] = []
     regrets_to_fixed: list[Vector] = []
@@ -195,7 +197,7 @@ def _record(
             )
         )
     horizons = list(results)
-    return Record(
+    return LearnerScores(
         scores, growth(horizons, np.array(regrets)), growth(horizons, np.array(regrets_to_fixed))
     )
 

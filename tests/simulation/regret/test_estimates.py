@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streamlearn.simulation.estimates import growth, mean
+from streamlearn.simulation.regret.estimates import growth, mean
 
 HORIZONS = np.array([100, 400, 1600])
 

@@ -3,8 +3,9 @@ from dataclasses import replace
 import pytest
 
 from streamlearn.errors import StreamlearnError
-from streamlearn.simulation import MARKETS, Adversarial, Periodic, Stochastic, paper, simulate
-from streamlearn.simulation.estimates import Estimate
+from streamlearn.simulation import MARKETS, Adversarial, Periodic, Stochastic, simulate
+from streamlearn.simulation.regret import paper
+from streamlearn.simulation.regret.estimates import Estimate
 
 
 class Root:

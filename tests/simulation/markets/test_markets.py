@@ -3,15 +3,15 @@ import pytest
 
 from streamlearn.learners import LEARNERS
 from streamlearn.simulation import MARKETS, Ergodic, simulate
-from streamlearn.simulation.campaign import Campaign
 from streamlearn.simulation.markets import autobidding
+from streamlearn.simulation.regret.instance import Instance
 
 
 @pytest.mark.parametrize("condition", [-1.0, 1.0])
 @pytest.mark.parametrize("name", MARKETS)
 def test_samples_average_to_what_is_expected(name, condition):
     market, rng = MARKETS[name], np.random.default_rng(0)
-    terms = Campaign.draft(market, 100).terms
+    terms = Instance.of(market, 100).terms
     levers = terms.by_name(terms.start_levers)
     samples = [market.sample(levers, condition, rng)["metrics"] for _ in range(3000)]
     for metric, expected in market.expected(levers, condition).items():

@@ -5,8 +5,8 @@ from typing import Any
 
 from streamlearn.backtests.differences import summaries
 from streamlearn.backtests.runs import Comparison, Table
-from streamlearn.simulation.estimates import Estimate
-from streamlearn.simulation.study import Study
+from streamlearn.simulation.regret.estimates import Estimate
+from streamlearn.simulation.regret.study import Study
 
 Cell = str | float | None
 SMALL_OPTIMUM = 100  # under it, whole numbers would hide a regret

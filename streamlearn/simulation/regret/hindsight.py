@@ -13,8 +13,8 @@ import numpy as np
 
 from streamlearn.core.levers import Vector, project_to_sum
 from streamlearn.errors import StreamlearnError
-from streamlearn.simulation.campaign import Campaign
-from streamlearn.simulation.solvers import solvers
+from streamlearn.simulation.regret.instance import Instance
+from streamlearn.simulation.regret.solvers import solvers
 
 TOLERANCE = 1e-5  # between the two bounds, as a share of the optimum
 MAX_ROUNDS = 200  # so that an expected() with noise in it ends in an error, not a hang
@@ -29,9 +29,9 @@ class Hindsight(NamedTuple):
     best_fixed: float
 
 
-def solve(campaign: Campaign, shares: Mapping[float, float]) -> Hindsight:
+def solve(instance: Instance, shares: Mapping[float, float]) -> Hindsight:
     """`shares` holds each condition's share of the periods. Their order does not matter."""
-    problem = _Problem(campaign, shares)
+    problem = _Problem(instance, shares)
     optimum, by_condition = problem.optimum()
     unit = float(problem.units[0])
     return Hindsight(
@@ -44,8 +44,8 @@ def solve(campaign: Campaign, shares: Mapping[float, float]) -> Hindsight:
 class _Problem:
     """Levers are scaled to the unit box. A `value` is (f, g₁, …), each scaled to about 1."""
 
-    def __init__(self, campaign: Campaign, shares: Mapping[float, float]) -> None:
-        self.campaign, terms = campaign, campaign.terms
+    def __init__(self, instance: Instance, shares: Mapping[float, float]) -> None:
+        self.instance, terms = instance, instance.terms
         self.conditions, self.shares = list(shares), np.array(list(shares.values()))
         # A stop plays the safe levers, which may lie outside the ranges.
         self.low = np.array([min(lever.low, lever.safe) for lever in terms.levers])
@@ -130,7 +130,7 @@ class _Problem:
             levers = self._levers(point)
             return [levers[list(group.members)].sum() - group.total for group in groups]
 
-        groups = self.campaign.terms.groups
+        groups = self.instance.terms.groups
         peak = (
             solvers()
             .minimize(
@@ -149,7 +149,7 @@ class _Problem:
         return np.array(self.low + self.width * point).clip(self.low, self.high)
 
     def _keep_sums(self, levers: Vector) -> Vector:
-        for group in self.campaign.terms.groups:
+        for group in self.instance.terms.groups:
             at = list(group.members)
             levers[at] = project_to_sum(levers[at], self.low[at], self.high[at], group.total)
         return levers
@@ -158,9 +158,9 @@ class _Problem:
         return np.array(self._measure(self._levers(point), condition) / self.units)
 
     def _measure(self, setting: Vector, condition: float) -> Vector:
-        terms = self.campaign.terms
+        terms = self.instance.terms
         levers = terms.by_name(tuple(setting.tolist()))
-        metrics = self.campaign.expected(levers, condition)
+        metrics = self.instance.expected(levers, condition)
         # A learner may use up an allowance, so an upper bound must be free to as well.
         gains = [
             constraint.gain(metrics, levers, terms.horizon) + constraint.allowance / terms.horizon

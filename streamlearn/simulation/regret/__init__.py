@@ -1,0 +1,1 @@
+"""Regret against the hindsight optimum, on any `Market`: what `streamlearn simulate` measures."""

@@ -1,0 +1,81 @@
+"""One run of a market: the platform spends what the levers allow, and reports conversions late."""
+
+from typing import Any
+
+import numpy as np
+
+from streamlearn.backtests.loop import Levers, Snapshot
+from streamlearn.core.levers import Vector
+from streamlearn.simulation.robustness.market import ORDER_VALUE, AdMarket
+from streamlearn.simulation.robustness.worlds import PAST
+
+
+class Platform:
+    def __init__(self, market: AdMarket, stream: int = 1) -> None:
+        """Another `stream` of random numbers gives other luck in the same market."""
+        self.market, self.rng = market, np.random.default_rng([*market.seed, stream])
+        self.expected = np.zeros(2)  # spend and value, over all periods run
+        # By period: (spend, conversions, revenue) by age and channel.
+        self.known: dict[int, Vector] = {}
+
+    def run(self, period: int, levers: Levers) -> Snapshot:
+        market, scenario, rng = self.market, self.market.scenario, self.rng
+        conditions = market.world[:, PAST + period - 1]
+        spend, conversions = self._deliver(levers, conditions[:3])
+        delays = 1 / np.arange(1, scenario.lag + 2) ** 1.2
+        tracked = conversions * scenario.daily_conversions * conditions[3]
+        tracked *= rng.gamma(100, 1 / 100, len(spend))
+        counts = rng.poisson(np.outer(delays / delays.sum(), tracked))
+        revenue = rng.gamma(counts, ORDER_VALUE * market.cpa * market.worth)
+        spent = np.broadcast_to(spend * scenario.daily_spend, counts.shape)
+        self.known[period] = np.stack([spent, counts.cumsum(0), revenue.cumsum(0)], axis=-1)
+        self.expected += spend.sum(), conversions @ market.worth
+        return self.snapshot(period, 0)
+
+    def snapshot(self, period: int, age: int) -> dict[str, Any]:
+        scenario = self.market.scenario
+        known = self.known[period][min(age, scenario.lag)]
+        metrics = ("spend", "conversions", "revenue")[: 3 if scenario.target == "roas" else 2]
+        totals = {"metrics": dict(zip(metrics, known.sum(0).tolist(), strict=False))}
+        if scenario.totals_only:
+            return totals
+        rows = (dict(zip(metrics, row, strict=False)) for row in known.tolist())
+        return totals | {"channels": dict(zip(self.market.names, rows, strict=True))}
+
+    def restatement(self, period: int, age: int) -> Snapshot | None:
+        known = self.known[period]
+        return self.snapshot(period, age) if (known[age] != known[age - 1]).any() else None
+
+    def history(self, plan: dict[str, Any], periods: int) -> list[dict[str, Any]]:
+        """Periods before the first, near the starting levers, as reported when the plan begins."""
+        past = []
+        for period in range(1 - periods, 1):
+            levers = {
+                v["name"]: min(max(v["start"] * self.rng.lognormal(0, 0.2), v["min"]), v["max"])
+                for v in plan["levers"]
+            }
+            for group in plan["groups"]:
+                scale = group["sum"] / sum(levers[name] for name in group["levers"])
+                levers |= {name: levers[name] * scale for name in group["levers"]}
+            self.run(period, levers)
+            past.append({"levers": levers} | self.snapshot(period, age=-period))
+        return past
+
+    def _deliver(self, levers: Levers, conditions: Vector) -> Vector:
+        """Expected (spend, conversions) by channel."""
+        market, scenario, rows = self.market, self.market.scenario, []
+        excess, is_shared = scenario.overdelivery - 1, scenario.budgets == "shared"
+        delivery = self.rng.lognormal(0, excess / 4, len(market.names)).clip(0, 1 + 0.999 * excess)
+        delivery /= scenario.daily_spend
+        for at, (name, channel) in enumerate(zip(market.names, market.channels, strict=True)):
+            budget = levers["budget" if "budget" in levers else f"{name}_budget"]
+            budget *= levers.get(f"{name}_share", 1) * delivery[at]
+            setting = 1.0
+            if channel.control:
+                setting = levers[f"{name}_{channel.control}"] / market.setting_unit(at)
+                setting = 1 / setting if channel.control == "roas" else setting
+            rows.append(channel.expect(np.inf if is_shared else budget, setting, conditions[:, at]))
+        expected = np.array(rows).T
+        if is_shared:
+            expected *= min(1, levers["budget"] * delivery[0] / expected[0].sum())
+        return expected
