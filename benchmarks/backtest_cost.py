@@ -1,4 +1,4 @@
-"""The CPU time of a backtest here, over that of another version, on the plan that a report gives.
+"""The CPU time of a backtest here, over that of another version, on the plan that an export gives.
 
 Each version proposes its own plan and backtests it, as a user would. Times include start-up and
 every worker process. The two take turns, and the least time of each counts.
@@ -44,7 +44,7 @@ def cpu_seconds(source: Path, *arguments: object) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("report", type=Path, help="a platform's export, by campaign and day")
+    parser.add_argument("export", type=Path, help="a platform's export, by campaign and day")
     parser.add_argument("against", help="a git revision, or the folder of a checkout")
     parser.add_argument("--learners", nargs="+", default=[], help="by default, all")
     parser.add_argument("--repeats", type=int, default=1)
@@ -57,7 +57,7 @@ def main() -> None:
         sources = HERE, checkout(options.against, Path(folder))
         versions = [(source, Path(folder, f"{at}.toml")) for at, source in enumerate(sources)]
         for source, plan in versions:
-            cpu_seconds(source, "plan", "propose", options.report.resolve(), "--output", plan)
+            cpu_seconds(source, "plan", "propose", options.export.resolve(), "--output", plan)
         turns = [
             [
                 cpu_seconds(source, "backtest", "--plan", plan, *learners)

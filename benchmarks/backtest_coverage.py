@@ -22,10 +22,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streamlearn.backtests.differences import difference
-from streamlearn.backtests.history.backtest import backtest_history
-from streamlearn.backtests.history.plans import with_bounds
 from streamlearn.backtests.loop import Episode, close_loop
 from streamlearn.backtests.parallel import run_all
+from streamlearn.backtests.response_model.backtest import backtest_history
+from streamlearn.backtests.response_model.plans import with_bounds
 from streamlearn.learners import LEARNERS
 from streamlearn.simulation.accounts.account import WEEK
 from streamlearn.simulation.robustness import SCENARIOS, AdMarket, Platform, Scenario, plan_for

@@ -27,7 +27,7 @@ HEADER = ["Day", "Campaign", "Keyword", "Currency", "Cost", "Clicks", "Conversio
 SHAPES = {"keywords": 100, "campaign days": 1}
 
 
-def report_rows(count, keywords):
+def export_rows(count, keywords):
     draws = random.Random(0)
     for row in range(count):
         rest, day = divmod(row, DAYS)
@@ -63,8 +63,8 @@ def write_xlsx(path, rows):
 
 def measure(path, count, keywords):
     """Seconds, peak megabytes, and whether the spend came out right."""
-    (write_xlsx if path.suffix == ".xlsx" else write_csv)(path, report_rows(count, keywords))
-    cents = sum(round(row[HEADER.index("Cost")] * 100) for row in report_rows(count, keywords))
+    (write_xlsx if path.suffix == ".xlsx" else write_csv)(path, export_rows(count, keywords))
+    cents = sum(round(row[HEADER.index("Cost")] * 100) for row in export_rows(count, keywords))
     command = [sys.executable, "-m", "streamlearn", "import", str(path), "--summary"]
     began = time.perf_counter()
     run = subprocess.run(

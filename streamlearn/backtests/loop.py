@@ -1,13 +1,14 @@
 """The closed loop between the engine and a platform, for every backtest and simulation."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from streamlearn.backtests.runs import Row
 from streamlearn.engine import AdvertiserState, step
 from streamlearn.errors import StreamlearnError
 from streamlearn.events import Outcome, Output, Received, receive
+from streamlearn.learners import LEARNERS
 
 Levers = Mapping[str, float]
 Snapshot = Mapping[str, Any]  # an outcome's `metrics` and, if there are any, its `channels`
@@ -89,6 +90,15 @@ def in_process(*, trusted: bool = False) -> Transport:
         return outputs
 
     return lambda events: [output for event in events for output in apply(event)]
+
+
+def known_learners(names: Iterable[str]) -> list[str]:
+    """Without repeats. A wrong name fails here, before any run."""
+    names = list(dict.fromkeys(names))
+    for name in names:
+        if name not in LEARNERS:
+            raise StreamlearnError(f"learner: expected one of {', '.join(LEARNERS)}, got {name!r}")
+    return names
 
 
 def breaches(decision: Output) -> list[str]:

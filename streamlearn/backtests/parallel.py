@@ -1,4 +1,4 @@
-"""Independent jobs on all cores, with progress on a terminal."""
+"""Independent jobs on all cores, with their progress shown."""
 
 import os
 import signal
@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import TypeVar
 
-from rich.console import Console
-from rich.progress import track
+from streamlearn.backtests.progress import track
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -19,14 +18,9 @@ def run_all(
     """The results in the jobs' order. With more than one worker, both must pickle."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     workers = min(workers or cores or 1, len(jobs))
-    console = Console(stderr=True)
     pool = ProcessPoolExecutor(workers, initializer=_leave_ctrl_c) if workers > 1 else None
     try:
-        results = pool.map(work, jobs) if pool else map(work, jobs)
-        hidden = not console.is_terminal
-        return list(
-            track(results, doing, len(jobs), console=console, transient=True, disable=hidden)
-        )
+        return list(track(pool.map(work, jobs) if pool else map(work, jobs), doing, len(jobs)))
     finally:
         if pool:
             pool.shutdown(cancel_futures=True)

@@ -2,7 +2,12 @@
 
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
+from statistics import mode
 from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from streamlearn.core.levers import Vector
 
 Basis = Literal["actual", "exact", "simulated", "estimated"]
 
@@ -14,6 +19,28 @@ class Row(NamedTuple):
     levers: Mapping[str, float]
     status: str
     metrics: Mapping[str, float]
+
+
+class Trajectory(NamedTuple):
+    """A run as arrays by period, which are far smaller than rows."""
+
+    levers: Vector  # by period and lever
+    statuses: Sequence[str]
+    metrics: Mapping[str, Vector]
+
+
+def mean_rows(names: Sequence[str], runs: Sequence[Trajectory]) -> list[Row]:
+    """Each period's mean over the runs, with its commonest status. `names` are the levers'."""
+    means = {m: np.mean([run.metrics[m] for run in runs], 0).tolist() for m in runs[0].metrics}
+    return [
+        Row(
+            at + 1,
+            dict(zip(names, levers, strict=True)),
+            mode(run.statuses[at] for run in runs),
+            {metric: by_period[at] for metric, by_period in means.items()},
+        )
+        for at, levers in enumerate(np.mean([run.levers for run in runs], 0).tolist())
+    ]
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from streamlearn.errors import StreamlearnError
 
 if TYPE_CHECKING:
     from streamlearn.backtests.auctions.backtest import AuctionBacktest
-    from streamlearn.backtests.history.findings import Findings
-    from streamlearn.backtests.history.log import Log
+    from streamlearn.backtests.response_model.findings import Findings
+    from streamlearn.backtests.response_model.log import Log
     from streamlearn.platforms.exports import ReadOptions
     from streamlearn.runtimes.kafka.settings import Settings
 
@@ -30,7 +30,7 @@ def backtest(
     ] = None,
     history: Annotated[
         list[Path] | None,
-        typer.Option(metavar="REPORT", help="Try the plan on this report; repeat for more."),
+        typer.Option(metavar="EXPORT", help="Try the plan on this export; repeat for more."),
     ] = None,
     events: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A plan and its outcomes, as JSON Lines.")
@@ -65,15 +65,26 @@ def backtest(
     ] = None,
 ) -> None:
     """Find what another learner, budget or target would have done."""
+    from streamlearn.backtests.loop import known_learners
+    from streamlearn.learners import LEARNERS
+
     settings = None if plan or events or auctions else kafka.settings(prefix=prefix)
     from_kafka = settings.broker is not None if settings else kafka.asked_for
     if sum(source is not None for source in (plan, events, auctions)) + from_kafka != 1:
-        raise StreamlearnError("give exactly one of --plan, --events, --broker and --auctions")
+        raise StreamlearnError(
+            "say what to backtest: give exactly one of --plan, --events, --broker and --auctions"
+        )
     if history and not plan:
-        raise StreamlearnError("--history is for --plan")
+        raise StreamlearnError("--history needs a plan to try on it. Add --plan FILE.")
     if plan and (advertiser or plan_id):
-        raise StreamlearnError("--plan names its own advertiser and plan")
-    learners = _learners(learner)
+        raise StreamlearnError(
+            "a plan file names its own advertiser and plan. Leave out --advertiser and --plan-id."
+        )
+    if report:
+        from streamlearn.backtests.report import check_report_path, write_report
+
+        check_report_path(report)
+    learners = known_learners(learner or LEARNERS)
     asked = {"budget": budget, "cpa": max_cpa, "roas": min_roas}
     bounds = {kind: bound for kind, bound in asked.items() if bound is not None}
     result: AuctionBacktest | Findings
@@ -82,20 +93,25 @@ def backtest(
         from streamlearn.backtests.auctions.log import read_auctions
 
         if bounds or advertiser or plan_id:
-            raise StreamlearnError("--auctions takes --budget-share, and no option of a plan")
+            raise StreamlearnError(
+                "--auctions takes --budget-share, and has no plan to change. Leave out --budget, "
+                "--max-cpa, --min-roas, --advertiser and --plan-id."
+            )
         share = DEFAULT_SHARE if budget_share is None else budget_share
         result = backtest_auctions(read_auctions(auctions), share, learners)
     else:
-        from streamlearn.backtests.history.backtest import backtest_history
+        from streamlearn.backtests.response_model.backtest import backtest_history
 
         if budget_share is not None:
-            raise StreamlearnError("--budget-share is for --auctions; use --budget")
+            raise StreamlearnError("--budget-share is for --auctions. Use --budget instead.")
         if plan:
             log = _backtest_plan(plan, history or [], reading)
         else:
             log = _read(events or cast("Settings", settings), advertiser, plan_id)
         result = backtest_history(log.plan, log.past, learners, bounds, log.notes)
 
+    if report:  # first, since a reader that stops early, as `head` does, ends the command
+        write_report(report, [result.comparison])
     if as_json:
         import json
 
@@ -104,34 +120,19 @@ def backtest(
         from streamlearn.cli.output.comparison import print_comparison
 
         print_comparison(result.comparison)
-    if report:
-        from streamlearn.backtests.report import write_report
-
-        write_report(report, [result.comparison])
 
 
-def _learners(names: list[str] | None) -> list[str]:
-    from streamlearn.learners import LEARNERS
-
-    for name in names or ():
-        if name not in LEARNERS:
-            raise StreamlearnError(
-                f"--learner: expected one of {', '.join(LEARNERS)}, got {name!r}"
-            )
-    return list(dict.fromkeys(names or LEARNERS))
-
-
-def _backtest_plan(plan: Path, reports: list[Path], reading: "ReadOptions") -> "Log":
+def _backtest_plan(plan: Path, exports: list[Path], reading: "ReadOptions") -> "Log":
     from streamlearn.accounts.plans.backtest import plan_backtest
     from streamlearn.accounts.plans.file import read_plan_file
-    from streamlearn.backtests.history.log import Log
+    from streamlearn.backtests.response_model.log import Log
 
     plan_file = read_plan_file(plan)
-    return Log(*plan_backtest(plan_file, [read_dated_export(path, reading) for path in reports]))
+    return Log(*plan_backtest(plan_file, [read_dated_export(path, reading) for path in exports]))
 
 
 def _read(source: "Path | Settings", advertiser: str | None, plan_id: str | None) -> "Log":
-    from streamlearn.backtests.history.log import file_events, read_log
+    from streamlearn.backtests.response_model.log import file_events, read_log
     from streamlearn.events import receive
 
     if isinstance(source, Path):

@@ -15,7 +15,7 @@ def demo(
     kafka: KafkaOptions,
     report: Annotated[
         Path | None,
-        typer.Option(metavar="FILE.html", help="Write a report of each run beside two rivals."),
+        typer.Option(metavar="FILE.html", help="Write a report of each run beside two baselines."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
@@ -29,6 +29,11 @@ def demo(
     from streamlearn.demo.advertisers import play_all
     from streamlearn.demo.summary import render, summarise
 
+    if report:
+        from streamlearn.backtests.report import check_report_path, write_report
+        from streamlearn.demo.comparisons import compare
+
+        check_report_path(report)
     if not kafka.asked_for:
         months = play_all()
     else:
@@ -40,14 +45,11 @@ def demo(
         with through_kafka(settings, prefix) as transport:
             tell(f"running a worker on the topics {prefix}.* at {settings.broker}")
             months = play_all(transport)
+    if report:  # first, since a reader that stops early, as `head` does, ends the command
+        write_report(report, compare())
+        tell(f"wrote {report}")
     summaries = [summarise(month) for month in months]
     if as_json:
         typer.echo(orjson.dumps({"advertisers": summaries}, option=orjson.OPT_INDENT_2))
     else:
         Console().print(render(summaries))
-    if report is not None:
-        from streamlearn.backtests.report import write_report
-        from streamlearn.demo.rivals import compare
-
-        write_report(report, compare())
-        tell(f"wrote {report}")

@@ -1,9 +1,6 @@
 """`streamlearn replay`."""
 
 import re
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
@@ -54,30 +51,28 @@ def replay(
     from streamlearn.backtests.replay.sources import Options, replay_files, replay_topics
     from streamlearn.backtests.replay.summary import describe
 
-    with _progress() as progress:
-        options = Options(
-            advertisers=frozenset(advertiser) if advertiser else None,
-            until_offsets=dict(map(_parse_offset, until_offset or ())),
-            until_time=None if until_time is None else _parse_time(until_time),
-            dump=dump,
-            progress=progress,
-        )
-        settings = kafka.settings(prefix=prefix) if events is None and against is None else None
-        if settings and settings.broker is not None:
-            findings = replay_topics(settings.connection(), settings.prefix, options)
-        elif not kafka.asked_for and events is not None and against is not None:
-            findings = replay_files(events, against, options)
-        else:
-            raise StreamlearnError("give either --broker, or both --events and --against")
+    options = Options(
+        advertisers=frozenset(advertiser) if advertiser else None,
+        until_offsets=dict(map(_parse_offset, until_offset or ())),
+        until_time=None if until_time is None else _parse_time(until_time),
+        dump=dump,
+    )
+    settings = kafka.settings(prefix=prefix) if events is None and against is None else None
+    if settings and settings.broker is not None:
+        findings = replay_topics(settings.connection(), settings.prefix, options)
+    elif not kafka.asked_for and events is not None and against is not None:
+        findings = replay_files(events, against, options)
+    else:
+        raise StreamlearnError("give either --broker, or both --events and --against")
     if dump is not None:
         tell(f"saved the events and decisions in {dump}")
     if as_json:
         typer.echo(json.dumps(msgspec.to_builtins(findings), indent=2))
-    report = "\n".join(describe(findings))
+    summary = "\n".join(describe(findings))
     if findings.verdict == "nothing_compared":
-        raise StreamlearnError(report)
+        raise StreamlearnError(summary)
     if not as_json:
-        typer.echo(report)
+        typer.echo(summary)
     if findings.verdict == "different":
         raise typer.Exit(EXIT_DIFFERENT)
 
@@ -95,20 +90,3 @@ def _parse_time(text: str) -> datetime:
         cause = f"--until-time {text!r}: expected ISO 8601, such as 2026-03-31T18:00:00+01:00"
         raise StreamlearnError(cause) from None
     return time if time.tzinfo else time.replace(tzinfo=UTC)
-
-
-@contextmanager
-def _progress() -> Iterator[Callable[[str], None]]:
-    """A running count for each stage, on a terminal only."""
-    if sys.stderr is None or not sys.stderr.isatty():
-        yield lambda stage: None
-        return
-    from functools import cache
-
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
-
-    columns = SpinnerColumn(), "{task.description}: {task.completed:,.0f}", TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=True) as display:
-        task = cache(lambda stage: display.add_task(stage, total=None))
-        yield lambda stage: display.advance(task(stage))

@@ -11,7 +11,6 @@ from streamlearn.cli.output.messages import tell
 from streamlearn.errors import StreamlearnError
 
 if TYPE_CHECKING:
-    from streamlearn.backtests.runs import Table
     from streamlearn.simulation.markets.worlds import World
 
 DEFAULT_MARKET = "budget_split"
@@ -58,8 +57,8 @@ def simulate(
     """Run the learners on a simulated market, and measure their regret."""
     import orjson
 
-    from streamlearn.backtests.report import write_report
-    from streamlearn.cli.output.comparison import print_comparison
+    from streamlearn.backtests.report import check_report_path, write_report
+    from streamlearn.cli.output.comparison import print_comparison, print_table
     from streamlearn.learners import LEARNERS
     from streamlearn.simulation import MARKETS
     from streamlearn.simulation.markets.loading import load_market
@@ -67,8 +66,8 @@ def simulate(
 
     if with_paper and learner not in (None, [], [paper.LEARNER]):
         raise StreamlearnError(f"--paper is about {paper.LEARNER} alone; leave out --learner")
-    if report and (report.is_dir() or not report.parent.is_dir()):  # before the wait, not after
-        raise StreamlearnError(f"--report: {report} is not a file in an existing folder")
+    if report:
+        check_report_path(report)
     worlds = _worlds(world or [], delta, q, kappa)
     names = market or (list(MARKETS) if with_paper else [DEFAULT_MARKET])
     markets = {name: load_market(name) for name in names}
@@ -87,6 +86,9 @@ def simulate(
     comparisons = [presentation.comparison(name, each) for name, each in pairs]
     claims = [paper.table(name, studies[name]) for name in studies] if with_paper else []
 
+    if report:  # first, since a reader that stops early, as `head` does, ends the command
+        first, *rest = comparisons
+        write_report(report, [replace(first, tables=[*first.tables, *claims]), *rest])
     if as_json:
         figures = [
             presentation.as_json(name, each)
@@ -96,29 +98,14 @@ def simulate(
         typer.echo(orjson.dumps({"studies": figures}, option=orjson.OPT_INDENT_2))
     elif with_paper:
         for table in claims:
-            _print_claims(table)
+            print_table(table)
+            typer.echo()
         for _, each in pairs:
             for warning in each.warnings:
                 tell(warning)
     else:
         for comparison in comparisons:
             print_comparison(comparison)
-    if report:
-        first, *rest = comparisons
-        write_report(report, [replace(first, tables=[*first.tables, *claims]), *rest])
-
-
-def _print_claims(table: "Table") -> None:
-    from rich.console import Console
-    from rich.table import Column
-    from rich.table import Table as Grid
-
-    from streamlearn.backtests.scorecard import cells, printable
-
-    grid = Grid(*[Column(name, overflow="fold") for name in table.header], box=None, pad_edge=False)
-    for row in cells(table):
-        grid.add_row(*row)
-    Console(markup=False, highlight=False).print(printable(table.title), grid, "", sep="\n")
 
 
 def _worlds(names: list[str], delta: int | None, q: int, kappa: int) -> list["World"]:

@@ -26,13 +26,13 @@ RUNNERS = {
 }
 
 
-def summarise(played: AccountRun) -> Summary:
+def summarise(month: AccountRun) -> Summary:
     """One advertiser's figures. All but `expected` are taken from the plan and its decisions."""
-    platform, applied, latest, restatements = played
+    platform, applied, latest, restatements = month
     account = platform.account
     running = [day["levers"] for day in applied if day["status"] != "hard_stop"][-SETTLED_DAYS:]
     runs = {"streamlearn": platform}
-    if not account.scenario.target:  # no guard holds the people to a target's allowance
+    if not account.scenario.target:  # no guard holds a person to a target's allowance
         runs["manager"] = play_by_hand(account, Manager)
         runs["holding"] = play_by_hand(account, Holder)
     return {
@@ -85,8 +85,8 @@ def render(summaries: list[Summary]) -> Group:
         f"A simulated {first['advertiser_id']} has {first['campaigns']} campaigns, sensible "
         f"budgets, {HISTORY} days of history and ${first['budget']:,.0f} for the next {DAYS} "
         "days. Each day streamlearn read the results and set the budgets. The platform overspent "
-        f"at times and revised {first['restatements']} reports as late conversions came in, and "
-        f"{first['launches']} of the campaigns launched along the way."
+        f"at times and restated a day's results {first['restatements']} times as late conversions "
+        f"came in, and {first['launches']} of the campaigns launched along the way."
     )
     caveat = (
         "All three ran the same account; the manager paces daily and moves money weekly. Expected "
@@ -94,7 +94,7 @@ def render(summaries: list[Summary]) -> Group:
         f"{first['totals']['conversions'] ** -0.5:.1%} or so. This is one account, and others give "
         "other gaps: docs/scores.md has the average."
     )
-    parts: list[RenderableType] = [_rivals(first), Text(caveat), _changes(first)]
+    parts: list[RenderableType] = [_baselines(first), Text(caveat), _changes(first)]
     parts += [Text("Other advertisers also set a goal. As reported:"), _results(summaries)]
     parts += [
         Text(_explain_stop(summary))
@@ -112,7 +112,7 @@ def _table(*headings: str, figures: range) -> Table:
     return table
 
 
-def _rivals(summary: Summary) -> Table:
+def _baselines(summary: Summary) -> Table:
     headings = "Run by", "Spent", "Expected sales", "Over manager", "Weekly changes"
     table = _table(*headings, figures=range(1, 5))
     managed = summary["expected"]["manager"]["conversions"]

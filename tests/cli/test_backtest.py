@@ -6,6 +6,7 @@ from typer.testing import CliRunner
 
 from streamlearn.cli import app
 from streamlearn.errors import StreamlearnError
+from tests.cli.output.closed_pipe import run_unread
 from tests.samples import lever, outcome, plan
 
 
@@ -41,6 +42,12 @@ def test_outcomes_give_estimates_as_json_and_a_report(events, tmp_path):
     assert "held-out" in report.read_text()
 
 
+def test_the_report_is_written_though_the_output_is_not_read(events, tmp_path):
+    report = tmp_path / "report.html"
+    assert run_unread("backtest", "--events", events, "--learner=fixed", "--report", report) == 1
+    assert "held-out" in report.read_text()
+
+
 def test_the_summary_says_what_is_estimated(events):
     assert "estimated" in backtest("--events", events, "--learner", "fixed", "--max-cpa", 5)
 
@@ -70,6 +77,7 @@ def test_no_learner_passes_the_auction_optimum_or_the_budget(tmp_path):
         (("--events", "x", "--learner", "best"), "expected one of adaptive"),
         (("--events", "x", "--budget-share", 0.5), "is for --auctions"),
         (("--auctions", "x", "--budget", 5), "takes --budget-share"),
+        (("--events", "x", "--report", "no/such/report.html"), "existing folder"),
     ],
 )
 def test_options_that_do_not_fit_are_refused(arguments, cause):

@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 from streamlearn.cli.simulate import simulate
 from streamlearn.errors import StreamlearnError
+from tests.cli.output.closed_pipe import run_unread
 
 SHORT = ["--horizon", "14", "--horizon", "28", "--seeds", "2"]
 
@@ -48,6 +49,15 @@ def test_the_terminal_and_the_report_show_regret(tmp_path):
     for shown in (output, report.read_text(encoding="utf-8")):
         assert "assortment, periodic (q = 7)" in shown
         assert "Regret after 28 periods" in shown
+
+
+@pytest.mark.parametrize("form", [[], ["--json"], ["--paper"]])
+def test_the_report_is_written_though_the_output_is_not_read(tmp_path, form):
+    report, small = tmp_path / "report.html", ["--world=stochastic", "--market=budget_split"]
+    assert (
+        run_unread("simulate", *small, "--horizon=7", "--seeds=1", *form, "--report", report) == 1
+    )
+    assert "Regret after 7 periods" in report.read_text(encoding="utf-8")
 
 
 def test_the_papers_table_covers_every_market(tmp_path):
@@ -98,4 +108,4 @@ def test_without_scipy_one_line_says_what_to_install():
     )
     assert done.returncode == 2
     (line,) = done.stderr.splitlines()
-    assert "streamlearn[backtest]" in line
+    assert line.endswith("pip install scipy")

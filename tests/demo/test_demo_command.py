@@ -5,10 +5,11 @@ from typer.testing import CliRunner
 
 from streamlearn.backtests.loop import in_process
 from streamlearn.cli import app
-from streamlearn.demo import rivals
+from streamlearn.demo import advertisers, comparisons
 from streamlearn.demo.advertisers import DAYS, play_all
 from streamlearn.demo.summary import summarise
 from streamlearn.errors import StreamlearnError
+from tests.cli.output.closed_pipe import run_unread
 
 
 @pytest.fixture(scope="module")
@@ -63,8 +64,8 @@ def test_the_page_tells_the_same_story_as_the_figures(months):
     assert f"On day {florist['hard_stop']['since_period']} streamlearn stopped the florist" in words
 
 
-def test_the_report_pairs_each_account_with_its_rivals(months, tmp_path, monkeypatch):
-    monkeypatch.setattr(rivals, "REPEATS", 2)
+def test_the_report_pairs_each_account_with_its_baselines(months, tmp_path, monkeypatch):
+    monkeypatch.setattr(comparisons, "REPEATS", 2)
     path = tmp_path / "demo.html"
     printed = CliRunner().invoke(app, ["demo", "--json", "--report", str(path)]).stdout
     assert json.loads(printed) == {"advertisers": [*map(summarise, months)]}
@@ -74,3 +75,16 @@ def test_the_report_pairs_each_account_with_its_rivals(months, tmp_path, monkeyp
         assert scenario.name in section
         assert "Paired differences" in section
         assert ("<bdi>pacing</bdi>" if scenario.target else "<bdi>manager</bdi>") in section
+
+
+def test_the_report_is_written_though_the_output_is_not_read(months, tmp_path, monkeypatch):
+    monkeypatch.setattr(advertisers, "play_all", lambda: months)
+    monkeypatch.setattr(comparisons, "ADVERTISERS", comparisons.ADVERTISERS[-1:])
+    monkeypatch.setattr(comparisons, "REPEATS", 1)
+    assert run_unread("demo", "--report", tmp_path / "demo.html") == 1
+    assert "The florist" in (tmp_path / "demo.html").read_text()
+
+
+def test_a_report_with_no_folder_is_refused_before_the_wait():
+    with pytest.raises(StreamlearnError, match="existing folder"):
+        CliRunner().invoke(app, ["demo", "--report=no/such/demo.html"], catch_exceptions=False)

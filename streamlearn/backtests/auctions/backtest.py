@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from streamlearn.backtests.auctions.exchange import buy, optimum, wins
+from streamlearn.backtests.auctions.bidding import buy, optimum, wins
 from streamlearn.backtests.auctions.log import Auctions
 from streamlearn.backtests.differences import summaries
 from streamlearn.backtests.loop import Episode, Levers, breaches, close_loop
@@ -51,11 +51,13 @@ def backtest_auctions(
 ) -> AuctionBacktest:
     """`share` is the budget as a share of the cost of winning every auction."""
     if not 0 < share <= 1:
-        raise StreamlearnError(f"the budget share must be above 0 and at most 1, got {share}")
+        raise StreamlearnError(f"--budget-share: expected above 0 and at most 1, got {share}")
     cost = sum(float(each.costs.sum()) for each in periods)
     total = int(cost * share)
     if total < len(periods):
-        raise StreamlearnError(f"a budget share of {share} leaves nothing to spend in a period")
+        raise StreamlearnError(
+            f"--budget-share {share} leaves a period nothing to spend. Raise it."
+        )
     most_budget = min(total, MOST_BUDGET * total // len(periods))
     # Where prices are spread evenly, spend grows with the square of the bid.
     click_price = cost / sum(float(each.rates.sum()) for each in periods)

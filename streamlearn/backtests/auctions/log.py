@@ -42,9 +42,12 @@ def read_auctions(path: Path) -> list[Auctions]:
     clicks, rates = table[:, 0], table[:, 2]
     costs = np.rint(table[:, 1] * MICROS_PER_PRICE)
     if clicks.sum() > MAX_CLICKS:
-        raise StreamlearnError(f"{path}: over the limit of {MAX_CLICKS:,} clicks")
+        raise StreamlearnError(f"{path}: over the limit of {MAX_CLICKS:,} clicks. Use a part.")
     if not costs.any() or not rates.any():
-        raise StreamlearnError(f"{path}: every price, or every predicted click rate, is 0")
+        raise StreamlearnError(
+            f"{path}: every price, or every predicted click rate, is 0. Check that the columns are "
+            "click, price and predicted click rate, in that order."
+        )
     with np.errstate(divide="ignore", over="ignore"):
         bids = np.divide(costs, rates, out=np.zeros_like(costs), where=costs > 0)
     bids = np.ceil(bids * (1 - 1e-14))  # an exact tie wins, whatever the division's rounding
@@ -73,9 +76,13 @@ def _read_table(path: Path) -> NDArray[np.float64]:
                 raise StreamlearnError(f"{path}, line {number}: {error}") from None
             width = len(fields)
             if len(values) > MAX_AUCTIONS * width:
-                raise StreamlearnError(f"{path}: over the limit of {MAX_AUCTIONS:,} auctions")
+                raise StreamlearnError(
+                    f"{path}: over the limit of {MAX_AUCTIONS:,} auctions. Use a part."
+                )
     if not width:
-        raise StreamlearnError(f"{path}: it holds no auctions")
+        raise StreamlearnError(
+            f"{path}: it holds no auctions. Expected rows of click, price and predicted click rate."
+        )
     return np.frombuffer(values).reshape(-1, width)
 
 

@@ -1,7 +1,7 @@
 """A replay from two files, or from a deployment's topics."""
 
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -10,21 +10,19 @@ from pathlib import Path
 
 import msgspec
 
-from streamlearn.backtests.replay.comparison import Comparison
+from streamlearn.backtests.progress import track
 from streamlearn.backtests.replay.dump import Dump, as_line, dumping
 from streamlearn.backtests.replay.findings import Findings
+from streamlearn.backtests.replay.matching import Matcher
 from streamlearn.backtests.replay.published import Decided, Published, Rejected, read_row
 from streamlearn.engine import AdvertiserState, step
 from streamlearn.errors import EventError, StreamlearnError
 from streamlearn.events import Received, receive
-from streamlearn.runtimes.embedded.jsonlines import KEPT_BYTES, Line, read_batches
+from streamlearn.runtimes.embedded.jsonlines import Line, read_batches
 from streamlearn.runtimes.kafka.client.connection import Connection
 from streamlearn.runtimes.kafka.client.reader import TopicReader
 from streamlearn.runtimes.kafka.client.topics import Topics
 from streamlearn.runtimes.kafka.repair.history import Applied, History, place
-
-# A rejection quotes its event, and so can be longer than any line that is read whole.
-_REJECTION_START = b'{"type":"rejection"'
 
 
 @dataclass(frozen=True)
@@ -34,8 +32,6 @@ class Options:
     until_offsets: Mapping[int | None, int] = field(default_factory=dict)
     until_time: datetime | None = None
     dump: Path | None = None
-    #: Called with the stage, once for each row.
-    progress: Callable[[str], None] = lambda stage: None
 
     def wants(self, advertiser_id: str) -> bool:
         return self.advertisers is None or advertiser_id in self.advertisers
@@ -47,12 +43,12 @@ def replay_topics(broker: Connection, prefix: str, options: Options) -> Findings
         history = History(reader, topics, options.advertisers)
         until_ms = round(options.until_time.timestamp() * 1000) if options.until_time else None
         limits = history.limits(options.until_offsets, until_ms)
-        for record in history.decisions():
+        for record in track(history.decisions(), "Reading decisions"):
             replay.load(record.value, place(record.topic, record.partition, record.offset))
-        comparison = Comparison(
+        matcher = Matcher(
             replay.published, events_cut=history.events_cut, decisions_cut=history.decisions_cut
         )
-        return replay.compare(comparison, history.applied(limits), history.stopped)
+        return replay.compare(matcher, history.applied(limits), history.stopped)
 
 
 def replay_files(events: Path, against: Path, options: Options) -> Findings:
@@ -73,17 +69,16 @@ def replay_files(events: Path, against: Path, options: Options) -> Findings:
                 stopped.update([name] if name else [])
             elif name is None:
                 _require_history(received, content, source, replay.published)
-                comparison.take_malformed(content)
+                matcher.take_malformed(content)
             else:
                 states[name], outputs = step(states.get(name, AdvertiserState()), received)
                 yield Applied(name, content, source, outputs, due=True)
 
     with _lines(events) as inputs, _lines(against) as outputs, _replaying(options) as replay:
-        for number, content in outputs:
-            if len(content) < KEPT_BYTES or not content.startswith(_REJECTION_START):
-                replay.load(content, f"{against} line {number}")
-        comparison = Comparison(replay.published, events_cut=False, decisions_cut=False)
-        return replay.compare(comparison, applied(inputs), stopped)
+        for number, content in track(outputs, "Reading decisions"):
+            replay.load(content, f"{against} line {number}")
+        matcher = Matcher(replay.published, events_cut=False, decisions_cut=False)
+        return replay.compare(matcher, applied(inputs), stopped)
 
 
 @dataclass
@@ -93,7 +88,6 @@ class _Replay:
     dump: Dump | None
 
     def load(self, body: bytes, source: str) -> None:
-        self.options.progress("Reading decisions")
         row = read_row(body, source)
         if isinstance(row, Rejected):
             self.published.add_rejection(row.event or "")
@@ -106,18 +100,17 @@ class _Replay:
         else:
             self.published.add_gap(row)
 
-    def compare(
-        self, comparison: Comparison, events: Iterable[Applied], stopped: Set[str]
-    ) -> Findings:
+    def compare(self, matcher: Matcher, events: Iterable[Applied], stopped: Set[str]) -> Findings:
         """`stopped` fills as `events` is read."""
-        for applied in events:
-            self.options.progress("Replaying events")
-            comparison.take(applied)
+        for applied in track(events, "Replaying events"):
+            matcher.take(applied)
             if self.dump:
                 self.dump.events.write(as_line(applied.event))
-        if unknown := set(self.options.advertisers or ()) - comparison.advertisers() - stopped:
-            raise StreamlearnError(f"no event or decision has the advertiser {min(unknown)!r}")
-        findings = comparison.finish(stopped)
+        if unknown := set(self.options.advertisers or ()) - matcher.advertisers() - stopped:
+            raise StreamlearnError(
+                f"no event or decision has the advertiser {min(unknown)!r}. Check --advertiser."
+            )
+        findings = matcher.finish(stopped)
         if self.dump:
             self.dump.decisions.write(msgspec.json.Encoder().encode_lines(findings.gaps))
         return findings
@@ -130,7 +123,7 @@ def _replaying(options: Options) -> Iterator[_Replay]:
             dump = stack.enter_context(dumping(options.dump)) if options.dump else None
             yield _Replay(options, published, dump)
     except sqlite3.OperationalError as error:
-        cause = f"cannot keep the decisions in a temporary file: {error}; set TMPDIR"
+        cause = f"no temporary file can hold the decisions: {error}. Set TMPDIR to a roomy folder."
         raise StreamlearnError(cause) from error
 
 
@@ -150,4 +143,7 @@ def _require_history(received: Received, line: bytes, source: str, published: Pu
     if error.code == "too_large" or (error.code == "invalid_event" and line.startswith(b"{")):
         return
     if not published.has_rejection(received.rejection(error)["event"]):
-        raise StreamlearnError(f"{source}: {error}, and no rejection of it was published")
+        raise StreamlearnError(
+            f"{source}: {error}, and no rejection of it was published. The file may be damaged: "
+            "repair or remove that line."
+        )

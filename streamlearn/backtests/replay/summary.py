@@ -17,7 +17,7 @@ _REASONS: dict[Reason, str] = {
 
 
 def describe(findings: Findings) -> Iterator[str]:
-    """The lines of the report, verdict first."""
+    """Its lines, verdict first."""
     if findings.verdict == "nothing_compared":
         causes = "; ".join(_gaps(findings)) or "the events give no decision"
         yield f"nothing was compared: {causes}"

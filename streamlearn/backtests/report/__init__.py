@@ -12,7 +12,13 @@ from streamlearn.backtests.runs import Comparison
 from streamlearn.backtests.verdict import verdict
 from streamlearn.errors import StreamlearnError
 
-__all__ = ["write_report"]
+__all__ = ["check_report_path", "write_report"]
+
+
+def check_report_path(path: Path) -> None:
+    """For a command to fail before a long wait, and not after it."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise StreamlearnError(f"--report: cannot write {path}. Name a file in an existing folder.")
 
 
 def write_report(path: Path, comparisons: Sequence[Comparison]) -> None:

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 
 from rich.console import Console
-from rich.table import Table
+from rich.table import Table as Grid
 from rich.text import Text
 
-from streamlearn.backtests.runs import Comparison
+from streamlearn.backtests.runs import Comparison, Table
 from streamlearn.backtests.scorecard import cells, figure_columns, grid, paired_table, printable
 from streamlearn.backtests.verdict import verdict
 
@@ -19,21 +19,26 @@ def print_comparison(comparison: Comparison) -> None:
     for sentence in details:
         console.print(_text(sentence))
     if comparison.runs:
-        console.print("", _table(*grid(comparison)), sep="\n")
+        console.print("", _grid(*grid(comparison)), sep="\n")
     paired = paired_table(comparison)
     for table in [paired, *comparison.tables] if paired.rows else comparison.tables:
-        console.print("", _text(table.title, "bold"), _table(table.header, cells(table)), sep="\n")
+        console.print()
+        print_table(table)
     if comparison.notes:
         console.print("", *map(_text, comparison.notes), sep="\n")
     console.print()
+
+
+def print_table(table: Table) -> None:
+    Console().print(_text(table.title, "bold"), _grid(table.header, cells(table)), sep="\n")
 
 
 def _text(words: str, style: str = "") -> Text:
     return Text(printable(words), style=style)
 
 
-def _table(header: Iterable[str], rows: Sequence[Sequence[str]]) -> Table:
-    table = Table(box=None, pad_edge=False)
+def _grid(header: Iterable[str], rows: Sequence[Sequence[str]]) -> Grid:
+    table = Grid(box=None, pad_edge=False)
     figures = figure_columns(rows)
     for column, heading in enumerate(header):
         # Folded, since a figure cut short would read as another figure.

@@ -1,4 +1,4 @@
-"""People who run an account by hand. They see its reports and its schedule, and nothing hidden."""
+"""People who run an account by hand. They see its results and its schedule, and nothing hidden."""
 
 import numpy as np
 

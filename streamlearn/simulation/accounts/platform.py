@@ -7,7 +7,7 @@ import numpy as np
 from streamlearn.core.levers import Vector
 from streamlearn.simulation.accounts.account import HISTORY, WEEK, Account
 
-LONGEST_LAG = 5  # days from a click to the report of its conversion
+LONGEST_LAG = 5  # days from a click until its conversion is reported
 ORDER_SHAPE = 2.0  # of the gamma distribution of one order's value
 
 # A large change of budget sets the platform's own bidding back, and it recovers over some days.
@@ -57,7 +57,7 @@ class Platform:
         rows = np.arange(self.rows)
         return self._known[metric][rows, :, np.minimum(rows[::-1], LONGEST_LAG)]
 
-    def has_news(self, row: int, age: int) -> bool:
+    def is_restated(self, row: int, age: int) -> bool:
         known = self._known["conversions"][row]
         return bool((known[:, age] > known[:, age - 1]).any())
 

@@ -57,7 +57,8 @@ def _episode(platform: Platform, learner: str) -> Episode:
         return platform.snapshot(row_of(day), 0)
 
     def restatement(day: int, age: int) -> Snapshot | None:
-        return platform.snapshot(row_of(day), age) if platform.has_news(row_of(day), age) else None
+        row = row_of(day)
+        return platform.snapshot(row, age) if platform.is_restated(row, age) else None
 
     def amendment(day: int) -> dict[str, Any] | None:
         plan = plan_on(day, account, learner)

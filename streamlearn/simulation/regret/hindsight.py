@@ -7,6 +7,8 @@ bound by weak duality, and join the mix. The upper bound is returned once the tw
 
 from collections.abc import Callable, Mapping
 from functools import cache
+from importlib import import_module
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,6 @@ import numpy as np
 from streamlearn.core.levers import Vector, project_to_sum
 from streamlearn.errors import StreamlearnError
 from streamlearn.simulation.regret.instance import Instance
-from streamlearn.simulation.regret.solvers import solvers
 
 TOLERANCE = 1e-5  # between the two bounds, as a share of the optimum
 MAX_ROUNDS = 200  # so that an expected() with noise in it ends in an error, not a hang
@@ -27,6 +28,14 @@ class Hindsight(NamedTuple):
     optimum: float  # a period, on average; so is `best_fixed`
     by_condition: dict[float, float]
     best_fixed: float
+
+
+def solvers() -> ModuleType:
+    """`scipy.optimize`, imported on use so that the rest of the package works without it."""
+    try:
+        return import_module("scipy.optimize")
+    except ImportError:
+        raise StreamlearnError("simulate needs scipy. Install it with: pip install scipy") from None
 
 
 def solve(instance: Instance, shares: Mapping[float, float]) -> Hindsight:

@@ -22,7 +22,6 @@ class Instance:
     market: Market
     plan: Mapping[str, Any]
     terms: Terms
-    metrics: list[str]  # those that the plan uses, the objective first
 
     @classmethod
     def of(cls, market: Market, horizon: int) -> "Instance":
@@ -41,11 +40,11 @@ class Instance:
             admit_plan(terms)
         except EventError as error:
             raise StreamlearnError(f"the market's plan was rejected: {error}") from None
-        return cls(market, {**plan, "objective": terms.objective}, terms, terms.metrics)
+        return cls(market, {**plan, "objective": terms.objective}, terms)
 
     def expected(self, levers: Levers, condition: float) -> Mapping[str, float]:
         metrics = _ask(self.market.expected, "expected", levers, condition)
-        for name in self.metrics:
+        for name in self.terms.metrics:
             value = metrics.get(name)
             if not isinstance(value, float | Real) or not isfinite(value):
                 raise StreamlearnError(

@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
+from streamlearn.backtests.loop import known_learners
 from streamlearn.backtests.parallel import run_all
-from streamlearn.backtests.runs import Run
+from streamlearn.backtests.runs import Run, mean_rows
 from streamlearn.core.levers import Vector
 from streamlearn.errors import StreamlearnError
 from streamlearn.learners import LEARNERS
 from streamlearn.simulation.markets import Market
 from streamlearn.simulation.markets.worlds import FIVE_WORLDS, World
 from streamlearn.simulation.regret.estimates import Estimate, growth, mean
-from streamlearn.simulation.regret.hindsight import TOLERANCE, Hindsight, solve
+from streamlearn.simulation.regret.hindsight import TOLERANCE, Hindsight, solve, solvers
 from streamlearn.simulation.regret.instance import Instance
-from streamlearn.simulation.regret.solvers import solvers
-from streamlearn.simulation.regret.trials import Result, Trial, mean_rows, plan_in
+from streamlearn.simulation.regret.trials import Result, Trial, plan_in
 
 HORIZONS = (28, 56, 112)  # campaigns' lengths, in whole weeks
 SEEDS = 4  # even, so that the adversary plays both endings equally often
@@ -80,7 +80,7 @@ def simulate(
     workers: int | None = None,
 ) -> list[Study]:
     """One study for each world. It uses every core, unless the market cannot be pickled."""
-    learners, horizons = list(dict.fromkeys(learners)), sorted(set(horizons))
+    learners, horizons = known_learners(learners), sorted(set(horizons))
     _check(market, learners, horizons, seeds)
     solvers()  # once here, and not again in each worker
     workers = workers if _pickles(market) else 1
@@ -92,7 +92,9 @@ def simulate(
     }
     problems = list({(horizon, each): None for (_, horizon, _), each in shares.items()})
     jobs = [partial(solve, instances[horizon], dict(each)) for horizon, each in problems]
-    answers: list[Hindsight] = run_all(operator.call, jobs, "Solving in hindsight", workers)
+    answers: list[Hindsight] = run_all(
+        operator.call, jobs, "Finding the optimum in hindsight", workers
+    )
     solved = dict(zip(problems, answers, strict=True))
 
     # The longest go first, so that no core is left with one of them at the end.
@@ -122,9 +124,6 @@ def _check(market: Market, learners: Sequence[str], horizons: Sequence[int], see
         raise StreamlearnError("market: expected an object with plan, expected and sample methods")
     if not learners or not horizons:
         raise StreamlearnError("a simulation needs a learner and a horizon at least")
-    for name in learners:
-        if name not in LEARNERS:
-            raise StreamlearnError(f"learner: expected one of {', '.join(LEARNERS)}, got {name!r}")
     for horizon in horizons:
         if not 1 <= horizon <= MAX_HORIZON:
             raise StreamlearnError(f"horizon: expected 1 to {MAX_HORIZON:,}, got {horizon:,}")
@@ -155,9 +154,8 @@ def _study(
     records = {name: _learner_scores(hindsight, each) for name, each in results.items()}
     runs = []
     for name, by_horizon in results.items():
-        rows = mean_rows(
-            longest, [result.trajectory for result in by_horizon[horizon] if result.trajectory]
-        )
+        kept = [result.trajectory for result in by_horizon[horizon] if result.trajectory]
+        rows = mean_rows([lever.name for lever in longest.terms.levers], kept)
         score = records[name].scores[-1]
         by_seed = [result.expected for result in by_horizon[horizon]]
         runs.append(Run(name, "simulated", rows, score.broken, score.objective.interval, by_seed))

@@ -47,9 +47,8 @@ class AdMarket:
         """(spend, value) by period, channel and choice. Throttling only mixes these choices."""
         tables, settings = [], np.geomspace(*SETTING_RANGE, GRID, dtype=float)
         for at, channel in enumerate(self.channels):
-            budget: Vector = MOST_BUDGET * np.linspace(0, 1, GRID) ** 2
-            if channel.control:
-                budget = MOST_BUDGET * (budget > 0)
+            shares = np.linspace(0, 1, GRID) ** 2
+            budget: Vector = MOST_BUDGET * (np.sign(shares) if channel.control else shares)
             spend, won = channel.expect(budget, settings, self.world[:3, PAST:, at, None])
             tables.append((spend, won * self.worth[at]))
         return np.array(tables).transpose(1, 2, 0, 3)

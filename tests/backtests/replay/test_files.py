@@ -1,10 +1,13 @@
 import json
 import sys
+from itertools import count
 
 import pytest
 
 from streamlearn import Engine
+from streamlearn.backtests import progress
 from streamlearn.cli import main
+from streamlearn.events import MAX_ORIGINAL_BYTES
 from tests.runtimes.kafka.campaigns import history, in_process, plan
 
 EVENTS = history(2, 5)
@@ -39,6 +42,13 @@ def replay(monkeypatch, capsys, tmp_path):
 def test_order_and_identical_repeats_do_not_matter(replay, decisions, encoding):
     report = "Identical: 12 decision(s) match, from 12 event(s) of 2 advertiser(s).\n"
     assert replay(EVENTS, decisions[::-1] + decisions[:3], encoding=encoding) == (0, report, "")
+
+
+def test_a_slow_replay_tells_its_progress(replay, decisions, monkeypatch):
+    monkeypatch.setattr(progress, "monotonic", count().__next__)  # a second for each row
+    code, _, err = replay(EVENTS, decisions)
+    stages = "Reading decisions", "Replaying events"
+    assert (code, err.splitlines()) == (0, [f"streamlearn: {each}: 10 so far" for each in stages])
 
 
 def test_the_first_difference_is_named(replay, decisions):
@@ -121,8 +131,8 @@ def test_a_malformed_event_is_history_only_if_it_was_rejected(replay, decisions)
     assert err.startswith("streamlearn: events line 13: event: not JSON")
 
 
-def test_a_rejection_longer_than_any_event_is_read(replay, decisions):
-    huge = "x" * 2**21
+def test_the_longest_rejection_is_read(replay, decisions):
+    huge = "\x01" * 2 * MAX_ORIGINAL_BYTES  # JSON spends six bytes on quoting each
     (rejection,) = Engine().handle(huge)
     against = [*decisions, json.dumps(rejection, separators=(",", ":"))]
     assert replay([*EVENTS, huge], against)[0] == 0

@@ -1,6 +1,6 @@
 import pytest
 
-from streamlearn.backtests.history.log import file_events, read_log
+from streamlearn.backtests.response_model.log import file_events, read_log
 from streamlearn.errors import StreamlearnError
 from streamlearn.events import encode, receive
 from tests.samples import outcome, plan, tick
@@ -36,8 +36,8 @@ def test_advice_is_not_taken_for_what_was_applied():
 def test_gaps_and_rejections_are_told():
     log = read(plan(), outcome(1, 9), tick(3), outcome(3, 9), outcome(99, 9), tick(5))
     assert [bool(period["metrics"]) for period in log.past] == [True, False, True]
-    assert "1 rejected" in log.notes[0]
-    assert "1 period(s) were never reported" in log.notes[1]
+    assert "Left out 1 rejected event." in log.notes[0]
+    assert "No results came for 1 period." in log.notes[1]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from streamlearn.backtests.history.record import Record
+from streamlearn.backtests.response_model.history import History
 from streamlearn.core.defaults import resolve_terms
 from streamlearn.core.terms import Terms
 from streamlearn.errors import EventError, StreamlearnError
@@ -55,23 +55,27 @@ def without_ended(
     funded = {lever.channel for lever in budgets if lever.high > 0}
     ended = {lever.channel for lever in budgets} - funded
     steered = {lever.channel for lever in terms.levers}
-    reports = [period.get("channels") or {} for period in past]
-    ran = dict.fromkeys(name for each in reports for name, row in each.items() if row.get("spend"))
+    breakdowns = [period.get("channels") or {} for period in past]
+    ran = dict.fromkeys(
+        name for each in breakdowns for name, row in each.items() if row.get("spend")
+    )
     gone = {name for name in ran if name in ended or steered.isdisjoint((name, None))}
     if not gone or gone == ran.keys():
         return plan, past, []
 
     remaining = []
-    for period, report in zip(past, reports, strict=True):
-        rows = [row for name, row in report.items() if name in gone]
+    for period, breakdown in zip(past, breakdowns, strict=True):
+        rows = [row for name, row in breakdown.items() if name in gone]
         metrics = {
             metric: max(value - fsum(row.get(metric, 0) for row in rows), min(value, 0))
             for metric, value in period["metrics"].items()
         }
-        channels = {name: row for name, row in report.items() if name not in gone}
+        channels = {name: row for name, row in breakdown.items() if name not in gone}
         remaining.append({**period, "metrics": metrics, "channels": channels})
     spent = fsum(
-        report[name].get("spend", 0) for report in reports for name in gone & report.keys()
+        breakdown[name].get("spend", 0)
+        for breakdown in breakdowns
+        for name in gone & breakdown.keys()
     )
     constraints = deepcopy(plan["constraints"])
     for given, drafted in zip(constraints, terms.constraints, strict=True):
@@ -82,14 +86,16 @@ def without_ended(
     return {**plan, "constraints": constraints}, remaining, [name for name in ran if name in gone]
 
 
-def hold_unvaried(plan: Mapping[str, Any], record: Record) -> tuple[dict[str, Any], Sequence[str]]:
+def hold_unvaried(
+    plan: Mapping[str, Any], history: History
+) -> tuple[dict[str, Any], Sequence[str]]:
     """Pin each lever that never varied, unless pacing or a group needs it to move."""
     held, names = {**plan, "levers": deepcopy(plan["levers"])}, []
-    grouped = {at for group in record.terms.groups for at in group.members}
-    for at in record.unvaried():
-        lever = record.terms.levers[at]
+    grouped = {at for group in history.terms.groups for at in group.members}
+    for at in history.unvaried():
+        lever = history.terms.levers[at]
         if lever.kind != "budget" and at not in grouped and lever.low < lever.high:
-            steps = round(float(np.median(record.levers[:, at])) / lever.step)
+            steps = round(float(np.median(history.levers[:, at])) / lever.step)
             value = round(steps * lever.step, 6)
             held["levers"][at] |= {"min": value, "max": value, "start": value, "step": lever.step}
             names.append(lever.name)

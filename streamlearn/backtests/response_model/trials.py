@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamlearn.backtests.history.curves import Array, Member
-from streamlearn.backtests.history.model import Model
-from streamlearn.backtests.history.plans import platform_total
-from streamlearn.backtests.history.record import Record
 from streamlearn.backtests.loop import Episode, Levers, breaches, close_loop, in_process
+from streamlearn.backtests.response_model.curves import Member
+from streamlearn.backtests.response_model.history import History
+from streamlearn.backtests.response_model.model import Model
+from streamlearn.backtests.response_model.plans import platform_total
+from streamlearn.core.levers import Vector
 from streamlearn.core.money import MICROS
 
 SMALL_COUNT = 10.0  # above this mean, a Poisson count is close to a skewed normal
@@ -19,23 +20,23 @@ COUNTS = np.arange(32)  # all that a small mean gives, but for one in 40 million
 class Trial(NamedTuple):
     """One learner under one member."""
 
-    levers: Array  # by period and lever
+    levers: Vector  # by period and lever
     statuses: Sequence[str]
     broken: Sequence[str]
-    spend: Array  # by channel and period
-    expected: Mapping[str, Array]  # each result by period, free of luck
+    spend: Vector  # by channel and period
+    expected: Mapping[str, Vector]  # each result by period, free of luck
     luck: float  # by how much the objective that the learner saw exceeded that
 
 
 class Trials(NamedTuple):
-    logged: Mapping[str, Array]  # what the logged levers can be expected to bring, by period
+    logged: Mapping[str, Vector]  # what the logged levers can be expected to bring, by period
     learners: Sequence[Trial]
 
 
-def run_member(record: Record, plans: Sequence[Mapping[str, Any]], number: int) -> Trials:
-    member = Member.draw(number, len(record.levers))
-    model, spend = Model(record, member), record.by_channel["spend"]
-    logged = model.results(model.layout.settings(record.levers), spend, slice(None))
+def run_member(history: History, plans: Sequence[Mapping[str, Any]], number: int) -> Trials:
+    member = Member.draw(number, len(history.levers))
+    model, spend = Model(history, member), history.by_channel["spend"]
+    logged = model.results(model.layout.settings(history.levers), spend, slice(None))
     chances = {metric: member.rng.random(spend.shape) for metric in logged}
     return Trials(
         {metric: results.sum(0) for metric, results in logged.items()},
@@ -46,16 +47,16 @@ def run_member(record: Record, plans: Sequence[Mapping[str, Any]], number: int) 
 class _Platform:
     """A model that answers one run. Runs with the same `chances` have the same luck."""
 
-    def __init__(self, model: Model, chances: Mapping[str, Array]) -> None:
-        self.record, self._model, self._chances = model.record, model, chances
-        self._names = [lever.name for lever in self.record.terms.levers]
-        self._micros_left = np.floor(platform_total(self.record.terms) * MICROS)
-        self.levers = np.zeros_like(self.record.levers)
-        self.spend = np.zeros_like(self.record.by_channel["spend"])
+    def __init__(self, model: Model, chances: Mapping[str, Vector]) -> None:
+        self.history, self._model, self._chances = model.history, model, chances
+        self._names = [lever.name for lever in self.history.terms.levers]
+        self._micros_left = np.floor(platform_total(self.history.terms) * MICROS)
+        self.levers = np.zeros_like(self.history.levers)
+        self.spend = np.zeros_like(self.history.by_channel["spend"])
         self.expected = {metric: np.zeros(len(self.levers)) for metric in chances}
 
     def __call__(self, period: int, levers: Levers) -> dict[str, Any]:
-        model, record, at, when = self._model, self.record, period - 1, slice(period - 1, period)
+        model, history, at, when = self._model, self.history, period - 1, slice(period - 1, period)
         self.levers[at] = [levers[name] for name in self._names]
         settings = model.layout.settings(self.levers[when])
         micros = model.spend(self.levers[when], settings, at) * MICROS
@@ -69,30 +70,30 @@ class _Platform:
         for metric, expected in model.results(settings, self.spend[:, when], when).items():
             self.expected[metric][at], unit = expected.sum(), model.returns[metric].unit
             drawn = unit * poisson_quantile(expected[:, 0] / unit, self._chances[metric][:, at])
-            seen[metric] = drawn if record.believed[at] else record.by_channel[metric][:, at]
+            seen[metric] = drawn if history.included[at] else history.by_channel[metric][:, at]
         outcome: dict[str, Any] = {"metrics": {k: float(v.sum()) for k, v in seen.items()}}
-        if record.channels != [None]:
-            rows: list[dict[str, float]] = [{} for _ in record.channels]
+        if history.channels != [None]:
+            rows: list[dict[str, float]] = [{} for _ in history.channels]
             for metric, values in seen.items():
                 for row, value in zip(rows, values.tolist(), strict=True):
                     row[metric] = value
-            outcome["channels"] = dict(zip(record.channels, rows, strict=True))
+            outcome["channels"] = dict(zip(history.channels, rows, strict=True))
         return outcome
 
 
 def _trial(platform: _Platform, plan: Mapping[str, Any]) -> Trial:
-    record, statuses, luck = platform.record, [], 0.0
-    objective = record.terms.objective
-    steps = close_loop([Episode(plan, len(record.levers), platform)], in_process(trusted=True))
+    history, statuses, luck = platform.history, [], 0.0
+    objective = history.terms.objective
+    steps = close_loop([Episode(plan, len(history.levers), platform)], in_process(trusted=True))
     for at, step in enumerate(steps):
         statuses.append(step.applied["status"])
-        if objective in platform.expected and record.believed[at]:
+        if objective in platform.expected and history.included[at]:
             luck += step.snapshot["metrics"][objective] - platform.expected[objective][at]
     broken = breaches(step.latest)
     return Trial(platform.levers, statuses, broken, platform.spend, platform.expected, luck)
 
 
-def poisson_quantile(means: Array, chances: Array) -> Array:
+def poisson_quantile(means: Vector, chances: Vector) -> Vector:
     """Counts that rise with the mean at the same chance, which a sampler's do not.
 
     >>> poisson_quantile(np.array([0, 2, 3, 100]), np.full(4, 0.9))

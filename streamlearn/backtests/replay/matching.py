@@ -40,7 +40,7 @@ class _Plan:
     gaps: dict[Reason, Gap] = field(default_factory=dict)
 
 
-class Comparison:
+class Matcher:
     """Takes the applied events one by one. It holds a few numbers for each plan."""
 
     def __init__(self, published: Published, *, events_cut: bool, decisions_cut: bool) -> None:

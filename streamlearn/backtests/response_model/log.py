@@ -5,6 +5,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from streamlearn.accounts.wording import counted, some
 from streamlearn.core.dating import period_of
 from streamlearn.core.defaults import resolve_terms
 from streamlearn.engine import Engine
@@ -13,7 +14,6 @@ from streamlearn.events import Event, Outcome, Plan, receive
 from streamlearn.runtimes.embedded.jsonlines import read_batches
 
 MAX_PERIODS = 2400  # every period is played again under every model of the ensemble
-NAMES_SHOWN = 10
 
 
 class Log(NamedTuple):
@@ -60,8 +60,8 @@ def read_log(
             snapshot = {"metrics": event.metrics, "channels": event.channels, "levers": stated}
             reported[period] = snapshot
     if not reported:
-        cause = f"; an event was rejected: {rejected[0]}" if rejected else ""
-        raise StreamlearnError(f"plan {plan_id!r} has no outcomes{cause}")
+        advice = f"An event was rejected: {rejected[0]}" if rejected else "Import results first."
+        raise StreamlearnError(f"plan {plan_id!r} has no outcomes to backtest on. {advice}")
     require_few_enough(max(reported))
 
     past, decision = [], decided[1]
@@ -71,9 +71,13 @@ def read_log(
         past.append(decision | snapshot | {"levers": decision["levers"] | snapshot["levers"]})
     notes = []
     if rejected:
-        notes.append(f"{len(rejected)} rejected event(s) are left out. The first: {rejected[0]}")
+        notes.append(
+            f"Left out {counted(len(rejected), 'rejected event')}. The first: {rejected[0]}"
+        )
     if missing := len(past) - len(reported):
-        notes.append(f"{missing} period(s) were never reported, and count as empty in every run.")
+        notes.append(
+            f"No results came for {counted(missing, 'period')}. Every run counts them as empty."
+        )
     if len(plans) > 1:
         notes.append("The plan was amended. Estimates use its last revision from the start.")
     return Log(plans[-1], past, notes)
@@ -81,12 +85,9 @@ def read_log(
 
 def require_few_enough(periods: int) -> None:
     if periods > MAX_PERIODS:
-        raise StreamlearnError(f"{periods:,} periods are over the limit of {MAX_PERIODS:,}")
-
-
-def some(names: Sequence[str]) -> str:
-    more = len(names) - NAMES_SHOWN
-    return ", ".join(names[:NAMES_SHOWN]) + f" and {more:,} more" * (more > 0)
+        raise StreamlearnError(
+            f"{periods:,} periods are over the limit of {MAX_PERIODS:,}. Backtest a shorter plan."
+        )
 
 
 def _select(
@@ -107,7 +108,9 @@ def _select(
     if not plans:
         which = f" {plan_id!r}" if plan_id else ""
         whose = f" of advertiser {advertiser!r}" if advertiser else ""
-        raise StreamlearnError(f"the events hold no plan{which}{whose}")
+        raise StreamlearnError(
+            f"the events hold no plan{which}{whose}. Check any ids, and that the plan is included."
+        )
     advertiser = _only(list(plans), "advertisers", "--advertiser")
     plan_id = _only(list(plans[advertiser]), "plans", "--plan-id")
     return [event for event in kept if event.advertiser_id == advertiser], plan_id, faults
@@ -115,6 +118,7 @@ def _select(
 
 def _only(names: Sequence[str], what: str, option: str) -> str:
     if len(names) > 1:
-        shown = some([repr(name) for name in names])
-        raise StreamlearnError(f"there are {len(names)} {what} ({shown}); choose with {option}")
+        raise StreamlearnError(
+            f"there are {len(names)} {what} ({some(names)}); choose with {option}"
+        )
     return names[0]

@@ -1,21 +1,17 @@
-"""Each advertiser's month beside what others do with the same account."""
+"""Each advertiser's month beside two baselines on the same account, for the report."""
 
 from collections.abc import Sequence
-from statistics import fmean, mode
 from typing import NamedTuple
-
-import numpy as np
 
 from streamlearn.backtests.loop import breaches
 from streamlearn.backtests.parallel import run_all
-from streamlearn.backtests.runs import Comparison, Row, Run
-from streamlearn.core.levers import Vector
+from streamlearn.backtests.runs import Comparison, Run, Trajectory, mean_rows
 from streamlearn.demo.advertisers import ADVERTISERS, DAYS, LEARNER, SEED
 from streamlearn.simulation.accounts import Account, Holder, Manager, Scenario, play, play_by_hand
 from streamlearn.simulation.accounts.account import HISTORY
 from streamlearn.simulation.accounts.plans import lever_of, plan_on
 
-PEOPLE = {"manager": Manager, "holding": Holder}
+BY_HAND = {"manager": Manager, "holding": Holder}
 REPEATS = 6  # what a learner does depends on which clicks happened to convert
 CHARTED_BUDGETS = 6
 DESCRIPTIONS = {
@@ -26,7 +22,7 @@ DESCRIPTIONS = {
     "fixed": "asks the guard for the first day's budgets throughout",
 }
 NOTES = (
-    f"A period is a day. Figures are means of {REPEATS} plays of one account, which differ in who "
+    f"A period is a day. Figures are means of {REPEATS} runs of one account, which differ in who "
     "happens to buy. Results are expected values, free of that luck. Another account would give "
     "another gap.",
     f"Up to {CHARTED_BUDGETS} of the largest campaigns' budgets are charted.",
@@ -34,9 +30,7 @@ NOTES = (
 
 
 class Month(NamedTuple):
-    budgets: Vector  # by day and campaign
-    expected: dict[str, Vector]
-    statuses: list[str]
+    days: Trajectory
     broken: list[str]
 
 
@@ -44,54 +38,45 @@ def compare() -> list[Comparison]:
     jobs = [
         (advertiser, name, luck)
         for advertiser in ADVERTISERS
-        for name in _contenders(advertiser)
+        for name in _run_names(advertiser)
         for luck in range(REPEATS)
     ]
-    months = dict(zip(jobs, run_all(_play, jobs, "Playing the rivals"), strict=True))
+    months = dict(zip(jobs, run_all(_play, jobs, "Running the baselines"), strict=True))
     comparisons = []
     for advertiser in ADVERTISERS:
-        account, names = Account(advertiser, SEED, DAYS), _contenders(advertiser)
+        account, names = Account(advertiser, SEED, DAYS), _run_names(advertiser)
         runs = [
             _run(name, account, [months[advertiser, name, luck] for luck in range(REPEATS)])
             for name in names
         ]
         plan = plan_on(1, account, LEARNER)
         plan["levers"] = sorted(plan["levers"], key=lambda each: -each["start"])[:CHARTED_BUDGETS]
-        cast = "; ".join(f"{name} {DESCRIPTIONS[name]}" for name in names)
-        comparisons.append(Comparison(_title(account), plan, runs, notes=(f"{cast}.", *NOTES)))
+        legend = "; ".join(f"{name} {DESCRIPTIONS[name]}" for name in names)
+        comparisons.append(Comparison(_title(account), plan, runs, notes=(f"{legend}.", *NOTES)))
     return comparisons
 
 
-def _contenders(advertiser: Scenario) -> list[str]:
-    """No guard holds the people to a target's allowance, so learners stand in for them there."""
-    return [LEARNER, *(("pacing", "fixed") if advertiser.target else PEOPLE)]
+def _run_names(advertiser: Scenario) -> list[str]:
+    """No guard holds a person to a target's allowance, so learners stand in for them there."""
+    return [LEARNER, *(("pacing", "fixed") if advertiser.target else BY_HAND)]
 
 
 def _play(job: tuple[Scenario, str, int]) -> Month:
     advertiser, name, luck = job
     account = Account(advertiser, SEED, DAYS, luck)
-    if name in PEOPLE:
-        platform, statuses = play_by_hand(account, PEOPLE[name]), ["learning"] * DAYS
+    if name in BY_HAND:
+        platform, statuses = play_by_hand(account, BY_HAND[name]), ["learning"] * DAYS
         broken = ["budget"] if platform.spend > account.total else []
     else:
         platform, applied, latest, _ = play(account, name)
         statuses, broken = [decision["status"] for decision in applied], breaches(latest)
-    return Month(platform.budgets[HISTORY:], platform.expected(), statuses, broken)
+    return Month(Trajectory(platform.budgets[HISTORY:], statuses, platform.expected()), broken)
 
 
 def _run(name: str, account: Account, months: Sequence[Month]) -> Run:
-    budgets = np.mean([month.budgets for month in months], axis=0).tolist()
-    rows = [
-        Row(
-            at + 1,
-            dict(zip(map(lever_of, account.names), budgets[at], strict=True)),
-            mode(month.statuses[at] for month in months),
-            {key: fmean(month.expected[key][at] for month in months) for key in months[0].expected},
-        )
-        for at in range(DAYS)
-    ]
+    rows = mean_rows([*map(lever_of, account.names)], [month.days for month in months])
     broken = sorted({constraint for month in months for constraint in month.broken})
-    totals = [float(month.expected[account.objective].sum()) for month in months]
+    totals = [float(month.days.metrics[account.objective].sum()) for month in months]
     return Run(name, "simulated", rows, broken, samples=totals)
 
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from streamlearn.backtests.history.curves import Array
-from streamlearn.backtests.history.record import Record
+from streamlearn.backtests.response_model.history import History
+from streamlearn.core.levers import Vector
 
 FLOOR = 0.01  # of a lever's usual value, added so that 0 has a logarithm
 
@@ -15,14 +15,14 @@ FLOOR = 0.01  # of a lever's usual value, added so that 0 has a logarithm
 class Layout:
     """A budget that is one channel's alone acts as its cap. Every other lever is an input."""
 
-    def __init__(self, record: Record) -> None:
-        levers, budgets = record.terms.levers, set(record.terms.budget_positions)
+    def __init__(self, history: History) -> None:
+        levers, budgets = history.terms.levers, set(history.terms.budget_positions)
         by_channel: dict[str | None, list[int]] = defaultdict(list)
         for at, lever in enumerate(levers):
             by_channel[lever.channel].append(at)
         common = by_channel.pop(None, [])
         self.shared_budgets = [at for at in common if at in budgets]
-        if record.channels == [None]:
+        if history.channels == [None]:
             own = [[at for at in sorted(budgets) if at not in common]]
             inputs = [[at for at in range(len(levers)) if budgets != {at}]]
         else:
@@ -36,28 +36,30 @@ class Layout:
         self.kinds = [[levers[at].kind if at >= 0 else None for at in row] for row in self._inputs]
         self._acting = _padded([common + each for each in by_channel.values()] or [common])
 
-        self._origin = np.minimum([lever.low for lever in levers], record.levers.min(0)).clip(max=0)
-        usual = (record.levers - self._origin).mean(0)
+        self._origin = np.minimum([lever.low for lever in levers], history.levers.min(0)).clip(
+            max=0
+        )
+        usual = (history.levers - self._origin).mean(0)
         self._usual = np.where(usual > 0, usual, 1)
         self._direction = np.array([-1 if lever.is_roas else 1 for lever in levers])
 
-        seen = record.levers[record.active]
+        seen = history.levers[history.active]
         is_budget = np.array([lever.kind == "budget" for lever in levers])
         pauses = is_budget & (seen == 0) & seen.any(0)  # they say nothing of small budgets
         self._seen = np.where(pauses, np.inf, seen).min(0), seen.max(0)
 
-    def settings(self, levers: Array) -> Array:
+    def settings(self, levers: Vector) -> Vector:
         """Positive, about 1 at their usual value, and higher for more traffic."""
         relative = np.maximum((levers - self._origin) / self._usual, 0) + FLOOR
         return _gather(relative**self._direction, self._inputs, 1)
 
-    def caps(self, levers: Array) -> Array:
-        caps: Array = _gather(levers, self._own, 0).sum(-1) + self._uncapped
+    def caps(self, levers: Vector) -> Vector:
+        caps: Vector = _gather(levers, self._own, 0).sum(-1) + self._uncapped
         if self.shared_budgets:
             caps = np.minimum(caps, levers[:, self.shared_budgets].min(1))
         return caps
 
-    def outside_share(self, levers: Array, spend: Array, margin: float) -> float:
+    def outside_share(self, levers: Vector, spend: Vector, margin: float) -> float:
         """The share of spend made with a lever of its channel over `margin` beyond the range seen.
 
         Where spend is not known by channel, or not at all, each has an equal part.
@@ -74,5 +76,5 @@ def _padded(rows: Sequence[Sequence[int]]) -> NDArray[np.intp]:
     return np.array([[*row, *[-1] * (width - len(row))] for row in rows], np.intp)
 
 
-def _gather(values: NDArray[np.generic], positions: NDArray[np.intp], padding: float) -> Array:
+def _gather(values: NDArray[np.generic], positions: NDArray[np.intp], padding: float) -> Vector:
     return np.where(positions >= 0, values[:, positions], float(padding)).transpose(1, 0, 2)

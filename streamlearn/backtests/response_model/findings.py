@@ -6,7 +6,7 @@ from math import fsum
 from typing import Any, NamedTuple
 
 from streamlearn.backtests.differences import summaries
-from streamlearn.backtests.history.support import HeldOut
+from streamlearn.backtests.response_model.diagnostics import HeldOut
 from streamlearn.backtests.runs import Comparison, Run, Table
 
 CHANNELS_SHOWN = 10

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from streamlearn.backtests.history.curves import Array
-from streamlearn.core.levers import presumed_levers
+from streamlearn.core.levers import Vector, presumed_levers
 from streamlearn.core.terms import Terms
 
 LEAST_VARIATION = 0.05  # between a lever's 10th and 90th percentiles, as a share of its size
 UNCOVERED = 0.02  # the share of a metric that channels may leave unexplained
 
 
-class Record:
+class History:
     """`channels` is [None] where results cannot be told apart by the plan's channels."""
 
     def __init__(
@@ -23,7 +22,7 @@ class Record:
         """From the period `exhausted_in`, the platform was holding spend to a lifetime total."""
         self.terms = terms
         metrics = dict.fromkeys([*terms.metrics, "spend", "conversions"])
-        self.totals: dict[str, Array] = {
+        self.totals: dict[str, Vector] = {
             metric: np.array([period["metrics"].get(metric, 0.0) for period in past], float)
             for metric in metrics
         }
@@ -33,22 +32,22 @@ class Record:
         if not named or not all(map(self._adds_up, terms.metrics)):
             self.channels = [None]
             self.by_channel = {metric: total[None] for metric, total in self.totals.items()}
-        self.levers: Array = np.array([_played(terms, period) for period in past])
+        self.levers: Vector = np.array([_played(terms, period) for period in past])
         self.are_budgets_presumed = bool(terms.budget_positions) and not any(
             period.get("levers") for period in past
         )
 
         periods = np.arange(1, len(past) + 1)
         self.exhausted = periods >= exhausted_in
-        self.believed, self.lifts = np.full(len(past), True), np.ones(len(past))
+        self.included, self.lifts = np.full(len(past), True), np.ones(len(past))
         for exclusion in terms.exclusions:
-            self.believed &= (periods < exclusion.first) | (periods > exclusion.last)
+            self.included &= (periods < exclusion.first) | (periods > exclusion.last)
         for each in terms.adjustments:
             self.lifts[(periods >= each.first) & (periods <= each.last)] *= each.lift
         # Levers of a period that was stopped or never reported say nothing of the market.
         spends = bool(terms.budget_positions) or "spend" in terms.metrics
         ran = self.totals["spend"] > 0 if spends else [bool(period["metrics"]) for period in past]
-        self.active = np.flatnonzero(self.believed & ran)
+        self.active = np.flatnonzero(self.included & ran)
 
     def unvaried(self) -> list[int]:
         """The positions of levers whose effect history cannot show."""
@@ -60,9 +59,11 @@ class Record:
         return bool(abs(total - parts).sum() <= UNCOVERED * abs(total).sum())
 
 
-def _by_channel(past: Sequence[Mapping[str, Any]], names: Sequence[str], metric: str) -> Array:
-    reports = [period.get("channels") or {} for period in past]
-    rows = [[report.get(name, {}).get(metric, 0.0) for report in reports] for name in names]
+def _by_channel(past: Sequence[Mapping[str, Any]], names: Sequence[str], metric: str) -> Vector:
+    breakdowns = [period.get("channels") or {} for period in past]
+    rows = [
+        [breakdown.get(name, {}).get(metric, 0.0) for breakdown in breakdowns] for name in names
+    ]
     return np.array(rows, float)
 
 

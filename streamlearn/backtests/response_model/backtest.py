@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from streamlearn.backtests.history import support
-from streamlearn.backtests.history.estimates import Ensemble
-from streamlearn.backtests.history.findings import Findings
-from streamlearn.backtests.history.log import require_few_enough, some
-from streamlearn.backtests.history.plans import (
+from streamlearn.accounts.wording import counted, some
+from streamlearn.backtests.parallel import run_all
+from streamlearn.backtests.response_model import diagnostics
+from streamlearn.backtests.response_model.estimates import Ensemble
+from streamlearn.backtests.response_model.findings import Findings
+from streamlearn.backtests.response_model.history import History
+from streamlearn.backtests.response_model.log import require_few_enough
+from streamlearn.backtests.response_model.plans import (
     hold_unvaried,
     platform_total,
     terms_of,
@@ -20,9 +23,7 @@ from streamlearn.backtests.history.plans import (
     with_learner,
     without_ended,
 )
-from streamlearn.backtests.history.record import Record
-from streamlearn.backtests.history.trials import run_member
-from streamlearn.backtests.parallel import run_all
+from streamlearn.backtests.response_model.trials import run_member
 from streamlearn.backtests.runs import Row, Run
 from streamlearn.core.terms import Terms
 from streamlearn.errors import StreamlearnError
@@ -53,46 +54,49 @@ def backtest_history(
         raise StreamlearnError(f"expected 1 to {terms.horizon} past periods, got {len(past)}")
     for metric in terms.metrics:
         if not any(metric in period["metrics"] for period in past):
-            raise StreamlearnError(f"the outcomes do not report {metric}, which the plan needs")
+            raise StreamlearnError(
+                f"the outcomes do not report {metric}, which the plan needs. Add it to them, or "
+                "leave out the target that uses it."
+            )
     if bounds:
         notes.append("What happened ran under the original plan, but is judged by the changed one.")
     if len(past) < terms.horizon:
         notes.append(f"All runs cover the first {len(past)} of {terms.horizon} periods.")
 
-    record = Record(terms, past, exhausted_in)
-    broken = _broken(record)
+    history = History(terms, past, exhausted_in)
+    broken = _broken(history)
     plan, past, ended = without_ended(plan, terms, past)
     if ended:
-        record = Record(terms_of(plan), past, exhausted_in)
+        history = History(terms_of(plan), past, exhausted_in)
         notes.append(
             f"Campaigns that have ended count in no run, and what they spent is taken off the "
             f"budget: {some(ended)}."
         )
-    excluded = frozenset((np.flatnonzero(~record.believed) + 1).tolist())
+    excluded = frozenset((np.flatnonzero(~history.included) + 1).tolist())
     if excluded:
         notes.append(
-            f"In {len(excluded)} excluded period(s), every run is given the results that were "
-            "reported. They count against no target, and their spend counts in full."
+            f"In {counted(len(excluded), 'excluded period')}, every run is given the reported "
+            "results. They count against no target, and their spend counts in full."
         )
     name = "actual (original plan)" if bounds else "actual"
-    actual = Run(name, "actual", _rows(record, past), broken)
+    actual = Run(name, "actual", _rows(history, past), broken)
     found = Findings(plan, terms.objective, actual, notes, excluded)
-    if cause := support.lacking(record):
+    if cause := diagnostics.insufficient(history):
         return replace(found, unsupported=cause)
-    found = replace(found, held_out=support.hold_out(record))
-    if cause := support.poor_fit(found.held_out):
+    found = replace(found, held_out=diagnostics.hold_out(history))
+    if cause := diagnostics.poor_fit(found.held_out):
         return replace(found, unsupported=cause)
 
-    playable, held = hold_unvaried(plan, record)
+    playable, held = hold_unvaried(plan, history)
     if held:
         notes.append(f"Levers that never varied are held where they were: {some(held)}.")
-    work = partial(run_member, record, [with_learner(playable, name) for name in learners])
-    ensemble = Ensemble(record, run_all(work, range(MEMBERS), "Backtesting", workers))
+    work = partial(run_member, history, [with_learner(playable, name) for name in learners])
+    ensemble = Ensemble(history, run_all(work, range(MEMBERS), "Backtesting", workers))
     return replace(
         found,
         actual=replace(actual, samples=ensemble.logged_totals()),
         estimates={name: ensemble.estimate(name, at) for at, name in enumerate(learners)},
-        spend=ensemble.by_name(record.by_channel["spend"]),
+        spend=ensemble.by_name(history.by_channel["spend"]),
     )
 
 
@@ -101,20 +105,20 @@ def _exhausted_in(terms: Terms, past: Sequence[Mapping[str, Any]]) -> float:
     return float(min(np.flatnonzero(spent >= EXHAUSTED * platform_total(terms)), default=inf) + 1)
 
 
-def _rows(record: Record, past: Sequence[Mapping[str, Any]]) -> list[Row]:
+def _rows(history: History, past: Sequence[Mapping[str, Any]]) -> list[Row]:
     return [
-        Row(at, record.terms.by_name(levers), period.get("status", "learning"), period["metrics"])
-        for at, (period, levers) in enumerate(zip(past, record.levers.tolist(), strict=True), 1)
+        Row(at, history.terms.by_name(levers), period.get("status", "learning"), period["metrics"])
+        for at, (period, levers) in enumerate(zip(past, history.levers.tolist(), strict=True), 1)
     ]
 
 
-def _broken(record: Record) -> list[str]:
-    """The limits that the real campaign passed. An aim is no limit."""
-    terms, periods, broken = record.terms, len(record.levers), []
-    levers = terms.by_name(tuple(record.levers.sum(0)))
+def _broken(history: History) -> list[str]:
+    """The limits that were really exceeded. An aim is no limit."""
+    terms, periods, broken = history.terms, len(history.levers), []
+    levers = terms.by_name(tuple(history.levers.sum(0)))
     for each in terms.constraints:
-        counted = record.believed | (each.kind not in ("cpa", "roas"))
-        totals = {metric: fsum(values[counted]) for metric, values in record.totals.items()}
+        counts = history.included | (each.kind not in ("cpa", "roas"))
+        totals = {metric: fsum(values[counts]) for metric, values in history.totals.items()}
         balance = each.total + periods * each.constant + each.weigh(totals, levers)
         is_due = each.enforced_by and (each.is_money or periods == terms.horizon)
         if is_due and balance + each.allowance < -ROUNDING:

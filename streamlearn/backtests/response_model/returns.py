@@ -2,61 +2,74 @@
 
 import numpy as np
 
-from streamlearn.backtests.history.curves import HALF, Array, Calendar, Curves, Mask, Member
-from streamlearn.backtests.history.record import Record
+from streamlearn.backtests.response_model.curves import HALF, Curves, Mask, Member, TimeEffects
+from streamlearn.backtests.response_model.history import History
+from streamlearn.core.levers import Vector
 
 STEPS = 8
-LEAST_SWING = 0.003  # the variance of a period's market condition
-SWING_WEIGHT = 200  # in squared counts: with fewer, a channel's swing is mostly the account's
+LEAST_DISPERSION = 0.003  # the variance of a period's market condition
+DISPERSION_WEIGHT = 200  # in squared counts: with fewer, a channel's is mostly the account's
 USUAL_GAP, GAP_WEIGHT = 0.7, 2  # between channels' log returns on spend, worth so many channels
 LEAST_GAP = 0.15
 LIFT_SPREAD = 0.7  # of the power to which an adjustment's lift came true
 LARGEST_STEP = 2.0  # of the logarithm, so that an outlier cannot throw the fit
 LOG_LIMIT = 15.0  # keeps a wild member finite
 ORDER_SPREAD = 2.0  # orders of uneven size make revenue this much noisier than their count
-FINE_LUMPS = 1000  # a period's worth, for a metric that is no count and has none beside it
+FINE_UNITS = 1000  # a period's worth, for a metric that is no count and has none beside it
 
 
 class Returns:
-    """The metric comes in lumps of `unit`, at a rate that the period's condition multiplies."""
+    """The metric comes in multiples of `unit`, at a rate that the period's condition multiplies."""
 
     def __init__(
-        self, member: Member, record: Record, metric: str, priors: Array, inputs: Array, used: Mask
+        self,
+        member: Member,
+        history: History,
+        metric: str,
+        priors: Vector,
+        inputs: Vector,
+        used: Mask,
     ) -> None:
         """Learn from the channels and periods that are `used`."""
-        self.unit = _unit(record, metric)
-        counts = used * record.by_channel[metric] / self.unit
-        self._usual, gap = _usual(counts, record.by_channel["spend"], used)
+        self.unit = _unit(history, metric)
+        counts = used * history.by_channel[metric] / self.unit
+        self._usual, gap = _usual(counts, history.by_channel["spend"], used)
         periods = counts.shape[1]
-        calendar = Calendar.of(periods, record.terms.season).plus(np.ones(periods), 0, gap / HALF)
-        if (record.lifts != 1).any():
-            calendar = calendar.plus(np.log(record.lifts), 1, LIFT_SPREAD)
-        self._curves = Curves(member, calendar, priors, inputs, used)
+        effects = TimeEffects.of(periods, history.terms.season).plus(
+            np.ones(periods), 0, gap / HALF
+        )
+        if (history.lifts != 1).any():
+            effects = effects.plus(np.log(history.lifts), 1, LIFT_SPREAD)
+        self._curves = Curves(member, effects, priors, inputs, used)
 
         log = np.log((counts + 0.5) / (self._usual + 0.5))
-        mean, swing = self._usual * np.exp(log), np.full_like(self._usual, LEAST_SWING)
+        mean, dispersion = self._usual * np.exp(log), np.full_like(self._usual, LEAST_DISPERSION)
         for _ in range(STEPS):
             targets = log + np.minimum(counts / mean - 1, LARGEST_STEP)
-            log = self._curves.fit(targets, mean / (1 + swing * mean)).clip(-LOG_LIMIT, LOG_LIMIT)
+            log = self._curves.fit(targets, mean / (1 + dispersion * mean)).clip(
+                -LOG_LIMIT, LOG_LIMIT
+            )
             mean = self._usual * np.exp(log)
-            swing = _swing(counts, used * mean)
+            dispersion = _dispersion(counts, used * mean)
         # A period's residual is its condition, as far as its count can tell that from luck.
-        self._condition = member.rng.gamma(1 / swing + counts, 1 / (1 / swing + used * mean))
-        if record.are_budgets_presumed:
+        self._condition = member.rng.gamma(
+            1 / dispersion + counts, 1 / (1 / dispersion + used * mean)
+        )
+        if history.are_budgets_presumed:
             # Spend may have followed demand, and then says little of what a budget would buy.
-            lost = self._curves.distrust(member.doubt * member.rng.random())
+            lost = self._curves.shrink(member.scale * member.rng.random())
             self._condition *= np.exp(used * lost)
 
-    def forecast(self, inputs: Array, when: slice = slice(None)) -> Array:
+    def forecast(self, inputs: Vector, when: slice = slice(None)) -> Vector:
         log = np.minimum(self._curves.predict(inputs, when), LOG_LIMIT)
         return np.asarray(np.exp(log) * self._usual * self.unit)
 
-    def replay(self, inputs: Array, when: slice) -> Array:
+    def replay(self, inputs: Vector, when: slice) -> Vector:
         """What other inputs can be expected to bring in those periods' own conditions."""
         return self.forecast(inputs, when) * self._condition[:, when]
 
 
-def _usual(counts: Array, spend: Array, used: Mask) -> tuple[Array, float]:
+def _usual(counts: Vector, spend: Vector, used: Mask) -> tuple[Vector, float]:
     """A period's count at the account's return on spend, and how far channels stray from that."""
     periods = np.maximum(used.sum(1), 1)
     sizes = np.maximum((used * spend).sum(1) if spend.any() else periods, np.finfo(float).eps)
@@ -69,19 +82,19 @@ def _usual(counts: Array, spend: Array, used: Mask) -> tuple[Array, float]:
     return (due / periods)[:, None], float(np.sqrt(max(variance, LEAST_GAP**2)))
 
 
-def _swing(counts: Array, means: Array) -> Array:
+def _dispersion(counts: Vector, means: Vector) -> Vector:
     excess, size = ((counts - means) ** 2 - means).sum(1), (means**2).sum(1)
     account = excess.sum() / max(size.sum(), 1)
-    swing = (excess + SWING_WEIGHT * account) / (size + SWING_WEIGHT)
-    return np.asarray(np.maximum(swing, LEAST_SWING)[:, None])
+    dispersion = (excess + DISPERSION_WEIGHT * account) / (size + DISPERSION_WEIGHT)
+    return np.asarray(np.maximum(dispersion, LEAST_DISPERSION)[:, None])
 
 
-def _unit(record: Record, metric: str) -> float:
-    """The size of the lumps in which a metric arrives."""
-    values, orders = (record.totals[name][record.believed] for name in (metric, "conversions"))
+def _unit(history: History, metric: str) -> float:
+    """How much of a metric arrives at once."""
+    values, orders = (history.totals[name][history.included] for name in (metric, "conversions"))
     if metric in ("conversions", "clicks") or not values.any():
         return 1.0
     if metric == "revenue" and orders.any():
         return float(ORDER_SPREAD * values.sum() / orders.sum())
     is_count = metric != "revenue" and not (values % 1).any()
-    return 1.0 if is_count else float(values.mean() / FINE_LUMPS)
+    return 1.0 if is_count else float(values.mean() / FINE_UNITS)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from streamlearn.backtests.differences import difference
-from streamlearn.backtests.history.backtest import backtest_history
+from streamlearn.backtests.response_model.backtest import backtest_history
 from streamlearn.backtests.scorecard import scores
 from streamlearn.errors import StreamlearnError
 from tests.samples import budget, lever, plan
@@ -169,7 +169,7 @@ def test_spend_stands_in_for_levers_and_an_unvaried_bid_is_held():
     found = backtest(past, also=[lever("bid", "bid", start=2)])
     low, high = found.estimates["fixed"].run.interval
     assert low < PERIODS * conversions(70) < high
-    assert found.notes == ["Levers that never varied are held where they were: bid."]
+    assert found.notes == ["Levers that never varied are held where they were: 'bid'."]
 
 
 def test_another_budget_binds_the_estimate_and_rules_out_what_spent_more():

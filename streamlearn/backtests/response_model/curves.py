@@ -6,7 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from streamlearn.core.levers import Vector
+
 Mask = NDArray[np.bool_]
 
 BEND_SPREAD = 0.6  # of the logarithm of the point where a curve bends
@@ -14,7 +15,7 @@ RAMP_PERIODS, MOST_RAMPS = 12, 16  # the level may move this often
 RAMP_SPREAD = SEASON_SPREAD = 0.15
 LONGEST_SEASON = 48  # a longer cycle is left to each period's own residual
 BLOCK = 4  # periods resampled together, since neighbours share their market
-# Each doubt is half about the whole account and half about one channel. Were it all the
+# Each uncertainty is half about the whole account and half about one channel. Were it all the
 # channel's own, it would average away on a wide account.
 HALF = sqrt(0.5)
 # No fit can show what this family of curves gets wrong. These errors of elasticity stand for it:
@@ -23,7 +24,7 @@ MISFITS = 0.05, 0.1, 0.25
 
 
 class Prior(NamedTuple):
-    """A curve's elasticity far below its bend and far above, and the doubt about both."""
+    """A curve's elasticity far below its bend and far above, and the uncertainty about both."""
 
     below: float
     above: float
@@ -37,8 +38,8 @@ class Member(NamedTuple):
     """
 
     rng: np.random.Generator
-    weights: Array  # by period
-    doubt: float = 1.0  # scales every draw
+    weights: Vector  # by period
+    scale: float = 1.0  # scales every draw
 
     @classmethod
     def draw(cls, number: int, periods: int) -> Self:
@@ -50,19 +51,19 @@ class Member(NamedTuple):
     def central(cls, periods: int) -> Self:
         return cls(np.random.default_rng(0), np.ones(periods), 0.0)
 
-    def normal(self, *shape: int) -> Array:
-        return self.doubt * self.rng.standard_normal(shape)
+    def normal(self, *shape: int) -> Vector:
+        return self.scale * self.rng.standard_normal(shape)
 
-    def partly_shared(self, channels: int, count: int) -> Array:
+    def partly_shared(self, channels: int, count: int) -> Vector:
         return HALF * (self.normal(channels, count) + self.normal(count))
 
 
-class Calendar(NamedTuple):
+class TimeEffects(NamedTuple):
     """Columns by period, with the mean and the spread of each one's coefficient."""
 
-    columns: Array
-    means: Array
-    spreads: Array
+    columns: Vector
+    means: Vector
+    spreads: Vector
 
     @classmethod
     def of(cls, periods: int, season: int) -> Self:
@@ -73,32 +74,32 @@ class Calendar(NamedTuple):
         spreads = np.array([RAMP_SPREAD] * count + [SEASON_SPREAD] * days.shape[1])
         return cls(np.hstack([ramps - ramps.mean(0), days]), 0 * spreads, spreads)
 
-    def plus(self, column: Array, mean: float, spread: float) -> "Calendar":
+    def plus(self, column: Vector, mean: float, spread: float) -> "TimeEffects":
         columns = np.column_stack([self.columns, column])
-        return Calendar(columns, np.append(self.means, mean), np.append(self.spreads, spread))
+        return TimeEffects(columns, np.append(self.means, mean), np.append(self.spreads, spread))
 
 
 class Curves:
-    """log y = calendar(t) + Σ over inputs x of a log(z / (1 + z)) + b log(1 + z), for z = x / bend.
+    """log y = effects(t) + Σ over inputs x of a log(z / (1 + z)) + b log(1 + z), for z = x / bend.
 
     Inputs are by channel, period and input: positive, and about 1 at their usual value. A channel's
     coefficients are the account's plus its own, so a thin channel borrows from the others.
     """
 
     def __init__(
-        self, member: Member, calendar: Calendar, priors: Array, inputs: Array, used: Mask
+        self, member: Member, effects: TimeEffects, priors: Vector, inputs: Vector, used: Mask
     ) -> None:
         """`priors` holds a `Prior` for each channel and input."""
         channels, _, count = inputs.shape
-        self._weights, self._calendar = used * member.weights, calendar.columns
+        self._weights, self._by_time = used * member.weights, effects.columns
         self._bends = np.exp(BEND_SPREAD * member.partly_shared(channels, count))[:, None]
-        by_period = np.broadcast_to(calendar.columns, (channels, *calendar.columns.shape))
+        by_period = np.broadcast_to(effects.columns, (channels, *effects.columns.shape))
         self._columns = np.concatenate([self._bent(inputs), by_period], axis=-1)
         self._curved = 2 * count
 
         below, above, spread = priors.transpose(2, 0, 1)
-        means = np.hstack([below, above, np.tile(calendar.means, (channels, 1))])
-        spreads = HALF * np.hstack([spread, spread, np.tile(calendar.spreads, (channels, 1))])
+        means = np.hstack([below, above, np.tile(effects.means, (channels, 1))])
+        spreads = HALF * np.hstack([spread, spread, np.tile(effects.spreads, (channels, 1))])
         self._own, self._precision = means + spreads * member.normal(*means.shape), spreads**-2
         self._shared = spreads.mean(0) * member.normal(means.shape[1])
         self._shared_precision = spreads.mean(0) ** -2
@@ -110,7 +111,7 @@ class Curves:
         ]
         self._misfit = [size * member.partly_shared(channels, count)[:, None] for size in MISFITS]
 
-    def fit(self, targets: Array, weights: Array) -> Array:
+    def fit(self, targets: Vector, weights: Vector) -> Vector:
         """Weighted least squares, drawn towards the member's prior. Gives the fitted values."""
         weighed = self._columns.transpose(0, 2, 1) * (weights * self._weights)[:, None]
         precision, identity = self._precision, np.eye(self._precision.shape[1])
@@ -123,17 +124,17 @@ class Curves:
         self._fit = alone + pull @ np.linalg.solve(left, right)
         return _times(self._columns, self._fit)
 
-    def distrust(self, share: float) -> Array:
+    def shrink(self, share: float) -> Vector:
         """Move the curves by that share back to their prior. Gives what the fitted values lose."""
         curved = slice(self._curved)
         undone = share * (self._fit - self._own - self._shared)[:, curved]
         self._fit[:, curved] -= undone
         return _times(self._columns[..., curved], undone)
 
-    def predict(self, inputs: Array, when: slice) -> Array:
+    def predict(self, inputs: Vector, when: slice) -> Vector:
         """By channel and period, with the member's misfit."""
         curves, levels = self._fit[:, : self._curved], self._fit[:, self._curved :]
-        log: Array = levels @ self._calendar[when].T
+        log: Vector = levels @ self._by_time[when].T
         if not self._curved:
             return log
         within = np.minimum(np.maximum(inputs, self._seen[0]), self._seen[1])
@@ -141,10 +142,10 @@ class Curves:
         misfit = tilt * away + bend * (np.hypot(1, away) - 1) + beyond * np.log(inputs / within)
         return np.asarray(log + _times(self._bent(inputs), curves) + misfit.sum(-1))
 
-    def _bent(self, inputs: Array) -> Array:
+    def _bent(self, inputs: Vector) -> Vector:
         above = np.log((self._bends + inputs) / (self._bends + 1))
         return np.concatenate([np.log(inputs) - above, above], axis=-1)
 
 
-def _times(matrices: Array, vectors: Array) -> Array:
+def _times(matrices: Vector, vectors: Vector) -> Vector:
     return (matrices @ vectors[..., None])[..., 0]

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from streamlearn.backtests.history.curves import Array, Calendar, Curves, Mask, Member, Prior
-from streamlearn.backtests.history.layout import Layout
-from streamlearn.backtests.history.record import Record
+from streamlearn.backtests.response_model.curves import Curves, Mask, Member, Prior, TimeEffects
+from streamlearn.backtests.response_model.history import History
+from streamlearn.backtests.response_model.layout import Layout
+from streamlearn.core.levers import Vector
 
 # The priors say no more than that bids raise spend.
 DEMAND = {
@@ -15,7 +16,7 @@ DEMAND = {
 }
 SWEEPS = 20
 LEAST_JITTER = 0.015  # of delivery around a budget
-USUAL_NOISE, NOISE_WEIGHT = 0.12, 3  # demand's swing between periods, worth so many of them
+USUAL_NOISE, NOISE_WEIGHT = 0.12, 3  # demand's spread between periods, worth so many of them
 OUTAGE = 0.05  # spend under this share of both the budget and the usual spend
 HEADROOM, HEADROOM_SPREAD = 0.7, 1.0  # log of demand over usual spend, where the budget hides it
 LOGISTIC_SCALE = np.sqrt(3) / np.pi  # of a unit standard deviation
@@ -29,11 +30,11 @@ class Spending:
     channel and period.
     """
 
-    def __init__(self, member: Member, record: Record, layout: Layout, known: Mask) -> None:
+    def __init__(self, member: Member, history: History, layout: Layout, known: Mask) -> None:
         """Learn from the periods that are `known`."""
-        spend, rng = record.by_channel["spend"], member.rng
-        settings = layout.settings(record.levers)
-        caps = np.where(record.exhausted, spend, layout.caps(record.levers))
+        spend, rng = history.by_channel["spend"], member.rng
+        settings = layout.settings(history.levers)
+        caps = np.where(history.exhausted, spend, layout.caps(history.levers))
         self.usual = np.array([[np.median(row[row > 0]) if row.any() else 1.0] for row in spend])
         outage = spend < OUTAGE * np.minimum(caps, self.usual)
         used = known & (spend > 0) & (caps > 0) & ~outage
@@ -42,14 +43,14 @@ class Spending:
         jitter = np.maximum(_deviation(over, used & (over > 0), LEAST_JITTER, TINY), LEAST_JITTER)
 
         periods = spend.shape[1]
-        calendar = Calendar.of(periods, record.terms.season)
-        calendar = calendar.plus(np.ones(periods), HEADROOM, HEADROOM_SPREAD)
+        effects = TimeEffects.of(periods, history.terms.season)
+        effects = effects.plus(np.ones(periods), HEADROOM, HEADROOM_SPREAD)
         priors = np.array([[DEMAND[kind or "other"] for kind in row] for row in layout.kinds])
         priors = priors.reshape(len(spend), settings.shape[-1], len(Prior._fields))
-        self._curves = Curves(member, calendar, priors, settings, used)
+        self._curves = Curves(member, effects, priors, settings, used)
         noise = np.full_like(self.usual, USUAL_NOISE)
         capped = over > -2 * jitter
-        # Imputed demand moves slowly, so it starts from a doubt that the channels share in part.
+        # Imputed demand moves slowly, so it starts from a draw that the channels share in part.
         headroom = HEADROOM * np.sqrt(rng.exponential(size=noise.shape) * rng.exponential())
         demand = seen + capped * headroom
         by_budget = _below(over, jitter) / jitter  # each limit's hazard at the spend seen
@@ -64,35 +65,35 @@ class Spending:
 
         residual = demand - self._curves.predict(settings, slice(None))
         self._residual = np.where(used | outage, residual, rng.normal(0, noise, spend.shape))
-        self._residual[(spend == 0) & (outage | _closed(record))] = -np.inf
+        self._residual[(spend == 0) & (outage | _closed(history))] = -np.inf
         delivery = np.maximum(rng.normal(0, jitter, spend.shape), np.where(used, over, -np.inf))
         delivery = np.exp(np.where(used & capped, over, delivery))
-        self._delivery = np.minimum(delivery, record.terms.overdelivery)
+        self._delivery = np.minimum(delivery, history.terms.overdelivery)
 
-    def forecast(self, settings: Array, caps: Array) -> Array:
+    def forecast(self, settings: Vector, caps: Vector) -> Vector:
         """In every period, knowing nothing of a period's own market."""
         demand = self.usual * np.exp(self._curves.predict(settings, slice(None)))
         return np.asarray(np.minimum(caps, demand))
 
-    def replay(self, settings: Array, caps: Array, when: slice) -> Array:
+    def replay(self, settings: Vector, caps: Vector, when: slice) -> Vector:
         """What other levers would have spent, in the market of those very periods."""
         demand = self.usual * np.exp(self._curves.predict(settings, when) + self._residual[:, when])
         return np.asarray(np.minimum(demand, caps * self._delivery[:, when]))
 
 
-def _closed(record: Record) -> Mask:
+def _closed(history: History) -> Mask:
     """Where a budget of 0 is no sign that the channel could have spent."""
-    spend = record.by_channel["spend"]
+    spend = history.by_channel["spend"]
     not_launched = (spend.cumsum(1) == 0) & spend.any(0)
-    return np.asarray((not_launched | record.are_budgets_presumed) & ~record.exhausted)
+    return np.asarray((not_launched | history.are_budgets_presumed) & ~history.exhausted)
 
 
-def _deviation(values: Array, used: Mask, usual: float, weight: float) -> Array:
+def _deviation(values: Vector, used: Mask, usual: float, weight: float) -> Vector:
     """Each channel's root mean square, counting `usual` as so many more values."""
     squares = (used * values**2).sum(1, keepdims=True) + weight * usual**2
     return np.asarray(np.sqrt(squares / (used.sum(1, keepdims=True) + weight)))
 
 
-def _below(value: Array, deviation: Array) -> Array:
-    chance: Array = (1 + np.tanh(value / (2 * deviation * LOGISTIC_SCALE))) / 2
+def _below(value: Vector, deviation: Vector) -> Vector:
+    chance: Vector = (1 + np.tanh(value / (2 * deviation * LOGISTIC_SCALE))) / 2
     return chance.clip(TINY, 1 - TINY)

@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from streamlearn.backtests.auctions.exchange import buy, optimum
+from streamlearn.backtests.auctions.bidding import buy, optimum
 from streamlearn.backtests.auctions.log import Auctions
 
 
