@@ -33,7 +33,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
-def campaign_events(advertisers, periods):
+def plan_events(advertisers, periods):
     draws = random.Random(0)
     names = [{"advertiser_id": f"advertiser-{n}", "plan_id": "q1"} for n in range(advertisers)]
     for who in names:
@@ -58,7 +58,7 @@ def write_files(folder, advertisers, periods):
 
     engine, decisions = Engine(), {}
     with (folder / "events").open("wb") as events:
-        for event in campaign_events(advertisers, periods):
+        for event in plan_events(advertisers, periods):
             events.write(encode(event) + b"\n")
             decisions.setdefault(event["advertiser_id"], []).extend(
                 map(encode, engine.handle(event))

@@ -1,4 +1,4 @@
-"""Advertisers in mid-campaign, their next events, and what the engine alone makes of them."""
+"""Advertisers in mid-plan, their next events, and what the engine alone makes of them."""
 
 import random
 from functools import cache
@@ -46,7 +46,7 @@ class Fleet:
         for turn in range(self._sent, self._sent + count):
             rounds, number = divmod(turn, len(self._names))
             if (period := MATURE_PERIODS + 1 + rounds) >= HORIZON:
-                raise SystemExit("The campaigns would end: use more advertisers or fewer events")
+                raise SystemExit("The plans would end: use more advertisers or fewer events")
             name = self._names[number]
             records.append(Record(name, orjson.dumps(_outcome(name, period))))
         self._sent += count

@@ -1,4 +1,4 @@
-"""Runs compared sample by sample, so that the luck and the doubt that they share cancel."""
+"""Runs compared sample by sample, so that the luck and uncertainty that they share cancel."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -22,7 +22,7 @@ class Difference(NamedTuple):
 
     @property
     def shares(self) -> tuple[float, float, float] | None:
-        """The value over the other run's total, with Fieller's interval, as that total is in doubt.
+        """The value over the other run's total, with Fieller's interval, as both are uncertain.
 
         It leaves out 0 exactly when `interval` does. None unless that total is surely positive.
         """
@@ -85,7 +85,7 @@ def _gaps(run: Run, against: Run) -> list[float]:
 
 def _is_repeated(run: Run) -> bool:
     """Seeds repeat a simulation, so more of them narrow the interval of the mean. Any other samples
-    are versions of what may be true, so their whole spread is the doubt.
+    are versions of what may be true, so their whole spread is the uncertainty.
     """
     return run.basis == "simulated"
 

@@ -111,7 +111,7 @@ def _run(plan: Mapping[str, Any], periods: Sequence[Auctions], learner: str) -> 
 def _resampled(clicks_won: Sequence[bool]) -> list[float]:
     """Totals as luck might have had them: twice a random half of the log's clicks, and the rest.
 
-    Every run gets the same halves, so a click that two runs both won adds no doubt between them.
+    Every run gets the same halves, so a click that two runs both won adds no noise between them.
     """
     halves = np.random.default_rng(0).integers(2, size=(HALVES, len(clicks_won)), dtype=bool)
     in_half = halves[:, np.flatnonzero(clicks_won)].sum(1)

@@ -78,11 +78,11 @@ def without_ended(
         for name in gone & breakdown.keys()
     )
     constraints = deepcopy(plan["constraints"])
-    for given, drafted in zip(constraints, terms.constraints, strict=True):
-        if drafted.kind == "budget":
-            given["total"] = max(drafted.total - spent, 0)
-        elif drafted.is_money and drafted.enforced_by:
-            given["allowance"] = drafted.allowance  # by default it would shrink with the budget
+    for given, resolved in zip(constraints, terms.constraints, strict=True):
+        if resolved.kind == "budget":
+            given["total"] = max(resolved.total - spent, 0)
+        elif resolved.is_money and resolved.enforced_by:
+            given["allowance"] = resolved.allowance  # by default it would shrink with the budget
     return {**plan, "constraints": constraints}, remaining, [name for name in ran if name in gone]
 
 

@@ -24,7 +24,7 @@ from streamlearn.simulation.regret.hindsight import TOLERANCE, Hindsight, solve,
 from streamlearn.simulation.regret.instance import Instance
 from streamlearn.simulation.regret.trials import Result, Trial, plan_in
 
-HORIZONS = (28, 56, 112)  # campaigns' lengths, in whole weeks
+HORIZONS = (28, 56, 112)  # plans' lengths, in whole weeks
 SEEDS = 4  # even, so that the adversary plays both endings equally often
 MAX_HORIZON = 1_000_000  # the longest horizon's periods are held in memory
 MAX_SEEDS = 1000
