@@ -1,15 +1,14 @@
-"""A campaign played through the engine, period by period, and a comparison of several."""
+"""A plan's run, period by period, and a comparison of several."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
+from statistics import mode
 from typing import Any, Literal, NamedTuple
 
-from streamlearn.engine import AdvertiserState, step
-from streamlearn.errors import StreamlearnError
-from streamlearn.events import Outcome, Output, Received, receive
+import numpy as np
 
-# Given a period and its levers, the outcome's `metrics` and, if there are any, its `channels`.
-Platform = Callable[[int, Mapping[str, float]], Mapping[str, Any]]
+from streamlearn.core.levers import Vector
+
 Basis = Literal["actual", "exact", "simulated", "estimated"]
 
 
@@ -20,6 +19,28 @@ class Row(NamedTuple):
     levers: Mapping[str, float]
     status: str
     metrics: Mapping[str, float]
+
+
+class Trajectory(NamedTuple):
+    """A run as arrays by period, which are far smaller than rows."""
+
+    levers: Vector  # by period and lever
+    statuses: Sequence[str]
+    metrics: Mapping[str, Vector]
+
+
+def mean_rows(names: Sequence[str], runs: Sequence[Trajectory]) -> list[Row]:
+    """Each period's mean over the runs, with its commonest status. `names` are the levers'."""
+    means = {m: np.mean([run.metrics[m] for run in runs], 0).tolist() for m in runs[0].metrics}
+    return [
+        Row(
+            at + 1,
+            dict(zip(names, levers, strict=True)),
+            mode(run.statuses[at] for run in runs),
+            {metric: by_period[at] for metric, by_period in means.items()},
+        )
+        for at, levers in enumerate(np.mean([run.levers for run in runs], 0).tolist())
+    ]
 
 
 @dataclass(frozen=True)
@@ -58,33 +79,3 @@ class Comparison:
     notes: Sequence[str] = ()
     tables: Sequence[Table] = ()
     excluded: Set[int] = frozenset()  # periods that count neither for nor against a target
-
-
-def play(
-    plan: Mapping[str, Any], platform: Platform, *, trusted: bool = False
-) -> Iterator[tuple[Row, Output]]:
-    """Close the loop. Yields each period with the decision that followed its outcome.
-
-    The outcomes of a `trusted` platform are valid as it gives them, and are not checked again.
-    """
-    who = {"advertiser_id": plan.get("advertiser_id"), "plan_id": plan.get("plan_id")}
-    state, decision = _decide(AdvertiserState(), receive(dict(plan)))
-    while decision["status"] != "completed":
-        period, levers, status = decision["period"], decision["levers"], decision["status"]
-        snapshot = platform(period, levers)
-        event = {"type": "outcome", **who, "period": period, **snapshot}
-        received = Received(event, Outcome.model_construct(**event)) if trusted else receive(event)
-        state, decision = _decide(state, received)
-        yield Row(period, levers, status, snapshot["metrics"]), decision
-
-
-def breaches(decision: Output) -> list[str]:
-    return [name for name, standing in decision["constraints"].items() if standing["breached"]]
-
-
-def _decide(state: AdvertiserState, received: Received) -> tuple[AdvertiserState, Output]:
-    state, (output,) = step(state, received)
-    if output["type"] == "rejection":
-        kind = "outcome" if state.plans else "plan"
-        raise StreamlearnError(f"the {kind} was rejected: {output['message']}")
-    return state, output

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from streamlearn.backtests.auctions.exchange import buy, optimum, wins
+from streamlearn.backtests.auctions.bidding import buy, optimum, wins
 from streamlearn.backtests.auctions.log import Auctions
 from streamlearn.backtests.differences import summaries
+from streamlearn.backtests.loop import Episode, Levers, breaches, close_loop
 from streamlearn.backtests.parallel import run_all
-from streamlearn.backtests.runs import Comparison, Run, Table, breaches, play
+from streamlearn.backtests.runs import Comparison, Run, Table
 from streamlearn.core.defaults import FINEST_STEP
 from streamlearn.core.money import from_micros, to_micros
 from streamlearn.errors import StreamlearnError
@@ -50,11 +51,13 @@ def backtest_auctions(
 ) -> AuctionBacktest:
     """`share` is the budget as a share of the cost of winning every auction."""
     if not 0 < share <= 1:
-        raise StreamlearnError(f"the budget share must be above 0 and at most 1, got {share}")
+        raise StreamlearnError(f"--budget-share: expected above 0 and at most 1, got {share}")
     cost = sum(float(each.costs.sum()) for each in periods)
     total = int(cost * share)
     if total < len(periods):
-        raise StreamlearnError(f"a budget share of {share} leaves nothing to spend in a period")
+        raise StreamlearnError(
+            f"--budget-share {share} leaves a period nothing to spend. Raise it."
+        )
     most_budget = min(total, MOST_BUDGET * total // len(periods))
     # Where prices are spread evenly, spend grows with the square of the bid.
     click_price = cost / sum(float(each.rates.sum()) for each in periods)
@@ -94,21 +97,21 @@ def _lever(name: str, kind: str, *micros: int) -> dict[str, Any]:
 def _run(plan: Mapping[str, Any], periods: Sequence[Auctions], learner: str) -> Run:
     clicks_won: list[bool] = []
 
-    def platform(period: int, levers: Mapping[str, float]) -> dict[str, Any]:
+    def platform(period: int, levers: Levers) -> dict[str, Any]:
         auctions = periods[period - 1]
         budget, bid = to_micros(levers["budget"]), to_micros(levers["max_cpc"])
         clicks_won.extend(np.isin(np.flatnonzero(auctions.clicks), wins(auctions, budget, bid)))
         return {"metrics": buy(auctions, budget, bid)}
 
-    played = list(play({**plan, "learner": learner}, platform))
-    rows, broken = [row for row, _ in played], breaches(played[-1][1])
+    steps = list(close_loop([Episode({**plan, "learner": learner}, len(periods), platform)]))
+    rows, broken = [step.row for step in steps], breaches(steps[-1].latest)
     return Run(learner, "exact", rows, broken, samples=_resampled(clicks_won))
 
 
 def _resampled(clicks_won: Sequence[bool]) -> list[float]:
     """Totals as luck might have had them: twice a random half of the log's clicks, and the rest.
 
-    Every run gets the same halves, so a click that two runs both won adds no doubt between them.
+    Every run gets the same halves, so a click that two runs both won adds no noise between them.
     """
     halves = np.random.default_rng(0).integers(2, size=(HALVES, len(clicks_won)), dtype=bool)
     in_half = halves[:, np.flatnonzero(clicks_won)].sum(1)
