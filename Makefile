@@ -2,11 +2,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+# Each process starts a Kafka broker, so more of them cost more memory than they save time.
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: help install demo demo-kafka test lint schemas
+.PHONY: help install demo demo-kafka test test-faults lint schemas
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-11s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
 
 install: $(INSTALLED) ## Set up .venv, with the development tools
 
@@ -27,8 +29,11 @@ demo-kafka: $(INSTALLED) ## Run it through a temporary Kafka (needs Java 17+ and
 	[ "$$up" ] || { cat "$$data/log"; echo "Kafka did not start"; exit 1; } >&2; \
 	$(BIN)/streamlearn demo --broker 127.0.0.1:$$port
 
-test: $(INSTALLED) ## Run the tests
-	$(BIN)/python -m pytest
+test: $(INSTALLED) ## Run the tests, but for the slow fault tests
+	$(PYTEST) -m 'not faults'
+
+test-faults: $(INSTALLED) ## Kill, freeze and restart workers and brokers under load
+	$(PYTEST) -m faults
 
 lint: $(INSTALLED) ## Check style, formatting, types and the order of imports
 	$(BIN)/ruff check .

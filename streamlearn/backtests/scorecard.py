@@ -15,7 +15,6 @@ TOLERANCE = 1e-9
 MISSING = "–"
 FIGURE = re.compile(rf"[-+−]?\d|{MISSING}")
 # Control codes, line separators, overrides of the writing direction, and lone surrogates.
-CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class Target(NamedTuple):
@@ -178,8 +177,3 @@ def figure_columns(rows: Sequence[Sequence[str]]) -> set[int]:
         for column, texts in enumerate(zip_longest(*rows, fillvalue=MISSING))
         if column and all(FIGURE.match(cell) for cell in texts)
     }
-
-
-def printable(text: str) -> str:
-    """Spell out what would steer a terminal or reorder a line, and keep every script's letters."""
-    return CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)

@@ -1,39 +1,44 @@
-"""The command line. Each command is a module that imports its heavy parts only when called."""
+"""The command line. Each command is a module, which imports its heavy parts only when called."""
 
 import os
 import sys
-from typing import Annotated
+from pkgutil import resolve_name
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
-from streamlearn.cli.backtest import backtest
-from streamlearn.cli.demo import demo
-from streamlearn.cli.import_ import import_
 from streamlearn.cli.output.messages import EXIT_FAULT, tell
-from streamlearn.cli.plan import plan
-from streamlearn.cli.rebuild import rebuild
-from streamlearn.cli.replay import replay
-from streamlearn.cli.run import run
-from streamlearn.cli.simulate import simulate
-from streamlearn.cli.status import status
-from streamlearn.cli.tick import tick
-from streamlearn.cli.worker import worker
 from streamlearn.errors import StreamlearnError
 
 BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# In the order of `--help`. Each is a module here, with a function or a Typer of the same name.
+COMMANDS = "demo import_ plan status tick run worker replay rebuild backtest simulate"
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command()(demo)
-app.command("import")(import_)
-app.add_typer(plan, name="plan")
-app.command()(status)
-app.command()(tick)
-app.command()(run)
-app.command()(worker)
-app.command()(replay)
-app.command()(rebuild)
-app.command()(backtest)
-app.command()(simulate)
+
+class _Commands(TyperGroup):
+    """Loads only the command that is run, since building every command's flags is slow."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return [name.rstrip("_") for name in COMMANDS.split()]
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        names = dict(zip(self.list_commands(ctx), COMMANDS.split(), strict=True))
+        # For a wrong name all are loaded, so that the error can suggest the right one.
+        for name in [cmd_name] if cmd_name in names else names:
+            found = resolve_name(f"streamlearn.cli.{names[name]}:{names[name]}")
+            holder = typer.Typer()
+            if isinstance(found, typer.Typer):
+                holder.add_typer(found, name=name)
+            else:
+                holder.command(name)(found)
+            self.commands.update(typer.main.get_group(holder).commands)
+        return self.commands.get(cmd_name)
+
+
+app = typer.Typer(
+    cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 
 
 def _print_version(wanted: bool) -> None:

@@ -9,9 +9,11 @@ import typer
 from streamlearn.cli.options.backend import State, open_backend
 from streamlearn.cli.options.export_reading import with_read_options
 from streamlearn.cli.options.export_time import Exported, read_dated_export
+from streamlearn.cli.options.flags import flag
 from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
 from streamlearn.cli.output.levers import show_levers
 from streamlearn.cli.output.messages import tell
+from streamlearn.core.text import printable
 from streamlearn.errors import StreamlearnError
 
 if TYPE_CHECKING:
@@ -27,10 +29,6 @@ Advertiser = Annotated[str | None, typer.Option(metavar="ID", help="Whose plan, 
 PlanId = Annotated[str | None, typer.Option(metavar="ID", help="Which plan, if several.")]
 
 
-def _option(metavar: str, default: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, show_default=default, help=text)
-
-
 def _date(default: str, text: str) -> Any:
     return typer.Option(metavar="YYYY-MM-DD", formats=["%Y-%m-%d"], show_default=default, help=text)
 
@@ -41,22 +39,22 @@ def propose(
     exports: Annotated[list[Path], typer.Argument(help="Recent exports, by campaign and day.")],
     reading: "ReadOptions",
     output: Annotated[
-        Path | None, _option("FILE", "standard output", "Write the plan to this new file.")
+        Path | None, flag("FILE", "standard output", "Write the plan to this new file.")
     ] = None,
     advertiser: Annotated[str, typer.Option(metavar="ID", help="Whose plan.")] = "advertiser",
-    plan_id: Annotated[str | None, _option("ID", "from its start", "The plan's name.")] = None,
+    plan_id: Annotated[str | None, flag("ID", "from its start", "The plan's name.")] = None,
     start: Annotated[datetime | None, _date("tomorrow", "The first day.")] = None,
     end: Annotated[datetime | None, _date("4 weeks on, or 13 if weekly", "The last day.")] = None,
     weekly: Annotated[bool, typer.Option("--weekly", help="Decide weekly, not daily.")] = False,
-    time_zone: Annotated[str | None, _option("NAME", "UTC", "The ad account's zone.")] = None,
-    budget: Annotated[float | None, _option("AMOUNT", "the recent pace", "Total spend.")] = None,
+    time_zone: Annotated[str | None, flag("NAME", "UTC", "The ad account's zone.")] = None,
+    budget: Annotated[float | None, flag("AMOUNT", "the recent pace", "Total spend.")] = None,
     objective: Annotated[
-        str | None, _option("METRIC", "from the exports", "conversions, revenue or clicks.")
+        str | None, flag("METRIC", "from the exports", "conversions, revenue or clicks.")
     ] = None,
     max_cpa: Annotated[float | None, typer.Option(metavar="AMOUNT", help="A CPA target.")] = None,
     min_roas: Annotated[float | None, typer.Option(metavar="RATIO", help="A ROAS target.")] = None,
     channels: Annotated[
-        int | None, _option("N", "as many as needed", "Group campaigns into at most this many.")
+        int | None, flag("N", "as many as needed", "Group campaigns into at most this many.")
     ] = None,
     shadow: Annotated[
         bool, typer.Option("--shadow", help="Only advise, while someone else sets the levers.")
@@ -197,7 +195,5 @@ def _checked(file: Path, is_running: bool = False) -> tuple["PlanFile", "PlanChe
 
 
 def _print(found: "PlanCheck") -> None:
-    from streamlearn.backtests.scorecard import printable
-
     for line in (*found.summary, "", "At worst:", *(f"- {each}" for each in found.worst_case)):
         typer.echo(printable(line))

@@ -33,11 +33,11 @@ def run(
         nullcontext(sys.stdin.buffer) if events == STANDARD_INPUT else events.open("rb") as source,
         open_store(state) as store,
     ):
-        tally = feed(store, read_batches(source), sys.stdout.buffer)
-    if tally.rejected:
-        tell(f"rejected {tally.rejected} line(s); the rejections on standard output say why")
-    if tally.skipped:
-        message = f"skipped {tally.skipped} line(s) that {state} has already consumed"
-        if tally.still_rejected:
-            message += f"; {tally.still_rejected} of them stay rejected"
+        unapplied = feed(store, read_batches(source), sys.stdout.buffer)
+    if unapplied.rejected:
+        tell(f"rejected {unapplied.rejected} line(s); the rejections on standard output say why")
+    if unapplied.skipped:
+        message = f"skipped {unapplied.skipped} line(s) that {state} has already consumed"
+        if unapplied.still_rejected:
+            message += f"; {unapplied.still_rejected} of them stay rejected"
         tell(message)

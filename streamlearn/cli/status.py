@@ -46,12 +46,12 @@ def status(
     if not plans:
         tell(f"{backend} holds no plans yet")
     if as_json:
-        statuses = [plan_status(held, now) for held in plans]
+        statuses = [plan_status(stored, now) for stored in plans]
         typer.echo(json.dumps({"plans": msgspec.to_builtins(statuses)}, indent=2))
     elif as_csv:
         from streamlearn.cli.output.status_csv import status_csv
 
-        text = status_csv(plan_status(held, now) for held in plans)
+        text = status_csv(plan_status(stored, now) for stored in plans)
         # Without a byte-order mark, Excel reads the file in a legacy code page.
         plain = text.isascii() or sys.stdout.isatty()
         typer.echo(text.encode("utf-8" if plain else "utf-8-sig"), nl=False)

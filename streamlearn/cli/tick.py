@@ -38,14 +38,14 @@ def tick(
     backend = open_backend(kafka, state, prefix)
     backend.await_backlog()
     ticks, dated = [], 0
-    for held in backend.plans(advertiser):
-        if (calendar := held.state.terms.calendar) is None:
+    for stored in backend.plans(advertiser):
+        if (calendar := stored.state.terms.calendar) is None:
             continue
         dated += 1
         moment = calendar.instant(when)
         if moment > now + FURTHEST_AHEAD:
             raise StreamlearnError(f"--at {at}: over a day ahead, and a tick cannot be taken back")
-        if due := due_tick(held.advertiser_id, held.plan_id, held.state, moment):
+        if due := due_tick(stored.advertiser_id, stored.plan_id, stored.state, moment):
             ticks.append(due)
     if not dated:
         whose = "" if advertiser is None else f" of {advertiser!r}"

@@ -3,10 +3,11 @@
 import logging
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from streamlearn.cli.options.flags import flag
 from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
 from streamlearn.cli.output.messages import EXIT_FAULT
 from streamlearn.errors import StreamlearnError
@@ -14,39 +15,33 @@ from streamlearn.errors import StreamlearnError
 EXIT_CRASH = 1  # As for any exception that Python reports itself.
 
 
-def _option(metavar: str | None, default: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, show_default=default, help=text)
-
-
 @with_kafka_options
 def worker(
     kafka: KafkaOptions,
     prefix: Prefix = None,
     data_dir: Annotated[
-        Path | None, _option("DIR", "streamlearn-data", "Holds this worker's copy of the state.")
+        Path | None, flag("DIR", "streamlearn-data", "Holds this worker's copy of the state.")
     ] = None,
     create_topics: Annotated[
-        bool | None, _option(None, "create-topics", "Create the topics that are missing.")
+        bool | None, flag(None, "create-topics", "Create the topics that are missing.")
     ] = None,
     ticks: Annotated[
-        bool | None, _option(None, "ticks", "Tick each plan with a calendar as its periods begin.")
+        bool | None, flag(None, "ticks", "Tick each plan with a calendar as its periods begin.")
     ] = None,
-    partitions: Annotated[int | None, _option("N", "8", "Of each topic that it creates.")] = None,
+    partitions: Annotated[int | None, flag("N", "8", "Of each topic that it creates.")] = None,
     replicas: Annotated[
-        int | None, _option("N", "3, or every broker", "Of each topic that it creates.")
+        int | None, flag("N", "3, or every broker", "Of each topic that it creates.")
     ] = None,
     http_host: Annotated[
-        str | None, _option("HOST", "127.0.0.1", "Serves /healthz, /readyz and /metrics.")
+        str | None, flag("HOST", "127.0.0.1", "Serves /healthz, /readyz and /metrics.")
     ] = None,
-    http_port: Annotated[int | None, _option("PORT", "any free one", "Its port.")] = None,
+    http_port: Annotated[int | None, flag("PORT", "any free one", "Its port.")] = None,
     stuck_seconds: Annotated[
-        float | None, _option("N", "120", "How long without progress before /healthz fails.")
+        float | None, flag("N", "120", "How long without progress before /healthz fails.")
     ] = None,
-    log_format: Annotated[
-        str | None, _option("FORMAT", "text on a terminal", "json or text.")
-    ] = None,
+    log_format: Annotated[str | None, flag("FORMAT", "text on a terminal", "json or text.")] = None,
     verbose: Annotated[
-        bool | None, _option(None, "no-verbose", "Also log what Faust and the Kafka client do.")
+        bool | None, flag(None, "no-verbose", "Also log what Faust and the Kafka client do.")
     ] = None,
 ) -> None:
     """Read events from Kafka and publish decisions, until stopped."""

@@ -1,15 +1,9 @@
 """The lever set: ranges, steps, change limits and fixed sums."""
 
-from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-
-import numpy as np
-from numpy.typing import NDArray
 
 from streamlearn.core.money import from_micros, to_micros
 from streamlearn.core.terms import GroupTerms, LeverTerms, LeverValues, Terms
-
-Vector = NDArray[np.float64]
 
 
 def step_down(value: float, step: float) -> float:
@@ -58,11 +52,13 @@ def settle(
         for lever, value, least, most in zip(levers, wanted, low, high, strict=True)
     ]
     for group in groups:
+        from streamlearn.core.vectors import whole_shares
+
         step = levers[group.members[0]].step
         point, least, most = (
-            np.array([row[at] for at in group.members]) / step for row in (wanted, low, high)
+            [row[at] / step for at in group.members] for row in (wanted, low, high)
         )
-        counts = _whole_shares(point, least.round(), most.round(), round(group.total / step))
+        counts = whole_shares(point, least, most, round(group.total / step))
         for at, count in zip(group.members, counts, strict=True):
             values[at] = from_micros(count * to_micros(step))
     return tuple(values)
@@ -84,35 +80,3 @@ def presumed_levers(
             share = lever.start / started if started else 1 / len(budgets)
             levers[lever.name] = metrics["spend"] * share
     return levers
-
-
-def project_to_sum(point: Vector, low: Vector, high: Vector, total: float) -> Vector:
-    """The nearest point of the box whose coordinates add up to `total`.
-
-    >>> project_to_sum(np.array([0.9, 0.6, -1.0]), np.zeros(3), np.ones(3), 1.0)
-    array([0.65, 0.35, 0.  ])
-    """
-    # The answer is the point shifted equally and clipped; its sum is piecewise linear in the shift.
-    shifts = np.sort(np.concatenate([low - point, high - point]))
-
-    def sum_at(shift: float) -> float:
-        return float(np.minimum(np.maximum(point + shift, low), high).sum())
-
-    above = bisect_right(shifts, total, key=sum_at)
-    around = shifts[max(0, above - 1) : above + 1]
-    return np.clip(point + np.interp(total, list(map(sum_at, around)), around), low, high)
-
-
-def _whole_shares(point: Vector, low: Vector, high: Vector, total: int) -> list[int]:
-    """Whole numbers near `point` that add up to `total`, by largest remainder."""
-    span = (high - low).sum()  # further out than this, a point only costs precision
-    exact = project_to_sum(np.clip(point, low - span, high + span), low, high, total)
-    counts = [int(share) for share in np.floor(exact)]
-    order = np.argsort(np.floor(exact) - exact, kind="stable")
-    missing = total - sum(counts)
-    for most_each in (1, abs(total) + int(span)):  # the second pass mends rounding error alone
-        for at in order:
-            count = min(max(counts[at] + min(missing, most_each), int(low[at])), int(high[at]))
-            missing -= count - counts[at]
-            counts[at] = count
-    return counts

@@ -49,5 +49,5 @@ class Backend(Protocol):
 
 
 def stored_plans(states: Iterable[tuple[str, AdvertiserState]]) -> list[StoredPlan]:
-    held = [StoredPlan(name, *plan) for name, state in states for plan in state.plans.items()]
-    return sorted(held, key=lambda plan: plan.advertiser_id)
+    stored = [StoredPlan(name, *plan) for name, state in states for plan in state.plans.items()]
+    return sorted(stored, key=lambda plan: plan.advertiser_id)

@@ -48,9 +48,9 @@ class PlanStatus(Struct, frozen=True, kw_only=True):
     projected_revenue: float | None
 
 
-def plan_status(held: StoredPlan, now: datetime) -> PlanStatus:
+def plan_status(stored: StoredPlan, now: datetime) -> PlanStatus:
     """`now` without an offset is the plan's local time."""
-    plan, decision = held.state, held.decision
+    plan, decision = stored.state, stored.decision
     terms, totals, reported = plan.terms, decision["totals"], plan.ledger.reported
     spend, conversions, revenue = map(totals.get, ("spend", "conversions", "revenue"))
     counted = plan.ledger.totals(without=terms.excluded)  # as a CPA or ROAS is judged
@@ -63,13 +63,13 @@ def plan_status(held: StoredPlan, now: datetime) -> PlanStatus:
     cpa_target = min((each.metric_weights["conversions"] for each in of_kind("cpa")), default=None)
     revenue_weight = min((each.metric_weights["revenue"] for each in of_kind("roas")), default=None)
     money = [decision["constraints"][each.name] for each in terms.constraints if each.is_money]
-    expired, due = has_expired(held, now), None
+    expired, due = has_expired(stored, now), None
     if terms.calendar:
-        due = due_tick(held.advertiser_id, held.plan_id, plan, terms.calendar.instant(now))
+        due = due_tick(stored.advertiser_id, stored.plan_id, plan, terms.calendar.instant(now))
     unreported = sum(run.count for run in plan.ledger.unreported)
     return PlanStatus(
-        advertiser_id=held.advertiser_id,
-        plan_id=held.plan_id,
+        advertiser_id=stored.advertiser_id,
+        plan_id=stored.plan_id,
         status=decision["status"],
         advice=decision["advice"],
         sequence=plan.sequence,
@@ -94,23 +94,23 @@ def plan_status(held: StoredPlan, now: datetime) -> PlanStatus:
         valid_until=decision["valid_until"],
         expired=expired,
         hard_stop=decision["hard_stop"],
-        warnings=_warnings(held, due["period"] - plan.period if due else 0),
+        warnings=_warnings(stored, due["period"] - plan.period if due else 0),
         projected_spend=decision["projection"].get("spend"),
         projected_conversions=decision["projection"].get("conversions"),
         projected_revenue=decision["projection"].get("revenue"),
     )
 
 
-def has_expired(held: StoredPlan, now: datetime) -> bool:
+def has_expired(stored: StoredPlan, now: datetime) -> bool:
     """Whether the decision's levers have run out, so that the safe ones must replace them."""
-    terms, verdict = held.state.terms, held.state.verdict
+    terms, verdict = stored.state.terms, stored.state.verdict
     if terms.calendar is None or verdict.levers == terms.safe_levers:
         return False
     return terms.calendar.period_of(now) > verdict.valid_through
 
 
-def _warnings(held: StoredPlan, periods_behind: int) -> list[str]:
-    decision = held.decision
+def _warnings(stored: StoredPlan, periods_behind: int) -> list[str]:
+    decision = stored.decision
     warnings = [
         f"{name} is breached: its balance is {show(round(standing['balance'], 2))}"
         for name, standing in decision["constraints"].items()

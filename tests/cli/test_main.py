@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 from importlib.metadata import version
@@ -5,6 +6,7 @@ from importlib.metadata import version
 import pytest
 
 from streamlearn.cli import main
+from tests.formats.stored import FIXTURES
 
 
 @pytest.fixture
@@ -59,8 +61,19 @@ def test_a_name_cannot_control_the_terminal(call):
     assert call("run", "é\x1b[2J\n")[2] == "streamlearn: é\\x1b[2J\\n: No such file or directory\n"
 
 
-def test_start_up_leaves_the_broker_libraries_unloaded():
-    program = "import sys, streamlearn.cli; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert "typer" in loaded
-    assert not {"faust", "aiokafka", "rocksdict"} & set(loaded)
+def test_status_loads_neither_numpy_nor_kafka_nor_another_command(tmp_path):
+    state = shutil.copy(FIXTURES / "1" / "state.sqlite", tmp_path)
+    program = (
+        "import atexit, sys; from streamlearn.cli import main;"
+        "atexit.register(lambda: print(*sys.modules)); main()"
+    )
+    command = [sys.executable, "-c", program, "status", "--state", state]
+    loaded = set(subprocess.check_output(command, text=True).splitlines()[-1].split())
+    assert "streamlearn.cli.output.status_tables" in loaded
+    assert not {"numpy", "faust", "aiokafka", "rocksdict", "streamlearn.cli.plan"} & loaded
+
+
+def test_a_mistyped_command_is_refused(call):
+    code, _, err = call("statu")
+    assert code == 2
+    assert "No such command" in err

@@ -10,6 +10,7 @@ from streamlearn.backtests import scorecard
 from streamlearn.backtests.report.charts import LEADING_LEVERS, Charts
 from streamlearn.backtests.runs import Comparison
 from streamlearn.backtests.verdict import verdict
+from streamlearn.core.text import printable
 from streamlearn.errors import StreamlearnError
 
 __all__ = ["check_report_path", "write_report"]
@@ -42,4 +43,4 @@ def write_report(path: Path, comparisons: Sequence[Comparison]) -> None:
 
 def _printable(value: object) -> object:
     is_data = isinstance(value, str) and not isinstance(value, Markup)
-    return scorecard.printable(str(value)) if is_data else value
+    return printable(str(value)) if is_data else value

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 
 Mask = NDArray[np.bool_]
 

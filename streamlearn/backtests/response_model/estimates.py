@@ -12,7 +12,7 @@ from streamlearn.backtests.response_model.history import History
 from streamlearn.backtests.response_model.layout import Layout
 from streamlearn.backtests.response_model.trials import Trial, Trials
 from streamlearn.backtests.runs import Run, Trajectory, mean_rows
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 
 
 class Ensemble:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from streamlearn.core.levers import Vector, presumed_levers
+from streamlearn.core.levers import presumed_levers
 from streamlearn.core.terms import Terms
+from streamlearn.core.vectors import Vector
 
 LEAST_VARIATION = 0.05  # between a lever's 10th and 90th percentiles, as a share of its size
 UNCOVERED = 0.02  # the share of a metric that channels may leave unexplained

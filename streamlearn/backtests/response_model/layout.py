@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamlearn.backtests.response_model.history import History
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 
 FLOOR = 0.01  # of a lever's usual value, added so that 0 has a logarithm
 

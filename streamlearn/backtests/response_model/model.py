@@ -7,7 +7,7 @@ from streamlearn.backtests.response_model.history import History
 from streamlearn.backtests.response_model.layout import Layout
 from streamlearn.backtests.response_model.returns import Returns
 from streamlearn.backtests.response_model.spending import Spending
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 
 # The priors say no more than that dearer traffic returns less for the money, and that returns
 # diminish. Where a bid sets the price, more budget buys more of the same.

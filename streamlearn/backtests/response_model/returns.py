@@ -4,7 +4,7 @@ import numpy as np
 
 from streamlearn.backtests.response_model.curves import HALF, Curves, Mask, Member, TimeEffects
 from streamlearn.backtests.response_model.history import History
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 
 STEPS = 8
 LEAST_DISPERSION = 0.003  # the variance of a period's market condition

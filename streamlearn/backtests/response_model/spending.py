@@ -5,7 +5,7 @@ import numpy as np
 from streamlearn.backtests.response_model.curves import Curves, Mask, Member, Prior, TimeEffects
 from streamlearn.backtests.response_model.history import History
 from streamlearn.backtests.response_model.layout import Layout
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 
 # The priors say no more than that bids raise spend.
 DEMAND = {

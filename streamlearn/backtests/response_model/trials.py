@@ -10,8 +10,8 @@ from streamlearn.backtests.response_model.curves import Member
 from streamlearn.backtests.response_model.history import History
 from streamlearn.backtests.response_model.model import Model
 from streamlearn.backtests.response_model.plans import platform_total
-from streamlearn.core.levers import Vector
 from streamlearn.core.money import MICROS
+from streamlearn.core.vectors import Vector
 
 SMALL_COUNT = 10.0  # above this mean, a Poisson count is close to a skewed normal
 COUNTS = np.arange(32)  # all that a small mean gives, but for one in 40 million

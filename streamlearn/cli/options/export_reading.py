@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from streamlearn.cli.options.group import Command, with_group
+from streamlearn.cli.options.flags import Command, with_group
 
 PANEL = "Reading the export"
 

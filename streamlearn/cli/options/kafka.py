@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamlearn.cli.options.group import Command, with_group
+from streamlearn.cli.options.flags import Command, with_group
 
 if TYPE_CHECKING:
     from streamlearn.runtimes.kafka.settings import Settings

@@ -7,8 +7,9 @@ from rich.table import Table as Grid
 from rich.text import Text
 
 from streamlearn.backtests.runs import Comparison, Table
-from streamlearn.backtests.scorecard import cells, figure_columns, grid, paired_table, printable
+from streamlearn.backtests.scorecard import cells, figure_columns, grid, paired_table
 from streamlearn.backtests.verdict import verdict
+from streamlearn.core.text import printable
 
 
 def print_comparison(comparison: Comparison) -> None:

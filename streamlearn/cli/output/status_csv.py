@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from msgspec.structs import asdict
 
-from streamlearn.backtests.scorecard import printable
+from streamlearn.core.text import printable
 from streamlearn.runtimes.status import PlanStatus
 
 # What begins with a letter, and yet a spreadsheet takes for a truth value or a date.

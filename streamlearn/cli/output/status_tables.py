@@ -10,7 +10,7 @@ from rich.padding import Padding
 from rich.table import Column, Table
 from rich.text import Text
 
-from streamlearn.backtests.scorecard import printable
+from streamlearn.core.text import printable
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.runtimes.status import PlanStatus, has_expired, plan_status
 
@@ -21,22 +21,22 @@ _STYLES = {"throttled": "yellow", "hard_stop": "bold red"}
 def print_status(plans: Sequence[StoredPlan], now: datetime) -> None:
     """A row for each plan, then each one's levers and whatever needs attention."""
     console = Console()
-    statuses = [plan_status(held, now) for held in plans]
+    statuses = [plan_status(stored, now) for stored in plans]
     console.print(_overview(statuses))
-    for held, status in zip(plans, statuses, strict=True):
+    for stored, status in zip(plans, statuses, strict=True):
         parts: list[Table | Text] = [*_notes(status)]
         if status.status != "completed":
-            parts.insert(0, lever_table(held, now))
+            parts.insert(0, lever_table(stored, now))
         if parts:
             console.print("", _text(_heading(status), "bold"), sep="\n")
         for part in parts:
             console.print(Padding.indent(part, INDENT))
 
 
-def lever_table(held: StoredPlan, now: datetime | None = None) -> Table:
+def lever_table(stored: StoredPlan, now: datetime | None = None) -> Table:
     """The levers to set. Given the time, these are the safe ones once the decision has expired."""
-    plan = held.state
-    expired = now is not None and has_expired(held, now)
+    plan = stored.state
+    expired = now is not None and has_expired(stored, now)
     values = plan.terms.safe_levers if expired else plan.verdict.levers
     table = _table(["Lever", "Channel"], ["Advice" if plan.terms.shadow else "Set to"])
     for lever, value in zip(plan.terms.levers, values, strict=True):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.evidence import Evidence
 from streamlearn.learners.adaptive.layout import Role
 from streamlearn.learners.base import Situation

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.candidates import HOLD
 from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.prices import Need, find_price

@@ -11,7 +11,7 @@ from math import log, pi, sqrt
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.curves import Belief, beliefs_by_slot, bent
 from streamlearn.learners.adaptive.history import CELL
 from streamlearn.learners.adaptive.layout import Layout, Role

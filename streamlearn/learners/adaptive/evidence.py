@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
 from streamlearn.core.terms import AdjustmentTerms, ExclusionTerms, Terms
+from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.history import History
 from streamlearn.learners.adaptive.layout import Layout
 from streamlearn.learners.adaptive.timeline import timeline_of

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
 from streamlearn.core.money import show
+from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.candidates import HOLD, MOVES
 from streamlearn.learners.adaptive.choice import Choice
 from streamlearn.learners.adaptive.forecast import Forecast

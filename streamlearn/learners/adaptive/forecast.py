@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.candidates import HOLD, MOVES, Candidates
 from streamlearn.learners.adaptive.evidence import Evidence
 from streamlearn.learners.adaptive.returns import Returns

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.learners.base import Observation, PastPeriod
 
 MAX_PERIODS = 56  # eight weeks of days

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.candidates import HOLD, MOVES
 from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.returns import Returns

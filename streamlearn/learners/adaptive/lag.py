@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.history import CELL, History
 
 MAX_AGE = 32  # what arrives later than this counts as arriving then

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
 from streamlearn.core.terms import GroupTerms, LeverTerms, Terms
+from streamlearn.core.vectors import Vector
 
 WHOLE_PLAN = "all"  # the one channel of a plan whose levers name none
 ZERO_OFFSET = 0.1  # of a lever's usual size: added before taking logs, so that 0 has a place

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
 from streamlearn.core.standing import Standing
 from streamlearn.core.terms import ConstraintTerms
+from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.candidates import HOLD
 from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.incentives import incentives

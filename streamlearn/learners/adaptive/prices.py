@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 
 LOG_RANGE = -6.0, 5.0  # of a price, around the ratio of the values' size to the gains'
 HALVINGS = 11

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.curves import Belief, beliefs_by_slot, bent
 from streamlearn.learners.adaptive.layout import BIDDING, TARGETS, Layout, Role
 from streamlearn.learners.adaptive.regression import Prior

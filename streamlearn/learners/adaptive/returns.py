@@ -4,7 +4,7 @@ from math import log
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.evidence import Evidence, within
 from streamlearn.learners.adaptive.layout import Role
 from streamlearn.learners.adaptive.posterior import along

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
 from streamlearn.core.terms import Terms
+from streamlearn.core.vectors import Vector
 
 WITHOUT_SEASON = 7
 GOLDEN = 0.618034  # steps of this around a circle spread evenly, however many are taken

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.posterior import from_then_on
 from streamlearn.learners.adaptive.timeline import Timeline
 

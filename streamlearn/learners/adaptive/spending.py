@@ -4,7 +4,7 @@ from math import inf, sqrt
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.demand import Demand, blend
 from streamlearn.learners.adaptive.evidence import Evidence
 from streamlearn.learners.adaptive.schedule import find_schedule

@@ -5,7 +5,7 @@ from math import pi
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 
 DRIFT_PERIODS = 20.0  # a drift takes about this long to fade
 KNOTS = np.array([0, 2, 5, 10, 17, 26, 39, 55])  # by age: recent drift matters most, so is finest

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 
 COLLAPSE = 0.2  # of the expected results
 LEAST_MISSING = 10.0  # results expected in a run of such periods; fewer can go missing by chance

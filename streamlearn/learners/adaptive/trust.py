@@ -4,7 +4,7 @@ from math import log
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.candidates import HOLD
 from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.base import Situation

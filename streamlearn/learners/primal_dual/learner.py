@@ -12,8 +12,8 @@ from math import log
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
 from streamlearn.core.terms import ConstraintTerms, Terms
+from streamlearn.core.vectors import Vector
 from streamlearn.learners.base import Learner, Observation, Proposal, Situation
 from streamlearn.learners.draws import normal_draws
 from streamlearn.learners.primal_dual.memory import Dual, Memory, Size

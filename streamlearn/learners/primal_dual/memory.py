@@ -11,7 +11,7 @@ from struct import Struct
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.errors import StateError
 
 LAYOUT = 1.0

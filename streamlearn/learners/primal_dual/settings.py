@@ -9,8 +9,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from streamlearn.core.levers import Vector
 from streamlearn.core.terms import GroupTerms, LeverTerms, Terms
+from streamlearn.core.vectors import Vector
 from streamlearn.events.fields import Closed, NonNegative, Positive
 from streamlearn.learners.primal_dual.space import Space
 

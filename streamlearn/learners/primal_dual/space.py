@@ -5,9 +5,9 @@ from math import dist, sqrt
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
 from streamlearn.core.money import to_micros
 from streamlearn.core.terms import GroupTerms, LeverTerms
+from streamlearn.core.vectors import Vector
 
 
 class Space:

@@ -7,7 +7,7 @@ import zlib
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.simulation.accounts.curves import Curves
 from streamlearn.simulation.accounts.scenarios import Scenario
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.simulation.accounts.account import HISTORY, OVERDELIVERY, WEEK, row_of
 from streamlearn.simulation.accounts.platform import Platform
 

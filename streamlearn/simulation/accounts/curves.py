@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 
 FAMILIES = {"power": 0.3, "logarithmic": 0.3, "saturating": 0.25, "s_shaped": 0.15}  # their shares
 HILL_EXPONENT = 2.0  # of the S-shaped curves

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.simulation.accounts.account import HISTORY, WEEK, Account
 
 LONGEST_LAG = 5  # days from a click until its conversion is reported

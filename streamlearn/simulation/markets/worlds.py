@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.errors import StreamlearnError
 
 LEAN, USUAL, RICH = -1.0, 0.0, 1.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamlearn.backtests.differences import half_interval
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamlearn.core.levers import Vector, project_to_sum
+from streamlearn.core.vectors import Vector, project_to_sum
 from streamlearn.errors import StreamlearnError
 from streamlearn.simulation.regret.instance import Instance
 

@@ -14,7 +14,7 @@ import numpy as np
 from streamlearn.backtests.loop import known_learners
 from streamlearn.backtests.parallel import run_all
 from streamlearn.backtests.runs import Run, mean_rows
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.errors import StreamlearnError
 from streamlearn.learners import LEARNERS
 from streamlearn.simulation.markets import Market

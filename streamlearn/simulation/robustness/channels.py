@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 
 POINTS = 160  # at which a curve is tabulated
 SPENDS = np.geomspace(1e-3, 8, POINTS)

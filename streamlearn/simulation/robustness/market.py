@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.simulation.robustness.scenarios import SCENARIOS, Scenario
 from streamlearn.simulation.robustness.worlds import PAST, conditions
 

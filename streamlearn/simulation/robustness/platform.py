@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from streamlearn.backtests.loop import Levers, Snapshot
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.simulation.robustness.market import ORDER_VALUE, AdMarket
 from streamlearn.simulation.robustness.worlds import PAST
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamlearn.backtests.loop import Episode, Transport, close_loop, learner_fault
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.errors import StreamlearnError
 from streamlearn.simulation.robustness.market import ORDER_VALUE, AdMarket
 from streamlearn.simulation.robustness.plans import plan_for

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamlearn.core.levers import Vector
+from streamlearn.core.vectors import Vector
 from streamlearn.simulation.accounts.account import WEEK
 
 PAST = 365  # periods simulated before the first, so that a warm start changes no later condition

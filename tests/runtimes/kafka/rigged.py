@@ -38,12 +38,12 @@ def freezing(save):
 if __name__ == "__main__":
     from streamlearn.cli import main
     from streamlearn.learners.pacing import Pacing
-    from streamlearn.runtimes.kafka.monitoring import lag_monitor
+    from streamlearn.runtimes.kafka.monitoring import topic_watcher
     from streamlearn.runtimes.kafka.worker import app, ticker
     from streamlearn.runtimes.kafka.worker.store import Store
 
     app.SESSION_SECONDS = SESSION_SECONDS
-    lag_monitor.MISSING_TOPIC_SECONDS = 1
+    topic_watcher.MISSING_TOPIC_SECONDS = 1
     ticker.RETRY_SECONDS = 0.1
     Pacing.tell = failing(Pacing.tell)
     Store.save = freezing(Store.save)

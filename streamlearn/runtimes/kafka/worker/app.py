@@ -8,8 +8,8 @@ from faust.auth import Credentials, SASLCredentials, SSLCredentials
 from streamlearn.runtimes.kafka.client.connection import Connection, parse_brokers
 from streamlearn.runtimes.kafka.client.topics import MAX_RECORD_BYTES, Cluster, Topics
 from streamlearn.runtimes.kafka.monitoring.health import Health
-from streamlearn.runtimes.kafka.monitoring.lag_monitor import LagMonitor, with_retries
 from streamlearn.runtimes.kafka.monitoring.monitor import Monitor
+from streamlearn.runtimes.kafka.monitoring.topic_watcher import TopicWatcher, with_retries
 from streamlearn.runtimes.kafka.workarounds.app import App
 from streamlearn.runtimes.kafka.workarounds.consumer import Batch
 from streamlearn.runtimes.kafka.workarounds.table import StateTable
@@ -46,7 +46,7 @@ def build_app(
     cluster: Cluster,
     data_dir: Path,
     health: Health,
-    lag_monitor: LagMonitor,
+    topic_watcher: TopicWatcher,
     *,
     ticks: bool,
 ) -> tuple[App, Monitor]:
@@ -71,7 +71,7 @@ def build_app(
     )
     table = app.Table(
         # Names its directory: a copy of one topic must never pass for a later one's.
-        f"advertisers-{lag_monitor.ids[topics.state].hex()}",
+        f"advertisers-{topic_watcher.ids[topics.state].hex()}",
         changelog_topic=app.topic(topics.state, acks=False, allow_empty=True),
         partitions=cluster.partitions[topics.state],
         options=dict(ROCKSDB_OPTIONS),
@@ -82,15 +82,15 @@ def build_app(
     tick_schedule = ticker = None
     if ticks:
         tick_schedule = TickSchedule()
-        ticker = Ticker(topics, app.batches, lag_monitor, store, publisher, tick_schedule)
+        ticker = Ticker(topics, app.batches, topic_watcher, store, publisher, tick_schedule)
     applier = Applier(topics, store, publisher, tick_schedule)
-    app.batches.owner = fence = Fence(topics, app.batches, lag_monitor, store, applier, ticker)
+    app.batches.owner = fence = Fence(topics, app.batches, topic_watcher, store, applier, ticker)
     monitor = Monitor(app, topics, rows, store, health)
 
     async def route_batch(batch: Batch) -> None:
         # After the fetch, so that the topic id is that of these records.
-        await with_retries(lag_monitor.check_topics)
-        await route(batch.records.values(), lag_monitor.ids[topics.outcomes], publisher)
+        await with_retries(topic_watcher.check_topics)
+        await route(batch.records.values(), topic_watcher.ids[topics.outcomes], publisher)
 
     async def route_outcomes(batches: Any) -> None:
         await app.batches.serve(batches, monitor.watched(route_batch))

@@ -15,7 +15,7 @@ from aiokafka import TopicPartition
 from streamlearn.errors import StateError
 from streamlearn.runtimes.kafka.checkpoint import CHECKPOINT_KEY, Checkpoint
 from streamlearn.runtimes.kafka.client.topics import Topics
-from streamlearn.runtimes.kafka.monitoring.lag_monitor import LagMonitor, with_retries
+from streamlearn.runtimes.kafka.monitoring.topic_watcher import TopicWatcher, with_retries
 from streamlearn.runtimes.kafka.workarounds.consumer import BatchConsumer
 from streamlearn.runtimes.kafka.worker.applier import Applier, journal_lost
 from streamlearn.runtimes.kafka.worker.store import Store
@@ -33,25 +33,29 @@ class Fence:
         self,
         topics: Topics,
         consumer: BatchConsumer,
-        lag_monitor: LagMonitor,
+        topic_watcher: TopicWatcher,
         store: Store,
         applier: Applier,
         ticker: Ticker | None,
     ) -> None:
         self._topics = topics
         self._consumer = consumer
-        self._lag_monitor = lag_monitor
+        self._topic_watcher = topic_watcher
         self._store = store
         self._applier = applier
         self._ticker = ticker
         self._partitions: list[int] = []
 
     async def check_topics(self) -> None:
-        await self._lag_monitor.check_topics()
+        await self._topic_watcher.check_topics()
 
     async def take_over(self, assigned: dict[str, list[int]]) -> None:
         """Raise `StateError` unless the rows hold all that the journal will not bring again."""
-        journal, state, lag_monitor = self._topics.journal, self._topics.state, self._lag_monitor
+        journal, state, topic_watcher = (
+            self._topics.journal,
+            self._topics.state,
+            self._topic_watcher,
+        )
         self._partitions = partitions = assigned.get(journal, [])
         await with_retries(self.check_topics)
         # Offsets before state, so that another worker's progress cannot look like loss.
@@ -59,14 +63,14 @@ class Fence:
             p: await with_retries(partial(self._consumer.committed, TopicPartition(journal, p)))
             for p in partitions
         }
-        starts = await lag_monitor.starts(state, partitions)
-        ends = await lag_monitor.ends(state, partitions)
+        starts = await topic_watcher.starts(state, partitions)
+        ends = await topic_watcher.ends(state, partitions)
         for partition in partitions:
             if starts[partition] == ends[partition]:
                 raise self._state_lost(partition, "is empty")
             await self._catch_up(partition, ends[partition])
-        journal_starts = await lag_monitor.starts(journal, partitions)
-        journal_ends = await lag_monitor.ends(journal, partitions)
+        journal_starts = await topic_watcher.starts(journal, partitions)
+        journal_ends = await topic_watcher.ends(journal, partitions)
         for partition in partitions:
             journal_span = range(journal_starts[partition], journal_ends[partition])
             await self._audit(partition, committed[partition], journal_span)
@@ -81,7 +85,7 @@ class Fence:
         """Write the newest row again after each stale one that another worker writes."""
         while True:
             await asyncio.sleep(WATCH_SECONDS)
-            ends = await self._lag_monitor.ends(self._topics.state, self._partitions)
+            ends = await self._topic_watcher.ends(self._topics.state, self._partitions)
             async with self._consumer.between_batches(self._topics.journal):
                 for partition, end in ends.items():
                     await self._catch_up(partition, end)
@@ -99,12 +103,12 @@ class Fence:
     async def _catch_up(self, partition: int, end: int) -> None:
         if unread := range(self._store.next_offset(partition), end):
             merge = partial(self._store.merge, partition)
-            await self._lag_monitor.read(self._topics.state, partition, unread, merge)
+            await self._topic_watcher.read(self._topics.state, partition, unread, merge)
 
     async def _audit(self, partition: int, committed: int, journal: range) -> None:
         held = self._store.scan_partition(partition)
         if (checkpoint := self._store.checkpoint(partition)) is None:
-            if committed or not self._lag_monitor.first_start:
+            if committed or not self._topic_watcher.first_start:
                 raise self._state_lost(partition, "has no checkpoint")
             checkpoint = Checkpoint()  # the whole journal is still to be read
             await self._store.save({partition: {CHECKPOINT_KEY: checkpoint.dump()}})

@@ -18,8 +18,8 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.kafka.client.connection import Connection, explained_failures
 from streamlearn.runtimes.kafka.monitoring.health import Health
 from streamlearn.runtimes.kafka.monitoring.http import serving
-from streamlearn.runtimes.kafka.monitoring.lag_monitor import open_lag_monitor
 from streamlearn.runtimes.kafka.monitoring.metrics import READY
+from streamlearn.runtimes.kafka.monitoring.topic_watcher import open_topic_watcher
 from streamlearn.runtimes.kafka.settings import Settings
 from streamlearn.runtimes.kafka.workarounds.app import App, run_with_bounded_shutdown
 from streamlearn.runtimes.kafka.worker import preflight
@@ -59,9 +59,9 @@ async def _run(connection: Connection, settings: Settings, health: Health, url: 
             extra={"http": url},
         )
         try:
-            async with open_lag_monitor(connection, topics, cluster) as lag_monitor:
+            async with open_topic_watcher(connection, topics, cluster) as topic_watcher:
                 app, monitor = build_app(
-                    connection, topics, cluster, store, health, lag_monitor, ticks=settings.ticks
+                    connection, topics, cluster, store, health, topic_watcher, ticks=settings.ticks
                 )
                 await _serve(app, monitor.run(connection), health)
         except ConsistencyError as error:

@@ -16,7 +16,7 @@ from aiokafka.errors import KafkaError
 from streamlearn.engine.schedule import due_tick
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.kafka.client.topics import Topics
-from streamlearn.runtimes.kafka.monitoring.lag_monitor import LagMonitor
+from streamlearn.runtimes.kafka.monitoring.topic_watcher import TopicWatcher
 from streamlearn.runtimes.kafka.workarounds.consumer import BatchConsumer
 from streamlearn.runtimes.kafka.worker.applier import PLAN_GRACE_SECONDS, ROUTER_POLL_SECONDS
 from streamlearn.runtimes.kafka.worker.publisher import Publisher
@@ -39,14 +39,14 @@ class Ticker:
         self,
         topics: Topics,
         consumer: BatchConsumer,
-        lag_monitor: LagMonitor,
+        topic_watcher: TopicWatcher,
         store: Store,
         publisher: Publisher,
         tick_schedule: TickSchedule,
     ) -> None:
         self._topics = topics
         self._consumer = consumer
-        self._lag_monitor = lag_monitor
+        self._topic_watcher = topic_watcher
         self._store = store
         self._publisher = publisher
         self._schedule = tick_schedule
@@ -109,7 +109,7 @@ class Ticker:
         sent = await self._consumer.end_offsets(self._topics.outcomes)
         while not await self._consumer.has_committed(sent):
             await asyncio.sleep(ROUTER_POLL_SECONDS)
-        ends = await self._lag_monitor.ends(self._topics.journal, partitions)
+        ends = await self._topic_watcher.ends(self._topics.journal, partitions)
         for partition, end in ends.items():
             while (applied := self._store.checkpoint(partition)) is None or applied.offset < end:
                 await asyncio.sleep(ROUTER_POLL_SECONDS)

@@ -12,7 +12,7 @@ from tests.runtimes.kafka.harness import wait_until
 from tests.runtimes.kafka.rigged import POISON, failing
 from tests.runtimes.kafka.trial import Trial
 
-pytestmark = pytest.mark.kafka
+pytestmark = [pytest.mark.kafka, pytest.mark.faults]
 
 
 @pytest.fixture

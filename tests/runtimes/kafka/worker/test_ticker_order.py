@@ -17,7 +17,7 @@ from tests.samples import outcome, plan, tick
 
 
 class Scene:
-    """Stands for the consumer, the lag monitor, the store and the publisher of one advertiser."""
+    """Stands for the consumer, the topic watcher, the store and the publisher of one advertiser."""
 
     def __init__(self):
         self.row, self.tick_schedule, self.sent = Advertiser(), TickSchedule(), []

@@ -35,7 +35,7 @@ async def with_retries(request: Callable[[], Awaitable[T]]) -> T:
             await asyncio.sleep(RETRY_SECONDS)
 
 
-class LagMonitor:
+class TopicWatcher:
     """Knows which topics the worker started on, and reads what others wrote to the state."""
 
     def __init__(self, consumer: AIOKafkaConsumer, ids: dict[str, bytes]) -> None:
@@ -84,9 +84,9 @@ class LagMonitor:
 
 
 @asynccontextmanager
-async def open_lag_monitor(
+async def open_topic_watcher(
     connection: Connection, topics: Topics, cluster: Cluster
-) -> AsyncIterator[LagMonitor]:
+) -> AsyncIterator[TopicWatcher]:
     """Connect, and give the state of a new deployment its first checkpoints."""
     consumer = AIOKafkaConsumer(
         **connection.aiokafka(), auto_offset_reset="earliest", fetch_max_wait_ms=FETCH_WAIT_MS
@@ -96,13 +96,15 @@ async def open_lag_monitor(
             await consumer.start()
             names = topics.outcomes, topics.journal, topics.state
             ids = await with_retries(lambda: topic_ids(consumer, names))
-            lag_monitor = LagMonitor(consumer, ids)
-            lag_monitor.first_start = not await _has_commits(connection, topics, cluster)
-            if lag_monitor.first_start:
-                ends = await lag_monitor.ends(topics.state, range(cluster.partitions[topics.state]))
+            topic_watcher = TopicWatcher(consumer, ids)
+            topic_watcher.first_start = not await _has_commits(connection, topics, cluster)
+            if topic_watcher.first_start:
+                ends = await topic_watcher.ends(
+                    topics.state, range(cluster.partitions[topics.state])
+                )
                 blank = [partition for partition, end in ends.items() if end == 0]
                 await _write_first_checkpoints(connection, topics, cluster, blank)
-        yield lag_monitor
+        yield topic_watcher
     finally:
         await asyncio.wait([asyncio.create_task(consumer.stop())], timeout=CLOSE_SECONDS)
 

@@ -1,11 +1,18 @@
-"""Several flags that reach a command as one argument."""
+"""Declaring flags, alone or as a group that reaches a command as one argument."""
 
 from collections.abc import Callable, Collection
 from functools import wraps
 from inspect import Parameter, Signature, signature
 from typing import Any
 
+import typer
+
 Command = Callable[..., None]
+
+
+def flag(metavar: str | None, default: str, text: str) -> Any:
+    """One whose `default` is worked out later, and so is only described."""
+    return typer.Option(metavar=metavar, show_default=default, help=text)
 
 
 def with_group(
@@ -16,7 +23,7 @@ def with_group(
 
     @wraps(command)
     def gathered(**options: Any) -> None:
-        group = build(**{flag.name: options.pop(flag.name) for flag in flags})
+        group = build(**{one.name: options.pop(one.name) for one in flags})
         command(**{name: group}, **options)
 
     parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own, *flags)]
