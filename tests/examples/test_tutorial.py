@@ -1,12 +1,6 @@
 import json
-import re
 
-from tests.examples.tutorial import STATE, copy_files, run, steps
-
-
-def wording(line):
-    """Without its figures, since a learner's can differ between processors."""
-    return " ".join(re.sub(r"\d[\d,.]*", "0", line).split())
+from tests.examples.tutorial import STATE, copy_files, run, steps, wording
 
 
 def test_the_commands_run_and_print_what_the_page_shows(tmp_path, monkeypatch):

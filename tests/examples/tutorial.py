@@ -17,8 +17,13 @@ STEP = re.compile(r"```sh\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 
 def steps():
     """Each block's commands, with the lines of output shown for them."""
-    blocks = STEP.findall((ROOT / "docs/tutorial.md").read_text())
+    blocks = STEP.findall((ROOT / "docs/tutorial.md").read_text(encoding="utf-8"))
     return [(typed.replace("\\\n", "").splitlines(), shown.splitlines()) for typed, shown in blocks]
+
+
+def wording(line):
+    """Without its figures, since a learner's can differ between processors."""
+    return " ".join(re.sub(r"\d[\d,.]*", "0", line).split())
 
 
 def copy_files(folder):
