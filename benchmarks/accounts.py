@@ -1,4 +1,4 @@
-"""Score a learner on whole simulated accounts. See docs/accounts.md.
+"""Score a learner on whole simulated accounts. See docs/methods/simulators.md.
 
 over holding   the mean uplift in expected results over holding the budgets with daily pacing,
                ± one standard error of the paired differences

@@ -1,7 +1,7 @@
 """A campaign manager: applies streamlearn's decisions, and goes safe when they run out.
 
 It prints each change. Replace `set_levers` with calls to your ad platform, and, for plans without
-a calendar, `current_period` in `main`. See docs/campaign-manager.md.
+a calendar, `current_period` in `main`. See docs/guides/campaign-manager.md.
 """
 
 import argparse

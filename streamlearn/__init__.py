@@ -1,6 +1,6 @@
 """Learn ad levers online, under budget and ROI constraints that always hold.
 
-The names exported here are the Python API. Every other module is internal unless docs/ names it.
+docs/reference/python.md lists the Python API. Everything else is internal.
 """
 
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-# For workers scraped as job="streamlearn". docs/deploy.md says what to do about each alert.
+# For workers scraped as job="streamlearn". docs/guides/deploy.md says what to do about each alert.
 groups:
   - name: streamlearn
     rules:

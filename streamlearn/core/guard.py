@@ -145,7 +145,7 @@ def _no_room(standing: Standing, room: int) -> str:
         excess = -standing.balance - standing.constraint.allowance
         return f"the {what} is exceeded by {show(excess)}. To resume, {remedy}"
     left = show(from_micros(max(0, room)))
-    cause = f"one more bad period could use up the {left} left of the {what}"
+    cause = f"one more bad period could use up the {left} left"
     if standing.reserved:
         cause += f", while {show(standing.reserved)} is reserved for periods not yet reported"
         remedy = f"send their outcomes, or {remedy}"

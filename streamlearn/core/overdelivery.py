@@ -1,4 +1,4 @@
-"""How many times a daily budget each platform may spend in a day. See docs/platforms.md."""
+"""How many times a daily budget each platform may spend. See docs/reference/platforms.md."""
 
 from streamlearn.events.plan import Platform
 

@@ -92,7 +92,7 @@ def render(summaries: list[Summary]) -> Group:
         "All three ran the same account; the manager paces daily and moves money weekly. Expected "
         "sales are the simulator's true mean, since luck moves a month's count by "
         f"{first['totals']['conversions'] ** -0.5:.1%} or so. This is one account, and others give "
-        "other gaps: docs/scores.md has the average."
+        "other gaps: docs/methods/scores.md has the average."
     )
     parts: list[RenderableType] = [_baselines(first), Text(caveat), _changes(first)]
     parts += [Text("Other advertisers also set a goal. As reported:"), _results(summaries)]

@@ -1,4 +1,4 @@
-"""A PID pacing controller, the usual way to steer a campaign. docs/pacing.md gives the method."""
+"""A PID pacing controller, the usual way to steer a campaign. See docs/methods/pacing.md."""
 
 from collections.abc import Mapping, Sequence
 from math import exp, inf

@@ -24,7 +24,7 @@ def test_an_alert_reads_real_metrics_and_is_tested_and_explained(rule):
     assert used
     assert used <= exposed
     assert rule["alert"] in RULES.with_name("alerts.test.yaml").read_text()
-    assert rule["alert"] in (ROOT / "docs" / "deploy.md").read_text(encoding="utf-8")
+    assert rule["alert"] in (ROOT / "docs/guides/deploy.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.skipif(not shutil.which("promtool"), reason="needs promtool, from Prometheus")

@@ -65,7 +65,7 @@ def test_a_newer_format_is_refused(newest):
 
 def test_the_newest_set_has_every_field_of_this_version(newest):
     for state in states(newest).values():
-        assert dump_state(load_state(state)) == state, "write a set: see docs/formats.md"
+        assert dump_state(load_state(state)) == state, "write a set: see docs/reference/formats.md"
 
 
 def test_the_newest_set_has_every_learner_and_kind_of_constraint(newest):

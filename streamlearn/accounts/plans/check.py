@@ -142,11 +142,11 @@ def _warnings(terms: Terms, now: datetime | None) -> Iterator[str]:
             least = terms.horizon * sum(lever.low for lever in budgets)
             field = f"constraints.{at}.total"
             if most < each.total:
-                yield f"{field}: the levers' max allow only {show(most)}. Raise them, or lower it."
+                yield f"{field}: the levers can spend only {show(most)}. Raise their max."
             elif least > each.total and each.limits_budgets:
                 yield (
-                    f"{field}: the levers' min add up to {show(least)}, so channels will be paused "
-                    "before the end. Lower them, or raise the total."
+                    f"{field}: the levers spend {show(least)} at least, so channels will be paused "
+                    "before the end. Lower each min, or raise the total."
                 )
             elif each.total < first and each.limits_budgets:
                 yield f"{field}: it throttles budgets from the first {period}. Raise it."

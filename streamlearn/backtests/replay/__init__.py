@@ -3,5 +3,5 @@
     files or topics ─► published (on disk) ─┐
           └──────────► engine ──────────────┴─► comparison ─► findings
 
-See docs/replay.md.
+See docs/guides/replay.md.
 """

@@ -39,7 +39,7 @@ FLAGS = (
     _flag("clicks_column", "COLUMN", "The clicks."),
     _flag("currency_column", "COLUMN", "Each row's currency."),
     _flag("currency", "CODE", "The currency, such as USD. Rows in another are left out."),
-    _flag("platform", "NAME", "google, meta, microsoft, amazon, linkedin or tiktok."),
+    _flag("platform", "NAME", "Whose export it is, such as google or meta."),
     _flag("day", "YYYY-MM-DD", "The one day covered by an export that has no dates."),
     _flag("date_order", "ORDER", "dmy, mdy or ymd: how to read 03/04/26."),
     _flag("decimal", "MARK", "point or comma: how to read 1.234."),

@@ -40,7 +40,9 @@ class Memory(msgspec.Struct, array_like=True):
 
 class Adaptive(Learner):
     """Models the whole account's response from recent periods, and plays the best levers at the
-    prices that make the remaining periods meet every constraint. docs/adaptive.md gives the method.
+    prices that make the remaining periods meet every constraint.
+
+    docs/methods/adaptive.md gives the method.
     """
 
     _history: History

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import get_args
 
 from streamlearn.errors import StreamlearnError
+from streamlearn.events.plan import Platform
 
 CHOICES = {
-    "platform": ("google", "meta", "microsoft", "amazon", "linkedin", "tiktok"),
+    "platform": get_args(Platform),
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
     "duplicates": ("add", "drop"),

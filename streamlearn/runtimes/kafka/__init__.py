@@ -3,5 +3,5 @@
     outcomes ─► router ─► journal ─► applier ─► decisions, rejected
                                         └─► state
 
-Nothing is imported here, so that the client does not pay for Faust. See docs/worker.md.
+Nothing is imported here, so that the client does not pay for Faust. See docs/methods/delivery.md.
 """

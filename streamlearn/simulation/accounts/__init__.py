@@ -1,4 +1,4 @@
-"""A whole simulated ad account, and two people to compare a learner with. See docs/accounts.md.
+"""A simulated ad account, and two people to compare a learner with. See docs/methods/simulators.md.
 
 >>> account = Account(SCENARIOS["typical"], seed=0, days=30)
 >>> held, managed = play_by_hand(account, Holder), play_by_hand(account, Manager)

@@ -127,5 +127,5 @@ def test_an_encrypted_key_needs_its_password(write, monkeypatch):
 
 
 def test_the_manual_lists_every_setting(pytestconfig):
-    manual = (pytestconfig.rootpath / "docs" / "operations.md").read_text()
+    manual = (pytestconfig.rootpath / "docs/reference/worker.md").read_text()
     assert [name for name in Settings.model_fields if f"| `{name}` |" not in manual] == []

@@ -167,7 +167,7 @@ def explained_failures(broker: Connection | str) -> Iterator[None]:
         raise StreamlearnError(f"Kafka at {broker} did not answer in time") from error
     except _NOT_ALLOWED as error:
         raise StreamlearnError(
-            f"Kafka at {broker} denied access ({error}): grant the ACLs in docs/operations.md"
+            f"Kafka at {broker} denied access ({error}): grant the ACLs in docs/reference/worker.md"
         ) from error
     except errors.KafkaError as error:
         raise StreamlearnError(f"Kafka at {broker}: {error}") from error

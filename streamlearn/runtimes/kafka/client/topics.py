@@ -187,7 +187,7 @@ async def _create(admin: Any, new_topics: list[NewTopic]) -> None:
         if code == TopicAuthorizationFailedError.errno:
             raise StreamlearnError(
                 f"this user may not create {name}: have the topics created and the ACLs granted "
-                "as in docs/operations.md"
+                "as in docs/reference/worker.md"
             )
         # Another worker may be starting at the same moment.
         if code not in (0, TopicAlreadyExistsError.errno):

@@ -34,7 +34,7 @@ pytestmark = pytest.mark.kafka
 
 PASSWORD = "correct-horse-battery"
 WRONG = "incorrect-horse-battery"
-# The table in docs/operations.md.
+# The table in docs/reference/worker.md.
 WORKER_RIGHTS = {
     "outcomes": ["READ", "WRITE", "DESCRIBE_CONFIGS"],
     "journal": ["READ", "WRITE", "DESCRIBE_CONFIGS"],

@@ -99,7 +99,7 @@ def test_learner_faults_are_told_from_other_stops(monkeypatch):
 
 
 def test_the_manual_lists_every_metric(pytestconfig):
-    manual = (pytestconfig.rootpath / "docs" / "operations.md").read_text()
+    manual = (pytestconfig.rootpath / "docs/reference/worker.md").read_text()
     names = [family.name for family in metrics.REGISTRY.collect()]
     assert [name for name in names if "streamlearn" in name and f"`{name}" not in manual] == []
 
