@@ -1,16 +1,23 @@
 """The CPU time of `streamlearn status` here, over that of another version.
 
-Both read a state file of the first release. They take turns, and the least time of each counts.
+Both read a state file of one plan. They take turns, and the least time of each counts.
 """
 
 import argparse
-import shutil
+import json
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from backtest_cost import HERE, checkout, cpu_seconds
 
-STATE = HERE / "tests/formats/fixtures/1/state.sqlite"
+PLAN = {
+    "type": "plan",
+    "advertiser_id": "acme",
+    "plan_id": "march",
+    "horizon": 30,
+    "levers": [{"name": "daily", "kind": "budget", "min": 0, "max": 400}],
+    "constraints": [{"name": "budget", "kind": "budget", "total": 3000}],
+}
 REPEATS = 15
 
 
@@ -19,7 +26,10 @@ def main() -> None:
     parser.add_argument("against", help="a git revision, or the folder of a checkout")
     against = parser.parse_args().against
     with TemporaryDirectory() as folder:
-        sources, state = (HERE, checkout(against, Path(folder))), shutil.copy(STATE, folder)
+        sources = HERE, checkout(against, Path(folder))
+        events, state = Path(folder, "plan.jsonl"), Path(folder, "state.db")
+        events.write_text(json.dumps(PLAN) + "\n")
+        cpu_seconds(sources[-1], "run", events, "--state", state)  # the older format suits both
         turns = [
             [cpu_seconds(source, "status", "--state", state) for source in sources]
             for _ in range(REPEATS)
