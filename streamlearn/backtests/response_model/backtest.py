@@ -117,7 +117,7 @@ def _broken(history: History) -> list[str]:
     terms, periods, broken = history.terms, len(history.levers), []
     levers = terms.by_name(tuple(history.levers.sum(0)))
     for each in terms.constraints:
-        counts = history.included | (each.kind not in ("cpa", "roas"))
+        counts = history.included | (not each.is_return)
         totals = {metric: fsum(values[counts]) for metric, values in history.totals.items()}
         balance = each.total + periods * each.constant + each.weigh(totals, levers)
         is_due = each.enforced_by and (each.is_money or periods == terms.horizon)
