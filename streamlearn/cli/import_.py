@@ -70,7 +70,7 @@ def import_(
             "give --plan FILE, or --summary for the export's totals; "
             "`streamlearn plan propose` writes a plan from an export"
         )
-    from streamlearn.accounts.imports.importer import import_export, with_tick
+    from streamlearn.accounts.imports.importer import import_export
     from streamlearn.accounts.periods import Periods
     from streamlearn.accounts.plans import commands
     from streamlearn.accounts.plans.file import errors_in, read_plan_file
@@ -94,6 +94,6 @@ def import_(
             typer.echo(encode(outcome))
         tell(f"Printed {counted(len(outcomes), 'outcome')}. To apply, give --state or --broker.")
         return
-    commands.send(backend, with_tick(outcomes, stored, datetime.now(UTC)))
+    commands.send(backend, commands.with_tick(outcomes, stored, datetime.now(UTC)))
     tell(f"Applied {counted(len(outcomes), 'outcome')} to {backend}.")
     show_levers(backend, *plan_file.key)

@@ -136,7 +136,7 @@ def amend(file: PlanPath, kafka: KafkaOptions, state: State = None, prefix: Pref
 
     plan_file, found = _checked(file, is_running=True)
     backend = open_backend(kafka, state, prefix)
-    changed = commands.amend(backend, plan_file)
+    changed = commands.amend(backend, plan_file, datetime.now(UTC))
     tell("Amended." if changed else "Nothing to amend: the running plan matches the file.")
     _print(found)
     typer.echo()
@@ -175,7 +175,7 @@ def _set_paused(
     from streamlearn.accounts.plans import commands
 
     stored = commands.find(backend, advertiser, plan_id)
-    if not commands.set_paused(backend, stored, paused):
+    if not commands.set_paused(backend, stored, paused, datetime.now(UTC)):
         tell(f"The plan is {'already' if paused else 'not'} paused.")
     else:
         tell(f"{'Paused' if paused else 'Resumed'}. Set these levers on the platform to apply it.")

@@ -34,6 +34,8 @@ def run(
         open_store(state) as store,
     ):
         unapplied = feed(store, read_batches(source), sys.stdout.buffer)
+    if unapplied.is_array:
+        tell("the input is a JSON array; give one event a line, as `jq -c '.[]'` prints them")
     if unapplied.rejected:
         tell(f"rejected {unapplied.rejected} line(s); the rejections on standard output say why")
     if unapplied.skipped:

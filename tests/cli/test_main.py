@@ -50,6 +50,12 @@ def test_lines_not_applied_are_counted_on_standard_error(call, tmp_path):
     assert err.endswith("streamlearn.db has already consumed; 2 of them stay rejected\n")
 
 
+@pytest.mark.parametrize("text", ['[{"a": 1}]', '[\n  {"a": 1}\n]'])
+def test_a_json_array_is_named_for_what_it_is(call, tmp_path, text):
+    (tmp_path / "events").write_text(text)
+    assert call("run", "events")[2].startswith("streamlearn: the input is a JSON array; give one")
+
+
 @pytest.mark.parametrize(("stream", "name"), [("stdin", "input"), ("stdout", "output")])
 def test_a_stream_that_is_not_open_is_named(call, stream, name):
     with pytest.MonkeyPatch.context() as patch:

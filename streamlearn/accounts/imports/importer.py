@@ -1,7 +1,5 @@
 """Bring a plan up to date from an export."""
 
-from collections.abc import Sequence
-from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +9,6 @@ from streamlearn.accounts.imports.book import open_book
 from streamlearn.accounts.imports.days import record_days
 from streamlearn.accounts.imports.outcomes import pending_outcomes
 from streamlearn.accounts.plans.file import PlanFile
-from streamlearn.engine.schedule import due_tick
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.backend import StoredPlan
 
@@ -43,27 +40,6 @@ def import_export(
     advertiser_id, plan_id = plan.key
     head = {"type": "outcome", "advertiser_id": advertiser_id, "plan_id": plan_id}
     return Imported([head | outcome for outcome in pending.outcomes], notes)
-
-
-def with_tick(
-    outcomes: Sequence[dict[str, Any]], stored: StoredPlan, now: datetime
-) -> list[dict[str, Any]]:
-    """Lead with a tick, unless the outcomes just close the current period.
-
-    The levers in force ran through every period that has passed. Without a tick, the plan would
-    decide afresh between them, and learn from and reserve for levers that no one ever set.
-    """
-    plan = stored.state
-    new = [outcome["period"] for outcome in outcomes if outcome["period"] >= plan.period]
-    reached = max(new, default=plan.period - 1) + 1
-    due = due_tick(stored.advertiser_id, stored.plan_id, plan, now)
-    # Once its end has passed, a plan can be walked through past exports one by one.
-    if due and due["period"] <= plan.terms.horizon:
-        reached = max(reached, due["period"])
-    if reached == plan.period or (new == [plan.period] and reached == plan.period + 1):
-        return list(outcomes)
-    who = {"advertiser_id": stored.advertiser_id, "plan_id": stored.plan_id}
-    return [{"type": "tick", **who, "period": reached}, *outcomes]
 
 
 def _as_running(campaigns: Campaigns, stored: StoredPlan) -> Campaigns:

@@ -1,6 +1,7 @@
 """The plan commands, on any backend: submit, amend, pause and resume."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
 import orjson
@@ -8,6 +9,7 @@ from msgspec.structs import replace
 
 from streamlearn.accounts.plans.file import PlanFile
 from streamlearn.accounts.wording import list_names
+from streamlearn.engine.schedule import due_tick
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.backend import Backend, StoredPlan
 
@@ -42,25 +44,50 @@ def submit(backend: Backend, plan: PlanFile) -> bool:
     return True
 
 
-def amend(backend: Backend, plan: PlanFile) -> bool:
+def amend(backend: Backend, plan: PlanFile, now: datetime) -> bool:
     """Whether anything changed. A paused plan stays paused, unless the file says otherwise."""
-    running = find(backend, *plan.key).state
+    stored = find(backend, *plan.key)
+    running = stored.state
     paused = plan.event.get("paused", running.terms.paused)
     if replace(plan.terms, paused=paused) == running.terms:
         return False
-    changes = {"revision": running.revision + 1, "paused": paused, "history": []}
-    send(backend, [plan.event | changes])
+    _revise(backend, stored, plan.event | {"paused": paused, "history": []}, now)
     return True
 
 
-def set_paused(backend: Backend, stored: StoredPlan, paused: bool) -> bool:
+def set_paused(backend: Backend, stored: StoredPlan, paused: bool, now: datetime) -> bool:
     """Whether anything changed. It works from the running plan, whatever became of its file."""
     running = stored.state
     if running.terms.paused == paused:
         return False
-    changes = {"revision": running.revision + 1, "paused": paused}
-    send(backend, [orjson.loads(running.source) | changes])
+    _revise(backend, stored, orjson.loads(running.source) | {"paused": paused}, now)
     return True
+
+
+def _revise(backend: Backend, stored: StoredPlan, event: dict[str, Any], now: datetime) -> None:
+    """From today on: the periods that have passed ran under the plan as it was."""
+    send(backend, [*with_tick([], stored, now), event | {"revision": stored.state.revision + 1}])
+
+
+def with_tick(
+    outcomes: Sequence[dict[str, Any]], stored: StoredPlan, now: datetime
+) -> list[dict[str, Any]]:
+    """The outcomes, after a tick up to `now`, unless they just close the current period.
+
+    The levers in force ran through every period that has passed. Without a tick, the plan would
+    decide afresh between them, and learn from and reserve for levers that no one ever set.
+    """
+    plan = stored.state
+    new = [outcome["period"] for outcome in outcomes if outcome["period"] >= plan.period]
+    reached = max(new, default=plan.period - 1) + 1
+    due = due_tick(stored.advertiser_id, stored.plan_id, plan, now)
+    # Once its end has passed, a plan can be walked through past exports one by one.
+    if due and due["period"] <= plan.terms.horizon:
+        reached = max(reached, due["period"])
+    if reached == plan.period or (new == [plan.period] and reached == plan.period + 1):
+        return list(outcomes)
+    who = {"advertiser_id": stored.advertiser_id, "plan_id": stored.plan_id}
+    return [{"type": "tick", **who, "period": reached}, *outcomes]
 
 
 def send(backend: Backend, events: Sequence[dict[str, Any]]) -> None:

@@ -6,12 +6,16 @@ grown, is recognised up to its first new line, while a line that merely repeats 
 """
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from hashlib import sha256
 from typing import BinaryIO, NamedTuple
 
+from streamlearn.core.dating import period_of
+from streamlearn.core.terms import Terms
 from streamlearn.engine import AdvertiserState, step
-from streamlearn.events import Outcome, Output, Received, encode, receive
+from streamlearn.errors import EventError
+from streamlearn.events import Outcome, Output, encode, receive
 from streamlearn.runtimes.embedded.jsonlines import Line
 from streamlearn.runtimes.embedded.store import AppliedEvent, Store
 
@@ -23,6 +27,7 @@ class UnappliedLines:
     rejected: int = 0
     skipped: int = 0  # Consumed by an earlier run.
     still_rejected: int = 0  # Of those skipped.
+    is_array: bool = False  # The input begins as a JSON array, and not as JSON Lines.
 
 
 def feed(store: Store, batches: Iterable[list[Line]], out: BinaryIO) -> UnappliedLines:
@@ -45,7 +50,8 @@ def apply_event(store: Store, content: bytes, line_id: int, first_line_id: int) 
     before = AdvertiserState() if advertiser_id is None else store.state(advertiser_id)
     after, outputs = step(before, received)
     if advertiser_id is not None and after is not before:
-        text, snapshot = content.decode(), _snapshot(received)
+        text, event = content.decode(), received.event
+        snapshot = _snapshot(event, event.period) if isinstance(event, Outcome) else None
         store.record(AppliedEvent(advertiser_id, text, line_id, first_line_id, snapshot), after)
     return outputs
 
@@ -83,6 +89,8 @@ class _InputPass:
         self._unresolved: list[_Rejected] = []
 
     def take(self, line: Line) -> None:
+        if not self._digest:
+            self.unapplied.is_array = line.content.startswith(b"[")
         self._digest = sha256(self._digest + line.content).digest()
         known = self._store.find_line(self._digest)
         line_id = known.line_id if known else self._store.add_line(self._digest)
@@ -122,10 +130,10 @@ class _InputPass:
         self.unapplied.still_rejected += 1
 
     def _retry(self, rejected: _Rejected) -> None:
-        line, line_id, advertiser_id, _ = rejected
+        line, line_id, *_ = rejected
         self._store.clear_rejected(line_id)
         # At equal revision the later arrival wins, and a retry keeps its place in that order.
-        if self._store.is_superseded(advertiser_id, _snapshot(receive(line.content)), line_id):
+        if _is_superseded(self._store, receive(line.content).event, line_id):
             self.unapplied.skipped += 1
         else:
             self._apply(line, line_id)
@@ -139,9 +147,25 @@ class _InputPass:
             self._store.queue_output(encode(output))
 
 
-def _snapshot(received: Received) -> str | None:
-    """What an outcome is a snapshot of; None for any other event."""
-    event = received.event
+def _is_superseded(store: Store, event: object, line_id: int) -> bool:
+    """Whether a line that arrived later has reported this outcome's period at its revision."""
     if not isinstance(event, Outcome):
-        return None
-    return f"{event.plan_id}/{event.period}/{event.revision}"
+        return False
+    plan = store.state(event.advertiser_id).plans.get(event.plan_id)
+    if plan is None or (period := _period(event, plan.terms)) is None:
+        return False
+    return any(
+        _period(receive(text).event, plan.terms) == period
+        for given in (period, None)  # an outcome with only a date is stored without a period
+        for text in store.outcomes_after(event.advertiser_id, _snapshot(event, given), line_id)
+    )
+
+
+def _period(event: object, terms: Terms) -> int | None:
+    with suppress(EventError):
+        return period_of(event, terms) if isinstance(event, Outcome) else None
+    return None
+
+
+def _snapshot(outcome: Outcome, period: int | None) -> str:
+    return f"{outcome.plan_id}/{period}/{outcome.revision}"

@@ -87,13 +87,13 @@ class Store:
             (advertiser_id, position),
         )
 
-    def is_superseded(self, advertiser_id: str, snapshot: str | None, line_id: int) -> bool:
-        """Whether a line that arrived after this one has reported the same snapshot."""
-        later = self._database.execute(
-            "SELECT 1 FROM events WHERE advertiser_id = ? AND snapshot = ? AND line_id > ?",
+    def outcomes_after(self, advertiser_id: str, snapshot: str, line_id: int) -> Iterator[str]:
+        """The events with this `snapshot` whose lines arrived after that one."""
+        rows = self._database.execute(
+            "SELECT event FROM events WHERE advertiser_id = ? AND snapshot = ? AND line_id > ?",
             (advertiser_id, snapshot, line_id),
         )
-        return later.fetchone() is not None
+        return (event for (event,) in rows)
 
     def queue_output(self, output: bytes) -> None:
         self._database.execute("INSERT INTO outbox (output) VALUES (?)", (output,))

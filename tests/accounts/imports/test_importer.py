@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from streamlearn.accounts.imports.importer import import_export, with_tick
+from streamlearn.accounts.imports.importer import import_export
 from streamlearn.accounts.plans import commands
 from streamlearn.accounts.plans.file import parse_plan
 from streamlearn.errors import StreamlearnError
@@ -34,7 +34,7 @@ class RunningPlan:
 
     def take(self, given, now=None, **options):
         outcomes, notes = import_export(given, self.plan, self.book, self.held, **options)
-        commands.send(self.backend, with_tick(outcomes, self.held, now or noon(100)))
+        commands.send(self.backend, commands.with_tick(outcomes, self.held, now or noon(100)))
         self.notes = " ".join(notes)
         return [(outcome["date"][-2:], outcome["revision"]) for outcome in outcomes]
 
@@ -212,7 +212,7 @@ def test_a_lost_book_neither_undoes_figures_nor_makes_restatements_stale(running
 
 def test_days_imported_together_ran_on_the_levers_that_were_set(running):
     outcomes, _ = import_export(export([3, 4, 5]), running.plan, running.book, running.held)
-    outputs = running.backend.submit(with_tick(outcomes, running.held, noon(6)))
+    outputs = running.backend.submit(commands.with_tick(outcomes, running.held, noon(6)))
     assert {output["period"] for output in outputs} == {4}
 
 

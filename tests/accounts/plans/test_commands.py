@@ -4,7 +4,7 @@ from streamlearn.accounts.plans import commands
 from streamlearn.accounts.plans.file import parse_plan
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.embedded.backend import FileBackend
-from tests.accounts.advertiser import plan_file, plan_text
+from tests.accounts.advertiser import noon, plan_file, plan_text
 
 TOPPED_UP = parse_plan(plan_text().replace("2800", "3500"))
 
@@ -27,18 +27,19 @@ def test_submitting_never_replaces_a_plan(backend):
 
 
 def test_an_amendment_does_not_lift_a_pause(backend):
-    assert commands.set_paused(backend, only(backend), True)
-    assert not commands.amend(backend, plan_file())
-    assert commands.amend(backend, TOPPED_UP)
+    assert commands.set_paused(backend, only(backend), True, noon(3))
+    assert not commands.amend(backend, plan_file(), noon(3))
+    assert commands.amend(backend, TOPPED_UP, noon(3))
     assert only(backend).decision["status"] == "paused"
-    assert commands.set_paused(backend, only(backend), False)
+    assert commands.set_paused(backend, only(backend), False, noon(3))
     decision = only(backend).decision
     assert (decision["status"], decision["constraints"]["budget"]["balance"]) == ("learning", 3500)
 
 
 def test_a_refused_amendment_gives_the_engines_reason(backend):
+    renamed = parse_plan(plan_text().replace("social budget", "video budget"))
     with pytest.raises(StreamlearnError, match="the plan was rejected: levers: 'social budget'"):
-        commands.amend(backend, parse_plan(plan_text().replace("social budget", "video budget")))
+        commands.amend(backend, renamed, noon(3))
 
 
 def test_one_of_several_plans_must_be_named(backend):
@@ -46,3 +47,20 @@ def test_one_of_several_plans_must_be_named(backend):
     with pytest.raises(StreamlearnError, match="--plan-id"):
         only(backend)
     assert commands.find(backend, None, "summer").plan_id == "summer"
+
+
+def position(backend):
+    decision = only(backend).decision
+    return decision["period"], decision["constraints"]["budget"]["reserved"]
+
+
+def test_a_pause_leaves_the_days_that_have_run_reserved(backend):
+    commands.set_paused(backend, only(backend), True, noon(6))
+    assert position(backend) == (4, 3 * 200)
+    commands.set_paused(backend, only(backend), False, noon(12))
+    assert position(backend) == (10, 9 * 200)  # no tick tells on which day the pause came
+
+
+def test_an_amendment_applies_from_today(backend):
+    commands.amend(backend, TOPPED_UP, noon(6))
+    assert position(backend) == (4, 3 * 200)

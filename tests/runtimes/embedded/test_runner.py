@@ -137,3 +137,25 @@ def test_outputs_that_could_not_be_printed_come_with_the_next_run(run):
         run(plan(), outcome(1, 100), out=ClosedPipe())
     assert spends(run()) == [0, 100]
     assert run() == []
+
+
+def dated(day, spend):
+    event = outcome(None, spend, date=f"2026-03-{day:02}")
+    del event["period"]
+    return event
+
+
+@pytest.mark.parametrize("later", [dated(2, 30), outcome(2, 30)], ids=["dated", "numbered"])
+@pytest.mark.parametrize("early", [dated, outcome])
+def test_a_retried_outcome_yields_only_to_a_later_one_of_its_own_period(run, early, later):
+    backlog = early(1, 100), early(2, 200)
+    assert spends(run(*backlog)) == ["unknown_plan"] * 2
+    run(plan(start="2026-03-01"))
+    run(later, dated(3, 4))
+    assert spends(run(*backlog)) == [134]
+
+
+def test_a_retried_outcome_from_before_the_start_is_rejected_again(run):
+    run(dated(1, 100))
+    run(plan(start="2026-03-02"))
+    assert spends(run(dated(1, 100))) == ["period_out_of_range"]
