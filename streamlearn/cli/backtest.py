@@ -125,9 +125,11 @@ def backtest(
 def _backtest_plan(plan: Path, exports: list[Path], reading: "ReadOptions") -> "Log":
     from streamlearn.accounts.plans.backtest import plan_backtest
     from streamlearn.accounts.plans.file import read_plan_file
+    from streamlearn.accounts.plans.reading import with_flags
     from streamlearn.backtests.response_model.log import Log
 
     plan_file = read_plan_file(plan)
+    reading = with_flags(plan_file.reading, reading)
     return Log(*plan_backtest(plan_file, [read_dated_export(path, reading) for path in exports]))
 
 

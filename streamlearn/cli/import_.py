@@ -74,13 +74,14 @@ def import_(
     from streamlearn.accounts.periods import Periods
     from streamlearn.accounts.plans import commands
     from streamlearn.accounts.plans.file import errors_in, read_plan_file
+    from streamlearn.accounts.plans.reading import with_flags
     from streamlearn.accounts.wording import counted
     from streamlearn.events import encode
 
     plan_file = read_plan_file(plan)
     with errors_in(plan):
         time_zone = Periods.of(plan_file.terms).time_zone
-    export = read_dated_export(file, reading, exported, time_zone)
+    export = read_dated_export(file, with_flags(plan_file.reading, reading), exported, time_zone)
     backend = open_backend(kafka, state, prefix) if applies else None
     stored = None if backend is None else commands.find(backend, *plan_file.key)
     book = book or plan.with_suffix(BOOK_SUFFIX)

@@ -64,6 +64,7 @@ def propose(
     """Propose a plan from past exports, as a commented TOML file."""
     from streamlearn.accounts.plans.check import check_plan
     from streamlearn.accounts.plans.file import parse_plan
+    from streamlearn.accounts.plans.reading import to_remember
     from streamlearn.accounts.proposals.propose import ProposalOptions
     from streamlearn.accounts.proposals.propose import propose as propose_plan
     from streamlearn.accounts.proposals.toml import to_toml
@@ -87,7 +88,7 @@ def propose(
     dated = [read_dated_export(path, reading, exported, time_zone or "UTC") for path in exports]
     now = datetime.now(UTC)
     proposed = propose_plan(dated, options, now)
-    text = to_toml(proposed)
+    text = to_toml(proposed, to_remember(reading, [export.content for export in dated]))
     found = check_plan(parse_plan(text), now)
     for note in (*proposed.notes, *found.warnings):
         tell(note)

@@ -83,3 +83,40 @@ def test_a_refusal_says_what_to_do_and_leaves_no_file(line, cause):
     with pytest.raises(StreamlearnError, match=cause):
         call(line)
     assert sorted(os.listdir()) == ["export.csv", "plan.toml"]
+
+
+def write_leads(name, days, columns=("Cost", "Purchases", "Leads")):
+    figures = {"Cost": '"1,250"', "Purchases": "1", "Leads": "12"}
+    row = ",".join(figures[column] for column in columns)
+    lines = [f"Day,Campaign,{','.join(columns)}", *(f"2025-03-{d:02},Brand,{row}" for d in days)]
+    Path(name).write_text("\n".join(lines) + "\n")
+
+
+@pytest.mark.parametrize("column", ["Leads", "5"])
+def test_a_plan_remembers_how_its_exports_are_read(column):
+    write_leads("past.csv", range(1, 15))
+    flags = f"--conversions-column {column} --decimal comma --ignore-totals"
+    call(f"plan propose past.csv --start 2025-03-15 --output leads.toml {flags}")
+    assert "ignore_totals" not in Path("leads.toml").read_text()
+    write_leads("now.csv", [15], columns=("Leads", "Cost", "Purchases"))
+
+    def metrics(flags):
+        return json.loads(call(f"import now.csv --plan leads.toml {flags}").stdout)["metrics"]
+
+    assert metrics("--book a.db") == {"spend": 1.25, "conversions": 12}
+    assert metrics("--book b.db --decimal point") == {"spend": 1250, "conversions": 12}
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ('day = "2025-03-03"', "reading.day: expected one of date_column"),
+        ("spend_column = 4", "reading.spend_column: expected text"),
+        ('micros = "yes"', "reading.micros: expected true or false"),
+        ('decimal = "dot"', "reading: --decimal must be one of"),
+    ],
+)
+def test_a_wrong_reading_table_is_refused_by_its_field(line, cause):
+    Path("plan.toml").write_text(f"{plan_text()}\n[reading]\n{line}\n")
+    with pytest.raises(StreamlearnError, match=cause):
+        call("import export.csv --plan plan.toml")

@@ -11,11 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from streamlearn.accounts.campaigns import Assignment, Campaigns
+from streamlearn.accounts.plans.reading import parse_reading
 from streamlearn.core.calendar import DAY_HOURS
 from streamlearn.core.defaults import resolve_terms
 from streamlearn.core.terms import Terms
 from streamlearn.errors import StreamlearnError
 from streamlearn.events import MAX_EVENT_BYTES, Plan, receive
+from streamlearn.platforms.exports.options import ReadOptions
 
 MAX_FILE_BYTES = 3 * MAX_EVENT_BYTES  # an event of the largest size, in UTF-16, with its campaigns
 # A plan starts with ASCII, so zero bytes tell the encoding even without a byte-order mark.
@@ -39,6 +41,7 @@ class PlanFile:
     history_from: date | None
     spans: dict[str, Any]
     """The adjustments and exclusions as written, which `event` may have moved or dropped."""
+    reading: ReadOptions
 
     @property
     def key(self) -> tuple[str, str]:
@@ -68,6 +71,7 @@ def parse_plan(text: str) -> PlanFile:
     if event["type"] != "plan":
         raise StreamlearnError(f"type: expected 'plan', got {event['type']!r}")
     accounts = _accounts(event.pop("campaigns", {}))
+    reading = parse_reading(event.pop("reading", {}))
     days = _take_dates(event.get("history"))
     terms = terms_of(event)
     history = event.get("history", [])
@@ -79,7 +83,7 @@ def parse_plan(text: str) -> PlanFile:
             event |= _spans_across(gap, event, terms)
             terms = terms_of(event)
     first = days[0] if days else None
-    return PlanFile(event, terms, Campaigns.of(terms, accounts), history, first, spans)
+    return PlanFile(event, terms, Campaigns.of(terms, accounts), history, first, spans, reading)
 
 
 def terms_of(event: dict[str, Any]) -> Terms:

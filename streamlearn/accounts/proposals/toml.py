@@ -21,11 +21,11 @@ COMMENTS = {
 ESCAPES = {'"': '\\"', "\\": "\\\\"}
 
 
-def to_toml(proposal: ProposedPlan) -> str:
-    return "\n".join(_lines(proposal)) + "\n"
+def to_toml(proposal: ProposedPlan, reading: Mapping[str, Any] | None = None) -> str:
+    return "\n".join(_lines(proposal, reading or {})) + "\n"
 
 
-def _lines(proposal: ProposedPlan) -> Iterator[str]:
+def _lines(proposal: ProposedPlan, reading: Mapping[str, Any]) -> Iterator[str]:
     event = dict(proposal.event)
     del event["type"]
     levers, constraints = event.pop("levers"), event.pop("constraints")
@@ -45,6 +45,11 @@ def _lines(proposal: ProposedPlan) -> Iterator[str]:
     for lever in levers:
         yield "[[levers]]"
         yield from _fields(lever)
+        yield ""
+    if reading:
+        yield "# How exports are read, as the flags of the same names. A flag beats this."
+        yield "[reading]"
+        yield from (f"{name} = {_value(value)}" for name, value in reading.items())
         yield ""
     yield "# Each ad account's campaigns, and the channel of each; false leaves one out."
     yield "# A period counts only once you have imported it for every account here."
