@@ -6,10 +6,11 @@ from math import fsum
 from typing import Any
 
 from streamlearn.accounts.exports import Figures
-from streamlearn.accounts.wording import counted, list_names
+from streamlearn.accounts.wording import counted
 from streamlearn.core.money import show
 from streamlearn.core.overdelivery import OVERDELIVERY
 from streamlearn.core.terms import Terms
+from streamlearn.core.text import list_names
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.export import DIGITS, METRICS, Export
 from streamlearn.platforms.exports.vocabulary import tidy_name

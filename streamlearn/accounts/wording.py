@@ -1,10 +1,8 @@
-"""Days and names as they appear in notes."""
+"""Days and counts as they appear in notes."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from datetime import date
 from itertools import groupby
-
-NAMES_SHOWN = 5
 
 
 def list_days(days: Iterable[date]) -> str:
@@ -17,15 +15,6 @@ def list_days(days: Iterable[date]) -> str:
         first, *rest = (day for _, day in run)
         parts.append(f"{first} to {rest[-1]}" if rest else str(first))
     return ", ".join(parts)
-
-
-def list_names(names: Collection[str]) -> str:
-    """
-    >>> list_names("abcdefg")
-    "'a', 'b', 'c', 'd', 'e' and 2 more"
-    """
-    more = len(names) - NAMES_SHOWN
-    return ", ".join(map(repr, list(names)[:NAMES_SHOWN])) + f" and {more:,} more" * (more > 0)
 
 
 def counted(count: int, noun: str) -> str:

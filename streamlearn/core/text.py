@@ -1,6 +1,7 @@
-"""Users' text, made safe to print."""
+"""Users' text, as it appears in messages."""
 
 import re
+from collections.abc import Collection
 
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -8,3 +9,12 @@ CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udff
 def printable(text: str) -> str:
     """Spell out what would steer a terminal or reorder a line, and keep every script's letters."""
     return CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def list_names(names: Collection[str], most: int = 5) -> str:
+    """
+    >>> list_names("abcdefg")
+    "'a', 'b', 'c', 'd', 'e' and 2 more"
+    """
+    more = len(names) - most
+    return ", ".join(map(repr, list(names)[:most])) + f" and {more:,} more" * (more > 0)

@@ -12,7 +12,8 @@ from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import DAY, DatedExport, Figures, days_from
 from streamlearn.accounts.imports.book import Book, Recency, StoredDay
 from streamlearn.accounts.periods import Periods
-from streamlearn.accounts.wording import list_days, list_names
+from streamlearn.accounts.wording import list_days
+from streamlearn.core.text import list_names
 
 # Platforms restate a day's spend by a few percent, for invalid clicks.
 SAME_SPEND = 0.1

@@ -10,8 +10,8 @@ from streamlearn.accounts.exports import DatedExport
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.plans.file import PlanFile, terms_of
 from streamlearn.accounts.plans.history import merge_exports
-from streamlearn.accounts.wording import list_names
 from streamlearn.core.money import show
+from streamlearn.core.text import list_names
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.export import DIGITS
 

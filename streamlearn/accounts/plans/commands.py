@@ -8,7 +8,7 @@ import orjson
 from msgspec.structs import replace
 
 from streamlearn.accounts.plans.file import PlanFile
-from streamlearn.accounts.wording import list_names
+from streamlearn.core.text import list_names
 from streamlearn.engine.schedule import due_tick
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.backend import Backend, StoredPlan

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from streamlearn.accounts.campaigns import Assignment
-from streamlearn.accounts.wording import counted, list_names
+from streamlearn.accounts.wording import counted
+from streamlearn.core.text import list_names
 from streamlearn.errors import StreamlearnError
 
 SMALLEST_SHARE = 0.01  # of all spend: under it, a channel's results are mostly luck

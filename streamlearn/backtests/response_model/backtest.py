@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from streamlearn.accounts.wording import counted, list_names
+from streamlearn.accounts.wording import counted
 from streamlearn.backtests.parallel import run_all
 from streamlearn.backtests.response_model import diagnostics
 from streamlearn.backtests.response_model.curves import MEMBERS
@@ -27,6 +27,7 @@ from streamlearn.backtests.response_model.plans import (
 from streamlearn.backtests.response_model.trials import run_member
 from streamlearn.backtests.runs import Row, Run
 from streamlearn.core.terms import Terms
+from streamlearn.core.text import list_names
 from streamlearn.errors import StreamlearnError
 
 ROUNDING = 1e-6  # a balance is exact to the micro

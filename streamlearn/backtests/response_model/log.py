@@ -5,9 +5,10 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from streamlearn.accounts.wording import counted, list_names
+from streamlearn.accounts.wording import counted
 from streamlearn.core.dating import period_of
 from streamlearn.core.defaults import resolve_terms
+from streamlearn.core.text import list_names
 from streamlearn.engine import Engine
 from streamlearn.errors import EventError, StreamlearnError
 from streamlearn.events import Event, Outcome, Plan, receive

@@ -103,10 +103,10 @@ class Adaptive(Learner):
         barred = untrusted(forecast, situation)
         pricing = price_constraints(forecast, situation, barred)
         if any(model.outages[-1] for model in returns.values()):
-            return explain(forecast, pricing, hold(forecast))
-        return explain(
-            forecast, pricing, choose(forecast, pricing.values, barred, situation.capacity)
-        )
+            choice = hold(forecast)
+        else:
+            choice = choose(forecast, pricing.values, barred, situation.capacity)
+        return explain(forecast, pricing, choice)
 
     def save(self) -> bytes:
         self._memory.history, self._memory.lag = self._history.to_bytes(), self._lag.to_bytes()
@@ -134,10 +134,8 @@ class Adaptive(Learner):
             memory.last_looked = newest
         shares = self._lag.completeness(evidence.periods)
         for metric in [name for name in self.terms.metrics if name != "spend"]:
-            stored, arrived = (
-                memory.variances.get(metric, []),
-                shares[:, history.metrics.index(metric)],
-            )
+            stored = memory.variances.get(metric, [])
+            arrived = shares[:, history.metrics.index(metric)]
             variances = Variances(*stored) if len(stored) == len(Variances._fields) else None
             for _ in range(1 if variances else min(WARM_FITS, len(history))):
                 returns[metric] = Returns(evidence, spending, metric, arrived, variances)

@@ -7,6 +7,7 @@ import numpy as np
 from streamlearn.core.calendar import DAY_HOURS
 from streamlearn.core.money import show
 from streamlearn.core.terms import Terms
+from streamlearn.core.text import list_names
 from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.planning import Pricing
 from streamlearn.learners.adaptive.posterior import from_then_on
@@ -83,6 +84,5 @@ def _stretch(terms: Terms, first: int, last: int) -> str:
 
 
 def _named(channels: Sequence[str], chosen: np.ndarray) -> str:
-    names = [repr(channels[at]) for at in np.flatnonzero(chosen).tolist()]
-    more = f" and {len(names) - NAMES_SHOWN} more" * (len(names) > NAMES_SHOWN)
-    return f"{', '.join(names[:NAMES_SHOWN])}{more} {'has' if len(names) == 1 else 'have'}"
+    names = [channels[at] for at in np.flatnonzero(chosen).tolist()]
+    return f"{list_names(names, NAMES_SHOWN)} {'has' if len(names) == 1 else 'have'}"
