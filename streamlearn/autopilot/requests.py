@@ -16,21 +16,24 @@ from streamlearn.errors import StreamlearnError
 def find_plans(log: Path, advertiser_id: str | None, plan_id: str | None) -> list[PlanKey]:
     if not log.exists():
         raise StreamlearnError(f"there is no autopilot log {log}: give --log, or run it first")
-    keys = [
-        key
-        for key in logged_plans(log)
-        if advertiser_id in (None, key[0]) and plan_id in (None, key[1])
-    ]
+    if not (logged := list(logged_plans(log))):
+        raise StreamlearnError(f"{log} holds no plan yet: the autopilot prints what it waits for")
+    keys = [key for key in logged if advertiser_id in (None, key[0]) and plan_id in (None, key[1])]
     if not keys:
-        raise StreamlearnError(f"{log} holds no such plan")
+        raise StreamlearnError(f"{log} holds no such plan, only {_names(logged)}")
     return keys
+
+
+def _names(keys: list[PlanKey]) -> str:
+    return list_names([" / ".join(key) for key in keys])
 
 
 def find_plan(log: Path, advertiser_id: str | None, plan_id: str | None) -> PlanKey:
     key, *others = keys = find_plans(log, advertiser_id, plan_id)
     if others:
-        names = list_names([" / ".join(each) for each in keys])
-        raise StreamlearnError(f"{log} holds {names}; choose with --advertiser and --plan-id")
+        raise StreamlearnError(
+            f"{log} holds {_names(keys)}; choose with --advertiser and --plan-id"
+        )
     return key
 
 
