@@ -136,6 +136,17 @@ def test_the_autopilot_s_resource_fits_its_schema_and_is_not_taken_for_a_worker(
     assert template["spec"]["securityContext"] == POD["securityContext"]
 
 
+def test_compose_and_kubernetes_start_the_same_dry_run_in_the_autopilot_s_volume():
+    service = SERVICES["autopilot"]
+    (container,) = load("autopilot/autopilot.yaml")["spec"]["template"]["spec"]["containers"]
+    command = [x.replace("${AUTOPILOT_MODE:-dry-run}", "dry-run") for x in service["command"]]
+    assert [word for x in command for word in x.split("=")] == container["args"]
+    assert "dry-run" in container["args"]
+    mounts = {mount["name"]: mount["mountPath"] for mount in container["volumeMounts"]}
+    assert mounts["log"] == instruction("WORKDIR")
+    assert service["volumes"] == [f"autopilot:{mounts['log']}", f"./plans:{mounts['plans']}:ro"]
+
+
 def test_secrets_are_given_by_reference():
     assert all("secretKeyRef" in variable["valueFrom"] for variable in CONTAINER["env"])
     assert not any(name.endswith("PASSWORD") for name in POD_ENV)
