@@ -1,5 +1,8 @@
 """The console on Apache Kafka."""
 
+import signal
+from contextlib import contextmanager
+
 import httpx
 import pytest
 
@@ -10,6 +13,15 @@ from tests.runtimes.kafka.harness import free_port
 from tests.samples import outcome, plan
 
 pytestmark = pytest.mark.kafka
+
+
+@contextmanager
+def visiting(folder, *options):
+    with (
+        serving(folder, "serve", *options) as link,
+        httpx.Client(trust_env=False, follow_redirects=True, timeout=60) as client,
+    ):
+        yield client, httpx.URL(link)
 
 
 def test_in_a_browser_a_pause_reaches_the_decisions_topic(deployment, browser, tmp_path):
@@ -28,10 +40,33 @@ def test_in_a_browser_a_pause_reaches_the_decisions_topic(deployment, browser, t
 
 def test_a_broker_that_is_down_gives_a_clear_page(tmp_path):
     address = f"127.0.0.1:{free_port()}"
-    with (
-        serving(tmp_path, "serve", "--broker", address) as link,
-        httpx.Client(trust_env=False, follow_redirects=True, timeout=60) as client,
-    ):
+    with visiting(tmp_path, "--broker", address) as (client, link):
         text = page_of(client.get(link), 503).text
     assert "cannot be reached" in text
     assert address in text
+
+
+@pytest.mark.faults
+def test_it_outlasts_a_silent_broker_and_a_missing_worker(broker, deployment, tmp_path):
+    worker = deployment.start_worker()
+    worker.wait_ready()
+    deployment.send([plan()])
+    deployment.expect(decisions=1)
+    worker.stop()
+    options = "--broker", deployment.address, "--prefix", deployment.prefix
+    with visiting(tmp_path, *options) as (client, link):
+        page_of(client.get(link))
+        broker.process.send_signal(signal.SIGSTOP)
+        try:
+            assert "cannot be reached" in page_of(client.get(link), 503).text
+        finally:
+            broker.process.send_signal(signal.SIGCONT)
+        answer = client.post(
+            link.join("/plan/pause"),
+            params={"advertiser": plan()["advertiser_id"], "plan": plan()["plan_id"]},
+            headers={"Authorization": f"Bearer {link.params['token']}"},
+        )
+        assert "not yet applied" in page_of(answer, 504).text
+    deployment.start_worker()
+    deployment.expect(decisions=2)
+    assert deployment.decisions[-1]["status"] == "paused"
