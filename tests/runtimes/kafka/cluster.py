@@ -6,7 +6,7 @@ import random
 import signal
 import socket
 import uuid
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
@@ -120,16 +120,6 @@ class Cluster:
     def coordinator(self):
         """Of every group, since their topic has one partition."""
         return self.leader("__consumer_offsets")
-
-    @contextmanager
-    def frozen(self, *nodes):
-        for node in nodes:
-            node.process.send_signal(signal.SIGSTOP)
-        try:
-            yield
-        finally:
-            for node in nodes:
-                node.process.send_signal(signal.SIGCONT)
 
     def split(self, nodes):
         """While this holds, `nodes` cannot reach each other."""

@@ -3,6 +3,7 @@
 import signal
 import time
 
+from tests.runtimes.kafka.harness import frozen
 from tests.runtimes.kafka.trial import Trial
 
 # Past the sessions of both the workers and the brokers.
@@ -32,16 +33,16 @@ class ClusterTrial(Trial):
     # The faults.
 
     def silence(self, role):
-        with self.cluster.frozen(self.node(role)):
+        with frozen(self.node(role)):
             self._carry_on()
 
     def silence_for(self, count, seconds):
-        with self.cluster.frozen(*self._draws.sample(self.cluster.nodes, count)):
+        with frozen(*self._draws.sample(self.cluster.nodes, count)):
             time.sleep(seconds)
 
     def start_in_silence(self):
         store = self._end_one(signal.SIGKILL)
-        with self.cluster.frozen(self.node("any")):
+        with frozen(self.node("any")):
             self.start(store).wait_ready()
             self._carry_on()
 

@@ -1,6 +1,5 @@
 """The console on Apache Kafka."""
 
-import signal
 from contextlib import contextmanager
 
 import httpx
@@ -9,7 +8,7 @@ import pytest
 from streamlearn.backtests.replay.sources import Options, replay_topics
 from tests.console.desk import page_of
 from tests.console.serving import Person, serving
-from tests.runtimes.kafka.harness import free_port
+from tests.runtimes.kafka.harness import free_port, frozen
 from tests.samples import outcome, plan
 
 pytestmark = pytest.mark.kafka
@@ -56,11 +55,8 @@ def test_it_outlasts_a_silent_broker_and_a_missing_worker(broker, deployment, tm
     options = "--broker", deployment.address, "--prefix", deployment.prefix
     with visiting(tmp_path, *options) as (client, link):
         page_of(client.get(link))
-        broker.process.send_signal(signal.SIGSTOP)
-        try:
+        with frozen(broker):
             assert "cannot be reached" in page_of(client.get(link), 503).text
-        finally:
-            broker.process.send_signal(signal.SIGCONT)
         answer = client.post(
             link.join("/plan/pause"),
             params={"advertiser": plan()["advertiser_id"], "plan": plan()["plan_id"]},

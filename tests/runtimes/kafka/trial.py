@@ -10,7 +10,7 @@ import time
 from streamlearn import Engine
 from streamlearn.events import encode
 from tests.runtimes.kafka.campaigns import outcome, plan
-from tests.runtimes.kafka.harness import LARGE, wait_until
+from tests.runtimes.kafka.harness import LARGE, frozen, wait_until
 from tests.runtimes.kafka.rigged import SESSION_SECONDS
 
 HORIZON = 5000
@@ -130,12 +130,12 @@ class Trial:
         zombie = self.workers[self._draws.choice(sorted(self.workers))]
         zombie.process.send_signal(signal.SIGUSR1 if before_rows else signal.SIGSTOP)
 
-        def frozen():
+        def has_stopped():
             self.feed(1)
             time.sleep(0.2)
             return os.waitid(os.P_PID, zombie.process.pid, os.WSTOPPED | os.WNOHANG)
 
-        wait_until(frozen, "the worker to freeze")
+        wait_until(has_stopped, "the worker to freeze")
         self.feed()
         self.settle()
         assignments = zombie.log.count("Ready")
@@ -149,9 +149,8 @@ class Trial:
         self.broker.wait_ready()
 
     def freeze_broker(self):
-        self.broker.process.send_signal(signal.SIGSTOP)
-        time.sleep(SESSION_SECONDS + 1)
-        self.broker.process.send_signal(signal.SIGCONT)
+        with frozen(self.broker):
+            time.sleep(SESSION_SECONDS + 1)
 
     def refuse_sends(self, topic):
         self.deployment.configure(topic, max_message_bytes=300)

@@ -13,7 +13,7 @@ from streamlearn.runtimes.kafka.monitoring.health import SILENCE_SECONDS
 from streamlearn.runtimes.kafka.workarounds.failover import REQUEST_SECONDS
 from tests.examples.tutorial import run
 from tests.runtimes.kafka.campaigns import history, in_process, plan, weeks_ago
-from tests.runtimes.kafka.harness import Deployment, wait_until
+from tests.runtimes.kafka.harness import Deployment, frozen, wait_until
 from tests.runtimes.kafka.monitoring.test_monitor import fetch, url_of
 from tests.runtimes.kafka.outages import ClusterTrial
 from tests.runtimes.kafka.test_tutorial import follow_the_tutorial
@@ -40,12 +40,12 @@ def test_decisions_resume_whichever_broker_goes_silent(deployment, cluster):
     [url] = map(url_of, trial.workers.values())
 
     def silence(trial, role):
-        with cluster.frozen(trial.node(role)):
-            frozen = time.monotonic()
+        with frozen(trial.node(role)):
+            began = time.monotonic()
             trial.feed()
             trial.settle()
             wait_until(lambda: fetch(f"{url}/readyz")[0] == 200, "readiness")
-            assert time.monotonic() - frozen < RESUME_SECONDS, role
+            assert time.monotonic() - began < RESUME_SECONDS, role
 
     for role in "controller", "coordinator", "leader", "first listed":
         trial.suffer(silence, role)
@@ -87,7 +87,7 @@ def test_probes_tell_the_truth_through_outages_that_lose_nothing(deployment, clu
             stays_unready(STUCK_SECONDS + 5)
 
     def lose_all(trial):
-        with cluster.frozen(*cluster.nodes):
+        with frozen(*cluster.nodes):
             stays_unready(REQUEST_SECONDS + 5)
 
     trial.suffer(lose_writes)
@@ -101,13 +101,13 @@ def test_commands_work_from_the_moment_that_a_broker_goes_silent(deployment, clu
     backend = KafkaBackend(deployment.address, deployment.prefix)
     events = history(4, periods=1, learner="fixed")
     backend.submit(events[:4])
-    with cluster.frozen(cluster.coordinator()):  # and still advertised
+    with frozen(cluster.coordinator()):  # and still advertised
         backend.await_backlog()
         assert len(backend.submit(events[4:])) == 4
         assert [held.decision for held in backend.plans()] == in_process(events)[4:]
 
     cluster.wait_ready()
-    with cluster.frozen(cluster.controller()):
+    with frozen(cluster.controller()):
         asyncio.run(prepare_topics(deployment.address, Topics(f"{deployment.prefix}-new")))
         later = Topics(f"{deployment.prefix}-later")
         wait_until(
@@ -125,7 +125,7 @@ def test_every_command_works_while_the_first_listed_broker_is_silent(
 ):
     at = f"--broker {deployment.address} --prefix {deployment.prefix}"
     asyncio.run(prepare_topics(deployment.address, Topics(deployment.prefix), partitions=2))
-    with cluster.frozen(cluster.nodes[0]):
+    with frozen(cluster.nodes[0]):
         worker = deployment.start_worker("--no-ticks").wait_ready()
         follow_the_tutorial(at, tmp_path, monkeypatch)  # plan, import and status
         deployment.send([*history(1, periods=10), plan("late", learner="fixed") | weeks_ago(1)])
