@@ -2,12 +2,14 @@
 
 - A dead worker's session ends sooner, and so do the waits for a deleted topic and a refused tick.
 - After SIGUSR1, the worker freezes at the worst moment: outputs published, rows not yet.
+- After SIGUSR2, a write waits until the worker's partitions are being revoked.
 - With `DRIFT` in its environment, `fixed` proposes that share of its levers, as if it were another
   version.
 - With `PART_BYTES`, every state is stored in parts of that size.
 - The `pacing` learner raises when it is told of a spend of `POISON`.
 """
 
+import asyncio
 import os
 import signal
 import threading
@@ -46,6 +48,21 @@ def freezing(save):
     return freeze_and_save
 
 
+def stalling(open_round):
+    armed = threading.Event()
+    signal.signal(signal.SIGUSR2, lambda *_: armed.set())
+
+    async def stall_and_open(self, intents, backlog):
+        if armed.is_set() and intents:
+            armed.clear()
+            print("Stalled", flush=True)
+            while backlog is self.backlog:
+                await asyncio.sleep(0.01)
+        return await open_round(self, intents, backlog)
+
+    return stall_and_open
+
+
 if __name__ == "__main__":
     from streamlearn.cli import main
     from streamlearn.learners.fixed import Fixed
@@ -53,6 +70,7 @@ if __name__ == "__main__":
     from streamlearn.runtimes.kafka import advertiser
     from streamlearn.runtimes.kafka.monitoring import topic_watcher
     from streamlearn.runtimes.kafka.worker import app, ticker
+    from streamlearn.runtimes.kafka.worker.applier import Applier
     from streamlearn.runtimes.kafka.worker.store import Store
 
     app.SESSION_SECONDS = SESSION_SECONDS
@@ -61,6 +79,7 @@ if __name__ == "__main__":
     Pacing.tell = failing(Pacing.tell)
     Fixed.ask = drifting(Fixed.ask, float(os.environ.get("DRIFT", 1)))
     Store.save = freezing(Store.save)
+    Applier._open = stalling(Applier._open)
     if size := os.environ.get("PART_BYTES"):
         advertiser.LARGEST_ROW_BYTES = advertiser.PART_BYTES = int(size)
     main()

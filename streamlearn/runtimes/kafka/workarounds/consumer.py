@@ -131,6 +131,19 @@ class BatchConsumer(driver.Consumer):
         """Let the next commit go up to this offset."""
         self._handled[TopicPartition(topic, partition)] = offset, note
 
+    def supervise(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
+        """Start a task whose failure stops the worker, even if nothing awaits it any more."""
+
+        def crash_on_failure(task: asyncio.Task[T]) -> None:
+            error = None if task.cancelled() else task.exception()
+            # Faust leaves readers running if it stops with no partition assigned.
+            if error and not isinstance(error, ConsumerStoppedError):
+                self.add_future(self.app.crash(error))
+
+        task = asyncio.create_task(work)
+        task.add_done_callback(crash_on_failure)
+        return task
+
     async def end_offsets(self, topic: str) -> dict[TopicPartition, int]:
         """The end of every partition of `topic`, whichever worker reads it."""
         partitions = [TopicPartition(topic, p) for p in range(self.topic_partitions(topic) or 0)]
@@ -216,16 +229,9 @@ class BatchConsumer(driver.Consumer):
         return await asyncio.wrap_future(future)
 
     def _start_reader(self, reader: Coroutine[Any, Any, None]) -> None:
-        def crash_on_failure(task: asyncio.Task[None]) -> None:
-            error = None if task.cancelled() else task.exception()
-            # Faust leaves them running if it stops with no partition assigned.
-            if error and not isinstance(error, ConsumerStoppedError):
-                self.add_future(self.app.crash(error))
-
         if self.app.should_stop:  # a rebalance can still end, and nothing would cancel its readers
             return reader.close()
-        self._readers.append(asyncio.create_task(reader))
-        self._readers[-1].add_done_callback(crash_on_failure)
+        self._readers.append(self.supervise(reader))
 
     def _cancel_readers(self) -> None:
         while self._readers:

@@ -101,7 +101,7 @@ class Applier:
                 return
             writing, self._unwritten = None, played.changed
             if played.turns or (self._unsettled and not backlog.turns):
-                writing = asyncio.create_task(self._write(played, backlog))
+                writing = self.consumer.supervise(self._write(played, backlog))
                 writing.add_done_callback(lambda _: self._changed.set())
                 await asyncio.sleep(0)  # to take the lock before anything can cancel this
             elif not backlog.turns:

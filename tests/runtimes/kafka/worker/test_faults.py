@@ -1,14 +1,15 @@
 """Each fault once, on Apache Kafka, with every decision compared with the in-process engine's."""
 
-from signal import SIGKILL, SIGTERM
+from signal import SIGKILL, SIGTERM, SIGUSR2
 
 import pytest
+from confluent_kafka.admin import NewTopic
 
 from streamlearn.learners.pacing import Pacing
 from streamlearn.runtimes.kafka.advertiser import summarize
 from streamlearn.runtimes.kafka.checkpoint import CHECKPOINT_KEY
 from tests.runtimes.kafka.campaigns import by_advertiser, history, in_process, outcome, plan
-from tests.runtimes.kafka.harness import wait_until
+from tests.runtimes.kafka.harness import LARGE, wait_until
 from tests.runtimes.kafka.rigged import POISON, failing
 from tests.runtimes.kafka.trial import Trial
 
@@ -46,6 +47,29 @@ def test_workers_join_leave_die_and_wake(trial):
     trial.suffer(Trial.leave, SIGTERM)
     trial.suffer(Trial.leave, SIGKILL)
     trial.finish()
+
+
+@pytest.mark.parametrize("cause", ["rebalance", "stop"])
+def test_a_write_that_fails_as_its_partitions_are_revoked_stops_the_worker(deployment, cause):
+    small = NewTopic(deployment.topic("decisions"), 1, 1, config={"max.message.bytes": "300"})
+    deployment.admin.create_topics([small])[small.topic].result()
+    worker = deployment.start_worker(rigged=True).wait_ready()
+    worker.process.send_signal(SIGUSR2)
+    deployment.send([plan("acme")])
+    wait_until(lambda: "Stalled" in worker.log, "the write to begin")
+    if cause == "rebalance":
+        other = deployment.start_worker(store="other", rigged=True)
+        assert other.wait() == 2
+    else:
+        worker.process.terminate()
+    assert worker.wait() == 2
+    assert "decisions refused a record" in worker.log.splitlines()[-1]
+    assert "Traceback" not in worker.log
+
+    deployment.configure("decisions", max_message_bytes=LARGE)
+    deployment.start_worker(rigged=True)
+    deployment.expect(decisions=1)
+    assert deployment.decisions == in_process([plan("acme")])
 
 
 def test_the_broker_freezes_and_is_killed(trial):
