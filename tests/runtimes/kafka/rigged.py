@@ -2,7 +2,7 @@
 
 - A dead worker's session ends sooner, and so do the waits for a deleted topic and a refused tick.
 - After SIGUSR1, the worker freezes at the worst moment: outputs published, rows not yet.
-- After SIGUSR2, a write waits until the worker's partitions are being revoked.
+- After SIGUSR2, a write waits until the app's flag that `STALL_UNTIL` names is set.
 - With `DRIFT` in its environment, `fixed` proposes that share of its levers, as if it were another
   version.
 - With `PART_BYTES`, every state is stored in parts of that size.
@@ -56,7 +56,7 @@ def stalling(open_round):
         if armed.is_set() and intents:
             armed.clear()
             print("Stalled", flush=True)
-            while backlog is self.backlog:
+            while not getattr(self.consumer.app, os.environ["STALL_UNTIL"]):
                 await asyncio.sleep(0.01)
         return await open_round(self, intents, backlog)
 

@@ -112,6 +112,9 @@ class App(faust.App):
         batches = chain(buffer._pending_batches, *buffer._batches.values())
         return max((now - float(batch._ctime) for batch in batches), default=0.0)
 
+    def _on_rebalance_when_stopped(self) -> None:
+        """Faust would close the consumer under the last commit, which would then never end."""
+
     def _new_transport(self) -> _Transport:
         return _Transport(self.conf.broker_consumer, self)
 

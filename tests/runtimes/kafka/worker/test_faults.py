@@ -49,15 +49,33 @@ def test_workers_join_leave_die_and_wake(trial):
     trial.finish()
 
 
-@pytest.mark.parametrize("cause", ["rebalance", "stop"])
-def test_a_write_that_fails_as_its_partitions_are_revoked_stops_the_worker(deployment, cause):
-    small = NewTopic(deployment.topic("decisions"), 1, 1, config={"max.message.bytes": "300"})
-    deployment.admin.create_topics([small])[small.topic].result()
+def stalled_worker(deployment, monkeypatch, until):
+    monkeypatch.setenv("STALL_UNTIL", until)
     worker = deployment.start_worker(rigged=True).wait_ready()
     worker.process.send_signal(SIGUSR2)
     deployment.send([plan("acme")])
     wait_until(lambda: "Stalled" in worker.log, "the write to begin")
-    if cause == "rebalance":
+    return worker
+
+
+def test_a_rebalance_does_not_hold_up_a_worker_that_is_stopping(deployment, monkeypatch):
+    worker = stalled_worker(deployment, monkeypatch, "rebalancing")
+    worker.process.terminate()
+    deployment.start_worker(store="other", rigged=True)
+    assert worker.wait() == 0
+    assert "Traceback" not in worker.log
+
+    deployment.send([outcome("acme", 1)])
+    deployment.expect(decisions=2)
+    assert deployment.decisions == in_process([plan("acme"), outcome("acme", 1)])
+
+
+@pytest.mark.parametrize("cause", ["rebalancing", "should_stop"])
+def test_a_write_that_fails_in_a_revocation_stops_the_worker(deployment, monkeypatch, cause):
+    small = NewTopic(deployment.topic("decisions"), 1, 1, config={"max.message.bytes": "300"})
+    deployment.admin.create_topics([small])[small.topic].result()
+    worker = stalled_worker(deployment, monkeypatch, cause)
+    if cause == "rebalancing":
         other = deployment.start_worker(store="other", rigged=True)
         assert other.wait() == 2
     else:
