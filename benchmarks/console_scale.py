@@ -21,6 +21,7 @@ from streamlearn.console.plan_folder import PlanFolder
 from streamlearn.console.security import Access
 from streamlearn.console.workspace import Workspace
 from streamlearn.runtimes.embedded.backend import FileBackend
+from streamlearn.runtimes.garbage_collection import collect_less_often
 from streamlearn.simulation.accounts import Account, Scenario
 from streamlearn.simulation.accounts.runs import play_together
 
@@ -65,6 +66,7 @@ def seconds(client: TestClient, url: str) -> float:
 
 def main() -> int:
     argparse.ArgumentParser(description=__doc__).parse_args()
+    collect_less_often()  # as `streamlearn serve` does
     growths = []
     print("| Of | Page | 100 | 1,000 | Ratio |\n|---|---|---|---|---|")
     with TemporaryDirectory() as scratch:

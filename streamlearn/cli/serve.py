@@ -18,6 +18,7 @@ from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_optio
 from streamlearn.cli.options.log import DEFAULT_LOG, Books, Log
 from streamlearn.cli.output.messages import tell
 from streamlearn.errors import StreamlearnError
+from streamlearn.runtimes.garbage_collection import collect_less_often
 
 if TYPE_CHECKING:
     from streamlearn.console.workspace import Workspace
@@ -118,4 +119,5 @@ def run_console(
     has_screen = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
     if opens_browser and has_screen and sys.stdout.isatty():
         typer.launch(links[TOKEN])
+    collect_less_often()
     server_of(workspace, Access(tokens[TOKEN], tokens[READ_TOKEN], host, public_url)).run([socket])

@@ -2,7 +2,6 @@
 
 import asyncio
 import fcntl
-import gc
 import logging
 import os
 import signal
@@ -15,6 +14,7 @@ from urllib.parse import quote
 from faust.exceptions import ConsistencyError
 
 from streamlearn.errors import StreamlearnError
+from streamlearn.runtimes.garbage_collection import collect_less_often
 from streamlearn.runtimes.kafka.client.connection import Connection, explained_failures
 from streamlearn.runtimes.kafka.formats.encoders import await_encoder
 from streamlearn.runtimes.kafka.monitoring.health import Health
@@ -30,7 +30,6 @@ logger = logging.getLogger("streamlearn.worker")
 
 # Inside the 30 s that Kubernetes allows between SIGTERM and SIGKILL.
 STOP_SECONDS = 20
-ALLOCATIONS_PER_COLLECTION = 50_000
 
 
 def run_worker(connection: Connection, settings: Settings) -> None:
@@ -112,9 +111,7 @@ async def _serve(app: App, watch: Coroutine[Any, Any, None], health: Health) -> 
 
     async def live() -> None:
         await app.start()
-        # A batch holds thousands of states, which Python's default would scan again and again.
-        gc.freeze()
-        gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
+        collect_less_often()
         await app.wait_until_stopped()
 
     living = asyncio.create_task(live())
