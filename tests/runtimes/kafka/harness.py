@@ -18,7 +18,13 @@ from confluent_kafka import (
     Producer,
     TopicPartition,
 )
-from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
+from confluent_kafka.admin import (
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    NewTopic,
+)
 
 RUN_KAFKA = Path(__file__).parents[3] / "deploy" / "kafka" / "run"
 PATIENCE_SECONDS = 120  # only a failing test waits this long
@@ -144,6 +150,15 @@ class Deployment:
         command = [sys.executable, "-m", "streamlearn", "rebuild", "--broker", self.address]
         command += ["--prefix", self.prefix, *options]
         return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_SECONDS)
+
+    def create(self, config=None, **partitions):
+        """Topics with those numbers of partitions, as someone other than a worker makes them."""
+        topics = [
+            NewTopic(self.topic(name), count, 1, config=config or {})
+            for name, count in partitions.items()
+        ]
+        for created in self.admin.create_topics(topics).values():
+            created.result()
 
     def configure(self, name, **settings):
         """Change a topic's settings, given with underscores for dots."""

@@ -1,7 +1,6 @@
 import asyncio
 
 import pytest
-from confluent_kafka.admin import NewTopic
 
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.kafka.client.connection import parse_brokers
@@ -11,12 +10,6 @@ from tests.runtimes.kafka.campaigns import history
 
 def prepare(deployment, **options):
     return asyncio.run(prepare_topics(deployment.address, Topics(deployment.prefix), **options))
-
-
-def create(deployment, **partitions):
-    topics = [NewTopic(deployment.topic(name), count, 1) for name, count in partitions.items()]
-    for created in deployment.admin.create_topics(topics).values():
-        created.result()
 
 
 @pytest.mark.parametrize("broker", ["", "host:port", "host:0", "host:70000", "http://host", "a,"])
@@ -40,7 +33,7 @@ def test_missing_topics_are_named_when_they_may_not_be_created(deployment):
 
 @pytest.mark.kafka
 def test_a_journal_and_a_state_topic_of_different_widths_are_refused(deployment):
-    create(deployment, journal=2, state=3)
+    deployment.create(journal=2, state=3)
     with pytest.raises(StreamlearnError, match="same number"):
         prepare(deployment)
 

@@ -9,7 +9,6 @@ from itertools import cycle
 import pytest
 from cloudevents.core.bindings import kafka as binding
 from cloudevents.core.v1.event import CloudEvent
-from confluent_kafka.admin import NewTopic
 
 from streamlearn.backtests.replay.sources import Options, replay_topics
 from streamlearn.events import encode
@@ -206,8 +205,7 @@ def test_an_event_over_managed_kafkas_cap_is_rejected(deployment):
 
 
 def test_unrouted_events_are_read_up_to_the_first_avro(deployment, registry):
-    topic = NewTopic(deployment.topic("outcomes"), 1)
-    deployment.admin.create_topics([topic])[topic.topic].result()
+    deployment.create(outcomes=1)
     events = history(1, 3)
     forms = serializer(registry, "json"), connect, serializer(registry, "avro"), plain
     send(deployment, [form(event) for event, form in zip(events, forms, strict=True)])

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from tests.runtimes.kafka.campaigns import history
-from tests.runtimes.kafka.repair.test_replay import create, write
+from tests.runtimes.kafka.repair.test_replay import write
 
 pytestmark = pytest.mark.kafka
 
@@ -17,7 +17,7 @@ def backtest(*source):
 
 def test_a_topic_gives_the_same_backtest_as_a_file(deployment, tmp_path):
     events = history(1, 30)
-    create(deployment, outcomes=1)
+    deployment.create(outcomes=1)
     write(deployment, "outcomes", events)
     dump = tmp_path / "events.jsonl"
     dump.write_text("\n".join(map(json.dumps, events)))

@@ -4,7 +4,6 @@ from datetime import UTC, datetime
 
 import pytest
 from confluent_kafka import Consumer, ConsumerGroupTopicPartitions, TopicPartition
-from confluent_kafka.admin import NewTopic
 from msgspec.structs import replace
 
 from streamlearn.backtests.replay import sharding
@@ -17,12 +16,6 @@ from tests.runtimes.kafka.campaigns import history, in_process, outcome, plan
 from tests.runtimes.kafka.harness import QUIET, free_port, wait_until
 
 pytestmark = pytest.mark.kafka
-
-
-def create(deployment, **partitions):
-    topics = [NewTopic(deployment.topic(name), count) for name, count in partitions.items()]
-    for created in deployment.admin.create_topics(topics).values():
-        created.result()
 
 
 def write(deployment, name, rows, partition=0, **details):
@@ -104,7 +97,7 @@ def test_a_live_worker_is_repeated_and_left_untouched(deployment, tmp_path):
 
 def test_lag_is_no_difference_but_a_lost_decision_is(deployment, tmp_path):
     events = history(1, 5)
-    create(deployment, outcomes=1, journal=1, decisions=1)
+    deployment.create(outcomes=1, journal=1, decisions=1)
     write(deployment, "outcomes", events)
     write(deployment, "journal", journal(deployment, events[:4]) + journal(deployment, events[:2]))
     write(deployment, "decisions", in_process(events)[:3] * 2)
@@ -123,7 +116,7 @@ def test_lag_is_no_difference_but_a_lost_decision_is(deployment, tmp_path):
 
 def test_a_topic_without_a_journal_up_to_a_time_or_offset(deployment, tmp_path):
     events, start = history(1, 5), int(time.time())
-    create(deployment, outcomes=2, decisions=1)
+    deployment.create(outcomes=2, decisions=1)
     for number, event in enumerate(events):
         write(deployment, "outcomes", [event], number % 2, timestamp=1000 * (start + number))
     assert replay(deployment).verdict == "nothing_compared"
@@ -142,7 +135,7 @@ def test_retention_is_told_apart_from_a_difference(deployment, tmp_path):
     events = [plan("cut"), plan("amended"), outcome("amended", 1), plan("whole")]
     events += [plan("amended") | {"revision": 1}]
     events += [outcome("cut", 1), outcome("amended", 2), outcome("whole", 1)]
-    create(deployment, outcomes=1, decisions=1)
+    deployment.create(outcomes=1, decisions=1)
     write(deployment, "outcomes", events)
     write(deployment, "decisions", in_process(events))
     cut(deployment, "decisions", 1)
@@ -161,7 +154,7 @@ def test_all_cores_give_the_findings_and_dump_of_one(deployment, tmp_path, monke
     events = [outcome("held", 1), outcome("advertiser-1", 1), *history(5, 6), outcome("held", 2)]
     decisions = in_process(events)
     decisions[8]["status"] = decisions[12]["status"] = "paused"
-    create(deployment, outcomes=1, journal=1, decisions=1)
+    deployment.create(outcomes=1, journal=1, decisions=1)
     write(deployment, "outcomes", events)
     write(deployment, "journal", journal(deployment, events[:25]))
     write(deployment, "decisions", decisions[:-3])
@@ -178,7 +171,7 @@ def test_all_cores_give_the_findings_and_dump_of_one(deployment, tmp_path, monke
 
 
 def test_aborted_events_are_not_read(deployment):
-    create(deployment, outcomes=1)
+    deployment.create(outcomes=1)
     producer = deployment.producer(transactional_id=deployment.prefix)
     producer.init_transactions()
     for name, end in ("kept", producer.commit_transaction), ("gone", producer.abort_transaction):
@@ -192,7 +185,7 @@ def test_aborted_events_are_not_read(deployment):
 def test_faults_name_their_cause(deployment, tmp_path):
     with pytest.raises(StreamlearnError, match="cannot reach Kafka"):
         replay_topics(f"127.0.0.1:{free_port()}", "streamlearn", Options())
-    create(deployment, outcomes=1, journal=1, decisions=1)
+    deployment.create(outcomes=1, journal=1, decisions=1)
     with pytest.raises(StreamlearnError, match=r"outcomes at \S+ is empty"):
         replay(deployment)
     write(deployment, "journal", [b"\x01junk"])

@@ -3,7 +3,6 @@
 from signal import SIGKILL, SIGTERM, SIGUSR2
 
 import pytest
-from confluent_kafka.admin import NewTopic
 
 from streamlearn.learners.pacing import Pacing
 from streamlearn.runtimes.kafka.advertiser import summarize
@@ -72,8 +71,7 @@ def test_a_rebalance_does_not_hold_up_a_worker_that_is_stopping(deployment, monk
 
 @pytest.mark.parametrize("cause", ["rebalancing", "should_stop"])
 def test_a_write_that_fails_in_a_revocation_stops_the_worker(deployment, monkeypatch, cause):
-    small = NewTopic(deployment.topic("decisions"), 1, 1, config={"max.message.bytes": "300"})
-    deployment.admin.create_topics([small])[small.topic].result()
+    deployment.create({"max.message.bytes": "300"}, decisions=1)
     worker = stalled_worker(deployment, monkeypatch, cause)
     if cause == "rebalancing":
         other = deployment.start_worker(store="other", rigged=True)

@@ -1,5 +1,5 @@
 import pytest
-from confluent_kafka.admin import ConfigResource, NewPartitions, NewTopic
+from confluent_kafka.admin import ConfigResource, NewPartitions
 from typer.testing import CliRunner
 
 from streamlearn.cli import app
@@ -53,8 +53,7 @@ def test_created_topics_have_their_settings(deployment):
 
 @pytest.mark.kafka
 def test_a_state_topic_with_the_brokers_defaults_is_refused(deployment):
-    [created] = deployment.admin.create_topics([NewTopic(deployment.topic("state"), 1, 1)]).values()
-    created.result()
+    deployment.create(state=1)
     worker = deployment.start_worker("--partitions", "1")
     assert worker.wait() == 2
     [line] = worker.log.splitlines()

@@ -5,7 +5,6 @@ import json
 from collections import defaultdict
 
 import pytest
-from confluent_kafka.admin import NewTopic
 
 from streamlearn.events import MAX_EVENT_BYTES
 from streamlearn.runtimes.kafka.advertiser import Advertiser
@@ -162,8 +161,7 @@ def test_aborted_transactions_do_not_count_and_any_name_is_an_advertiser(running
 @pytest.mark.faults
 def test_a_refused_send_stops_the_worker_and_loses_nothing(deployment):
     decisions = deployment.topic("decisions")
-    small = NewTopic(decisions, 1, 1, config={"max.message.bytes": "100"})
-    deployment.admin.create_topics([small])[decisions].result()
+    deployment.create({"max.message.bytes": "100"}, decisions=1)
     worker = deployment.start_worker().wait_ready()
     deployment.send([plan("acme")])
     assert worker.wait() == 2
