@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections import defaultdict
 from collections.abc import AsyncIterable, Awaitable, Callable, Coroutine
 from dataclasses import dataclass, field
@@ -27,6 +28,8 @@ BRIEF_SECONDS = 0.1
 POSTPONE_SECONDS = 0.5
 # For a fetch that names every partition, and so holds up none. Other requests queue behind it.
 LONG_POLL_MS = 500
+# While records keep coming, the broker gathers this much for a fetch, or waits `FETCH_WAIT_MS`.
+LINGER_BYTES = 64 * 2**10
 
 
 @dataclass
@@ -101,6 +104,7 @@ class BatchConsumer(driver.Consumer):
         self._handling: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._handled: dict[TopicPartition, int | tuple[int, str]] = {}
         self._committing = asyncio.Lock()
+        self._last_fetched = 0.0
 
     async def serve(
         self,
@@ -260,7 +264,11 @@ class BatchConsumer(driver.Consumer):
             self._start_reader(task)
 
     def _poll_less_often(self) -> None:
-        """Forty empty fetches a second would take a twentieth of the core."""
+        """Forty empty fetches a second would take a twentieth of a core.
+
+        And a fetch for every record would take more than the engine, as a batch costs several
+        requests however small it is.
+        """
         fetcher, reading = self._client._fetcher, self._generation
 
         def next_requests(assignment: Any) -> Any:
@@ -268,7 +276,9 @@ class BatchConsumer(driver.Consumer):
             is_whole = self._generation == reading and all(
                 each.topic in self.app.tables.changelog_topics for each in fetcher._records
             )
-            fetcher._fetch_max_wait_ms = LONG_POLL_MS if is_whole else FETCH_WAIT_MS
+            is_busy = time.monotonic() - self._last_fetched < FETCH_WAIT_MS / 1000
+            fetcher._fetch_max_wait_ms = LONG_POLL_MS if is_whole and not is_busy else FETCH_WAIT_MS
+            fetcher._fetch_min_bytes = LINGER_BYTES if is_busy else 1
             return type(fetcher)._get_actions_per_node(fetcher, assignment)
 
         fetcher._get_actions_per_node = next_requests
@@ -315,7 +325,8 @@ class BatchConsumer(driver.Consumer):
     async def _fetch(
         self, partitions: list[TopicPartition], seconds: float
     ) -> tuple[dict[TopicPartition, list[ConsumerRecord]], dict[int, int]]:
-        fetched = await self._client.getmany(*partitions, timeout_ms=seconds * 1000)
+        if fetched := await self._client.getmany(*partitions, timeout_ms=seconds * 1000):
+            self._last_fetched = time.monotonic()
         # Not `position()`, which would block them all while one partition has no leader.
         assignment = self._client._subscription.subscription.assignment
         states = {tp.partition: assignment.state_value(tp) for tp in partitions}

@@ -8,6 +8,7 @@ import asyncio
 import functools
 from contextlib import suppress
 from types import SimpleNamespace
+from unittest.mock import patch
 
 from aiokafka import TopicPartition
 from aiokafka.errors import CommitFailedError
@@ -17,6 +18,7 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.kafka.client.session import FETCH_WAIT_MS
 from streamlearn.runtimes.kafka.workarounds import app
 from streamlearn.runtimes.kafka.workarounds.app import App, run_with_bounded_shutdown
+from streamlearn.runtimes.kafka.workarounds.consumer import LINGER_BYTES, LONG_POLL_MS
 from tests.runtimes.kafka.harness import free_port
 
 SOURCE = TopicPartition("source", 0)
@@ -150,6 +152,21 @@ async def test_a_fetch_waits_long_only_if_it_holds_up_no_partition(rig):
     fetcher._records.clear()
     await rig.assign(2, recovered=False)
     assert fetcher._get_actions_per_node(None) == FETCH_WAIT_MS
+
+
+@rigged
+async def test_the_broker_gathers_records_only_while_they_keep_coming(rig):
+    def next_fetch():
+        return rig.client._fetcher._get_actions_per_node(None), rig.client._fetcher._fetch_min_bytes
+
+    with patch("streamlearn.runtimes.kafka.workarounds.consumer.time") as clock:
+        clock.monotonic.return_value = 100
+        await rig.assign(1)
+        idle = next_fetch()
+        await rig.deliver()
+        assert next_fetch() == (FETCH_WAIT_MS, LINGER_BYTES)
+        clock.monotonic.return_value = 101
+        assert next_fetch() == idle == (LONG_POLL_MS, 1)
 
 
 @rigged
