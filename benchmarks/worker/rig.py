@@ -121,12 +121,16 @@ class Rig:
         return [arrivals[key] - began - at / rate for at, key in enumerate(expected)]
 
     def cpu_seconds(self) -> float:
-        times = psutil.Process(self._process.process.pid).cpu_times()
-        return times.user + times.system
+        return sum(sum(each.cpu_times()[:2]) for each in self._processes())
 
     def peak_resident_bytes(self) -> int:
-        status = Path(f"/proc/{self._process.process.pid}/status").read_text()
-        return 1024 * int(status.partition("VmHWM:")[2].split()[0])
+        """The sum of each process's peak, which counts what they share twice."""
+        statuses = (Path(f"/proc/{each.pid}/status").read_text() for each in self._processes())
+        return 1024 * sum(int(each.partition("VmHWM:")[2].split()[0]) for each in statuses)
+
+    def _processes(self) -> list[psutil.Process]:
+        parent = psutil.Process(self._process.process.pid)
+        return [parent, *parent.children(recursive=True)]
 
     def _check(self, unread: list, expected: dict[Identity, dict], arrivals: dict) -> None:
         for when, value in unread:

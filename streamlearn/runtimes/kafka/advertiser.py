@@ -53,6 +53,10 @@ class RowRecords(NamedTuple):
     parts: Mapping[bytes, bytes] = {}
     replaced: Sequence[bytes] = ()
 
+    @property
+    def size(self) -> int:
+        return len(self.row) + sum(map(len, self.parts.values()))
+
 
 _SUMMARY = msgspec.msgpack.Decoder(Summary)
 _ROW = msgspec.msgpack.Decoder(_Row)

@@ -10,6 +10,7 @@ import uuid
 from contextlib import contextmanager
 from pathlib import Path
 
+import psutil
 from confluent_kafka import (
     OFFSET_BEGINNING,
     OFFSET_END,
@@ -120,6 +121,10 @@ class Worker(Process):
 
         wait_until(ready, "the worker")
         return self
+
+    def engine(self):
+        (child,) = psutil.Process(self.process.pid).children()
+        return child
 
 
 class Deployment:

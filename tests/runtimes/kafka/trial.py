@@ -114,6 +114,22 @@ class Trial:
         self.feed()
         self.start(store if keep_store else None).wait_ready()
 
+    def kill_engine(self):
+        store = self._draws.choice(sorted(self.workers))
+        worker = self.workers[store]
+        worker.wait_ready().engine().kill()
+
+        def has_stopped():
+            self.feed(1)
+            time.sleep(0.2)
+            return worker.process.poll() is not None
+
+        wait_until(has_stopped, "the worker to stop")
+        assert worker.wait() == 2, worker.log
+        assert "the engine's process has ended" in worker.log.splitlines()[-1]
+        assert "Traceback" not in worker.log
+        self.start(store).wait_ready()
+
     def join(self):
         self.start()
         self.feed()

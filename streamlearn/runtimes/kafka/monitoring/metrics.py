@@ -119,8 +119,9 @@ class Tally:
         if any(constraint["breached"] for constraint in output["constraints"].values()):
             self._counts[_BREACHES] += 1
 
-    def change_plans(self, before: AdvertiserState, after: AdvertiserState) -> None:
-        if (old := statuses(before)) != (new := statuses(after)):
+    def change_plans(self, old: list[str], new: list[str]) -> None:
+        """One advertiser's statuses."""
+        if old != new:
             self._plans.update(new)
             self._plans.subtract(old)
 

@@ -17,6 +17,7 @@ from streamlearn.runtimes.kafka.workarounds.app import App
 from streamlearn.runtimes.kafka.workarounds.consumer import Batch
 from streamlearn.runtimes.kafka.workarounds.table import StateTable
 from streamlearn.runtimes.kafka.worker.applier import Applier
+from streamlearn.runtimes.kafka.worker.engine_process import EngineProcess
 from streamlearn.runtimes.kafka.worker.fencing import Fence
 from streamlearn.runtimes.kafka.worker.holds import Holds
 from streamlearn.runtimes.kafka.worker.publisher import Publisher
@@ -50,6 +51,7 @@ def build_app(
     data_dir: Path,
     health: Health,
     topic_watcher: TopicWatcher,
+    engine: EngineProcess,
     *,
     ticks: bool,
     catalog: Catalog,
@@ -85,7 +87,7 @@ def build_app(
     router = Router(publisher, catalog, health.hold_up)
     store = Store(topics.state, StateTable(table), publisher, topic_watcher)
     holds, tick_schedule = Holds(topics, publisher), TickSchedule() if ticks else None
-    applier = Applier(topics, app.batches, store, publisher, holds, tick_schedule)
+    applier = Applier(topics, app.batches, store, engine, publisher, holds, tick_schedule)
     ticker = None if tick_schedule is None else Ticker(applier, topic_watcher, tick_schedule)
     app.batches.owner = fence = Fence(topics, app.batches, topic_watcher, store, applier, ticker)
     monitor = Monitor(app, topics, applier, health)

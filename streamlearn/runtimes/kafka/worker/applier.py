@@ -2,21 +2,24 @@
 
 import asyncio
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 
 from streamlearn.engine.published import Published
 from streamlearn.errors import StateError
-from streamlearn.runtimes.kafka.advertiser import Advertiser, RowRecords
+from streamlearn.runtimes.kafka.advertiser import RowRecords
 from streamlearn.runtimes.kafka.checkpoint import Checkpoint, Intent, by_advertiser
 from streamlearn.runtimes.kafka.client.topics import Topics
 from streamlearn.runtimes.kafka.journal import entries_of
 from streamlearn.runtimes.kafka.workarounds.consumer import Batch, BatchConsumer
 from streamlearn.runtimes.kafka.worker.backlog import Backlog
+from streamlearn.runtimes.kafka.worker.engine_process import EngineProcess
 from streamlearn.runtimes.kafka.worker.holds import Holds
 from streamlearn.runtimes.kafka.worker.publisher import Publisher
-from streamlearn.runtimes.kafka.worker.round import TURN_SECONDS, Player, Round
+from streamlearn.runtimes.kafka.worker.round import Player, Round
 from streamlearn.runtimes.kafka.worker.store import Store
 from streamlearn.runtimes.kafka.worker.tick_schedule import RowKey, TickSchedule
+from streamlearn.runtimes.kafka.worker.turns import TURN_SECONDS
 
 # How far the journal is read ahead. An advertiser with more than this to do holds up the others.
 BACKLOG_BYTES = 64 * 2**20
@@ -41,6 +44,7 @@ class Applier:
     topics: Topics
     consumer: BatchConsumer
     store: Store
+    engine: EngineProcess
     publisher: Publisher
     holds: Holds
     tick_schedule: TickSchedule | None
@@ -74,29 +78,34 @@ class Applier:
         """Until cancelled, as the partitions are revoked. A round being written is finished."""
         try:
             while True:
-                await self._run_until_overtaken(partitions)
+                with closing(self._begin(partitions)) as player:
+                    await self._run_until_overtaken(player)
                 self.backlog.put_back()
                 async with self.consumer.between_batches(self.topics.state):
                     await self.store.catch_up(await self.store.ends(partitions))
         finally:
             self.backlog = Backlog()
 
-    async def _run_until_overtaken(self, partitions: Sequence[int]) -> None:
-        """Until another worker turns out to have written, which voids what was played."""
-        backlog, merges = self.backlog, self.store.merges
+    def _begin(self, partitions: Sequence[int]) -> Player:
+        """From what is stored."""
         self._inherited = {each: self._checkpoint(each).intents for each in partitions}
-        self._unwritten, self._unsettled = {}, set(backlog.read)
+        self._unwritten, self._unsettled = {}, set(self.backlog.read)
         published: dict[str, Published] = {}
         for intents in self._inherited.values():
             published |= by_advertiser(intents)
-        player = Player(backlog, self._load, self.publisher, self.topics.outcomes)
+        return Player(self.backlog, self._stored, published, self.engine, self.publisher)
+
+    async def _run_until_overtaken(self, player: Player) -> None:
+        """Until another worker turns out to have written, which voids what was played."""
+        backlog, merges = self.backlog, self.store.merges
         writing: asyncio.Task[bool] | None = None
         while True:
-            await player.play(played := Round(merges), published)
+            self._changed.clear()
+            await player.play(played := Round(merges))
             while writing and not writing.done():  # what comes meanwhile need not wait a round more
-                self._changed.clear()
                 await self._changed.wait()
-                await player.play(played, published)
+                self._changed.clear()
+                await player.play(played)
             if writing and not writing.result():
                 return
             writing, self._unwritten = None, played.changed
@@ -105,13 +114,10 @@ class Applier:
                 writing.add_done_callback(lambda _: self._changed.set())
                 await asyncio.sleep(0)  # to take the lock before anything can cancel this
             elif not backlog.turns:
-                self._changed.clear()
                 await self._changed.wait()
 
-    def _load(self, key: RowKey) -> Advertiser:
-        if records := self._unwritten.get(key):
-            return Advertiser.load(records.row, records.parts.get)
-        return self.store.advertiser(*key)
+    def _stored(self, key: RowKey) -> RowRecords | None:
+        return self._unwritten.get(key) or self.store.records(*key)
 
     async def _write(self, played: Round, backlog: Backlog) -> bool:
         """Whether it stands. A round without turns only settles the checkpoints."""

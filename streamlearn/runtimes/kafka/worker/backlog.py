@@ -23,6 +23,15 @@ class Queue:
     taken: deque[tuple[Entry, int]] = field(default_factory=deque)
     waiting: deque[tuple[Entry, int]] = field(default_factory=deque)
 
+    def first(self, enough_bytes: int) -> tuple[list[tuple[Entry, int]], int]:
+        """The entries that wait, until they come to that size, and the size that they come to."""
+        entries, size = [], 0
+        for each in self.waiting:
+            entries.append(each)
+            if (size := size + _size(each[0])) >= enough_bytes:
+                break
+        return entries, size
+
 
 class Backlog:
     def __init__(self) -> None:

@@ -6,7 +6,7 @@ import logging
 import os
 import signal
 from collections.abc import Callable, Coroutine, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -25,6 +25,7 @@ from streamlearn.runtimes.kafka.settings import Settings
 from streamlearn.runtimes.kafka.workarounds.app import App, run_with_bounded_shutdown
 from streamlearn.runtimes.kafka.worker import preflight
 from streamlearn.runtimes.kafka.worker.app import build_app
+from streamlearn.runtimes.kafka.worker.engine_process import EngineProcess
 
 logger = logging.getLogger("streamlearn.worker")
 
@@ -37,14 +38,15 @@ def run_worker(connection: Connection, settings: Settings) -> None:
     health = Health(settings.stuck_seconds)
     READY.set_function(lambda: health.why_unready() is None)
     with (
+        closing(EngineProcess(settings.topics)) as engine,
         serving(settings.http_host, settings.http_port, health) as url,
         explained_failures(connection),
     ):
-        run_with_bounded_shutdown(_run(connection, settings, health, url))
+        run_with_bounded_shutdown(_run(_start(connection, settings, engine, health, url)))
 
 
-async def _run(connection: Connection, settings: Settings, health: Health, url: str) -> None:
-    starting = asyncio.create_task(_start(connection, settings, health, url))
+async def _run(start: Coroutine[Any, Any, None]) -> None:
+    starting = asyncio.create_task(start)
     _on_signal(starting.cancel)  # nothing is in hand until it serves
     await asyncio.wait([starting])
     if not starting.cancelled():
@@ -52,7 +54,9 @@ async def _run(connection: Connection, settings: Settings, health: Health, url: 
     logger.info("Stopped")
 
 
-async def _start(connection: Connection, settings: Settings, health: Health, url: str) -> None:
+async def _start(
+    connection: Connection, settings: Settings, engine: EngineProcess, health: Health, url: str
+) -> None:
     health.follow_loop()
     topics, catalog = settings.topics, settings.catalog(for_worker=True)
     cluster = await preflight.ensure_topics(connection, settings)
@@ -71,7 +75,7 @@ async def _start(connection: Connection, settings: Settings, health: Health, url
         try:
             async with open_topic_watcher(connection, topics, cluster) as topic_watcher:
                 app, monitor = build_app(
-                    *(connection, topics, cluster, store, health, topic_watcher),
+                    *(connection, topics, cluster, store, health, topic_watcher, engine),
                     ticks=settings.ticks,
                     catalog=catalog,
                     encode_decision=encoder,

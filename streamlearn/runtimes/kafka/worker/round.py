@@ -1,26 +1,29 @@
 """A round of turns: what the engine makes of some of the backlog, before any of it is written."""
 
 import asyncio
-from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 from time import perf_counter
 
 from streamlearn.engine.published import Published
-from streamlearn.runtimes.kafka.advertiser import Advertiser, HeldEvent, RowRecords
+from streamlearn.runtimes.kafka.advertiser import HeldEvent, RowRecords
 from streamlearn.runtimes.kafka.checkpoint import Intent
 from streamlearn.runtimes.kafka.journal import Arrival
 from streamlearn.runtimes.kafka.monitoring import metrics
 from streamlearn.runtimes.kafka.worker.backlog import Backlog, Queue
+from streamlearn.runtimes.kafka.worker.engine_process import EngineProcess
 from streamlearn.runtimes.kafka.worker.publisher import Outgoing, Publisher
-from streamlearn.runtimes.kafka.worker.tick_schedule import RowKey, next_due
+from streamlearn.runtimes.kafka.worker.tick_schedule import RowKey
+from streamlearn.runtimes.kafka.worker.turns import Result, Turn
 
-# The longest that an advertiser with much to do keeps the next one waiting.
-TURN_SECONDS = 0.15
 # Long enough that a round's few writes cost little. Only a backlog of many advertisers fills it.
 ROUND_SECONDS = 1.0
-# How long the event loop goes without a turn, unless one event takes longer.
-STRETCH_SECONDS = 0.005
+# A job is the turns sent to the engine together. It is full at either size, which bounds its time.
+JOB_ENTRIES, JOB_BYTES = 128, 512 * 2**10
+# So that the engine has its next job at hand while the event loop is busy.
+JOBS_AHEAD = 3
 
 
 @dataclass
@@ -30,7 +33,6 @@ class Round:
     ends: float = field(default_factory=lambda: perf_counter() + ROUND_SECONDS)
     #: Each queue that had a turn, with the number of entries taken.
     turns: dict[RowKey, tuple[Queue, int]] = field(default_factory=dict)
-    #: Not the advertisers themselves: thousands of live states would crowd the processor's cache.
     changed: dict[RowKey, RowRecords] = field(default_factory=dict)
     intents: defaultdict[int, list[Intent]] = field(default_factory=lambda: defaultdict(list))
     outputs: list[Outgoing] = field(default_factory=list)
@@ -50,53 +52,75 @@ class Round:
 
 @dataclass
 class Player:
-    """Plays rounds. `load` gives an advertiser's newest state, stored or not."""
+    """Plays rounds. `stored` gives an advertiser's newest row, written or not."""
 
     backlog: Backlog
-    load: Callable[[RowKey], Advertiser]
+    stored: Callable[[RowKey], RowRecords | None]
+    published: Mapping[str, Published]
+    engine: EngineProcess
     publisher: Publisher
-    outcomes_topic: str
 
-    async def play(self, played: Round, published: Mapping[str, Published]) -> None:
-        """Add a turn for each who waits now, until one has had its turn or the time is up."""
-        turns = self.backlog.turns
-        self._yields = perf_counter() + STRETCH_SECONDS
-        for _ in range(len(turns)):
-            if (queue := turns[0]).key in played.turns or perf_counter() > played.ends:
-                break
-            await self._take_turn(queue, published.get(queue.key[1], {}), played)
+    def __post_init__(self) -> None:
+        self._jobs: deque[tuple[list[Queue], asyncio.Task[list[Result]]]] = deque()
 
-    async def _take_turn(self, queue: Queue, published: Published, played: Round) -> None:
-        partition, name = key = queue.key
-        advertiser = self.load(key)
-        version, state, was_holding = advertiser.version, advertiser.state, bool(advertiser.held)
-        count, intents, tally = 0, played.intents[partition], played.tally
-        ends = perf_counter() + TURN_SECONDS
+    async def play(self, played: Round) -> None:
+        """Add a turn for each who waits now, until one has had its turn or the time is up.
+
+        Jobs that are under way by then go into the next round, so the engine need not pause.
+        """
+        upcoming = self._upcoming(played)
+        while not played.turns or perf_counter() < played.ends:
+            for queues, turns in islice(upcoming, JOBS_AHEAD - len(self._jobs)):
+                self._jobs.append((queues, asyncio.create_task(self.engine.take(turns))))
+            if not self._jobs:
+                return
+            queues, job = self._jobs.popleft()
+            for queue, result in zip(queues, await job, strict=True):
+                self._add(queue, result, played)
+
+    def close(self) -> None:
+        """Drop the jobs that are under way. Their entries were not taken."""
+        for _, job in self._jobs:
+            job.cancel()
+
+    def _upcoming(self, played: Round) -> Iterator[tuple[list[Queue], list[Turn]]]:
+        waiting, left = self.backlog.turns, len(self.backlog.turns)
         while True:
-            entry, offset = queue.waiting[0]
-            for output in advertiser.apply(entry, offset, self.outcomes_topic, published):
+            queues, turns, entries, size = [], [], 0, 0
+            while left and entries < JOB_ENTRIES and size < JOB_BYTES:
+                if waiting[0].key in played.turns:
+                    break
+                queues.append(queue := waiting.popleft())
+                first, first_bytes = queue.first(JOB_BYTES)
+                stored = self.stored(queue.key)
+                turns.append(Turn(queue.key, stored, first, self.published.get(queue.key[1], {})))
+                left, entries = left - 1, entries + len(first)
+                size += first_bytes + (stored.size if stored else 0)
+            if not turns:
+                return
+            yield queues, turns
+
+    def _add(self, queue: Queue, result: Result, played: Round) -> None:
+        partition, name = key = queue.key
+        intents, tally = played.intents[partition], played.tally
+        for outputs in result.outputs:
+            entry, offset = taken = queue.waiting.popleft()
+            queue.taken.append(taken)
+            for output in outputs:
                 played.outputs.append(self.publisher.output(output))
                 tally.add(output, entry.timestamp if isinstance(entry, Arrival) else 0)
                 if output["type"] == "decision":
                     levers, through = tuple(output["levers"].values()), output["valid_through"]
                     plan_id, sequence = output["plan_id"], output["sequence"]
                     intents.append(Intent(offset, name, plan_id, sequence, levers, through))
-            if (now := perf_counter()) > self._yields:
-                await asyncio.sleep(0)  # while its entry still waits, so that it keeps its one turn
-                self._yields = perf_counter() + STRETCH_SECONDS
-            queue.taken.append(queue.waiting.popleft())
-            count += 1
-            if not queue.waiting or now > ends:
-                break
-        self.backlog.turns.popleft()
         if queue.waiting:
             self.backlog.turns.append(queue)
 
-        played.turns[key] = queue, count
-        played.due.append((key, next_due(advertiser.state)))
-        if was_holding or advertiser.held:
-            played.held.append((name, advertiser.held.copy()))
-        if advertiser.version > version:
-            played.changed[key] = advertiser.records(name)
-            played.versions[partition] += advertiser.version - version
-            tally.change_plans(state, advertiser.state)
+        played.turns[key] = queue, len(result.outputs)
+        played.due.append((key, result.due))
+        if result.held is not None:
+            played.held.append((name, result.held))
+        if result.stored:
+            played.changed[key] = result.stored
+            played.versions[partition] += result.versions_added
+            tally.change_plans(result.statuses_before, result.statuses_after)

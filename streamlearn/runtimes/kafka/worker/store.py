@@ -56,7 +56,17 @@ class Store:
         try:
             return Advertiser() if row is None else self.load(partition, row)
         except StateError as error:
-            raise self._unreadable(partition, name.encode(), error) from error
+            raise unreadable(self._topic, partition, name.encode(), error) from error
+
+    def records(self, partition: int, name: str) -> RowRecords | None:
+        """An advertiser's row and what there is of its parts, with the state still encoded."""
+        if (row := self._table.get(partition, key := name.encode())) is None:
+            return None
+        try:
+            parts = summarize(row).parts
+        except StateError as error:
+            raise unreadable(self._topic, partition, key, error) from error
+        return RowRecords(key, row, {x: self._table.get(partition, x) or b"" for x in parts})
 
     def load(self, partition: int, row: bytes) -> Advertiser:
         return Advertiser.load(row, partial(self._table.get, partition))
@@ -73,7 +83,7 @@ class Store:
         try:
             return None if record is None else Checkpoint.load(record)
         except StateError as error:
-            raise self._unreadable(partition, CHECKPOINT_KEY, error) from error
+            raise unreadable(self._topic, partition, CHECKPOINT_KEY, error) from error
 
     def scan_partition(self, partition: int) -> dict[str, list[HeldEvent]]:
         """Add up the versions of a partition's rows, and return the events that they hold."""
@@ -82,7 +92,7 @@ class Store:
             try:
                 summary = summarize(row)
             except StateError as error:
-                raise self._unreadable(partition, key, error) from error
+                raise unreadable(self._topic, partition, key, error) from error
             # A row that lacks a part counts as lost.
             if all(self._table.get(partition, part) for part in summary.parts):
                 versions += summary.version
@@ -210,10 +220,12 @@ class Store:
                 return newest.dump()
         return bytes(record.value)
 
-    def _unreadable(self, partition: int, key: bytes, error: StateError) -> StateError:
-        name = key.decode(errors="replace")
-        whose = "checkpoint" if key == CHECKPOINT_KEY else f"advertiser {name!r}"
-        return StateError(f"{self._topic} partition {partition}, {whose}: {error}")
+
+def unreadable(topic: str, partition: int, key: bytes, error: StateError) -> StateError:
+    """The error, with the place of its record."""
+    name = key.decode(errors="replace")
+    whose = "checkpoint" if key == CHECKPOINT_KEY else f"advertiser {name!r}"
+    return StateError(f"{topic} partition {partition}, {whose}: {error}")
 
 
 def _version(row: bytes | None) -> int | None:

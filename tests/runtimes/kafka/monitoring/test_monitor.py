@@ -20,13 +20,13 @@ from streamlearn.runtimes.kafka.monitoring.http import serving
 from tests.runtimes.kafka.campaigns import history, in_process, outcome, plan
 from tests.runtimes.kafka.harness import Worker, wait_until
 
-# A worker whose applier waits for ever on its first records, while all else goes on.
+# A worker whose learner never returns, while all else goes on.
 WEDGED = """
-import asyncio
+import threading
 from streamlearn.cli import main
-from streamlearn.runtimes.kafka.worker.round import Player
+from streamlearn.learners.primal_dual import PrimalDual
 
-Player._take_turn = lambda *_: asyncio.Event().wait()
+PrimalDual.ask = lambda *_: threading.Event().wait()
 main()
 """
 
@@ -166,6 +166,7 @@ def test_a_wedged_worker_fails_liveness_and_shows_its_lag(deployment, tmp_path):
         assert fetch(f"{url}/healthz")[0] == 503
         assert total([url], "lag_records", topic=deployment.topic("journal")) > 0
         assert total([url], "ready") == 0
+        assert worker.stop() == 0
     finally:
         worker.process.kill()
         worker.wait()

@@ -33,6 +33,7 @@ def test_one_worker_restarted_and_its_changelog_compacted(trial):
     trial.suffer(Trial.restart, SIGTERM, True)
     trial.suffer(Trial.restart, SIGKILL, True)
     trial.suffer(Trial.restart, SIGKILL, False)
+    trial.suffer(Trial.kill_engine)
     trial.suffer(Trial.compact)  # which ends with SIGTERM and a new store
     trial.suffer(Trial.refuse_sends, "state")
     trial.finish()

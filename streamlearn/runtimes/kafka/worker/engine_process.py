@@ -1,0 +1,80 @@
+"""The child process in which a worker's engine runs.
+
+On the event loop, every exchange with Kafka would wait for the engine, and the engine for each of
+them. The child keeps nothing between jobs and writes nothing, so its end can lose nothing.
+"""
+
+import asyncio
+import pickle
+import signal
+import sys
+import traceback
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from multiprocessing import get_context
+from multiprocessing.connection import Connection
+
+from streamlearn.errors import StreamlearnError
+from streamlearn.runtimes.garbage_collection import collect_less_often
+from streamlearn.runtimes.kafka.client.topics import Topics
+from streamlearn.runtimes.kafka.worker.turns import Result, Turn, take_turns
+from streamlearn.runtimes.processes import follow_parent
+
+# A fork starts at once and shares the loaded code, but is safe only on Linux.
+CONTEXT = get_context("fork") if sys.platform == "linux" else get_context("spawn")
+
+
+class EngineProcess:
+    """Make it before any thread starts or any file is locked, since it may fork.
+
+    Not a `ProcessPoolExecutor`, which waits for ever on a child that is killed in mid-answer.
+    """
+
+    def __init__(self, topics: Topics) -> None:
+        self._pipe, childs_end = CONTEXT.Pipe()
+        self._child = CONTEXT.Process(target=_serve, args=(childs_end, topics))
+        with childs_end:
+            self._child.start()
+        self._sender, self._receiver = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+
+    async def take(self, turns: Sequence[Turn]) -> list[Result]:
+        """Jobs are done one at a time, in the order of their calls."""
+        self._sender.submit(self._pipe.send_bytes, pickle.dumps(turns))
+        receiving = asyncio.wrap_future(self._receiver.submit(self._pipe.recv))
+        try:
+            # An answer that nobody waits for must still be read, or it would pass for the next.
+            answer: list[Result] | Exception = await asyncio.shield(receiving)
+        except (EOFError, OSError) as error:
+            raise StreamlearnError(
+                "the engine's process has ended, perhaps killed for want of memory. "
+                "Nothing is lost: start the worker again"
+            ) from error
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    def close(self) -> None:
+        self._child.kill()  # nobody wants its results now, and a learner may never return
+        self._child.join()
+        self._sender.shutdown()
+        self._receiver.shutdown()
+        self._pipe.close()
+
+
+def _serve(pipe: Connection, topics: Topics) -> None:
+    follow_parent()
+    # A service manager signals every process, and only the worker knows when to stop.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    collect_less_often()
+    with suppress(EOFError, OSError):  # the worker has gone
+        while True:
+            pipe.send(_answer(pipe.recv(), topics))
+
+
+def _answer(turns: Sequence[Turn], topics: Topics) -> list[Result] | Exception:
+    try:
+        return take_turns(turns, topics)
+    except Exception as error:
+        error.add_note(f"In the engine's process:\n{traceback.format_exc()}")
+        return error

@@ -1,0 +1,100 @@
+"""The engine's own process: first alone, and then under a worker on Apache Kafka."""
+
+import asyncio
+import json
+import multiprocessing
+import os
+import signal
+from contextlib import closing
+
+import psutil
+import pytest
+
+from streamlearn.errors import StateError, StreamlearnError
+from streamlearn.runtimes.kafka.advertiser import Advertiser, RowRecords
+from streamlearn.runtimes.kafka.client.topics import Topics
+from streamlearn.runtimes.kafka.journal import Arrival
+from streamlearn.runtimes.kafka.worker import engine_process
+from streamlearn.runtimes.kafka.worker.engine_process import EngineProcess
+from streamlearn.runtimes.kafka.worker.turns import Turn
+from tests.runtimes.kafka.campaigns import by_advertiser, history, in_process, outcome, plan
+from tests.runtimes.kafka.harness import PATIENCE_SECONDS, wait_until
+
+
+@pytest.fixture
+def engine(monkeypatch):
+    """Spawned, as off Linux: this process has threads."""
+    monkeypatch.setattr(engine_process, "CONTEXT", multiprocessing.get_context("spawn"))
+    with closing(EngineProcess(Topics("ads"))) as engine:
+        yield engine
+
+
+def turn(name, event, stored=None):
+    return Turn((3, name), stored, [(Arrival(name, 0, 0, json.dumps(event).encode()), 0)], {})
+
+
+def run(work):
+    return asyncio.run(asyncio.wait_for(work, PATIENCE_SECONDS))
+
+
+def test_the_answer_to_a_dropped_job_never_passes_for_the_next(engine):
+    async def drop_some():
+        dropped = [asyncio.create_task(engine.take([turn(x, plan(x))])) for x in "abc"]
+        await asyncio.sleep(0)
+        for job in dropped:
+            job.cancel()
+        return await engine.take([turn("acme", plan("acme"))])
+
+    (result,) = run(drop_some())
+    assert json.loads(json.dumps(result.outputs)) == [in_process([plan("acme")])]
+    assert list(Advertiser.load(result.stored.row).state.plans) == ["q1"]
+
+
+def test_errors_come_back_with_their_place(engine):
+    with pytest.raises(StateError, match=r"^ads\.state partition 3, advertiser 'a': .* damaged"):
+        run(engine.take([turn("a", plan("a"), RowRecords(b"a", b"\x01?"))]))
+    with pytest.raises(AttributeError, match=r"(?s)engine's process.*turns\.py"):
+        run(engine.take([None]))
+
+
+def test_a_child_that_is_killed_in_mid_answer_is_reported(engine):
+    orphan = json.dumps(outcome("acme", 1)).encode().ljust(3_000_000)  # held, so in its answer
+    job = [Turn((0, "acme"), None, [(Arrival("acme", 0, 0, orphan), 0)], {})]
+    engine._pipe.send(job)
+    assert engine._pipe.poll(PATIENCE_SECONDS)
+    engine._child.kill()
+    for _ in range(2):
+        with pytest.raises(StreamlearnError, match="engine's process has ended"):
+            run(engine.take(job))
+
+
+@pytest.mark.kafka
+@pytest.mark.faults
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_to_both_processes_is_an_orderly_stop(deployment, number):
+    events = history(advertisers=200, periods=10)
+    worker = deployment.start_worker().wait_ready()
+    os.kill(worker.engine().pid, number)
+    deployment.send(events)
+    deployment.expect(decisions=1)
+    assert worker.stop(number) == 0
+    assert "Traceback" not in worker.log
+
+    deployment.start_worker()
+    deployment.expect(decisions=len(events))
+    assert by_advertiser(deployment.decisions) == by_advertiser(in_process(events))
+
+
+@pytest.mark.kafka
+def test_a_killed_worker_leaves_no_process_behind(deployment):
+    worker = deployment.start_worker().wait_ready()
+    child = worker.engine()
+    worker.stop(signal.SIGKILL)
+
+    def has_ended():
+        try:
+            return child.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    wait_until(has_ended, "the engine's process to end")
