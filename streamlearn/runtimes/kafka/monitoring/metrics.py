@@ -91,6 +91,11 @@ PLANS = PlanCounts()
 REGISTRY.register(PLANS)
 
 
+def follow_engine(pid: int) -> None:
+    """Report the memory and CPU of the engine's process too."""
+    ProcessCollector("streamlearn_engine", lambda: pid, registry=REGISTRY)
+
+
 def routed(records: int) -> None:
     """That many records of the outcomes topic were forwarded or rejected."""
     _EVENTS.inc(records)

@@ -244,6 +244,7 @@ class BatchConsumer(driver.Consumer):
     async def _stop_reading(self) -> None:
         self._generation = None
         self._cancel_readers()
+        await asyncio.sleep(0)  # a task that a reader has just started takes its lock first
         for lock in list(self._handling.values()):
             async with lock:  # a batch that has begun is finished
                 pass

@@ -19,10 +19,10 @@ from streamlearn.runtimes.kafka.worker.publisher import Publisher
 from streamlearn.runtimes.kafka.worker.round import Player, Round
 from streamlearn.runtimes.kafka.worker.store import Store
 from streamlearn.runtimes.kafka.worker.tick_schedule import RowKey, TickSchedule
-from streamlearn.runtimes.kafka.worker.turns import TURN_SECONDS
 
 # How far the journal is read ahead. An advertiser with more than this to do holds up the others.
 BACKLOG_BYTES = 64 * 2**20
+ROOM_POLL_SECONDS = 0.15
 
 
 def journal_lost(topics: Topics, partition: int, how: str) -> StateError:
@@ -72,7 +72,7 @@ class Applier:
         self._unsettled.update(batch.records)
         self._changed.set()
         while backlog is self.backlog and backlog.bytes > BACKLOG_BYTES:
-            await asyncio.sleep(TURN_SECONDS)
+            await asyncio.sleep(ROOM_POLL_SECONDS)
 
     async def run(self, partitions: Sequence[int]) -> None:
         """Until cancelled, as the partitions are revoked. A round being written is finished."""
@@ -112,7 +112,6 @@ class Applier:
             if played.turns or (self._unsettled and not backlog.turns):
                 writing = self.consumer.supervise(self._write(played, backlog))
                 writing.add_done_callback(lambda _: self._changed.set())
-                await asyncio.sleep(0)  # to take the lock before anything can cancel this
             elif not backlog.turns:
                 await self._changed.wait()
 

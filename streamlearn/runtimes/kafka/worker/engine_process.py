@@ -8,12 +8,14 @@ import asyncio
 import pickle
 import signal
 import sys
+import threading
 import traceback
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing import get_context
 from multiprocessing.connection import Connection
+from typing import cast
 
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.garbage_collection import collect_less_often
@@ -21,35 +23,35 @@ from streamlearn.runtimes.kafka.client.topics import Topics
 from streamlearn.runtimes.kafka.worker.turns import Result, Turn, take_turns
 from streamlearn.runtimes.processes import follow_parent
 
-# A fork starts at once and shares the loaded code, but is safe only on Linux.
-CONTEXT = get_context("fork") if sys.platform == "linux" else get_context("spawn")
+# An error is passed as a value, since asyncio logs one that a dropped job leaves unretrieved.
+Answer = list[Result] | Exception
 
 
 class EngineProcess:
-    """Make it before any thread starts or any file is locked, since it may fork.
+    """Make it before any thread starts or any file is locked, so that it can fork.
 
     Not a `ProcessPoolExecutor`, which waits for ever on a child that is killed in mid-answer.
     """
 
     def __init__(self, topics: Topics) -> None:
-        self._pipe, childs_end = CONTEXT.Pipe()
-        self._child = CONTEXT.Process(target=_serve, args=(childs_end, topics))
+        # A fork starts at once and shares the loaded code. But a user's hook may have a thread.
+        can_fork = sys.platform == "linux" and threading.active_count() == 1
+        context = get_context("fork") if can_fork else get_context("spawn")
+        self._pipe, childs_end = context.Pipe()
+        self._child = context.Process(target=_serve, args=(childs_end, topics))
         with childs_end:
             self._child.start()
         self._sender, self._receiver = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
 
+    @property
+    def pid(self) -> int:
+        return cast(int, self._child.pid)
+
     async def take(self, turns: Sequence[Turn]) -> list[Result]:
         """Jobs are done one at a time, in the order of their calls."""
         self._sender.submit(self._pipe.send_bytes, pickle.dumps(turns))
-        receiving = asyncio.wrap_future(self._receiver.submit(self._pipe.recv))
-        try:
-            # An answer that nobody waits for must still be read, or it would pass for the next.
-            answer: list[Result] | Exception = await asyncio.shield(receiving)
-        except (EOFError, OSError) as error:
-            raise StreamlearnError(
-                "the engine's process has ended, perhaps killed for want of memory. "
-                "Nothing is lost: start the worker again"
-            ) from error
+        # An answer that nobody waits for must still be read, or it would pass for the next.
+        answer = await asyncio.shield(asyncio.wrap_future(self._receiver.submit(self._receive)))
         if isinstance(answer, Exception):
             raise answer
         return answer
@@ -60,6 +62,15 @@ class EngineProcess:
         self._sender.shutdown()
         self._receiver.shutdown()
         self._pipe.close()
+
+    def _receive(self) -> Answer:
+        try:
+            return cast(Answer, self._pipe.recv())
+        except (EOFError, OSError):
+            return StreamlearnError(
+                "the engine's process has ended, perhaps killed for want of memory. "
+                "Nothing is lost: start the worker again"
+            )
 
 
 def _serve(pipe: Connection, topics: Topics) -> None:
@@ -72,7 +83,7 @@ def _serve(pipe: Connection, topics: Topics) -> None:
             pipe.send(_answer(pipe.recv(), topics))
 
 
-def _answer(turns: Sequence[Turn], topics: Topics) -> list[Result] | Exception:
+def _answer(turns: Sequence[Turn], topics: Topics) -> Answer:
     try:
         return take_turns(turns, topics)
     except Exception as error:

@@ -19,7 +19,7 @@ from streamlearn.runtimes.kafka.client.connection import Connection, explained_f
 from streamlearn.runtimes.kafka.formats.encoders import await_encoder
 from streamlearn.runtimes.kafka.monitoring.health import Health
 from streamlearn.runtimes.kafka.monitoring.http import serving
-from streamlearn.runtimes.kafka.monitoring.metrics import READY
+from streamlearn.runtimes.kafka.monitoring.metrics import READY, follow_engine
 from streamlearn.runtimes.kafka.monitoring.topic_watcher import open_topic_watcher
 from streamlearn.runtimes.kafka.settings import Settings
 from streamlearn.runtimes.kafka.workarounds.app import App, run_with_bounded_shutdown
@@ -42,6 +42,7 @@ def run_worker(connection: Connection, settings: Settings) -> None:
         serving(settings.http_host, settings.http_port, health) as url,
         explained_failures(connection),
     ):
+        follow_engine(engine.pid)
         run_with_bounded_shutdown(_run(_start(connection, settings, engine, health, url)))
 
 

@@ -2,9 +2,8 @@
 
 import asyncio
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from itertools import islice
 from time import perf_counter
 
 from streamlearn.engine.published import Published
@@ -20,7 +19,7 @@ from streamlearn.runtimes.kafka.worker.turns import Result, Turn
 
 # Long enough that a round's few writes cost little. Only a backlog of many advertisers fills it.
 ROUND_SECONDS = 1.0
-# A job is the turns sent to the engine together. It is full at either size, which bounds its time.
+# A job is the turns sent to the engine together. It is full at either size.
 JOB_ENTRIES, JOB_BYTES = 128, 512 * 2**10
 # So that the engine has its next job at hand while the event loop is busy.
 JOBS_AHEAD = 3
@@ -62,43 +61,47 @@ class Player:
 
     def __post_init__(self) -> None:
         self._jobs: deque[tuple[list[Queue], asyncio.Task[list[Result]]]] = deque()
+        self._turns_left = 0
 
     async def play(self, played: Round) -> None:
         """Add a turn for each who waits now, until one has had its turn or the time is up.
 
         Jobs that are under way by then go into the next round, so the engine need not pause.
         """
-        upcoming = self._upcoming(played)
+        self._turns_left = len(self.backlog.turns)
         while not played.turns or perf_counter() < played.ends:
-            for queues, turns in islice(upcoming, JOBS_AHEAD - len(self._jobs)):
-                self._jobs.append((queues, asyncio.create_task(self.engine.take(turns))))
+            while len(self._jobs) < JOBS_AHEAD and self._can_deal(played):
+                self._deal(played)
             if not self._jobs:
                 return
             queues, job = self._jobs.popleft()
-            for queue, result in zip(queues, await job, strict=True):
+            results = await job
+            for queue, result in zip(queues, results, strict=False):
                 self._add(queue, result, played)
+            unreached = queues[len(results) :]
+            self.backlog.turns.extendleft(reversed(unreached))
+            self._turns_left += len(unreached)
 
     def close(self) -> None:
         """Drop the jobs that are under way. Their entries were not taken."""
         for _, job in self._jobs:
             job.cancel()
 
-    def _upcoming(self, played: Round) -> Iterator[tuple[list[Queue], list[Turn]]]:
-        waiting, left = self.backlog.turns, len(self.backlog.turns)
-        while True:
-            queues, turns, entries, size = [], [], 0, 0
-            while left and entries < JOB_ENTRIES and size < JOB_BYTES:
-                if waiting[0].key in played.turns:
-                    break
-                queues.append(queue := waiting.popleft())
-                first, first_bytes = queue.first(JOB_BYTES)
-                stored = self.stored(queue.key)
-                turns.append(Turn(queue.key, stored, first, self.published.get(queue.key[1], {})))
-                left, entries = left - 1, entries + len(first)
-                size += first_bytes + (stored.size if stored else 0)
-            if not turns:
-                return
-            yield queues, turns
+    def _can_deal(self, played: Round) -> bool:
+        # A second turn in one round would start from the row that the first has replaced.
+        return self._turns_left > 0 and self.backlog.turns[0].key not in played.turns
+
+    def _deal(self, played: Round) -> None:
+        """Start a job with the next turns."""
+        queues, turns, entries, size = [], [], 0, 0
+        while self._can_deal(played) and entries < JOB_ENTRIES and size < JOB_BYTES:
+            queues.append(queue := self.backlog.turns.popleft())
+            self._turns_left -= 1
+            stored, (first, first_bytes) = self.stored(queue.key), queue.first(JOB_BYTES)
+            turns.append(Turn(queue.key, stored, first, self.published.get(queue.key[1], {})))
+            entries += len(first)
+            size += first_bytes + (stored.size if stored else 0)
+        self._jobs.append((queues, asyncio.create_task(self.engine.take(turns))))
 
     def _add(self, queue: Queue, result: Result, played: Round) -> None:
         partition, name = key = queue.key

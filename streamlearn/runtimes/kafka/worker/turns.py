@@ -16,6 +16,8 @@ from streamlearn.runtimes.kafka.worker.tick_schedule import RowKey, next_due
 
 # The longest that an advertiser with much to do keeps the next one waiting.
 TURN_SECONDS = 0.15
+# After this a job begins no more turns, so that what is done can be published.
+JOB_SECONDS = 0.5
 
 
 class Turn(NamedTuple):
@@ -41,7 +43,13 @@ class Result(NamedTuple):
 
 
 def take_turns(turns: Sequence[Turn], topics: Topics) -> list[Result]:
-    return [_take(turn, topics) for turn in turns]
+    """The results of the first turn, and of as many more as there is time for."""
+    results, ends = [], perf_counter() + JOB_SECONDS
+    for turn in turns:
+        results.append(_take(turn, topics))
+        if perf_counter() > ends:
+            break
+    return results
 
 
 def _take(turn: Turn, topics: Topics) -> Result:

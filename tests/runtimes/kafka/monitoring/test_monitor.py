@@ -122,6 +122,7 @@ def test_metrics_stay_right_through_a_rebalance_and_a_restart(deployment):
     deployment.expect(decisions=24, rejections=2)
     settled(urls, completed=5, learning=7, hard_stop=1)
     assert total(urls, "events_total") == 26
+    assert total(urls, "engine_process_resident_memory_bytes") > 0
     assert total(urls, "decisions_total") == 24
     assert total(urls, "decision_latency_seconds_count") == 24
     assert total(urls, "decision_latency_seconds_sum") > 0

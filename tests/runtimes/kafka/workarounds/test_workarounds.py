@@ -217,6 +217,18 @@ async def test_a_batch_in_hand_is_finished_and_committed_before_partitions_go(ri
 
 
 @rigged
+async def test_a_write_that_was_started_a_moment_ago_is_finished_before_partitions_go(rig):
+    async def write():
+        async with rig.consumer.between_batches("state"):
+            await turns()
+
+    await rig.assign(1)
+    writing = rig.consumer.supervise(write())
+    await rig.consumer.wait_empty()
+    assert writing.done()
+
+
+@rigged
 async def test_a_batch_not_yet_begun_is_left_to_the_next_owner(rig):
     await rig.assign(1)
     async with rig.consumer.between_batches(SOURCE.topic):

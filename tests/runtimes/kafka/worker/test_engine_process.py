@@ -1,20 +1,21 @@
 """The engine's own process: first alone, and then under a worker on Apache Kafka."""
 
 import asyncio
+import gc
 import json
-import multiprocessing
 import os
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import psutil
 import pytest
 
+from streamlearn.engine.published import PublishedLevers
 from streamlearn.errors import StateError, StreamlearnError
 from streamlearn.runtimes.kafka.advertiser import Advertiser, RowRecords
 from streamlearn.runtimes.kafka.client.topics import Topics
 from streamlearn.runtimes.kafka.journal import Arrival
-from streamlearn.runtimes.kafka.worker import engine_process
 from streamlearn.runtimes.kafka.worker.engine_process import EngineProcess
 from streamlearn.runtimes.kafka.worker.turns import Turn
 from tests.runtimes.kafka.campaigns import by_advertiser, history, in_process, outcome, plan
@@ -22,11 +23,11 @@ from tests.runtimes.kafka.harness import PATIENCE_SECONDS, wait_until
 
 
 @pytest.fixture
-def engine(monkeypatch):
-    """Spawned, as off Linux: this process has threads."""
-    monkeypatch.setattr(engine_process, "CONTEXT", multiprocessing.get_context("spawn"))
-    with closing(EngineProcess(Topics("ads"))) as engine:
-        yield engine
+def engine():
+    with ThreadPoolExecutor() as threads:
+        threads.submit(int)  # with a thread running, it must not fork
+        with closing(EngineProcess(Topics("ads"))) as engine:
+            yield engine
 
 
 def turn(name, event, stored=None):
@@ -50,6 +51,13 @@ def test_the_answer_to_a_dropped_job_never_passes_for_the_next(engine):
     assert list(Advertiser.load(result.stored.row).state.plans) == ["q1"]
 
 
+def test_published_levers_reach_a_child_that_was_not_forked(engine):
+    published = {"q1": {1: PublishedLevers((42.0, 1.5), 3)}}
+    (result,) = run(engine.take([turn("acme", plan("acme"))._replace(published=published)]))
+    assert result.outputs[0][0]["levers"] == {"budget": 42.0, "bid": 1.5}
+    assert "spawn_main" in " ".join(psutil.Process(engine.pid).cmdline())
+
+
 def test_errors_come_back_with_their_place(engine):
     with pytest.raises(StateError, match=r"^ads\.state partition 3, advertiser 'a': .* damaged"):
         run(engine.take([turn("a", plan("a"), RowRecords(b"a", b"\x01?"))]))
@@ -66,6 +74,22 @@ def test_a_child_that_is_killed_in_mid_answer_is_reported(engine):
     for _ in range(2):
         with pytest.raises(StreamlearnError, match="engine's process has ended"):
             run(engine.take(job))
+
+
+def test_a_child_that_dies_with_dropped_jobs_is_reported_once(engine, caplog):
+    async def drop_and_kill():
+        os.kill(engine.pid, signal.SIGSTOP)
+        dropped, kept = (asyncio.create_task(engine.take([])) for _ in range(2))
+        await asyncio.sleep(0)
+        dropped.cancel()
+        await asyncio.wait([dropped])
+        os.kill(engine.pid, signal.SIGKILL)
+        with pytest.raises(StreamlearnError, match="engine's process has ended"):
+            await kept
+
+    run(drop_and_kill())
+    gc.collect()  # which is when asyncio would log an error that nobody saw
+    assert caplog.text == ""
 
 
 @pytest.mark.kafka

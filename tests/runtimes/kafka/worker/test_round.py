@@ -20,7 +20,7 @@ class Table:
     """Stands in for all that is around a player. Events go on arriving while jobs are done."""
 
     def __init__(self):
-        self.backlog, self.rows, self.decisions = Backlog(), {}, []
+        self.backlog, self.rows, self.decisions, self.jobs = Backlog(), {}, [], []
         self.player = Player(self.backlog, self.rows.get, {}, engine=self, publisher=self)
         self._coming = iter(enumerate(EVENTS))
         self.arrive(20)
@@ -31,6 +31,7 @@ class Table:
             self.backlog.add(0, offset, [entry])
 
     async def take(self, job):
+        self.jobs.append([turn.key[1] for turn in job])
         self.arrive(5)
         await asyncio.sleep(0)
         return turns.take_turns(job, Topics("ads"))
@@ -39,7 +40,9 @@ class Table:
         return json.loads(json.dumps(output))
 
     async def play(self, **fields):
-        await self.player.play(played := Round(0, **fields))
+        played = Round(0, **fields)
+        for _ in range(2):  # as when the last round is still being written
+            await self.player.play(played)
         return played
 
     def write(self, played):
@@ -55,13 +58,33 @@ class Table:
         return by_advertiser(self.decisions)
 
 
-@pytest.mark.parametrize("turn_seconds", [0, 60])
+@pytest.mark.parametrize("seconds", [(0, 0), (0, 60), (60, 0), (60, 60)])
 @pytest.mark.parametrize("ends", [0, float("inf")])
 @pytest.mark.parametrize("limit", [("JOB_ENTRIES", 3), ("JOB_BYTES", 1), ("JOBS_AHEAD", 1)])
-def test_no_cut_of_turns_jobs_or_rounds_changes_a_decision(monkeypatch, turn_seconds, ends, limit):
-    monkeypatch.setattr(turns, "TURN_SECONDS", turn_seconds)
+def test_no_cut_of_turns_jobs_or_rounds_changes_a_decision(monkeypatch, seconds, ends, limit):
+    monkeypatch.setattr(turns, "TURN_SECONDS", seconds[0])
+    monkeypatch.setattr(turns, "JOB_SECONDS", seconds[1])
     monkeypatch.setattr(rounds, *limit)
     assert asyncio.run(Table().finish(ends=ends)) == by_advertiser(in_process(EVENTS))
+
+
+@pytest.mark.parametrize("limit", ["JOB_ENTRIES", "JOB_BYTES"])
+def test_either_size_fills_a_job(monkeypatch, limit):
+    monkeypatch.setattr(rounds, limit, 1)
+    asyncio.run((table := Table()).play(ends=float("inf")))
+    assert table.jobs[:12] == [[name] for name in by_advertiser(EVENTS)]
+
+
+def test_those_whom_a_slow_job_did_not_reach_are_next(monkeypatch):
+    async def served(table):
+        table.write(played := await table.play(ends=0))
+        return [name for _, name in played.turns]
+
+    async def twelve_rounds(table):
+        return [await served(table) for _ in range(12)]
+
+    monkeypatch.setattr(turns, "JOB_SECONDS", 0)
+    assert asyncio.run(twelve_rounds(Table())) == [[name] for name in by_advertiser(EVENTS)]
 
 
 def test_a_round_that_is_void_is_played_again_with_the_jobs_that_were_under_way(monkeypatch):
@@ -69,6 +92,8 @@ def test_a_round_that_is_void_is_played_again_with_the_jobs_that_were_under_way(
         table.write(await table.play(ends=0))
         assert len((await table.play(ends=0)).turns) == 1
         table.player.close()
+        await asyncio.sleep(0)
+        assert asyncio.all_tasks() == {asyncio.current_task()}
         table.backlog.put_back()
         table.player = Player(table.backlog, table.rows.get, {}, table, table)
         return await table.finish()
