@@ -20,7 +20,7 @@ from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from streamlearn.backtests.parallel import available_cores
+from streamlearn.runtimes.processes import available_cores
 
 GROWTH = 10
 MAX_TIME_RATIO = 11

@@ -29,7 +29,7 @@ FAULTS = {
     "kill -9, store deleted": (OFTEN, Trial.restart, SIGKILL, False),
     "SIGTERM, store kept": (OFTEN, Trial.restart, SIGTERM, True),
     "SIGTERM, store deleted": (OFTEN, Trial.restart, SIGTERM, False),
-    "engine's process killed": (OFTEN, Trial.kill_engine),
+    "engine process killed": (OFTEN, Trial.kill_engine),
     "worker joins": (OFTEN, Trial.join),
     "worker leaves": (OFTEN, Trial.leave, SIGTERM),
     "worker dies": (OFTEN, Trial.leave, SIGKILL),

@@ -71,7 +71,7 @@ spec:
             httpGet: {path: /readyz, port: http}
             periodSeconds: 5
             timeoutSeconds: 5
-          # The engine uses one core. With no CPU limit, throttling cannot delay heartbeats.
+          # A backlog takes two cores. With no CPU limit, throttling cannot delay heartbeats.
           resources:
             requests: {cpu: "1", memory: 1Gi}
             limits: {memory: 2Gi}

@@ -1,11 +1,10 @@
 """Independent jobs on all cores, with their progress shown."""
 
-import os
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from streamlearn.backtests.progress import track
-from streamlearn.runtimes.processes import process_pool
+from streamlearn.runtimes.processes import available_cores, process_pool
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -20,8 +19,3 @@ def run_all(
         return list(track(map(work, jobs), doing, len(jobs)))
     with process_pool(workers) as pool:
         return list(track(pool.map(work, jobs), doing, len(jobs)))
-
-
-def available_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return cores or 1

@@ -31,6 +31,9 @@ def worker(
     ticks: Annotated[
         bool | None, flag(None, "ticks", "Tick each plan with a calendar as its periods begin.")
     ] = None,
+    cores: Annotated[
+        int | None, flag("N", "2, or 1 if there is one", "How many processes run the engine.")
+    ] = None,
     partitions: Annotated[int | None, flag("N", "8", "Of each topic that it creates.")] = None,
     replicas: Annotated[
         int | None, flag("N", "3, or every broker", "Of each topic that it creates.")
@@ -55,6 +58,7 @@ def worker(
         data_dir=data_dir,
         create_topics=create_topics,
         ticks=ticks,
+        cores=cores,
         partitions=partitions,
         replicas=replicas,
         http_host=http_host,

@@ -21,11 +21,14 @@ from streamlearn.runtimes.kafka.client.sasl import Login, TokenLogin
 from streamlearn.runtimes.kafka.client.topics import DEFAULT_PARTITIONS, Topics
 from streamlearn.runtimes.kafka.formats.settings import FormatSettings
 from streamlearn.runtimes.kafka.setting_files import SECRETS_WITH_FILES, read_text, trusting
+from streamlearn.runtimes.processes import available_cores
 
 ENV_PREFIX = "STREAMLEARN_"
 CONFIG_VARIABLE = f"{ENV_PREFIX}CONFIG"
 # Kubernetes adds variables such as STREAMLEARN_SERVICE_HOST, so only a near miss is a mistake.
 MISSPELLING_LIKENESS = 0.85
+# About as many as one event loop can keep busy.
+MAX_CORES = 16
 
 Mechanism = Annotated[
     Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"],
@@ -63,6 +66,8 @@ class Settings(FormatSettings):
     data_dir: Path = Path("streamlearn-data")
     create_topics: bool = True
     ticks: bool = True
+    # Not every core: each takes memory, and a container sees all of its host's.
+    cores: int = Field(default_factory=lambda: min(2, available_cores()), ge=1, le=MAX_CORES)
     partitions: int = Field(DEFAULT_PARTITIONS, ge=1, lt=2**31)
     replicas: int | None = Field(None, ge=1, lt=2**15)
     http_host: str = Field("127.0.0.1", min_length=1)  # an empty host would mean every interface

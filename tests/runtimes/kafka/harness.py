@@ -122,9 +122,8 @@ class Worker(Process):
         wait_until(ready, "the worker")
         return self
 
-    def engine(self):
-        (child,) = psutil.Process(self.process.pid).children()
-        return child
+    def engines(self):
+        return psutil.Process(self.process.pid).children()
 
 
 class Deployment:

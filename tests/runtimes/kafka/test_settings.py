@@ -64,6 +64,7 @@ def test_a_file_reads_alike_however_it_was_saved(write, encoding):
     ("content", "cause"),
     [
         (f'sasl_pasword = "{SECRET}"', "unknown setting 'sasl_pasword' .*'sasl_password'"),
+        ("cores = 0", "cores: should be greater than or equal to 1"),
         ("http-port = 1", "did you mean 'http_port'"),
         ('[kafka]\nbroker = "x"', "in no table"),
         (f"\nsasl_password = {SECRET}", "not valid TOML at line 2"),

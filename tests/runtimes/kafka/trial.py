@@ -117,7 +117,7 @@ class Trial:
     def kill_engine(self):
         store = self._draws.choice(sorted(self.workers))
         worker = self.workers[store]
-        worker.wait_ready().engine().kill()
+        worker.wait_ready().engines()[0].kill()
 
         def has_stopped():
             self.feed(1)
@@ -126,7 +126,7 @@ class Trial:
 
         wait_until(has_stopped, "the worker to stop")
         assert worker.wait() == 2, worker.log
-        assert "the engine's process has ended" in worker.log.splitlines()[-1]
+        assert "an engine process has ended" in worker.log.splitlines()[-1]
         assert "Traceback" not in worker.log
         self.start(store).wait_ready()
 

@@ -6,6 +6,7 @@ The router and the applier each report once a batch, after Kafka has acknowledge
 import collections
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from typing import get_args
 
 from prometheus_client import (
@@ -16,7 +17,7 @@ from prometheus_client import (
     ProcessCollector,
     disable_created_metrics,
 )
-from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from streamlearn.engine import AdvertiserState
@@ -91,9 +92,22 @@ PLANS = PlanCounts()
 REGISTRY.register(PLANS)
 
 
-def follow_engine(pid: int) -> None:
-    """Report the memory and CPU of the engine's process too."""
-    ProcessCollector("streamlearn_engine", lambda: pid, registry=REGISTRY)
+class EngineUsage(Collector):
+    """The usual figures of a process, for each of those that run the engine."""
+
+    def __init__(self, pids: Iterable[int]) -> None:
+        self._collectors = [
+            ProcessCollector("streamlearn_engine", partial(int, pid), registry=None) for pid in pids
+        ]
+
+    def collect(self) -> Iterable[Metric]:
+        families: dict[str, Metric] = {}
+        for number, collector in enumerate(self._collectors):
+            for each in collector.collect():
+                empty = Metric(each.name, each.documentation, each.type)
+                family = families.setdefault(each.name, empty)
+                family.samples += [x._replace(labels={"engine": str(number)}) for x in each.samples]
+        return families.values()
 
 
 def routed(records: int) -> None:

@@ -17,7 +17,7 @@ from streamlearn.runtimes.kafka.workarounds.app import App
 from streamlearn.runtimes.kafka.workarounds.consumer import Batch
 from streamlearn.runtimes.kafka.workarounds.table import StateTable
 from streamlearn.runtimes.kafka.worker.applier import Applier
-from streamlearn.runtimes.kafka.worker.engine_process import EngineProcess
+from streamlearn.runtimes.kafka.worker.engine_process import EnginePool
 from streamlearn.runtimes.kafka.worker.fencing import Fence
 from streamlearn.runtimes.kafka.worker.holds import Holds
 from streamlearn.runtimes.kafka.worker.publisher import Publisher
@@ -51,7 +51,7 @@ def build_app(
     data_dir: Path,
     health: Health,
     topic_watcher: TopicWatcher,
-    engine: EngineProcess,
+    engine: EnginePool,
     *,
     ticks: bool,
     catalog: Catalog,

@@ -13,7 +13,7 @@ from streamlearn.runtimes.kafka.client.topics import Topics
 from streamlearn.runtimes.kafka.journal import entries_of
 from streamlearn.runtimes.kafka.workarounds.consumer import Batch, BatchConsumer
 from streamlearn.runtimes.kafka.worker.backlog import Backlog
-from streamlearn.runtimes.kafka.worker.engine_process import EngineProcess
+from streamlearn.runtimes.kafka.worker.engine_process import EnginePool
 from streamlearn.runtimes.kafka.worker.holds import Holds
 from streamlearn.runtimes.kafka.worker.publisher import Publisher
 from streamlearn.runtimes.kafka.worker.round import Player, Round
@@ -44,7 +44,7 @@ class Applier:
     topics: Topics
     consumer: BatchConsumer
     store: Store
-    engine: EngineProcess
+    engine: EnginePool
     publisher: Publisher
     holds: Holds
     tick_schedule: TickSchedule | None

@@ -1,7 +1,8 @@
-"""The child process in which a worker's engine runs.
+"""The child processes in which a worker's engine runs.
 
 On the event loop, every exchange with Kafka would wait for the engine, and the engine for each of
-them. The child keeps nothing between jobs and writes nothing, so its end can lose nothing.
+them. A child keeps nothing between jobs and writes nothing. So any of them can take any job, and
+its end can lose nothing.
 """
 
 import asyncio
@@ -15,6 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing import get_context
 from multiprocessing.connection import Connection
+from operator import attrgetter
 from typing import cast
 
 from streamlearn.errors import StreamlearnError
@@ -42,6 +44,8 @@ class EngineProcess:
         with childs_end:
             self._child.start()
         self._sender, self._receiver = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        #: How many jobs are waited for.
+        self.jobs = 0
 
     @property
     def pid(self) -> int:
@@ -50,8 +54,13 @@ class EngineProcess:
     async def take(self, turns: Sequence[Turn]) -> list[Result]:
         """Jobs are done one at a time, in the order of their calls."""
         self._sender.submit(self._pipe.send_bytes, pickle.dumps(turns))
-        # An answer that nobody waits for must still be read, or it would pass for the next.
-        answer = await asyncio.shield(asyncio.wrap_future(self._receiver.submit(self._receive)))
+        receiving = asyncio.wrap_future(self._receiver.submit(self._receive))
+        self.jobs += 1
+        try:
+            # An answer that nobody waits for must still be read, or it would pass for the next.
+            answer = await asyncio.shield(receiving)
+        finally:
+            self.jobs -= 1
         if isinstance(answer, Exception):
             raise answer
         return answer
@@ -68,9 +77,20 @@ class EngineProcess:
             return cast(Answer, self._pipe.recv())
         except (EOFError, OSError):
             return StreamlearnError(
-                "the engine's process has ended, perhaps killed for want of memory. "
+                "an engine process has ended, perhaps killed for want of memory. "
                 "Nothing is lost: start the worker again"
             )
+
+
+class EnginePool:
+    """Gives each job to the process that has the fewest."""
+
+    def __init__(self, processes: Sequence[EngineProcess]) -> None:
+        self._processes = processes
+        self.cores = len(processes)
+
+    async def take(self, turns: Sequence[Turn]) -> list[Result]:
+        return await min(self._processes, key=attrgetter("jobs")).take(turns)
 
 
 def _serve(pipe: Connection, topics: Topics) -> None:
@@ -87,5 +107,5 @@ def _answer(turns: Sequence[Turn], topics: Topics) -> Answer:
     try:
         return take_turns(turns, topics)
     except Exception as error:
-        error.add_note(f"In the engine's process:\n{traceback.format_exc()}")
+        error.add_note(f"In an engine process:\n{traceback.format_exc()}")
         return error

@@ -19,13 +19,13 @@ from streamlearn.runtimes.kafka.client.connection import Connection, explained_f
 from streamlearn.runtimes.kafka.formats.encoders import await_encoder
 from streamlearn.runtimes.kafka.monitoring.health import Health
 from streamlearn.runtimes.kafka.monitoring.http import serving
-from streamlearn.runtimes.kafka.monitoring.metrics import READY, follow_engine
+from streamlearn.runtimes.kafka.monitoring.metrics import READY, REGISTRY, EngineUsage
 from streamlearn.runtimes.kafka.monitoring.topic_watcher import open_topic_watcher
 from streamlearn.runtimes.kafka.settings import Settings
 from streamlearn.runtimes.kafka.workarounds.app import App, run_with_bounded_shutdown
 from streamlearn.runtimes.kafka.worker import preflight
 from streamlearn.runtimes.kafka.worker.app import build_app
-from streamlearn.runtimes.kafka.worker.engine_process import EngineProcess
+from streamlearn.runtimes.kafka.worker.engine_process import EnginePool, EngineProcess
 
 logger = logging.getLogger("streamlearn.worker")
 
@@ -37,13 +37,16 @@ def run_worker(connection: Connection, settings: Settings) -> None:
     """Run until SIGINT or SIGTERM. Any other end raises."""
     health = Health(settings.stuck_seconds)
     READY.set_function(lambda: health.why_unready() is None)
-    with (
-        closing(EngineProcess(settings.topics)) as engine,
-        serving(settings.http_host, settings.http_port, health) as url,
-        explained_failures(connection),
-    ):
-        follow_engine(engine.pid)
-        run_with_bounded_shutdown(_run(_start(connection, settings, engine, health, url)))
+    with ExitStack() as stack:
+        children = [
+            stack.enter_context(closing(EngineProcess(settings.topics)))
+            for _ in range(settings.cores)
+        ]
+        REGISTRY.register(EngineUsage([child.pid for child in children]))
+        url = stack.enter_context(serving(settings.http_host, settings.http_port, health))
+        with explained_failures(connection):
+            start = _start(connection, settings, EnginePool(children), health, url)
+            run_with_bounded_shutdown(_run(start))
 
 
 async def _run(start: Coroutine[Any, Any, None]) -> None:
@@ -56,7 +59,7 @@ async def _run(start: Coroutine[Any, Any, None]) -> None:
 
 
 async def _start(
-    connection: Connection, settings: Settings, engine: EngineProcess, health: Health, url: str
+    connection: Connection, settings: Settings, engine: EnginePool, health: Health, url: str
 ) -> None:
     health.follow_loop()
     topics, catalog = settings.topics, settings.catalog(for_worker=True)

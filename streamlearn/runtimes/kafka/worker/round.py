@@ -12,7 +12,7 @@ from streamlearn.runtimes.kafka.checkpoint import Intent
 from streamlearn.runtimes.kafka.journal import Arrival
 from streamlearn.runtimes.kafka.monitoring import metrics
 from streamlearn.runtimes.kafka.worker.backlog import Backlog, Queue
-from streamlearn.runtimes.kafka.worker.engine_process import EngineProcess
+from streamlearn.runtimes.kafka.worker.engine_process import EnginePool
 from streamlearn.runtimes.kafka.worker.publisher import Outgoing, Publisher
 from streamlearn.runtimes.kafka.worker.tick_schedule import RowKey
 from streamlearn.runtimes.kafka.worker.turns import Result, Turn
@@ -21,7 +21,7 @@ from streamlearn.runtimes.kafka.worker.turns import Result, Turn
 ROUND_SECONDS = 1.0
 # A job is the turns sent to the engine together. It is full at either size.
 JOB_ENTRIES, JOB_BYTES = 128, 512 * 2**10
-# So that the engine has its next job at hand while the event loop is busy.
+# For each core, so that it has its next job at hand while the event loop is busy.
 JOBS_AHEAD = 3
 
 
@@ -56,7 +56,7 @@ class Player:
     backlog: Backlog
     stored: Callable[[RowKey], RowRecords | None]
     published: Mapping[str, Published]
-    engine: EngineProcess
+    engine: EnginePool
     publisher: Publisher
 
     def __post_init__(self) -> None:
@@ -70,7 +70,7 @@ class Player:
         """
         self._turns_left = len(self.backlog.turns)
         while not played.turns or perf_counter() < played.ends:
-            while len(self._jobs) < JOBS_AHEAD and self._can_deal(played):
+            while len(self._jobs) < JOBS_AHEAD * self.engine.cores and self._can_deal(played):
                 self._deal(played)
             if not self._jobs:
                 return

@@ -114,7 +114,7 @@ def test_metrics_stay_right_through_a_rebalance_and_a_restart(deployment):
         assert [fetch(f"{url}/readyz")[0] for url in urls] == [200] * len(urls)
         assert total(urls, "plans") == sum(expected.values())
 
-    first = deployment.start_worker("--partitions", "4")
+    first = deployment.start_worker("--partitions", "4", "--cores", "3")
     urls = [url_of(first)]
     events = history(5, periods=2, stem="done") + [plan(f"live-{n}") for n in range(8)]
     deployment.send([*events, outcome("live-0", 1, spend=10**5), outcome("live-1", 999)])
@@ -122,7 +122,7 @@ def test_metrics_stay_right_through_a_rebalance_and_a_restart(deployment):
     deployment.expect(decisions=24, rejections=2)
     settled(urls, completed=5, learning=7, hard_stop=1)
     assert total(urls, "events_total") == 26
-    assert total(urls, "engine_process_resident_memory_bytes") > 0
+    assert total(urls, "engine_process_resident_memory_bytes", engine="2") > 0
     assert total(urls, "decisions_total") == 24
     assert total(urls, "decision_latency_seconds_count") == 24
     assert total(urls, "decision_latency_seconds_sum") > 0

@@ -1,4 +1,4 @@
-"""The engine's own process: first alone, and then under a worker on Apache Kafka."""
+"""The engine's own processes: first alone, and then under a worker on Apache Kafka."""
 
 import asyncio
 import gc
@@ -16,7 +16,7 @@ from streamlearn.errors import StateError, StreamlearnError
 from streamlearn.runtimes.kafka.advertiser import Advertiser, RowRecords
 from streamlearn.runtimes.kafka.client.topics import Topics
 from streamlearn.runtimes.kafka.journal import Arrival
-from streamlearn.runtimes.kafka.worker.engine_process import EngineProcess
+from streamlearn.runtimes.kafka.worker.engine_process import EnginePool, EngineProcess
 from streamlearn.runtimes.kafka.worker.turns import Turn
 from tests.runtimes.kafka.campaigns import by_advertiser, history, in_process, outcome, plan
 from tests.runtimes.kafka.harness import PATIENCE_SECONDS, wait_until
@@ -58,10 +58,24 @@ def test_published_levers_reach_a_child_that_was_not_forked(engine):
     assert "spawn_main" in " ".join(psutil.Process(engine.pid).cmdline())
 
 
+def test_a_job_goes_to_the_process_that_is_free(engine):
+    async def pass_a_busy_one(pool):
+        os.kill(engine.pid, signal.SIGSTOP)
+        held_up = asyncio.create_task(pool.take([turn("slow", plan("slow"))]))
+        await asyncio.sleep(0)
+        results = [await pool.take([turn(name, plan(name))]) for name in "ab"]
+        os.kill(engine.pid, signal.SIGCONT)
+        return [result.stored.key for (result,) in [*results, await held_up]]
+
+    with closing(EngineProcess(Topics("ads"))) as other:
+        assert run(pass_a_busy_one(EnginePool([engine, other]))) == [b"a", b"b", b"slow"]
+    assert (engine.jobs, other.jobs) == (0, 0)
+
+
 def test_errors_come_back_with_their_place(engine):
     with pytest.raises(StateError, match=r"^ads\.state partition 3, advertiser 'a': .* damaged"):
         run(engine.take([turn("a", plan("a"), RowRecords(b"a", b"\x01?"))]))
-    with pytest.raises(AttributeError, match=r"(?s)engine's process.*turns\.py"):
+    with pytest.raises(AttributeError, match=r"(?s)engine process.*turns\.py"):
         run(engine.take([None]))
 
 
@@ -72,7 +86,7 @@ def test_a_child_that_is_killed_in_mid_answer_is_reported(engine):
     assert engine._pipe.poll(PATIENCE_SECONDS)
     engine._child.kill()
     for _ in range(2):
-        with pytest.raises(StreamlearnError, match="engine's process has ended"):
+        with pytest.raises(StreamlearnError, match="engine process has ended"):
             run(engine.take(job))
 
 
@@ -84,7 +98,7 @@ def test_a_child_that_dies_with_dropped_jobs_is_reported_once(engine, caplog):
         dropped.cancel()
         await asyncio.wait([dropped])
         os.kill(engine.pid, signal.SIGKILL)
-        with pytest.raises(StreamlearnError, match="engine's process has ended"):
+        with pytest.raises(StreamlearnError, match="engine process has ended"):
             await kept
 
     run(drop_and_kill())
@@ -95,10 +109,11 @@ def test_a_child_that_dies_with_dropped_jobs_is_reported_once(engine, caplog):
 @pytest.mark.kafka
 @pytest.mark.faults
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_a_signal_to_both_processes_is_an_orderly_stop(deployment, number):
+def test_a_signal_to_every_process_is_an_orderly_stop(deployment, number):
     events = history(advertisers=200, periods=10)
     worker = deployment.start_worker().wait_ready()
-    os.kill(worker.engine().pid, number)
+    for child in worker.engines():
+        child.send_signal(number)
     deployment.send(events)
     deployment.expect(decisions=1)
     assert worker.stop(number) == 0
@@ -111,14 +126,15 @@ def test_a_signal_to_both_processes_is_an_orderly_stop(deployment, number):
 
 @pytest.mark.kafka
 def test_a_killed_worker_leaves_no_process_behind(deployment):
-    worker = deployment.start_worker().wait_ready()
-    child = worker.engine()
+    worker = deployment.start_worker("--cores", "3").wait_ready()
+    children = worker.engines()
+    assert len(children) == 3
     worker.stop(signal.SIGKILL)
 
-    def has_ended():
+    def has_ended(child):
         try:
             return child.status() == psutil.STATUS_ZOMBIE
         except psutil.NoSuchProcess:
             return True
 
-    wait_until(has_ended, "the engine's process to end")
+    wait_until(lambda: all(map(has_ended, children)), "the engine's processes to end")

@@ -19,6 +19,8 @@ EVENTS = history(advertisers=12, periods=6, learner="pacing")
 class Table:
     """Stands in for all that is around a player. Events go on arriving while jobs are done."""
 
+    cores = 2
+
     def __init__(self):
         self.backlog, self.rows, self.decisions, self.jobs = Backlog(), {}, [], []
         self.player = Player(self.backlog, self.rows.get, {}, engine=self, publisher=self)
