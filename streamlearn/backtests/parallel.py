@@ -1,10 +1,12 @@
 """Independent jobs on all cores, with their progress shown."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 from streamlearn.backtests.progress import track
-from streamlearn.runtimes.processes import available_cores, process_pool
+from streamlearn.runtimes.processes import available_cores, follow_parent
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -19,3 +21,13 @@ def run_all(
         return list(track(map(work, jobs), doing, len(jobs)))
     with process_pool(workers) as pool:
         return list(track(pool.map(work, jobs), doing, len(jobs)))
+
+
+@contextmanager
+def process_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
+    """Leaving it drops the jobs that have not begun, and waits for those that have."""
+    pool = ProcessPoolExecutor(workers, initializer=follow_parent)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)

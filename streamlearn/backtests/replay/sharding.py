@@ -18,9 +18,10 @@ from tempfile import TemporaryDirectory
 from time import monotonic
 from typing import Any, TypeVar
 
+from streamlearn.backtests.parallel import process_pool
 from streamlearn.backtests.progress import track
 from streamlearn.errors import StreamlearnError
-from streamlearn.runtimes.processes import available_cores, process_pool
+from streamlearn.runtimes.processes import available_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
