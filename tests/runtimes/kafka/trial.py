@@ -118,13 +118,7 @@ class Trial:
         store = self._draws.choice(sorted(self.workers))
         worker = self.workers[store]
         worker.wait_ready().engines()[0].kill()
-
-        def has_stopped():
-            self.feed(1)
-            time.sleep(0.2)
-            return worker.process.poll() is not None
-
-        wait_until(has_stopped, "the worker to stop")
+        self._feed_until(lambda: worker.process.poll() is not None, "the worker to stop")
         assert worker.wait() == 2, worker.log
         assert "an engine process has ended" in worker.log.splitlines()[-1]
         assert "Traceback" not in worker.log
@@ -147,11 +141,9 @@ class Trial:
         zombie.process.send_signal(signal.SIGUSR1 if before_rows else signal.SIGSTOP)
 
         def has_stopped():
-            self.feed(1)
-            time.sleep(0.2)
             return os.waitid(os.P_PID, zombie.process.pid, os.WSTOPPED | os.WNOHANG)
 
-        wait_until(has_stopped, "the worker to freeze")
+        self._feed_until(has_stopped, "the worker to freeze")
         self.feed()
         self.settle()
         assignments = zombie.log.count("Ready")
@@ -172,11 +164,9 @@ class Trial:
         self.deployment.configure(topic, max_message_bytes=300)
 
         def all_stopped():
-            self.feed(1)
-            time.sleep(0.5)
             return all(worker.process.poll() is not None for worker in self.workers.values())
 
-        wait_until(all_stopped, "the workers to stop")
+        self._feed_until(all_stopped, "the workers to stop", pause=0.5)
         self.deployment.configure(topic, max_message_bytes=LARGE)
         for store, worker in self.workers.items():
             assert worker.wait() == 2, worker.log
@@ -213,6 +203,16 @@ class Trial:
         assert "run `streamlearn rebuild`" in self.refusal(store)
         self.rebuild()
         self.start(store).wait_ready()
+
+    def _feed_until(self, condition, what, pause=0.2):
+        """For a fault that shows only when there is work."""
+
+        def feed_and_check():
+            self.feed(1)
+            time.sleep(pause)
+            return condition()
+
+        wait_until(feed_and_check, what)
 
     def _have_two(self):
         if len(self.workers) < 2:
