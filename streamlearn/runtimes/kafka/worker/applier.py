@@ -57,9 +57,12 @@ class Applier:
         self._inherited: dict[int, list[Intent]] = {}
         # The partitions whose checkpoints are behind their rows, or hold intents that are done.
         self._unsettled: set[int] = set()
+        self._has_failed = False
 
     async def take(self, batch: Batch) -> None:
         """Queue its entries, and return once there is room for more."""
+        if self._has_failed:  # the backlog is gone, so it would seem a gap and hide the cause
+            return
         backlog = self.backlog
         for partition, position in batch.offsets.items():
             records = batch.records.get(partition, [])
@@ -83,6 +86,9 @@ class Applier:
                 self.backlog.put_back()
                 async with self.consumer.between_batches(self.topics.state):
                     await self.store.catch_up(await self.store.ends(partitions))
+        except Exception:
+            self._has_failed = True
+            raise
         finally:
             self.backlog = Backlog()
 
