@@ -27,7 +27,7 @@ ENV_PREFIX = "STREAMLEARN_"
 CONFIG_VARIABLE = f"{ENV_PREFIX}CONFIG"
 # Kubernetes adds variables such as STREAMLEARN_SERVICE_HOST, so only a near miss is a mistake.
 MISSPELLING_LIKENESS = 0.85
-# About as many as one event loop can keep busy.
+# One event loop feeds them all, and a mistyped number should not exhaust the memory.
 MAX_CORES = 16
 
 Mechanism = Annotated[

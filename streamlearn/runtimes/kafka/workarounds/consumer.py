@@ -267,8 +267,7 @@ class BatchConsumer(driver.Consumer):
     def _poll_less_often(self) -> None:
         """Forty empty fetches a second would take a twentieth of a core.
 
-        And a fetch for every record would take more than the engine, as a batch costs several
-        requests however small it is.
+        Nor is a fetch for each record cheap: a batch costs several requests, however small it is.
         """
         fetcher, reading = self._client._fetcher, self._generation
 
