@@ -4,6 +4,7 @@ import asyncio
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from math import ceil
 from time import perf_counter
 
 from streamlearn.engine.published import Published
@@ -92,9 +93,12 @@ class Player:
         return self._turns_left > 0 and self.backlog.turns[0].key not in played.turns
 
     def _deal(self, played: Round) -> None:
-        """Start a job with the next turns."""
+        """Start a job with the next turns, and leave each other idle core its share of them."""
         queues, turns, entries, size = [], [], 0, 0
-        while self._can_deal(played) and entries < JOB_ENTRIES and size < JOB_BYTES:
+        idle_cores = max(1, self.engine.cores - len(self._jobs))
+        for _ in range(ceil(self._turns_left / idle_cores)):
+            if entries >= JOB_ENTRIES or size >= JOB_BYTES or not self._can_deal(played):
+                break
             queues.append(queue := self.backlog.turns.popleft())
             self._turns_left -= 1
             stored, (first, first_bytes) = self.stored(queue.key), queue.first(JOB_BYTES)

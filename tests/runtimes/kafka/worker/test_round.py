@@ -77,7 +77,19 @@ def test_either_size_fills_a_job(monkeypatch, limit):
     assert table.jobs[:12] == [[name] for name in by_advertiser(EVENTS)]
 
 
-def test_those_whom_a_slow_job_did_not_reach_are_next(monkeypatch):
+@pytest.mark.parametrize(
+    ("cores", "sizes"), [(1, [12]), (2, [6, 6]), (5, [3, 3, 2, 2, 2]), (20, [1] * 12)]
+)
+def test_a_light_load_is_shared_among_the_cores(cores, sizes):
+    (table := Table()).cores = cores
+    asyncio.run(table.player.play(Round(0, ends=float("inf"))))
+    assert list(map(len, table.jobs)) == sizes
+
+
+@pytest.mark.parametrize(
+    ("cores", "order"), [(1, range(12)), (2, [0, 6, 1, 7, 2, 8, 3, 9, 4, 10, 5, 11])]
+)
+def test_those_whom_a_slow_job_did_not_reach_are_next(monkeypatch, cores, order):
     async def served(table):
         table.write(played := await table.play(ends=0))
         return [name for _, name in played.turns]
@@ -86,7 +98,8 @@ def test_those_whom_a_slow_job_did_not_reach_are_next(monkeypatch):
         return [await served(table) for _ in range(12)]
 
     monkeypatch.setattr(turns, "JOB_SECONDS", 0)
-    assert asyncio.run(twelve_rounds(Table())) == [[name] for name in by_advertiser(EVENTS)]
+    (table := Table()).cores = cores
+    assert asyncio.run(twelve_rounds(table)) == [[f"advertiser-{number}"] for number in order]
 
 
 def test_a_round_that_is_void_is_played_again_with_the_jobs_that_were_under_way(monkeypatch):
