@@ -4,6 +4,7 @@ A plan is judged by what it will grow to, since an outcome must never be refused
 The sizes follow from its terms alone, so every machine judges alike.
 """
 
+import orjson
 from msgspec.structs import replace
 
 from streamlearn.core.terms import Terms
@@ -16,6 +17,7 @@ MAX_STATE_BYTES = 32 * 2**20  # each event reads and writes all of an advertiser
 MAX_DECISION_BYTES = 7 * 2**20  # within the 8 MiB that managed Kafka allows a message
 
 NUMBER_BYTES = 9
+FIGURE_BYTES = 20  # a forecast amount, in JSON
 SERIES_BYTES = 56 * 4  # of one quantity, over the periods that a learner keeps
 LEVER_BYTES = 500  # its terms, its values in a few decisions, and a reason
 NAME_COPIES = 6  # of a lever's name, in its plan and in a decision
@@ -23,12 +25,23 @@ NAME_COPIES = 6  # of a lever's name, in its plan and in a decision
 
 def state_bytes(terms: Terms) -> int:
     """About the most that a plan's stored state will take."""
-    channels, metrics = len({lever.channel for lever in terms.levers}), len(terms.metrics) + 2
+    channels, metrics = _channels(terms), len(terms.metrics) + 2
     weighed = {name for each in terms.constraints for name in each.lever_weights}
     periods = min(terms.restatement_window, terms.horizon)
     ledger = NUMBER_BYTES * periods * (MAX_METRICS + len(weighed) + 2)
     memory = SERIES_BYTES * (len(terms.levers) + metrics * (channels + 1))
-    return ledger * (3 if terms.recurrence else 1) + memory + _lever_bytes(terms)
+    return ledger * (3 if terms.recurrence else 1) + memory + decision_bytes(terms)
+
+
+def decision_bytes(terms: Terms) -> int:
+    """About the most that a decision will take, and its terms and reasons in the state."""
+    names = len(orjson.dumps([f"{lever.name}{lever.channel or ''}" for lever in terms.levers]))
+    causes = [terms.objective, *(each.name for each in terms.constraints)]
+    causes += [each.name for each in terms.adjustments]
+    quoted = max(len(orjson.dumps(repr(name))) for name in causes)  # by each lever's reason
+    forecast = len(orjson.dumps(terms.metrics)) + FIGURE_BYTES * len(terms.metrics)
+    levers = (LEVER_BYTES + quoted) * len(terms.levers) + NAME_COPIES * names
+    return levers + forecast * _channels(terms)
 
 
 def make_room(state: AdvertiserState, plan_id: str, terms: Terms) -> AdvertiserState:
@@ -36,10 +49,10 @@ def make_room(state: AdvertiserState, plan_id: str, terms: Terms) -> AdvertiserS
     running, needed = state.plans.get(plan_id), state_bytes(terms)
     if running and needed <= state_bytes(running.terms):
         return state
-    if (size := _lever_bytes(terms)) > MAX_DECISION_BYTES:
+    if (size := decision_bytes(terms)) > MAX_DECISION_BYTES:
         raise _too_large(
             f"levers: a decision could take {_mib(size)}, and the limit is "
-            f"{_mib(MAX_DECISION_BYTES)}; use fewer levers or shorter names"
+            f"{_mib(MAX_DECISION_BYTES)}; use fewer levers or metrics, or shorter names"
         )
     others = {name: plan for name, plan in state.plans.items() if name != plan_id}
     sizes = {name: state_bytes(plan.terms) for name, plan in others.items()}
@@ -65,9 +78,9 @@ def make_room(state: AdvertiserState, plan_id: str, terms: Terms) -> AdvertiserS
     return replace(state, plans=plans, retired=(*state.retired, *retiring))
 
 
-def _lever_bytes(terms: Terms) -> int:
-    names = sum([len(f"{lever.name}{lever.channel or ''}".encode()) for lever in terms.levers])
-    return LEVER_BYTES * len(terms.levers) + NAME_COPIES * names
+def _channels(terms: Terms) -> int:
+    """At most: a budget that names no channel may be one itself."""
+    return len({x.channel or (x.name if x.kind == "budget" else None) for x in terms.levers})
 
 
 def _mib(size: int) -> str:

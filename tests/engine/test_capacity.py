@@ -1,11 +1,14 @@
+import json
+import re
+
 import pytest
 
 from streamlearn import Engine
 from streamlearn.engine import AdvertiserState, dump_state, step
-from streamlearn.engine.capacity import MAX_STATE_BYTES, state_bytes
+from streamlearn.engine.capacity import MAX_STATE_BYTES, decision_bytes, state_bytes
 from streamlearn.events import encode, receive
 from tests import wide
-from tests.samples import last, lever, outputs, plan, tick
+from tests.samples import budget, last, lever, outputs, plan, tick
 
 
 def codes(results):
@@ -28,18 +31,31 @@ def test_plans_are_refused_before_their_advertiser_outgrows_its_state():
     assert last(wide.heavy_outcome("p2", 1), engine=engine)["code"] == "plan_conflict"
 
 
+def lengthened(events, pattern, filler="x"):
+    """With each name that matches made as long as a name may be."""
+    name = re.compile(f'"({pattern})"')
+    return json.loads(name.sub(lambda m: json.dumps(m[1].ljust(256, filler)), json.dumps(events)))
+
+
+HEAVY = [wide.heavy_plan("p", 60), *(wide.heavy_outcome("p", n) for n in range(1, 60))]
+UNGROUPED = [HEAVY[0] | {"levers": [lever(name) for name in wide.HEAVY_CHANNELS]}, *HEAVY[1:]]
+
+
 def test_a_plan_whose_decisions_no_topic_could_carry_is_refused():
     levers = [lever(f"{n}" + "界" * 250, channel=f"{n}" + "界" * 250) for n in range(1000)]
     assert "a decision could take" in last(plan(levers=levers))["message"]
 
 
+def test_the_forecasts_for_every_channel_count_towards_a_decision():
+    many = wide.heavy_plan("p", 30, levers=[lever(f"c{n}", channel=f"c{n}") for n in range(2500)])
+    assert last(many)["type"] == "decision"
+    assert "a decision could take" in last(lengthened(many, r"m\d+"))["message"]
+
+
 @pytest.mark.parametrize(
     "events",
-    [
-        [wide.heavy_plan("p", 60), *(wide.heavy_outcome("p", n) for n in range(1, 60))],
-        wide.events(),
-    ],
-    ids=["many metrics", "many campaigns"],
+    [HEAVY, wide.events(), UNGROUPED, lengthened(HEAVY, r"m\d+")],
+    ids=["many metrics", "many campaigns", "each budget a channel", "long names"],
 )
 def test_the_estimate_covers_a_plan_that_has_run(events):
     state = AdvertiserState()
@@ -48,4 +64,17 @@ def test_the_estimate_covers_a_plan_that_has_run(events):
     (running,) = state.plans.values()
     estimate = state_bytes(running.terms)
     assert estimate / 3 < len(dump_state(state)) < estimate < MAX_STATE_BYTES
-    assert len(encode(decision)) < estimate
+    assert len(encode(decision)) < decision_bytes(running.terms)
+
+
+@pytest.mark.parametrize(
+    ("names", "filler"),
+    [(r"c\d+", "\1"), ("cap", "🌲")],
+    ids=["names that JSON escapes", "a name quoted in every reason"],
+)
+def test_the_estimate_covers_a_decision_whatever_its_names(names, filler):
+    levers = [lever(f"c{n}") for n in range(300)]
+    throttled = plan(levers=levers, constraints=[budget(9000) | {"name": "cap"}])
+    state, (decision,) = step(AdvertiserState(), receive(lengthened(throttled, names, filler)))
+    assert decision["throttle"]
+    assert len(encode(decision)) < decision_bytes(state.plans["q1"].terms)
