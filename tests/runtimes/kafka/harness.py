@@ -1,5 +1,6 @@
 """Real parts for tests: a broker, worker processes and a client that shares no code with ours."""
 
+import asyncio
 import json
 import signal
 import socket
@@ -7,10 +8,12 @@ import subprocess
 import sys
 import time
 import uuid
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import aiokafka
 import psutil
+from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 from confluent_kafka import (
     OFFSET_BEGINNING,
     OFFSET_END,
@@ -182,16 +185,35 @@ class Deployment:
         wait_until(lambda: not topics & self.admin.list_topics().topics.keys(), "the deletion")
         self._producers.clear()  # they remember the old topic's sequence numbers
 
+    def cut(self, name, offset, partitions=(0,)):
+        """Delete the records before `offset`.
+
+        Through aiokafka, since confluent-kafka frees this call's argument twice in the versions
+        that Quix Streams allows, and a later garbage collection crashes.
+        """
+        places = [aiokafka.TopicPartition(self.topic(name), number) for number in partitions]
+
+        async def delete():
+            admin = AIOKafkaAdminClient(bootstrap_servers=self.address.split(","))
+            try:
+                await admin.start()
+                await admin.delete_records(dict.fromkeys(places, RecordsToDelete(offset)))
+            finally:
+                await admin.close()
+
+        asyncio.run(delete())
+
     def empty(self, name):
         """Delete every record and keep the topic, as a wrong retention would."""
         topic = self.topic(name)
         if name == "state":
             self.configure(name, cleanup_policy="compact,delete")
         partitions = self.admin.list_topics(topic).topics[topic].partitions
-        ends = [TopicPartition(topic, partition, OFFSET_END) for partition in partitions]
 
         def is_deleted():  # the broker applies a new policy a moment after it has accepted it
-            return not any(each.exception() for each in self.admin.delete_records(ends).values())
+            with suppress(aiokafka.errors.KafkaError):
+                self.cut(name, OFFSET_END, partitions)
+                return True
 
         wait_until(is_deleted, "the deletion")
         if name == "state":

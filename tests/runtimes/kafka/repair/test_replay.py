@@ -35,12 +35,6 @@ def journal(deployment, events):
     ]
 
 
-def cut(deployment, name, offset):
-    where = TopicPartition(deployment.topic(name), 0, offset)
-    for deleted in deployment.admin.delete_records([where]).values():
-        deleted.result()
-
-
 def group_offsets(deployment):
     group = ConsumerGroupTopicPartitions(f"{deployment.prefix}.worker")
     (listing,) = deployment.admin.list_consumer_group_offsets([group]).values()
@@ -138,10 +132,10 @@ def test_retention_is_told_apart_from_a_difference(deployment, tmp_path):
     deployment.create(outcomes=1, decisions=1)
     write(deployment, "outcomes", events)
     write(deployment, "decisions", in_process(events))
-    cut(deployment, "decisions", 1)
+    deployment.cut("decisions", 1)
     found = replay_with_dump(deployment, tmp_path / "decisions-cut")
     assert (found.verdict, gaps(found)) == ("partial", [("cut", "expired", 1, 1)])
-    cut(deployment, "outcomes", 3)
+    deployment.cut("outcomes", 3)
     found = replay_with_dump(deployment, tmp_path / "both-cut")
     # The amendment, taken for a new plan, happens to give the true first decision.
     assert (found.verdict, found.matched) == ("partial", 3)
