@@ -66,6 +66,9 @@ class Owner(Protocol):
     def background_tasks(self) -> list[Coroutine[Any, Any, None]]:
         """What runs from then until the partitions are revoked."""
 
+    async def hand_over(self) -> None:
+        """Called once those tasks are cancelled. What it does `between_batches` is waited for."""
+
     async def check_topics(self) -> None:
         """Raises if the offsets in hand may belong to a topic that is gone."""
 
@@ -244,7 +247,8 @@ class BatchConsumer(driver.Consumer):
     async def _stop_reading(self) -> None:
         self._generation = None
         self._cancel_readers()
-        await asyncio.sleep(0)  # a task that a reader has just started takes its lock first
+        self.supervise(self.owner.hand_over())
+        await asyncio.sleep(0)  # a task that was just started takes its lock first
         for lock in list(self._handling.values()):
             async with lock:  # a batch that has begun is finished
                 pass

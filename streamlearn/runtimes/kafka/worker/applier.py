@@ -57,6 +57,8 @@ class Applier:
         self._inherited: dict[int, list[Intent]] = {}
         # The partitions whose checkpoints are behind their rows, or hold intents that are done.
         self._unsettled: set[int] = set()
+        # The last round's merges and backlog, if it was stored. If not, its intents must stay.
+        self._last_stored: tuple[int, Backlog] | None = None
         self._has_failed = False
 
     async def take(self, batch: Batch) -> None:
@@ -91,6 +93,14 @@ class Applier:
             raise
         finally:
             self.backlog = Backlog()
+
+    async def settle(self) -> None:
+        """Bring the checkpoints up to the rows, now that no next round will."""
+        async with self.consumer.between_batches(self.topics.state):
+            if self._last_stored:
+                (merges, backlog), self._last_stored = self._last_stored, None
+                if merges == self.store.merges:
+                    await self._open({}, backlog)
 
     def _begin(self, partitions: Sequence[int]) -> Player:
         """From what is stored."""
@@ -127,6 +137,7 @@ class Applier:
     async def _write(self, played: Round, backlog: Backlog) -> bool:
         """Whether it stands. A round without turns only settles the checkpoints."""
         async with self.consumer.between_batches(self.topics.state):
+            self._last_stored = None
             if played.merges != self.store.merges or not await self._open(played.intents, backlog):
                 return False
             await self.publisher.deliver(played.outputs)
@@ -140,8 +151,8 @@ class Applier:
             if self.tick_schedule is not None:
                 self.tick_schedule.update(played.due)  # last, as the ticker reads stored rows
             self._unsettled.update(played.intents)
-            # The next round's intents would settle them, but a revocation has ended the rounds.
-            return backlog is self.backlog or await self._open({}, backlog)
+            self._last_stored = played.merges, backlog
+            return True
 
     async def _open(self, intents: Mapping[int, list[Intent]], backlog: Backlog) -> bool:
         """Write checkpoints with what is stored so far and what is about to be published."""

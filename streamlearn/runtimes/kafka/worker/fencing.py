@@ -96,6 +96,9 @@ class Fence:
         ticking = [self._ticker.run(self._partitions)] if self._ticker else []
         return [self._applier.run(self._partitions), self._repair_stale_rows(), *ticking]
 
+    async def hand_over(self) -> None:
+        await self._applier.settle()
+
     async def _repair_stale_rows(self) -> None:
         """Write the newest row again after each stale one that another worker writes."""
         while True:

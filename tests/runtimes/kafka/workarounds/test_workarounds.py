@@ -5,12 +5,10 @@ and test_faults.py (stale rows in recovery, topic ids).
 """
 
 import asyncio
-import functools
 from contextlib import suppress
 from types import SimpleNamespace
 from unittest.mock import patch
 
-from aiokafka import TopicPartition
 from aiokafka.errors import CommitFailedError
 from faust.types import TP
 
@@ -19,116 +17,7 @@ from streamlearn.runtimes.kafka.client.session import FETCH_WAIT_MS
 from streamlearn.runtimes.kafka.workarounds import app
 from streamlearn.runtimes.kafka.workarounds.app import App, run_with_bounded_shutdown
 from streamlearn.runtimes.kafka.workarounds.consumer import LINGER_BYTES, LONG_POLL_MS
-from tests.runtimes.kafka.harness import free_port
-
-SOURCE = TopicPartition("source", 0)
-
-
-class Fetcher:
-    def __init__(self):
-        self._records = {}
-
-    def _get_actions_per_node(self, assignment):
-        return self._fetch_max_wait_ms
-
-
-class Client:
-    """Has one record for each fetch that the test allows."""
-
-    def __init__(self):
-        self.allowed = asyncio.Semaphore(0)
-        self.asked, self.commits, self.refusals = [], [], []
-        self.waiting = 0
-        self.records = ["record"]
-        self._fetcher = Fetcher()
-        self._state = SimpleNamespace(position=0, has_valid_position=True)
-        assignment = SimpleNamespace(state_value=lambda _: self._state)
-        self._subscription = SimpleNamespace(subscription=SimpleNamespace(assignment=assignment))
-
-    def assignment(self):
-        return {SOURCE}
-
-    async def getmany(self, *partitions, timeout_ms):
-        self.asked.append(partitions)
-        self.waiting += 1
-        try:
-            await self.allowed.acquire()
-        finally:
-            self.waiting -= 1
-        self._state.position += 1
-        return {SOURCE: self.records} if self.records else {}
-
-    async def commit(self, offsets):
-        if self.refusals:
-            raise self.refusals.pop()
-        self.commits.append(offsets)
-
-
-class Rig:
-    """An app that is wired but not started. It stands in for the fence and the agent."""
-
-    def __init__(self, directory):
-        self.app = App("test", broker=f"kafka://127.0.0.1:{free_port()}", datadir=directory)
-        self.client, self.consumer = Client(), self.app.batches
-        self.crashes, self.handled = [], []
-        self.replaced = False
-        self._queue = asyncio.Queue()
-        self.app.crash = functools.partial(_note, self.crashes)
-        self.app.topics._topic_name_index[SOURCE.topic] = [self._queue]
-        self.consumer.owner = self
-        self.consumer._on_partitions_assigned = self.consumer._on_partitions_revoked = _nothing
-        self.consumer._thread._consumer = self.client
-        self.consumer._thread.thread_loop = asyncio.get_running_loop()
-        self.handle = functools.partial(_note, self.handled)
-        self._agent = asyncio.create_task(self.consumer.serve(self._batches(), self._handle))
-
-    take_over = staticmethod(lambda *_: _nothing())
-    background_tasks = staticmethod(list)
-
-    async def check_topics(self):
-        if self.replaced:
-            raise StreamlearnError("replaced")
-
-    async def assign(self, generation, recovered=True):
-        await self.consumer.on_partitions_assigned({TP(*SOURCE)}, generation)
-        self.consumer.pause_partitions({TP(*SOURCE)})
-        if recovered:
-            self.consumer.on_recovered(generation)
-        await turns()
-
-    async def deliver(self):
-        self.client.allowed.release()
-        await turns()
-
-    async def _handle(self, batch):
-        await self.handle(batch)
-
-    async def _batches(self):
-        while True:
-            yield await self._queue.get()
-
-
-async def _note(notes, thing):
-    notes.append(thing)
-
-
-async def _nothing(*_):
-    pass
-
-
-async def turns():
-    for _ in range(30):
-        await asyncio.sleep(0)
-
-
-def rigged(test):
-    def run(tmp_path):
-        async def main():
-            await asyncio.wait_for(test(Rig(tmp_path)), 30)
-
-        asyncio.run(main())
-
-    return run
+from tests.runtimes.kafka.workarounds.scripted import SOURCE, note, nothing, rigged, turns
 
 
 @rigged
@@ -185,7 +74,7 @@ async def test_reading_begins_after_faust_has_sought(rig):
         asked_at_seek.append(len(rig.client.asked))
 
     rig.consumer.perform_seek = seek
-    rig.app._fetcher.maybe_start = _nothing
+    rig.app._fetcher.maybe_start = nothing
     rig.app.consumer_generation_id = 1
     await rig.assign(1, recovered=False)
     await rig.app.tables.recovery.on_recovery_completed(1)
@@ -306,7 +195,7 @@ async def test_stopping_survives_aiokafkas_stray_cancellation(rig):
         raise asyncio.CancelledError
 
     rig.client.stop = stop
-    rig.client._client = SimpleNamespace(close=lambda: _note(closed, True))
+    rig.client._client = SimpleNamespace(close=lambda: note(closed, True))
     await rig.consumer._thread.on_thread_stop()
     assert closed == [True]
 
