@@ -1,6 +1,7 @@
 """From a plan as it was sent to its terms: fill in the defaults and refuse contradictions."""
 
 import hashlib
+import struct
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -22,6 +23,7 @@ from streamlearn.core.terms import (
     GroupTerms,
     LeverTerms,
     Terms,
+    YearTerms,
 )
 from streamlearn.errors import EventError
 from streamlearn.events.fields import MAX_METRICS
@@ -96,7 +98,12 @@ def resolve_terms(plan: Plan) -> Terms:
         currency=plan.currency,
         shadow=plan.shadow,
         adjustments=tuple(
-            AdjustmentTerms(each.name, *periods_of(f"adjustments.{at}", each, calendar), each.lift)
+            AdjustmentTerms(
+                each.name,
+                *periods_of(f"adjustments.{at}", each, calendar),
+                float(each.lift),
+                float(each.demand),
+            )
             for at, each in enumerate(plan.adjustments)
         ),
         exclusions=tuple(
@@ -104,6 +111,7 @@ def resolve_terms(plan: Plan) -> Terms:
             for at, each in enumerate(plan.exclusions)
         ),
         recurrence=recurrence,
+        year_shape=_year_shape(plan),
     )
     if len(terms.metrics) > MAX_METRICS:
         raise _invalid(f"constraints: a plan can use {MAX_METRICS} metrics at most")
@@ -145,9 +153,31 @@ def _lever(field: str, lever: Lever, pace: float | None, currency: str | None) -
     if start is None:
         start = pace if lever.kind == "budget" and pace is not None else (low + high) / 2
     start = nearest_step(start, step, low, high)
+    made_up = lever.proposed if lever.proposed and low < high else (None, None)
     return LeverTerms(
-        lever.name, lever.kind, lever.channel, low, high, start, start, step, lever.max_change
+        lever.name,
+        lever.kind,
+        lever.channel,
+        low,
+        high,
+        start,
+        start,
+        step,
+        lever.max_change,
+        # A budget's min may be the least that its platform accepts.
+        is_low_open=lever.min == made_up[0] and lever.kind != "budget",
+        is_high_open=lever.max == made_up[1],
+        elasticity=lever.elasticity,
+        is_dated_by_conversion=lever.dated_by == "conversion",
     )
+
+
+def _year_shape(plan: Plan) -> YearTerms | None:
+    if not (shape := plan.year_shape):
+        return None
+    if plan.start is None:
+        raise _invalid("start: required, since the plan gives year_shape")
+    return YearTerms(shape.first, struct.pack(f"<{len(shape.demand)}f", *shape.demand))
 
 
 def _default_step(lever: Lever, currency: str | None) -> float:

@@ -33,6 +33,11 @@ class LeverTerms(Struct, frozen=True, array_like=True):
     step: float
     max_change: float | None
     is_roas: bool = False  # a target that buys less as it rises
+    # Whether each end of the range was made up by a proposal, and so follows the lever.
+    is_low_open: bool = False
+    is_high_open: bool = False
+    elasticity: float | None = None
+    is_dated_by_conversion: bool = False
 
     @property
     def least_running(self) -> float:
@@ -87,12 +92,18 @@ class ConstraintTerms(Struct, frozen=True, array_like=True):
 
 
 class AdjustmentTerms(Struct, frozen=True, array_like=True):
-    """Periods `first` to `last` should convert at `lift` times the usual rate."""
+    """Periods `first` to `last` should have these multiples of the usual rate and demand."""
 
     name: str
     first: int  # 0 or below for a period before the plan
     last: int
     lift: float
+    demand: float = 1.0
+
+
+class YearTerms(Struct, frozen=True, array_like=True):
+    first: date
+    demand: bytes  # a little-endian float32 a day, which costs nothing to load
 
 
 class ExclusionTerms(Struct, frozen=True, array_like=True):
@@ -139,6 +150,7 @@ class Terms(Struct, frozen=True, array_like=True, dict=True):
     exclusions: tuple[ExclusionTerms, ...] = ()
     recurrence: Recurrence | None = None
     first: int = 1  # later, in the terms of one cycle of a recurring plan
+    year_shape: YearTerms | None = None
 
     @property
     def length(self) -> int:

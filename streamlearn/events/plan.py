@@ -34,7 +34,9 @@ PeriodLength = Literal["hour", "1h", "2h", "3h", "4h", "6h", "8h", "12h", "24h",
 MAX_CONSTRAINTS = 16
 MAX_SPANS = 256  # adjustments, and as many exclusions and scheduled amounts
 MAX_LIFT = 100
+MAX_SHAPE_DAYS = 1100  # three years
 MAX_RESTATEMENT_WINDOW = 2400  # 100 days of hourly periods
+Multiple = Annotated[Number, Field(ge=1 / MAX_LIFT, le=MAX_LIFT)]
 
 
 class Lever(Closed):
@@ -62,6 +64,12 @@ class Lever(Closed):
     """A command added it, so `plan amend` keeps it where the plan file does not name it."""
     held: Positive | None = None
     """A value that a person has set. The learner works around it, while the range is kept."""
+    proposed: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
+    """The `min` and `max` that a proposal made up. Until edited, they follow the lever."""
+    elasticity: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    """A first guess at the power of its spend that the channel's results follow."""
+    dated_by: Literal["click", "conversion"] = "click"
+    """How the channel's results are dated. By conversion, a change shows late."""
 
 
 class Group(Closed):
@@ -147,10 +155,21 @@ class Span(Closed):
 
 
 class Adjustment(Span):
-    """Periods in which the conversion rate is expected to be unusual, such as a sale."""
+    """Periods that are expected to be unusual, such as a sale."""
 
-    lift: Annotated[Number, Field(ge=1 / MAX_LIFT, le=MAX_LIFT)]
+    lift: Multiple = 1
     """The expected conversion rate, as a multiple of the usual one."""
+    demand: Multiple = 1
+    """What the market is expected to take at the same bids, as a multiple of the usual spend."""
+
+
+class YearShape(Closed):
+    """How demand is expected to rise and fall through the year, apart from the days of the week."""
+
+    first: Day
+    """The day of the first value."""
+    demand: Annotated[list[Multiple], Field(min_length=1, max_length=MAX_SHAPE_DAYS)]
+    """One value a day. Only their ratios matter, and the nearest holds for days outside them."""
 
 
 class Exclusion(Span):
@@ -185,6 +204,8 @@ class Plan(Addressed):
     constraints: Annotated[list[Constraint], Field(max_length=MAX_CONSTRAINTS)]
     adjustments: Annotated[list[Adjustment], Field(max_length=MAX_SPANS)] = []
     exclusions: Annotated[list[Exclusion], Field(max_length=MAX_SPANS)] = []
+    year_shape: YearShape | None = None
+    """What earlier years say of this one. It needs a calendar."""
     overdelivery: Annotated[Number, Field(ge=1, le=100)] | None = None
     """How many times a period's highest budget may be spent: by default the platform's, or 2."""
     learner: Name = "adaptive"

@@ -34,6 +34,12 @@ class Campaign:
     """The name, or else the id, of a budget that other campaigns may draw on too; "" for none."""
     has_daily_budget: bool = True
     """False where it is known to have no one daily budget, such as with a lifetime budget."""
+    target_cpa: float | None = None
+    """Its own target in force, if its bid strategy follows one and it can be set alone."""
+    target_roas: float | None = None
+    """Likewise. It is a ratio, so 450% is 4.5."""
+    elasticity: float | None = None
+    """The power of its spend that its results follow, by the platform's own simulation."""
 
 
 @dataclass(frozen=True)
