@@ -8,9 +8,9 @@ from zlib import crc32
 
 import orjson
 
-from streamlearn.accounts.budgets import LONGEST_NAME
 from streamlearn.accounts.campaigns import Assignment, Campaigns
 from streamlearn.accounts.identity import Roster
+from streamlearn.accounts.levers import LONGEST_NAME
 from streamlearn.engine import PlanState
 from streamlearn.errors import StreamlearnError
 

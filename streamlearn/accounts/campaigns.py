@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from math import fsum
 from typing import Any
 
-from streamlearn.accounts.budgets import present_budget
 from streamlearn.accounts.exports import Figures
 from streamlearn.accounts.identity import NOT_RUNNING, Roster, label_of, may_be_same
+from streamlearn.accounts.levers import present_budget
 from streamlearn.core.money import show
 from streamlearn.core.overdelivery import OVERDELIVERY
 from streamlearn.core.terms import Terms

@@ -77,7 +77,7 @@ def import_export(
             book.put_unfunded(unfunded_days(running, export.day_of_export(periods.time_zone)))
         if running and is_newest and running.period <= running.terms.horizon:
             activity = _activity(book, plan, campaigns, account, export)
-            amendment, amended, told = follow(activity, running)
+            amendment, amended, told = follow(activity, running, plan.adopts_targets)
             campaigns, notes = as_running(plan.campaigns, book.rosters(), amended), notes + told
         notes += [
             *campaigns.left_out(account, days.values()),

@@ -12,14 +12,15 @@ import orjson
 
 from streamlearn.accounts.activity import RECENT_DAYS, has_stopped, pace_of, spend_of
 from streamlearn.accounts.adoption import adopted_channels, channel_namer
-from streamlearn.accounts.budgets import budget_lever
 from streamlearn.accounts.campaigns import ANY_OTHER, Campaigns, platform_of
 from streamlearn.accounts.exports import DAY, Figures
 from streamlearn.accounts.identity import NOT_RUNNING
+from streamlearn.accounts.levers import channel_levers
 from streamlearn.accounts.periods import Periods
 from streamlearn.core.text import list_names
 from streamlearn.engine import AdvertiserState, PlanState, step
 from streamlearn.events import receive
+from streamlearn.events.fields import MAX_LEVERS
 from streamlearn.events.plan import CampaignState
 from streamlearn.platforms.exports.export import Campaign
 
@@ -91,24 +92,28 @@ class AccountActivity:
                 budgets.setdefault(budget, {})[key] = campaign
         yield from budgets.values()
 
-    def new_levers(self, running: PlanState) -> Iterator[dict[str, Any]]:
+    def new_levers(self, running: PlanState, with_targets: bool) -> Iterator[dict[str, Any]]:
         terms = running.terms
         if not any(terms.levers[at].channel for at in terms.budget_positions):
             return
         name_for = channel_namer(self.campaigns, self.account, adopted_channels(running))
         days = Periods.of(terms).length
         starts = [terms.levers[at].start for at in terms.budget_positions if terms.levers[at].high]
-        for members in self.launches():
-            lever = budget_lever(
-                name_for(next(iter(members))),
+        launches = list(self.launches())
+        with_targets &= len(terms.levers) + 2 * len(launches) <= MAX_LEVERS
+        for members in launches:
+            channel = name_for(next(iter(members)))
+            levers = channel_levers(
+                channel,
                 [*members.values()],
                 pace_of(spend_of(self.days, members)),
                 platform=platform_of(self.account),
                 currency=terms.currency,
                 weekly=days > 1,
                 typical=fmean(starts) / days if starts else inf,
+                steers_target=with_targets and f"{channel} target" not in terms.names,
             )
-            yield lever | {"added": True}
+            yield from (lever | {"added": True} for lever in levers)
 
 
 class Turnover(NamedTuple):
@@ -132,16 +137,17 @@ def unfunded_days(running: PlanState, today: date) -> dict[str, date]:
     }
 
 
-def follow(activity: AccountActivity, running: PlanState) -> Turnover:
+def follow(activity: AccountActivity, running: PlanState, with_targets: bool) -> Turnover:
     """The amendment that the account calls for, if any. It never holds an import up."""
-    event, new = orjson.loads(running.source), list(activity.new_levers(running))
+    event, new = orjson.loads(running.source), list(activity.new_levers(running, with_targets))
     changes = _changes(activity, event["levers"], running, has_new=bool(new))
     if not (new or changes):
         return Turnover(None, running, [])
+    retired = {x["channel"] for x in event["levers"] if changes.get(x["name"]) == RETIRED}
     levers = [
         lever | {"campaign": changes[lever["name"]]} if lever["name"] in changes else lever
         for lever in event["levers"]
-        if changes.get(lever["name"]) != RETIRED
+        if lever.get("channel") not in retired
     ]
     event |= {"levers": levers + new, "revision": running.revision + 1}
     state, (output,) = step(AdvertiserState({event["plan_id"]: running}), receive(event))

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from math import ceil, fsum, sqrt
+from math import ceil, fsum, inf, sqrt
 from typing import NamedTuple
 
 from streamlearn.accounts.plans.file import PlanFile
 from streamlearn.accounts.plans.statement import (
     budget_totals,
+    budgets_can_grow,
     money,
     new_campaigns,
     period_name,
@@ -78,7 +79,7 @@ def _warnings(terms: Terms) -> Iterator[str]:
             )
         if each.kind == "budget" and terms.is_capped:
             budgets = [terms.levers[position] for position in terms.budget_positions]
-            most = terms.length * sum(lever.high for lever in budgets)
+            most = terms.length * _highest_budgets(terms)
             least = terms.length * sum(lever.low for lever in budgets)
             field = f"constraints.{at}.total"
             if most < each.total:
@@ -94,12 +95,20 @@ def _warnings(terms: Terms) -> Iterator[str]:
 
 def _large_totals(terms: Terms) -> Iterator[str]:
     if terms.recurrence and terms.calendar and terms.is_capped:
-        highest = sum(terms.levers[at].high for at in terms.budget_positions)
+        highest = _highest_budgets(terms)
         for each in terms.recurrence.scheduled:
             first, following = cycle_days(terms.calendar, terms.recurrence.length, each.begins)
             most = highest * (following - first).days * DAY_HOURS / terms.calendar.hours
             if most < each.total:
                 yield f"scheduled: from {first} the levers can spend only {show(most)}. Raise them."
+
+
+def _highest_budgets(terms: Terms) -> float:
+    return (
+        inf
+        if budgets_can_grow(terms)
+        else sum(terms.levers[at].high for at in terms.budget_positions)
+    )
 
 
 def _late_start(terms: Terms, now: datetime | None) -> Iterator[str]:

@@ -47,6 +47,8 @@ class PlanFile:
     reading: ReadOptions
     addresses: dict[str, Address]
     """Where the autopilot finds each of the accounts in `campaigns`."""
+    adopts_targets: bool = False
+    """Whether a campaign that launches gets a target lever beside its budget."""
 
     @property
     def key(self) -> tuple[str, str]:
@@ -104,6 +106,8 @@ def parse_plan(text: str) -> PlanFile:
     accounts, rosters = parse_listing(event.pop("campaigns", {}))
     reading = parse_reading(event.pop("reading", {}))
     addresses = event.pop("accounts", {})
+    if not isinstance(adopts_targets := event.pop("adopt_targets", False), bool):
+        raise StreamlearnError("adopt_targets: expected true or false")
     days = _take_dates(event.get("history"))
     terms = terms_of(event)
     history = event.get("history", [])
@@ -117,7 +121,9 @@ def parse_plan(text: str) -> PlanFile:
     first = days[0] if days else None
     campaigns = Campaigns.of(terms, accounts, rosters)
     addresses = parse_addresses(addresses, campaigns.accounts)
-    return PlanFile(event, terms, campaigns, history, first, spans, reading, addresses)
+    return PlanFile(
+        event, terms, campaigns, history, first, spans, reading, addresses, adopts_targets
+    )
 
 
 def terms_of(event: dict[str, Any]) -> Terms:

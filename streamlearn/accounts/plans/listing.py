@@ -14,7 +14,7 @@ from streamlearn.platforms.exports.vocabulary import tidy_name
 
 
 class _Entry(msgspec.Struct, forbid_unknown_fields=True):
-    """The long form. `name` is the key by default, and `budget` the daily one before the plan."""
+    """The long form. `name` is the key by default, and the settings are those before the plan."""
 
     channel: str | bool
     name: str | None = None
@@ -22,8 +22,10 @@ class _Entry(msgspec.Struct, forbid_unknown_fields=True):
     ad_set: str | None = None
     ad_set_id: str | int | None = None
     shared_budget: str | None = None
-    budget: float | None = None
+    budget: float | None = None  # daily
     has_daily_budget: bool = True
+    target_cpa: float | None = None
+    target_roas: float | None = None
 
 
 def parse_listing(
@@ -87,4 +89,6 @@ def _long_form(field: str, key: str, given: object) -> tuple[Assignment, Campaig
         budget=entry.budget,
         shared_budget=entry.shared_budget,
         has_daily_budget=entry.has_daily_budget,
+        target_cpa=entry.target_cpa,
+        target_roas=entry.target_roas,
     )

@@ -68,12 +68,16 @@ def worst_case(terms: Terms) -> Iterator[str]:
     if terms.is_capped:
         highest = from_micros(worst_spend(terms, tuple(lever.high for lever in terms.levers)))
         first, later = (min([amount, *totals]) for amount in (worst_at_start(terms), highest))
+        at_most = f"{money(terms, later)} at the highest"
+        if can_grow := budgets_can_grow(terms):
+            at_most = "more as they grow, since a max that you have not edited follows its budget"
         yield (
             f"The platform may spend {show(terms.overdelivery)} times a budget: up to "
-            f"{money(terms, first)} a {period} at the starting budgets, and "
-            f"{money(terms, later)} at the highest."
+            f"{money(terms, first)} a {period} at the starting budgets, and {at_most}."
         )
-        if not totals:
+        if can_grow and not totals:
+            yield "There is no total budget, so spend has no limit. Add one, or edit each max."
+        elif not totals:
             whole = money(terms, highest * cycle_terms(terms).length)
             each_time = f" a {terms.recurrence.length}" if terms.recurrence else ""
             yield f"There is no total budget, so spend may reach {whole}{each_time}."
@@ -132,6 +136,11 @@ def _shortfall(terms: Terms, target: ConstraintTerms) -> str:
 
 def budget_totals(terms: Terms) -> list[float]:
     return [each.total for each in terms.constraints if each.kind == "budget"]
+
+
+def budgets_can_grow(terms: Terms) -> bool:
+    """Whether any budget may pass its max."""
+    return any(terms.levers[at].is_high_open for at in terms.budget_positions)
 
 
 def worst_at_start(terms: Terms) -> float:

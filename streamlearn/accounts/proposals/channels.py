@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from streamlearn.accounts.activity import RECENT_DAYS, Pace, has_stopped, pace_of
-from streamlearn.accounts.budgets import LONGEST_NAME, present_budget
 from streamlearn.accounts.identity import NOT_RUNNING, label_of
+from streamlearn.accounts.levers import LONGEST_NAME, present_budget
 from streamlearn.accounts.plans.history import AccountHistory
 from streamlearn.accounts.wording import counted
 from streamlearn.core.text import list_names

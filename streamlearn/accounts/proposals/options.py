@@ -32,6 +32,7 @@ class ProposalOptions:
     recurs: str | None = None
     rollover: bool = False
     new_campaigns: str = "adopt"
+    targets: bool = True
 
     def __post_init__(self) -> None:
         for flag, day in ("--start", self.start), ("--end", self.end):

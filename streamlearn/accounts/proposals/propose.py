@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from streamlearn.accounts.activity import WEEK, Pace
-from streamlearn.accounts.budgets import budget_lever, rounded
 from streamlearn.accounts.campaigns import (
     ANY_OTHER,
     SOLE_ACCOUNT,
@@ -20,6 +19,7 @@ from streamlearn.accounts.campaigns import (
 )
 from streamlearn.accounts.exports import DAY, DatedExport
 from streamlearn.accounts.identity import Roster
+from streamlearn.accounts.levers import channel_levers, rounded
 from streamlearn.accounts.plans.check import workable_allowance
 from streamlearn.accounts.plans.file import terms_of
 from streamlearn.accounts.plans.history import AccountHistory, merge_exports
@@ -35,6 +35,7 @@ from streamlearn.accounts.proposals.warnings import (
     departures,
     implausible_figures,
     lifetime_budgets,
+    mixed_targets,
     thin_data,
 )
 from streamlearn.accounts.wording import list_days
@@ -60,6 +61,7 @@ class ProposedPlan(NamedTuple):
     achieved: dict[str, float]  # the CPA and the ROAS of those days, where they have one
     notes: list[str]
     addresses: Mapping[str, str] = {}  # of the accounts that were pulled
+    adopts_targets: bool = True
 
 
 def propose(
@@ -85,7 +87,9 @@ def propose(
     total = options.budget or rounded(usual)
     scale = total / usual if options.budget else 1.0
     levers = [
-        budget_lever(
+        lever
+        for at, each in enumerate(channels)
+        for lever in channel_levers(
             each.name,
             [*each.campaigns.values()],
             each.pace,
@@ -93,9 +97,9 @@ def propose(
             currency=currency,
             weekly=options.weekly,
             typical=typical,
+            steers_target=options.targets and len(channels) + at < MAX_LEVERS,
             scale=scale,
         )
-        for each in channels
     ]
 
     basis = (past.settled or past.days)[-TARGET_DAYS:]
@@ -138,6 +142,7 @@ def propose(
     notes += [
         *thin_data(past, channels, earned),
         *lifetime_budgets(channels),
+        *(mixed_targets(channels) if options.targets else ()),
         *barren_channels(results),
         *implausible_figures(past, earned),
         *departures(event, scale, achieved),
@@ -149,7 +154,9 @@ def propose(
         if (address := each.content.address)
     }
     days = list_days(basis)
-    return ProposedPlan(event, accounts, past.rosters, history, days, achieved, notes, addresses)
+    return ProposedPlan(
+        event, accounts, past.rosters, history, days, achieved, notes, addresses, options.targets
+    )
 
 
 def _usual_spend(paces: Sequence[Pace], recurs: str | None, start: date, end: date | None) -> float:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from streamlearn.accounts.budgets import rounded
 from streamlearn.accounts.exports import DatedExport
+from streamlearn.accounts.levers import rounded
 from streamlearn.accounts.proposals.options import ProposalOptions
 from streamlearn.core.text import list_names
 from streamlearn.errors import StreamlearnError

@@ -19,6 +19,7 @@ COMMENTS = {
     "overdelivery": "The platform may spend up to this many times a budget",
     "objective": "What to get the most of",
     "shadow": "If true, you go on choosing budgets yourself, and decisions are only advice",
+    "adopt_targets": "If true, the target of a campaign that launches later is steered too",
     "total": "Spend never exceeds this",
     "allowance": "The most that you may spend beyond what the target allows; then the ads pause",
 }
@@ -35,7 +36,7 @@ def _lines(proposal: ProposedPlan, reading: Mapping[str, Any]) -> Iterator[str]:
     levers, constraints = event.pop("levers"), event.pop("constraints")
     yield "# A streamlearn plan. Edit it, then run `streamlearn plan check` on it."
     yield ""
-    yield from _fields(event)
+    yield from _fields(event | {"adopt_targets": proposal.adopts_targets})
     for constraint in constraints:
         yield ""
         if achieved := proposal.achieved.get(constraint["kind"]):
@@ -44,8 +45,10 @@ def _lines(proposal: ProposedPlan, reading: Mapping[str, Any]) -> Iterator[str]:
         yield "[[constraints]]"
         yield from _fields(constraint)
     yield ""
-    yield f"# Each channel's budget for one {event['period_length']}. It starts at the present"
-    yield "# budget or recent spend, and stays between min and max unless it is paused."
+    yield f"# Each channel's budget for one {event['period_length']}, and its target if it has one."
+    yield "# A ROAS target is a ratio: 4.5 is 450%. Beside a target, the budget is only a cap."
+    yield "# While a max, or a target's min, is as `proposed`, it follows the lever, by up to three"
+    yield "# times its latest value each period. Edit it, or remove `proposed`, and it stays."
     for lever in levers:
         yield "[[levers]]"
         yield from _fields(lever)

@@ -6,6 +6,7 @@ from statistics import median
 from typing import Any
 
 from streamlearn.accounts.activity import RECENT_DAYS
+from streamlearn.accounts.levers import target_of
 from streamlearn.accounts.plans.history import AccountHistory
 from streamlearn.accounts.proposals.channels import Channel
 from streamlearn.accounts.wording import counted, list_days
@@ -41,6 +42,15 @@ def lifetime_budgets(channels: Sequence[Channel]) -> Iterator[str]:
         yield (
             f"{list_names(keys)} run on lifetime budgets, but the plan sets daily ones. Change "
             "them to daily budgets, or the guarantee does not hold."
+        )
+
+
+def mixed_targets(channels: Sequence[Channel]) -> Iterator[str]:
+    names = [each.name for each in channels if len({*map(target_of, each.campaigns.values())}) > 1]
+    if names:
+        yield (
+            f"The campaigns of {list_names(names)} do not all bid to one target, so their targets "
+            "are left alone. To have them steered, give each a budget of its own."
         )
 
 

@@ -10,6 +10,7 @@ import typer
 from streamlearn.cli.options.flags import flag
 from streamlearn.cli.options.log import DEFAULT_LOG, Log
 from streamlearn.cli.output.messages import tell
+from streamlearn.cli.plan.files import NoTargets, require_new, write_proposal
 from streamlearn.core.text import printable
 from streamlearn.errors import StreamlearnError
 
@@ -31,6 +32,7 @@ def setup(
     budget: Annotated[float | None, flag("AMOUNT", "asked", "To spend each month.")] = None,
     max_cpa: Annotated[float | None, typer.Option(metavar="AMOUNT", help="A CPA target.")] = None,
     min_roas: Annotated[float | None, typer.Option(metavar="RATIO", help="A ROAS target.")] = None,
+    no_targets: NoTargets = False,
     yes: Annotated[
         bool, typer.Option("--yes", help="Take the proposed budget without asking.")
     ] = False,
@@ -44,14 +46,15 @@ def setup(
     from streamlearn.accounts.proposals.options import ProposalOptions
     from streamlearn.accounts.proposals.propose import propose
     from streamlearn.autopilot.records.log import paused_by_autopilot
-    from streamlearn.cli.plan.files import require_new, write_proposal
     from streamlearn.cli.pull import pull_report
     from streamlearn.platforms.api.connectors import Connectors
     from streamlearn.platforms.api.registry import CONNECTORS, Address
     from streamlearn.platforms.api.secrets import read_variables, save_variables
 
     require_new(output)
-    options = ProposalOptions(budget=budget, max_cpa=max_cpa, min_roas=min_roas, recurs="month")
+    options = ProposalOptions(
+        budget=budget, max_cpa=max_cpa, min_roas=min_roas, recurs="month", targets=not no_targets
+    )
     account = account or _ask(f"Platform ({' or '.join(CONNECTORS)})").lower()
     address = None if account in CONNECTORS else Address.parse(account)
     platform, variables = address.platform if address else account, read_variables()

@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from streamlearn.platforms.exports import ReadOptions
 
 PlanPath = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan file, in TOML or JSON.")]
+NoTargets = Annotated[
+    bool, typer.Option("--no-targets", help="Leave campaigns' CPA and ROAS targets alone.")
+]
 
 
 @with_read_options
@@ -65,6 +68,7 @@ def propose(
     shadow: Annotated[
         bool, typer.Option("--shadow", help="Only advise, while someone else sets the levers.")
     ] = False,
+    no_targets: NoTargets = False,
     exported: Exported = None,
 ) -> None:
     """Propose a plan from past exports, as a commented TOML file."""
@@ -90,6 +94,7 @@ def propose(
         recurs=recurs,
         rollover=rollover,
         new_campaigns=new_campaigns,
+        targets=not no_targets,
     )
     dated = [read_dated_export(path, reading, exported, time_zone or "UTC") for path in exports]
     now = datetime.now(UTC)

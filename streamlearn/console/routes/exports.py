@@ -31,7 +31,7 @@ from streamlearn.platforms.exports.options import CHOICES
 router = APIRouter(include_in_schema=False)
 PROPOSAL_FIELDS = (
     *("advertiser_id", "plan_id", "start", "end", "time_zone", "recurs", "budget", "objective"),
-    *("max_cpa", "min_roas"),
+    *("max_cpa", "min_roas", "targets"),
 )
 READING_FIELDS = {name: ("yes", "no") if name in SWITCHES else CHOICES.get(name) for name in FLAGS}
 

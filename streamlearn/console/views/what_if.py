@@ -3,7 +3,7 @@
 from math import inf
 from typing import Literal, cast
 
-from streamlearn.accounts.budgets import rounded
+from streamlearn.accounts.levers import rounded
 from streamlearn.accounts.plans.file import terms_of
 from streamlearn.accounts.plans.limits import limit_fields, with_fields
 from streamlearn.accounts.plans.statement import worst_case

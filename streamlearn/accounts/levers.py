@@ -1,0 +1,120 @@
+"""The levers for a channel's budget and target: where they start, and how far they may move."""
+
+from collections.abc import Callable, Iterable, Sequence
+from math import floor, log10
+from statistics import fmean
+from typing import Any, Literal, NamedTuple
+
+from babel.numbers import get_currency_precision
+
+from streamlearn.accounts.activity import WEEK, Pace
+from streamlearn.platforms.exports.export import Campaign
+from streamlearn.platforms.minimums import minimum_budget
+
+# Of the start. The learner moves by steps, so a wide range only lets it go on where results lead.
+DEEPEST_CUT, HIGHEST_RAISE = 10, 3
+# A budget over this many times its spend limits nothing, yet the guard must reserve all of it.
+LOOSEST = 2
+LOOSEST_CAP = 4  # beside a target, where spend follows demand and good days need the room
+TARGET_RANGE = 2  # a target may be divided or multiplied by this
+ROAS_DIGITS = 2  # platforms take a ROAS in whole percent
+LONGEST_NAME = 200  # leaves room, within an event's limit on names, for what is added to one
+
+
+class Target(NamedTuple):
+    measure: Literal["cpa", "roas"]
+    value: float
+
+
+def present_budget(members: Sequence[Campaign]) -> float | None:
+    """The daily budget that these campaigns have together, if the export shows all of it."""
+    budgets = {each.shared_budget or at: each.budget for at, each in enumerate(members)}
+    known = [amount for amount in budgets.values() if amount]
+    return sum(known) if known and len(known) == len(budgets) else None
+
+
+def target_of(campaign: Campaign) -> Target | None:
+    if campaign.target_roas:
+        return Target("roas", campaign.target_roas)
+    return Target("cpa", campaign.target_cpa) if campaign.target_cpa else None
+
+
+def present_target(members: Iterable[Campaign]) -> Target | None:
+    """The target that all of these campaigns bid to, if they have the same one."""
+    targets = {target_of(each) for each in members}
+    return targets.pop() if len(targets) == 1 else None
+
+
+def channel_levers(
+    channel: str,
+    members: Sequence[Campaign],
+    pace: Pace,
+    *,
+    platform: str | None,
+    currency: str | None,
+    weekly: bool,
+    typical: float,
+    steers_target: bool,
+    scale: float = 1.0,
+) -> list[dict[str, Any]]:
+    """Make a channel's budget lever, and a target lever if its campaigns bid to one target.
+
+    The budget starts at the one in force, or else at what is spent, times `scale`. Beside a target
+    it is only a cap, so it is left loose and unscaled. `typical` is the daily budget of the
+    account's other campaigns.
+    """
+    digits, days = get_currency_precision(currency) if currency else 2, WEEK if weekly else 1
+    target = present_target(members) if steers_target else None
+    daily = pace.weekly / WEEK if weekly and not target else pace.daily
+    if present := present_budget(members):
+        loosest = LOOSEST_CAP if target else LOOSEST
+        daily = min(present, max(loosest * daily, typical * pace.is_young))
+    elif target:
+        daily *= LOOSEST
+    least = days * minimum_budget(platform, currency, ad_set=any(each.ad_set for each in members))
+
+    def money(amount: float) -> float:
+        return round(max(amount, least), digits)
+
+    start = money(days * daily * (1 if target else scale))
+    highest = max(start * HIGHEST_RAISE, days * (present or 0) * pace.is_young)
+    low, high = money(rounded(start / DEEPEST_CUT)), money(rounded(highest))
+    budget = _lever(channel, "budget", low, high, start)
+    if guesses := [each.elasticity for each in members if each.elasticity]:
+        budget["elasticity"] = rounded(fmean(guesses), floor)
+    if platform == "meta":
+        budget["dated_by"] = "conversion"
+    return [budget, _target_lever(channel, target, digits)] if target else [budget]
+
+
+def _target_lever(channel: str, target: Target, currency_digits: int) -> dict[str, Any]:
+    digits = ROAS_DIGITS if target.measure == "roas" else currency_digits
+    step = round(10.0**-digits, digits)
+    ends = rounded(target.value / TARGET_RANGE), rounded(target.value * TARGET_RANGE)
+    low, high, start = (max(step, round(value, digits)) for value in (*ends, target.value))
+    return _lever(channel, "target", low, high, start) | {"measure": target.measure, "step": step}
+
+
+def _lever(channel: str, kind: str, low: float, high: float, start: float) -> dict[str, Any]:
+    return {
+        "name": f"{channel} {kind}",
+        "kind": kind,
+        "channel": channel,
+        "min": low,
+        "max": high,
+        "proposed": [low, high],
+        "start": start,
+    }
+
+
+def rounded(amount: float, whole: Callable[[float], int] = round) -> float:
+    """To three significant digits, as a person would write it.
+
+    >>> from math import ceil
+    >>> rounded(12345.6), rounded(3.14159, ceil)
+    (12300.0, 3.15)
+    """
+    if amount <= 0:
+        return 0
+    digits = 2 - floor(log10(amount))
+    return round(whole(amount * 10.0**digits) / 10.0**digits, digits)
