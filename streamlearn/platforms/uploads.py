@@ -1,4 +1,4 @@
-"""Budget changes as a file for a platform's bulk import. See docs/reference/uploads.md."""
+"""Budgets and targets as a file for a platform's bulk import. See docs/reference/uploads.md."""
 
 import codecs
 import csv
@@ -23,6 +23,9 @@ _FORMULA = re.compile(r'(^|[,;])[\s"]*[-=+@]')
 _EDITOR_KEYWORDS = ("[]", "<account-level>")
 _META_ID = re.compile(r"[1-9][0-9]*")
 
+CPA, ROAS = "target CPA", "target ROAS"
+LEAST_ROAS = 0.01  # that Google accepts
+
 _Row = dict[str, str]
 
 
@@ -31,6 +34,10 @@ class BudgetChange(NamedTuple):
     """Those that draw on the budget: one, unless it is shared."""
     amount: float
     """The new daily budget, which also enables them. 0 pauses them and leaves the budget alone."""
+    target_cpa: float | None = None
+    """The new target of each of the campaigns. None leaves it alone."""
+    target_roas: float | None = None
+    """Likewise. It is a ratio, so 450% is 4.5."""
 
 
 class Upload(NamedTuple):
@@ -49,6 +56,10 @@ class _Format(NamedTuple):
     """The obstacle when two campaigns have one key."""
     row: Callable[[Campaign, str, bool], _Row]
     """From the budget's cell and whether the campaign is to run."""
+    target_columns: Callable[[Campaign], dict[str, str]]
+    """The column for each kind of target that a campaign's row can carry."""
+    roas_format: str
+    """How the platform writes a ROAS."""
     whole_currencies: tuple[str, ...] = ()
     """Those that the platform counts without a minor unit."""
 
@@ -103,24 +114,39 @@ def _meta_row(campaign: Campaign, budget: str, runs: bool) -> _Row:
     }
 
 
+def _meta_target_columns(campaign: Campaign) -> dict[str, str]:
+    """Targets belong to ad sets. The unit of the Minimum ROAS column is not known."""
+    return {CPA: "Bid Amount"} if _is_ad_set(campaign) else {}
+
+
 _FORMATS = {
     "google": _Format(
-        columns=("Campaign", "Campaign daily budget", "Campaign status"),
+        columns=(
+            "Campaign",
+            "Campaign daily budget",
+            "Campaign status",
+            "Target CPA",
+            "Target ROAS",
+        ),
         obstacle=_google_obstacle,
         key=lambda campaign: campaign.name.strip().casefold(),
         clash="Editor finds a campaign by its name, and another has the same; rename one, "
         "or add the Campaign status column to the export if one was removed",
         row=_google_row,
+        target_columns=lambda _: {CPA: "Target CPA", ROAS: "Target ROAS"},
+        roas_format=".2%",
     ),
     "meta": _Format(
         columns=(
             *("Campaign ID", "Campaign Status", "Campaign Daily Budget"),
-            *("Ad Set ID", "Ad Set Run Status", "Ad Set Daily Budget"),
+            *("Ad Set ID", "Ad Set Run Status", "Ad Set Daily Budget", "Bid Amount"),
         ),
         obstacle=_meta_obstacle,
         key=lambda campaign: tuple(_meta_ids(campaign).values()),
         clash="two budgets have the same id; keep one of them in the plan",
         row=_meta_row,
+        target_columns=_meta_target_columns,
+        roas_format=".3f",
         whole_currencies=("COP", "CRC", "HUF", "IDR", "TWD"),
     ),
 }
@@ -157,7 +183,9 @@ def upload_file(platform: str, changes: Sequence[BudgetChange], currency: str | 
 
     rows, notes = [], []
     left_out: dict[str, list[str]] = {}
-    for members, amount in changes:
+    for change in changes:
+        members, amount = change.campaigns, change.amount
+        targets = _target_cells(change, digits, form.roas_format)
         if not 0 <= amount < math.inf:
             raise StreamlearnError(f"a daily budget must be 0 or more, not {amount}")
         budget = f"{_rounded_down(amount, digits):f}" if amount else ""
@@ -171,13 +199,34 @@ def upload_file(platform: str, changes: Sequence[BudgetChange], currency: str | 
             if reason := obstacle(campaign, amount):
                 left_out.setdefault(reason, []).append(_label(campaign))
                 wanted = f"budget {show(amount)}" if amount else "pause"
+                wanted += "".join(f", {kind} {cell}" for kind, cell in targets.items())
                 notes.append(f"Left out {_label(campaign)!r} ({wanted}): {reason}.")
-            else:
-                rows.append(form.row(campaign, budget, amount > 0))
+                continue
+            row, columns = form.row(campaign, budget, amount > 0), form.target_columns(campaign)
+            for kind, cell in targets.items():
+                if kind in columns:
+                    row[columns[kind]] = cell
+                else:
+                    notes.append(f"Set the {kind} of {_label(campaign)!r} to {cell} by hand.")
+            rows.append(row)
     if not rows:
         causes = (f"{list_names(names)}: {reason}" for reason, names in left_out.items())
         raise StreamlearnError(f"nothing to upload: {'. '.join(causes) or 'there are no budgets'}")
     return Upload(_unicode_text(form.columns, rows), notes)
+
+
+def _target_cells(change: BudgetChange, digits: int, roas_format: str) -> dict[str, str]:
+    """Write a change's targets as text, by kind. A 0 would remove one, so none rounds to it."""
+    cpa, roas = change.target_cpa, change.target_roas
+    for target in cpa, roas:
+        if target is not None and not 0 < target < math.inf:
+            raise StreamlearnError(f"a target must be above 0, not {target}")
+    cells = {}
+    if cpa:
+        cells[CPA] = f"{max(cpa, 10**-digits):.{digits}f}"
+    if roas:
+        cells[ROAS] = format(max(roas, LEAST_ROAS), roas_format)
+    return cells
 
 
 def _is_ad_set(campaign: Campaign) -> bool:

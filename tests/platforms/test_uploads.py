@@ -170,3 +170,48 @@ def test_no_budgets_make_no_file(platform):
 def test_another_platform_is_refused():
     with pytest.raises(StreamlearnError, match="'tiktok', only for google and meta"):
         upload_file("tiktok", [BRAND], "USD")
+
+
+def test_googles_file_carries_targets():
+    changes = [
+        BRAND._replace(target_cpa=12.5),
+        change(60, "Shop")._replace(target_roas=4.125),
+        change(5, "Plain"),
+    ]
+    upload = upload_file("google", changes, "EUR")
+    assert table(upload) == [
+        ["Campaign", "Campaign daily budget", "Campaign status", "Target CPA", "Target ROAS"],
+        ["Brand", "40.00", "Enabled", "12.50", ""],
+        ["Shop", "60.00", "Enabled", "", "412.50%"],
+        ["Plain", "5.00", "Enabled", "", ""],
+    ]
+    assert upload.notes == []
+
+
+def test_a_shared_budget_s_campaigns_still_get_their_target():
+    shared = BudgetChange((Campaign("A"), Campaign("B")), 4000, target_cpa=0.2)
+    rows = table(upload_file("google", [shared], "JPY"))
+    assert rows[1:] == [["A", "Enabled", "1"], ["B", "Enabled", "1"]]
+
+
+def test_metas_file_carries_an_ad_set_s_cost_goal_and_notes_the_rest():
+    changes = [
+        change(5, "Sale", "7", ad_set="Red", ad_set_id="8")._replace(target_cpa=20),
+        change(5, "Sale", "7", ad_set="Blue", ad_set_id="9")._replace(target_roas=2.5),
+        BRAND._replace(target_cpa=30),
+        change(5, "No id")._replace(target_cpa=9),
+    ]
+    upload = upload_file("meta", changes, "USD")
+    assert [row[-1] for row in table(upload)] == ["Bid Amount", "20.00", "", ""]
+    assert upload.notes[:2] == [
+        "Set the target ROAS of 'Sale / Blue' to 2.500 by hand.",
+        "Set the target CPA of 'Brand' to 30.00 by hand.",
+    ]
+    assert upload.notes[2].startswith("Left out 'No id' (budget 5, target CPA 9.00): ")
+
+
+@pytest.mark.parametrize("field", ["target_cpa", "target_roas"])
+@pytest.mark.parametrize("target", [0, -1, math.nan, math.inf])
+def test_a_target_that_is_not_above_zero_is_refused(field, target):
+    with pytest.raises(StreamlearnError, match="a target must be above 0"):
+        upload_file("google", [BRAND._replace(**{field: target})], "USD")
