@@ -54,7 +54,14 @@ class PulledCampaign(Closed):
             budget=self.budget,
             shared_budget=tidy_name(self.shared_budget or ""),
             has_daily_budget=self.budget is not None or self.status == "removed",
+            target_cpa=self._only_target(self.target_cpa),
+            target_roas=self._only_target(self.target_roas),
         )
+
+    def _only_target(self, targets: list[float]) -> float | None:
+        """Return the campaign's target, which it has only where all of its ad sets' agree."""
+        is_one = len(set(self.target_cpa)) + len(set(self.target_roas)) == 1
+        return targets[0] if is_one and targets and targets[0] else None
 
 
 class PulledReport(Closed):

@@ -6,6 +6,7 @@ import pytest
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.api.pulls import UNLISTED, pull
 from streamlearn.platforms.exports import read_export
+from streamlearn.platforms.exports.pulled import PulledCampaign
 from tests.autopilot.rig import START, Direct, live_account
 
 FIRST, LAST = START - timedelta(days=7), START - timedelta(days=1)
@@ -76,3 +77,18 @@ def test_a_report_that_is_wrong_is_refused_with_the_cause(account, tmp_path, edi
     (path := tmp_path / "report.json").write_text(edit(report_of(account).to_json()))
     with pytest.raises(StreamlearnError, match=cause):
         read_export(path)
+
+
+@pytest.mark.parametrize(
+    ("cpa", "roas", "expected"),
+    [
+        ([20], [], (20, None)),
+        ([], [4.5, 4.5], (None, 4.5)),
+        ([20, 25], [], (None, None)),
+        ([20], [4.5], (None, None)),
+        ([0], [], (None, None)),
+    ],
+)
+def test_one_distinct_target_is_the_campaign_s(cpa, roas, expected):
+    pulled = PulledCampaign(id="1", name="A", status="enabled", target_cpa=cpa, target_roas=roas)
+    assert (pulled.described().target_cpa, pulled.described().target_roas) == expected

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamlearn.platforms.exports.campaigns.entities import Entities
 from streamlearn.platforms.exports.campaigns.latest import Latest
-from streamlearn.platforms.exports.cells.numbers import Number
+from streamlearn.platforms.exports.cells.numbers import settle_marks
 from streamlearn.platforms.exports.cells.settings import is_daily, read_budget, read_flag, read_ids
 from streamlearn.platforms.exports.columns.figures import Floats
 from streamlearn.platforms.exports.columns.headers import CENTS, MICROS, says_micros
@@ -38,14 +38,9 @@ class BudgetReader:
         if role not in self.layout.columns or role is None:
             return [None] * latest.count
         budgets = latest.read(role, read_budget)
-        proofs = {one.amount.mark for one in budgets if one and not one.amount.unsure} - {""}
-        decimal = proofs.pop() if len(proofs) == 1 else self.decimal
-        amounts = [
-            _amount(one.amount, decimal)
-            if one and one.is_daily and all(map(is_daily, kinds))
-            else 0
-            for one, kinds in zip(budgets, latest.texts(self._kind(role)), strict=True)
-        ]
+        values = settle_marks([one.amount if one else None for one in budgets], self.decimal)
+        lifetimes = self.lifetimes(latest, role)
+        amounts = [0 if long else value for value, long in zip(values, lifetimes, strict=True)]
         unit = self._unit(self.layout.name(role), amounts, entities) if any(amounts) else None
         return [round(amount / unit, DIGITS) if amount and unit else None for amount in amounts]
 
@@ -84,12 +79,6 @@ class BudgetReader:
         peaks = np.zeros(count)
         np.maximum.at(peaks, distinct % count, np.bincount(inverse, np.nan_to_num(self.spend)))
         return peaks
-
-
-def _amount(number: Number, decimal: str | None) -> float:
-    if not number.unsure or number.mark == decimal:
-        return number.value
-    return round(number.value * 1000) if decimal else 0
 
 
 def shared_budgets(latest: Latest, campaigns: Entities, platform: str | None) -> list[str | None]:

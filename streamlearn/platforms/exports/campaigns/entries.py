@@ -15,7 +15,9 @@ from streamlearn.platforms.exports.campaigns.entities import (
     name_column,
 )
 from streamlearn.platforms.exports.campaigns.latest import Latest
+from streamlearn.platforms.exports.campaigns.targets import TargetReader
 from streamlearn.platforms.exports.cells.settings import read_budget, read_status
+from streamlearn.platforms.exports.columns.choice import TARGET_ROLES
 from streamlearn.platforms.exports.columns.layout import Layout
 from streamlearn.platforms.exports.export import Campaign
 from streamlearn.platforms.exports.rows.grid import Grid, Keys
@@ -41,7 +43,7 @@ class _Lister:
         self, grid: Grid, scan: Scan, layout: Layout, rows: Mask, decimal: str | None
     ) -> None:
         self._grid, self._scan, self._layout, self._rows = grid, scan, layout, rows
-        self._days = grid.days[rows]
+        self._days, self._decimal = grid.days[rows], decimal
         self._budgets = BudgetReader(layout, decimal, self._days, grid.figures["spend"][rows])
         self._by_ad_set = bool(layout.places("ad_set", "ad_set_id"))
         self._remarks: list[str] = []
@@ -71,6 +73,7 @@ class _Lister:
             codes = self._add_ad_sets(campaigns, latest, budget, entries, labels)
         labels = _make_unique(labels)
         used = np.flatnonzero(np.bincount(codes)).tolist()
+        entries = self._with_targets(entries, labels, codes)
         found = {labels[code]: entries[code] for code in used if labels[code]}
         places = {name: at for at, name in enumerate(grid.names)}
         as_names = np.array([places.get(label, -1) for label in labels])
@@ -80,6 +83,19 @@ class _Lister:
         by_row[rows] = codes
         return Entries(found, replace(grid, campaigns=by_row, names=labels), self._remarks)
 
+    def _with_targets(
+        self, entries: list[Campaign], labels: list[str], codes: Keys
+    ) -> list[Campaign]:
+        if not self._first(*TARGET_ROLES):
+            return entries
+        totals = {
+            metric: np.bincount(codes, np.nan_to_num(values[self._rows])).astype(np.float64)
+            for metric, values in self._grid.figures.items()
+        }
+        latest = Latest(self._scan, codes, self._rows, self._days)
+        reader = TargetReader(self._layout, latest, labels, totals, self._decimal, self._remarks)
+        return reader.with_targets(entries)
+
     def _find(self, names: Coded, id_role: str, parents: Keys) -> tuple[Entities, Latest]:
         ids, damaged = id_column(self._scan, id_role)
         if (damaged := damaged & self._rows).any():
@@ -88,7 +104,7 @@ class _Lister:
                 "a spreadsheet seems to have rounded it. Use the export as it was downloaded."
             )
         found = find_entities(names, ids, self._rows, self._days, parents)
-        return found, Latest(self._scan, found, self._rows, self._days)
+        return found, Latest(self._scan, found.codes, self._rows, self._days)
 
     def _first(self, *roles: str | None) -> str | None:
         return next((role for role in roles if role in self._layout.columns), None)

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from streamlearn.platforms.exports.campaigns.entities import Entities
+from streamlearn.platforms.exports.rows.grid import Keys
 from streamlearn.platforms.exports.rows.scan import Integers, Mask, Scan
 from streamlearn.platforms.exports.vocabulary import is_blank
 
@@ -13,13 +13,14 @@ Value = TypeVar("Value", bound=Hashable)
 
 
 class Latest:
-    def __init__(self, scan: Scan, entities: Entities, rows: Mask, days: Integers) -> None:
-        self.count = len(entities.members)
+    def __init__(self, scan: Scan, owners: Keys, rows: Mask, days: Integers) -> None:
+        """`owners` and `days` give the campaign or ad set, and the day, of each of the `rows`."""
+        self.count = int(owners.max()) + 1
         last_days = np.zeros(self.count, dtype=days.dtype)
-        np.maximum.at(last_days, entities.codes, days)
-        is_last = days == last_days[entities.codes]
+        np.maximum.at(last_days, owners, days)
+        is_last = days == last_days[owners]
         self._scan = scan
-        self._places, self._owners = np.flatnonzero(rows)[is_last], entities.codes[is_last]
+        self._places, self._owners = np.flatnonzero(rows)[is_last], owners[is_last]
 
     def has(self, role: str) -> bool:
         return role in self._scan.texts

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -46,6 +47,57 @@ class Number(NamedTuple):
 
 
 BLANK = Number(math.nan)
+
+
+class StoredNumber(str):
+    """A number that a workbook held as one, so that its point is surely a decimal point."""
+
+    __slots__ = ()
+
+
+class StoredPercent(StoredNumber):
+    """A stored number that the workbook shows as a percentage, so 4.5 is 450%."""
+
+    __slots__ = ()
+
+
+def read_cell(cell: str) -> Number | None:
+    """Read a cell of text or a workbook's number, or return None if it is no number."""
+    if isinstance(cell, StoredNumber):
+        return Number(value) if abs(value := float(cell)) <= LARGEST else None
+    return read_number(cell)
+
+
+def read_percent(cell: str) -> Number | None:
+    """Read a cell that may be a percentage, in which case its sign is "%".
+
+    >>> read_percent("12,5 %")
+    Number(value=12.5, mark=',', unsure=False, sign='%')
+    """
+    if isinstance(cell, StoredPercent):
+        return Number(float(cell) * 100, sign="%")
+    if "%" not in (text := plain(cell)):
+        return read_cell(cell)
+    number = read_number(text.strip("%"))
+    return number._replace(sign="%") if number else None
+
+
+def settle_marks(numbers: Sequence[Number | None], decimal: str | None) -> list[float]:
+    """Return a column's values, with 0 for each that is missing or ambiguous.
+
+    The column's other numbers decide what 1.234 means, or else the file's `decimal` mark does.
+    """
+    proofs = {number.mark for number in numbers if number and not number.unsure} - {""}
+    decimal = proofs.pop() if len(proofs) == 1 else decimal
+
+    def settle(number: Number | None) -> float:
+        if number is None or math.isnan(number.value):
+            return 0
+        if not number.unsure or number.mark == decimal:
+            return number.value
+        return round(number.value * 1000) if decimal else 0
+
+    return list(map(settle, numbers))
 
 
 @lru_cache(maxsize=2**14)

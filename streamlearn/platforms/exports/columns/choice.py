@@ -14,10 +14,18 @@ from streamlearn.platforms.exports.options import ReadOptions
 from streamlearn.platforms.exports.vocabulary import WORDS, fold, quote
 
 RANGES = (("start", "end"), ("bare_start", "bare_end"), ("start_time", "end_time"))
+# The field of `Campaign` that each column of targets fills.
+TARGET_ROLES = {
+    "target_cpa": "target_cpa",
+    "maximize_cpa": "target_cpa",
+    "target_roas": "target_roas",
+    "maximize_roas": "target_roas",
+}
 SETTING_ROLES = (
     *("status", "ad_set_status", "row_status", "budget", "ad_set_budget", "row_budget"),
     *("budget_type", "ad_set_budget_type", "row_budget_type", "ad_set_lifetime_budget"),
     *("budget_name", "budget_id", "budget_shared"),
+    *("bid_strategy", "ad_set_bid_strategy", "portfolio", "optimization_goal", *TARGET_ROLES),
 )
 
 
@@ -140,3 +148,7 @@ def _choose_settings(layout: Layout, options: ReadOptions) -> None:
     ad_sets = ("ad_set", "ad_set_id") if roles else ()
     for role in ("campaign_id", *roles, *ad_sets):
         layout.assign(role)
+    if "optimization_goal" not in roles:
+        layout.assign("optimization_goal", "result_kind")
+    if "portfolio" not in roles and len(strategies := layout.matches("bid_strategy")) > 1:
+        layout.columns["portfolio"] = strategies[1][0]

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamlearn.errors import StreamlearnError
-from streamlearn.platforms.exports.cells.numbers import Number, read_number
-from streamlearn.platforms.exports.files.table import StoredNumber, Table
+from streamlearn.platforms.exports.cells.numbers import Number, StoredNumber, read_number
+from streamlearn.platforms.exports.files.table import Table
 from streamlearn.platforms.exports.vocabulary import quote
 
 MARKS = {"point": ".", "comma": ","}

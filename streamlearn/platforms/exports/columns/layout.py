@@ -1,6 +1,7 @@
 """Which column plays which role."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from streamlearn.platforms.exports.columns.headers import read_header
 from streamlearn.platforms.exports.export import METRICS
@@ -31,6 +32,10 @@ class Layout:
 
     def name(self, role: str) -> str:
         return self.header[self.columns[role]]
+
+    def tier(self, role: str) -> dict[str, Any]:
+        """The vocabulary's table that matched a role's column."""
+        return tiers_of(role)[header_ranks(role)[self.names[self.columns[role]]]]
 
     def matches(self, role: str) -> list[list[int]]:
         """The columns that a role's headers match, in lists of equal rank, best first."""

@@ -24,6 +24,7 @@ from streamlearn.platforms.exports.vocabulary import (
 LISTED_KINDS = 3
 
 _STEMS = WORDS["stems"]
+_SHALLOW = folded(WORDS["shallow_results"])
 _OUTCOME_ROLES = ("conversions", "revenue", "results")
 _OTHER_ROLES = [
     role for role in (*WORDS["columns"], *WORDS["details"]) if role not in _OUTCOME_ROLES
@@ -45,8 +46,7 @@ def check_results(scan: Scan, layout: Layout) -> Results:
     counted = np.asarray(scan.figures["conversions"].values) > 0
     texts = column.among(counted).values() if column else ()
     kinds = sorted({tidy_name(text) for text in texts} - {""})
-    words = folded(WORDS["shallow_results"])
-    shallow = [kind for kind in kinds if any(word in fold(kind) for word in words)]
+    shallow = list(filter(is_shallow, kinds))
     name = quote(layout.name("results"))
     counts = " and ".join(map(quote, kinds[:LISTED_KINDS])) or "whatever each campaign aims at"
     usable = column is not None and len(kinds) <= 1 and not shallow
@@ -63,6 +63,12 @@ def check_results(scan: Scan, layout: Layout) -> Results:
     layout.remarks.append(f"Did not use {name}: it counts {counts}." + f" {fix}" * (not kinds))
     at = layout.columns.pop("results")
     return Results(shallow=at if kinds and shallow == kinds and kinds != ["mixed"] else None)
+
+
+def is_shallow(kind: str) -> bool:
+    """Say whether a kind of result is no conversion, as clicks and views are not."""
+    name = fold(kind)
+    return any(word in name for word in _SHALLOW)
 
 
 def unread_conversions(scan: Scan, layout: Layout, results: Results) -> tuple[str, ...]:

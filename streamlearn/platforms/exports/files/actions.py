@@ -5,8 +5,9 @@ from collections.abc import Container, Iterable, Iterator
 from dataclasses import replace
 
 from streamlearn.errors import StreamlearnError
+from streamlearn.platforms.exports.cells.numbers import StoredNumber
 from streamlearn.platforms.exports.columns.headers import read_header
-from streamlearn.platforms.exports.files.table import Row, StoredNumber, Table
+from streamlearn.platforms.exports.files.table import Row, Table
 from streamlearn.platforms.exports.vocabulary import WORDS, folded, is_blank, quote
 
 # Far more types than an account has. It bounds the width of a row.

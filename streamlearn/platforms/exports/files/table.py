@@ -19,12 +19,6 @@ Row = tuple[int, list[str]]
 """A line's number, from 1, and its cells."""
 
 
-class StoredNumber(str):
-    """A number that a workbook held as one, so that its point is surely a decimal point."""
-
-    __slots__ = ()
-
-
 @dataclass
 class Table:
     title: list[list[str]]

@@ -1,5 +1,6 @@
 """Excel workbooks, read a row at a time."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -11,13 +12,13 @@ from typing import Any, BinaryIO
 import openpyxl
 
 from streamlearn.errors import StreamlearnError
+from streamlearn.platforms.exports.cells.numbers import StoredNumber, StoredPercent
 from streamlearn.platforms.exports.columns.headers import roles_named
 from streamlearn.platforms.exports.files.table import (
     HEAD_ROWS,
     MAX_BYTES,
     MEGABYTE,
     Row,
-    StoredNumber,
     Table,
     megabytes,
     split_table,
@@ -30,11 +31,14 @@ MAX_HELD_BYTES = 64 * MEGABYTE
 # Excel's own limit. A higher row number would have the gap filled with empty rows.
 MAX_SHEET_ROWS = 2**20
 
+# Text in a number format, where a percent sign is only shown and multiplies nothing.
+_LITERALS = re.compile(r'"[^"]*"|[\\_].')
+
 
 @contextmanager
 def open_workbook(file: BinaryIO, options: ReadOptions) -> Iterator[Table]:
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # About styles, which are not read.
+        warnings.filterwarnings("ignore", module="openpyxl")  # About styles, which hardly matter.
         with _explained_damage():
             _require_small_workbook(file)
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
@@ -109,15 +113,25 @@ def _sheet_score(name: str, table: Table, options: ReadOptions) -> tuple[bool, b
 def _rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # Some exporters state a size of one cell.
     with _explained_damage():
-        for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        for line, cells in enumerate(sheet.iter_rows(), 1):
             if line > MAX_SHEET_ROWS:
                 raise StreamlearnError(f"has a sheet of over {MAX_SHEET_ROWS:,} rows")
-            yield line, [_text(value) for value in values]
+            yield line, [_text(cell) for cell in cells]
 
 
-def _text(value: object) -> str:
+def _text(cell: Any) -> str:
+    value = cell.value
     if type(value) in (int, float):
-        return StoredNumber(repr(value).removesuffix(".0"))
+        kind = StoredPercent if _is_percent(cell) else StoredNumber
+        return kind(repr(value).removesuffix(".0"))
     if isinstance(value, date):
         return value.isoformat()
     return "" if value is None else str(value)
+
+
+def _is_percent(cell: Any) -> bool:
+    try:
+        shown = cell.number_format or ""
+    except IndexError:  # Some exporters name styles that they do not define.
+        return False
+    return "%" in shown and "%" in _LITERALS.sub("", shown)

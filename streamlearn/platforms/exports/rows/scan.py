@@ -15,12 +15,12 @@ from numpy.typing import NDArray
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.cells.dates import read_date, read_moment
 from streamlearn.platforms.exports.cells.labels import Label, read_label
-from streamlearn.platforms.exports.cells.numbers import BLANK, LARGEST, Number, read_number
+from streamlearn.platforms.exports.cells.numbers import BLANK, Number, read_cell
 from streamlearn.platforms.exports.columns.choice import SETTING_ROLES
 from streamlearn.platforms.exports.columns.figures import FigureColumn
 from streamlearn.platforms.exports.columns.layout import Layout
 from streamlearn.platforms.exports.columns.warehouse import content_columns, subject_columns
-from streamlearn.platforms.exports.files.table import StoredNumber, Table
+from streamlearn.platforms.exports.files.table import Table
 from streamlearn.platforms.exports.vocabulary import fold, is_blank, quote
 
 # Twice the rows that Excel can hold. It bounds memory where rows are short.
@@ -122,7 +122,7 @@ class Scan:
         count = len(cells)
         if count < self._width:
             cells = cells + [""] * (self._width - count)
-        numbers = [_number(cells[at]) for at in self._figure_places]
+        numbers = [read_cell(cells[at]) for at in self._figure_places]
         if None in numbers or count != self._width or numbers[0] is BLANK:
             if self._skips(line, cells, numbers):
                 return
@@ -200,7 +200,7 @@ class Scan:
             return  # A total's label stands in one column only.
         if role == "date" and _read_date(one).items() & _read_date(other).items():
             return
-        if role in self.figures and _number(one) == _number(other):
+        if role in self.figures and read_cell(one) == read_cell(other):
             return
         header = self._layout.header
         raise StreamlearnError(
@@ -208,12 +208,6 @@ class Scan:
             f"({quote(header[second])}) could both be the {role}, and differ in row {line}; "
             f"choose with --{role}-column {first + 1} or --{role}-column {second + 1}"
         )
-
-
-def _number(cell: str) -> Number | None:
-    if type(cell) is StoredNumber:
-        return Number(value) if abs(value := float(cell)) <= LARGEST else None
-    return read_number(cell)
 
 
 def _hints(cell: str) -> bool:
