@@ -102,8 +102,8 @@ def _lever(channel: str, kind: str, low: float, high: float, start: float) -> di
         "channel": channel,
         "min": low,
         "max": high,
-        "proposed": [low, high],
         "start": start,
+        "proposed": [low, high],
     }
 
 

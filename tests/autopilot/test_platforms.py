@@ -20,7 +20,7 @@ def test_targets_budgets_and_end_dates_are_set_and_handed_back(make_rig, platfor
         '[[levers]]\nname = "aim"\nkind = "target"\nmeasure = "cpa"\nmin = 10\nmax = 40\n'
         f'start = 25.5\nchannel = "{campaign.name}"\n\n[accounts]'
     )
-    rig.plan(days=3, learner="fixed", edit=lambda text: text.replace("[accounts]", lever))
+    rig.plan(days=3, learner="fixed", targets=False, edit=lambda x: x.replace("[accounts]", lever))
     found = rig.settings()
     rig.start(end_dates=True).run_to(1)
     assert campaign.target_cpa == 25.5

@@ -108,7 +108,7 @@ def test_a_target_is_set_and_left_alone_in_a_pause(rig, measure, found, start):
         f'[[levers]]\nname = "aim"\nkind = "target"\nmeasure = "{measure}"\nmin = 1\nmax = 40\n'
         f'start = {start}\nsafe = 2\nchannel = "{campaign.name}"\n\n[accounts]'
     )
-    rig.plan(learner="fixed", edit=lambda text: text.replace("[accounts]", lever))
+    rig.plan(learner="fixed", targets=False, edit=lambda text: text.replace("[accounts]", lever))
     rig.start().run_to(2)
     assert getattr(campaign, f"target_{measure}") == start
     rig.set_paused(True)
