@@ -49,6 +49,7 @@ class Export:
     days: Days
     """Day (oldest first), then campaign ("" if the export names none), then each of `metrics`."""
     metrics: tuple[str, ...] = ("spend",)
+    """Some of `METRICS`, and "missed_spend" if the impression share lost to budget is given."""
     currency: str | None = None
     platform: str | None = None
     groups: dict[str, str] = field(default_factory=dict)
@@ -111,7 +112,7 @@ class Export:
         return {
             "first_day": self.first_day.isoformat(),
             "last_day": self.last_day.isoformat(),
-            **{metric: self.total(metric) for metric in METRICS},
+            **{metric: self.total(metric) for metric in (*METRICS, *self.metrics)},
             "currency": self.currency,
             "platform": self.platform,
             "days": len(self.days),

@@ -16,6 +16,7 @@ from streamlearn.platforms.exports.export import METRICS, Campaign, Export
 from streamlearn.platforms.exports.files.table import MEGABYTE, megabytes
 from streamlearn.platforms.exports.rows.scan import MAX_ROWS
 from streamlearn.platforms.exports.vocabulary import tidy_name
+from streamlearn.platforms.missed_spend import MISSED_SPEND
 
 MARK = "streamlearn_report"
 HEAD_BYTES = 1024
@@ -27,6 +28,11 @@ class Figures(Closed):
     conversions: Number = 0.0
     revenue: Number = 0.0
     clicks: Number = 0.0
+    missed_spend: NonNegative | None = None
+    """None where the platform does not tell what a budget turned away."""
+
+    def of(self, metrics: tuple[str, ...]) -> dict[str, float]:
+        return {metric: getattr(self, metric) or 0.0 for metric in metrics}
 
 
 class PulledCampaign(Closed):
@@ -43,6 +49,7 @@ class PulledCampaign(Closed):
     target_roas: list[NonNegative] = []
     overdelivery: NonNegative | None = None
     days: dict[Day, Figures] = {}
+    elasticity: Annotated[Number, Field(gt=0, lt=1)] | None = None
 
     def described(self) -> Campaign:
         return Campaign(
@@ -56,6 +63,7 @@ class PulledCampaign(Closed):
             has_daily_budget=self.budget is not None or self.status == "removed",
             target_cpa=self._only_target(self.target_cpa),
             target_roas=self._only_target(self.target_roas),
+            elasticity=self.elasticity,
         )
 
     def _only_target(self, targets: list[float]) -> float | None:
@@ -93,19 +101,22 @@ class PulledReport(Closed):
         described = {key: each.described() for key, each in pulled.items()}
         labels = labels_of(described)
         running = (each for each in self.campaigns if each.status == "enabled")
+        rows = [row for each in self.campaigns for row in each.days.values()]
+        has_missed_spend = any(row.missed_spend is not None for row in rows)
+        metrics = (*METRICS, MISSED_SPEND) if has_missed_spend else METRICS
         return Export(
             days={
                 day: {
-                    labels[key]: vars(x.days.get(day, nothing)).copy() for key, x in pulled.items()
+                    labels[key]: x.days.get(day, nothing).of(metrics) for key, x in pulled.items()
                 }
                 for day in days
             },
-            metrics=METRICS,
+            metrics=metrics,
             currency=self.currency,
             platform=self.account.partition(":")[0],
             span=(self.since, self.until),
-            columns={metric: metric for metric in METRICS},
-            rows=sum(len(each.days) for each in self.campaigns),
+            columns={metric: metric for metric in metrics},
+            rows=len(rows),
             remarks=tuple(self.notes),
             campaigns={labels[key]: each for key, each in described.items()},
             shows_ad_set_budgets=True,

@@ -27,10 +27,12 @@ from streamlearn.platforms.exports.options import ReadOptions
 from streamlearn.platforms.exports.pulled import is_pulled, read_pulled
 from streamlearn.platforms.exports.rows.days import NO_DAY, date_rows
 from streamlearn.platforms.exports.rows.grid import Grid, list_rows
+from streamlearn.platforms.exports.rows.lost_shares import read_lost_shares
 from streamlearn.platforms.exports.rows.scan import Mask, Scan
 from streamlearn.platforms.exports.rows.selection import choose_rows
 from streamlearn.platforms.exports.rows.sums import Sums, add_up
 from streamlearn.platforms.exports.vocabulary import fold, is_blank, quote, tidy_name
+from streamlearn.platforms.missed_spend import MISSED_SPEND, missed_spend
 
 # A later export nearly always has one of this many of the largest campaigns.
 TELLING_CAMPAIGNS = 5
@@ -107,6 +109,10 @@ def _interpret(
     remarks += [*entries.remarks, *_warnings(grid, data, layout, title, unread)]
 
     columns = {role: layout.name(role) for role in FLAGGED_ROLES if role in layout.columns}
+    if layout.lost_share_roles:  # Only now, since a total's share does not sum its rows' shares.
+        shares = read_lost_shares(grid, scan, layout, data, remarks)
+        grid.figures[MISSED_SPEND] = missed_spend(grid.figures["spend"], shares)
+        columns[MISSED_SPEND] = " and ".join(map(layout.name, layout.lost_share_roles))
     form = Form(
         platform=layout.platform,
         headers=tuple(sorted(set(layout.names) - {""})),
@@ -127,7 +133,7 @@ def _interpret(
     )
     export = Export(
         days={},
-        metrics=layout.metrics,
+        metrics=tuple(grid.figures),
         currency=money.currency,
         platform=options.platform or layout.platform,
         groups=_groups(grid, scan, data),

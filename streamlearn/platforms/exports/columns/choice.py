@@ -4,7 +4,7 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.cells.dates import read_date
 from streamlearn.platforms.exports.cells.numbers import read_number
 from streamlearn.platforms.exports.columns.headers import detect_platform, match_names
-from streamlearn.platforms.exports.columns.layout import FLAGGED_ROLES, Layout
+from streamlearn.platforms.exports.columns.layout import FLAGGED_ROLES, LOST_SHARE_ROLES, Layout
 from streamlearn.platforms.exports.columns.outcomes import meaning_of, pair_outcomes
 from streamlearn.platforms.exports.columns.remembered import recall_columns, same_figure
 from streamlearn.platforms.exports.columns.title import Title
@@ -57,7 +57,7 @@ def choose_layout(table: Table, title: Title, options: ReadOptions) -> Layout:
         if layout.columns.get("conversions") in layout.places("results"):
             layout.columns["results"] = layout.columns["conversions"]
             layout.assign("result_kind")
-    for role in ("group", "action", "deleted", "current"):
+    for role in ("group", "action", "deleted", "current", *LOST_SHARE_ROLES):
         layout.assign(role)
     if synced := [at for at in layout.places("synced") if at != layout.columns.get("date")]:
         layout.columns["synced"] = synced[0]

@@ -9,6 +9,7 @@ from streamlearn.platforms.exports.form import Form
 from streamlearn.platforms.exports.vocabulary import header_ranks, quote, tiers_of
 
 FLAGGED_ROLES = ("date", "campaign", *METRICS, "currency")
+LOST_SHARE_ROLES = ("search_lost_share", "display_lost_share")
 # Enough headers for a message to show what kind of file this is.
 LISTED_HEADERS = 12
 
@@ -29,6 +30,10 @@ class Layout:
     @property
     def metrics(self) -> tuple[str, ...]:
         return tuple(metric for metric in METRICS if metric in self.columns)
+
+    @property
+    def lost_share_roles(self) -> list[str]:
+        return [role for role in LOST_SHARE_ROLES if role in self.columns]
 
     def name(self, role: str) -> str:
         return self.header[self.columns[role]]

@@ -2,7 +2,7 @@
 
 from streamlearn.platforms.exports.cells.numbers import read_number
 from streamlearn.platforms.exports.columns.headers import is_bookkeeping
-from streamlearn.platforms.exports.columns.layout import Layout
+from streamlearn.platforms.exports.columns.layout import LOST_SHARE_ROLES, Layout
 from streamlearn.platforms.exports.export import METRICS
 from streamlearn.platforms.exports.files.table import Table
 from streamlearn.platforms.exports.vocabulary import WORDS, folded, has_stem
@@ -26,7 +26,8 @@ def subject_columns(layout: Layout, table: Table) -> list[int]:
     """The columns that stay the same when a row's figures are stated again."""
     sure = {*layout.segments, *layout.places("date", "campaign", "campaign_id", "ad", "action")}
     sure.update(layout.columns[role] for role in ("date", "campaign") if role in layout.columns)
-    figures = {*layout.places(*METRICS), *(layout.columns[metric] for metric in layout.metrics)}
+    figures = {layout.columns[metric] for metric in layout.metrics}
+    figures.update(layout.places(*METRICS, *LOST_SHARE_ROLES))
     subjects = []
     for at in content_columns(layout):
         header, name = layout.header[at], layout.names[at]

@@ -18,7 +18,7 @@ from streamlearn.platforms.exports.cells.labels import Label, read_label
 from streamlearn.platforms.exports.cells.numbers import BLANK, Number, read_cell
 from streamlearn.platforms.exports.columns.choice import SETTING_ROLES
 from streamlearn.platforms.exports.columns.figures import FigureColumn
-from streamlearn.platforms.exports.columns.layout import Layout
+from streamlearn.platforms.exports.columns.layout import LOST_SHARE_ROLES, Layout
 from streamlearn.platforms.exports.columns.warehouse import content_columns, subject_columns
 from streamlearn.platforms.exports.files.table import Table
 from streamlearn.platforms.exports.vocabulary import fold, is_blank, quote
@@ -28,6 +28,7 @@ MAX_ROWS = 2_000_000
 NAMED_ROLES = (
     *("date", "end", "campaign", "group", "currency", "action", "result_kind"),
     *("campaign_id", "ad_set", "ad_set_id", "deleted", "current", *SETTING_ROLES),
+    *LOST_SHARE_ROLES,
 )
 # The sample takes this many rows with spend, then one in so many: a prime, to suit any sorting.
 SAMPLED_ROWS = 500
