@@ -6,7 +6,9 @@ over manager   the same, over a manager who also moves money between campaigns e
 worse          the share of runs that did worse than that baseline
 manager        the manager's own uplift over holding
 spend          as a share of the budget: the learner's, then the manager's
-changes        of a budget, for each campaign in a week: the learner's, then the manager's
+changes        of a campaign's budget or target in a week: the learner's, then the manager's
+
+Where campaigns have targets, both baselines steer those. Each group of scenarios has its own mean.
 
 It exits 1 if a limit was broken or the learner failed.
 """
@@ -20,7 +22,9 @@ from streamlearn.backtests.loop import breaches, learner_fault
 from streamlearn.events import Plan
 from streamlearn.learners import LEARNERS
 from streamlearn.simulation.accounts import SCENARIOS, Account, Holder, Manager, play, play_by_hand
+from streamlearn.simulation.accounts.scenarios import BUDGET_SCENARIOS, TARGET_AND_DEMAND_SCENARIOS
 
+GROUPS = {"budgets": BUDGET_SCENARIOS, "targets": TARGET_AND_DEMAND_SCENARIOS}
 HEADER = (
     f"{'':20}{'over holding':>15}{'worse':>7}{'over manager':>16}{'worse':>7}{'manager':>9}"
     f"{'spend':>14}{'changes':>10}"
@@ -84,24 +88,30 @@ def main() -> int:
     parser.add_argument("--seeds", type=int, default=8)
     parser.add_argument("--first-seed", type=int, default=0, help="to score on fresh accounts")
     parser.add_argument("--only", default="", metavar="SUBSTRING", help="of a scenario's name")
+    parser.add_argument("--group", choices=GROUPS, help="by default, both")
     args = parser.parse_args()
-    names = [name for name in SCENARIOS if args.only in name]
+    chosen = GROUPS.get(args.group, SCENARIOS)
+    names = [name for name in chosen if args.only in name]
     if not names:
-        parser.error(f"--only matches none of: {'; '.join(SCENARIOS)}")
+        parser.error(f"--only matches none of: {'; '.join(chosen)}")
     if args.days < 7 or args.seeds < 1 or args.first_seed < 0:
         parser.error("--days must be 7 or more, --seeds 1 or more and --first-seed 0 or more")
 
     print(HEADER)
-    scenarios, problems = [], []
+    scenarios, problems = {}, []
     for name in names:
         results = []
         for seed in range(args.first_seed, args.first_seed + args.seeds):
             result, faults = measure(Account(SCENARIOS[name], seed, args.days), args.learner)
             results.append(result)
             problems += [f"{name}, seed {seed}: {fault}" for fault in faults]
-        scenarios.append(results)
+        scenarios[name] = results
         print(_row(name, [results]), flush=True)
-    print(_row("all", scenarios), *problems, sep="\n")
+    for group, members in GROUPS.items():
+        if played := [scenarios[name] for name in names if name in members]:
+            print(_row(f"all: {group}", played))
+    for problem in problems:
+        print(problem)
     return int(bool(problems))
 
 

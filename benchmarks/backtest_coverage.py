@@ -28,7 +28,13 @@ from streamlearn.backtests.response_model.backtest import backtest_history
 from streamlearn.backtests.response_model.plans import with_bounds
 from streamlearn.learners import LEARNERS
 from streamlearn.simulation.accounts.account import WEEK
-from streamlearn.simulation.robustness import SCENARIOS, AdMarket, Platform, Scenario, plan_for
+from streamlearn.simulation.robustness import (
+    SCENARIOS,
+    AdMarket,
+    MarketPlatform,
+    Scenario,
+    plan_for,
+)
 from streamlearn.simulation.robustness.channels import logarithmic, power
 from streamlearn.simulation.robustness.scenarios import CURVES
 from streamlearn.simulation.robustness.worlds import PAST
@@ -60,7 +66,7 @@ class Truth:
     """The real market. It keeps each period as finally reported."""
 
     def __init__(self, market: AdMarket, stream: int) -> None:
-        self.platform, self.past = Platform(market, stream), []
+        self.platform, self.past = MarketPlatform(market, stream), []
 
     def __call__(self, period: int, levers: dict) -> dict:
         self.platform.run(period, levers)

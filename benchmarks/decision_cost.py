@@ -15,7 +15,7 @@ from streamlearn.engine.state import AdvertiserState, dump_state
 from streamlearn.engine.transitions import step
 from streamlearn.events import receive
 from streamlearn.learners import LEARNERS
-from streamlearn.simulation.robustness import AdMarket, Platform, Scenario, plan_for, play
+from streamlearn.simulation.robustness import AdMarket, MarketPlatform, Scenario, plan_for, play
 from streamlearn.simulation.robustness.channels import auction
 
 SIX_LEVERS = Scenario((auction,) * 3)
@@ -54,7 +54,7 @@ def learner_seconds(learner: str, horizon: int) -> float:
 
 
 def tpe_seconds(horizon: int) -> float:
-    platform, seconds = Platform(six_levers(horizon)), 0.0
+    platform, seconds = MarketPlatform(six_levers(horizon)), 0.0
     space = {
         lever["name"]: optuna.distributions.FloatDistribution(lever["min"], lever["max"])
         for lever in plan_for(platform.market, "fixed")["levers"]

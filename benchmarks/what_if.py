@@ -9,16 +9,14 @@ import argparse
 from collections import defaultdict
 from statistics import fmean
 
-import numpy as np
-
 from streamlearn.console.views.what_if import point_of
 from streamlearn.engine import AdvertiserState, step
 from streamlearn.engine.what_if import outlooks
 from streamlearn.events import receive
 from streamlearn.simulation.accounts import SCENARIOS, Account
 from streamlearn.simulation.accounts.account import row_of
-from streamlearn.simulation.accounts.plans import history, lever_of, plan_on
-from streamlearn.simulation.accounts.platform import LONGEST_LAG, Platform
+from streamlearn.simulation.accounts.delivery import LONGEST_LAG, AccountPlatform
+from streamlearn.simulation.accounts.plans import history, plan_on, settings_of
 
 DAYS, ASKED_ON = 30, 11
 FACTORS = 0.7, 1.0, 1.4  # of the budget
@@ -27,7 +25,7 @@ KINDS = "typical", "thin", "few and large", "well set"
 
 def trial(account, factor):
     """The point as it was shown, and the conversions that came."""
-    platform, state = Platform(account), AdvertiserState()
+    platform, state = AccountPlatform(account), AdvertiserState()
     plan = plan_on(1, account, "adaptive")
     head = {"type": "outcome", "advertiser_id": plan["advertiser_id"], "plan_id": plan["plan_id"]}
 
@@ -46,7 +44,7 @@ def trial(account, factor):
             point = point_of(running, budget["name"], total, outlook)
             running = send(plan | {"revision": 1, "constraints": [budget | {"total": total}]})
         levers = running.terms.by_name(running.verdict.levers)
-        platform.run_day(np.array([levers[lever_of(name)] for name in account.names]))
+        platform.run_day(*settings_of(levers, account))
         for age in reversed(range(min(day, LONGEST_LAG + 1))):
             snapshot = platform.snapshot(row_of(day - age), age)
             running = send(head | {"period": day - age, "revision": age} | snapshot)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from importlib import import_module
 from math import fsum
@@ -48,7 +49,8 @@ def fly(platform: str, kafka: "Settings | None" = None) -> dict[str, Any]:
         raise StreamlearnError(f"--platform: expected {' or '.join(CONNECTORS)}, got {platform!r}")
     # In the future, or a worker's clock would move the plan on.
     start = date(datetime.now(UTC).year + 1, min(MONTHS), 1)
-    account = LiveAccount(Account(RETAILER, SEED, DAYS), start)
+    retailer = replace(RETAILER, dated_by="conversion" if platform == "meta" else "click")
+    account = LiveAccount(Account(retailer, SEED, DAYS), start)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="streamlearn-demo-")))
         backend: Backend = FileBackend(folder / "state.db")

@@ -9,7 +9,7 @@ from streamlearn.backtests.runs import Comparison, Run, Trajectory, mean_rows
 from streamlearn.demo.advertisers import ADVERTISERS, DAYS, LEARNER, SEED
 from streamlearn.simulation.accounts import Account, Holder, Manager, Scenario, play, play_by_hand
 from streamlearn.simulation.accounts.account import HISTORY
-from streamlearn.simulation.accounts.plans import lever_of, plan_on
+from streamlearn.simulation.accounts.plans import lever_names, plan_on
 
 BY_HAND = {"manager": Manager, "holding": Holder}
 REPEATS = 6  # what a learner does depends on which clicks happened to convert
@@ -74,7 +74,7 @@ def _play(job: tuple[Scenario, str, int]) -> Month:
 
 
 def _run(name: str, account: Account, months: Sequence[Month]) -> Run:
-    rows = mean_rows([*map(lever_of, account.names)], [month.days for month in months])
+    rows = mean_rows(lever_names(account), [month.days for month in months])
     broken = sorted({constraint for month in months for constraint in month.broken})
     totals = [float(month.days.metrics[account.objective].sum()) for month in months]
     return Run(name, "simulated", rows, broken, samples=totals)

@@ -12,7 +12,7 @@ from streamlearn.demo.advertisers import DAYS
 from streamlearn.events import Output
 from streamlearn.simulation.accounts import Holder, Manager, play_by_hand
 from streamlearn.simulation.accounts.account import HISTORY
-from streamlearn.simulation.accounts.platform import Platform
+from streamlearn.simulation.accounts.delivery import AccountPlatform
 from streamlearn.simulation.accounts.runs import AccountRun
 
 Summary = dict[str, Any]
@@ -59,7 +59,7 @@ def summarise(month: AccountRun) -> Summary:
     }
 
 
-def _expected(platform: Platform) -> dict[str, float]:
+def _expected(platform: AccountPlatform) -> dict[str, float]:
     totals = {name: round(float(days.sum()), 2) for name, days in platform.expected().items()}
     return totals | {"changes_a_week": round(platform.changes_a_week, 2)}
 

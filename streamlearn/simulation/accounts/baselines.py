@@ -4,7 +4,7 @@ import numpy as np
 
 from streamlearn.core.vectors import Vector
 from streamlearn.simulation.accounts.account import HISTORY, OVERDELIVERY, WEEK, row_of
-from streamlearn.simulation.accounts.platform import Platform
+from streamlearn.simulation.accounts.delivery import AccountPlatform
 
 PACE_TOLERANCE = 0.04  # being off pace by less is not worth changing every budget for
 RECENT_DAYS = 2 * WEEK
@@ -23,9 +23,10 @@ class Holder:
     Like the engine, it never sets budgets whose overdelivery could exceed the total.
     """
 
-    def __init__(self, platform: Platform) -> None:
+    def __init__(self, platform: AccountPlatform) -> None:
         self.platform, self.account = platform, platform.account
         self.levels = self.account.start.copy()  # the budgets of an ordinary day
+        self.cpas = self.account.as_cpas(self.account.start_targets).copy()
 
     def budgets(self, day: int) -> Vector:
         account, live = self.account, self.account.is_live[row_of(day)]
@@ -45,7 +46,7 @@ class Holder:
 
     def _effort(self) -> Vector:
         """By row, the spend wanted as a multiple of an ordinary day's."""
-        return self.account.is_open.astype(float)
+        return np.array(self.account.is_open * self.account.announced_demand)
 
     def _usage(self) -> Vector:
         """The share of its budget that each campaign has lately spent."""
@@ -84,7 +85,7 @@ class Manager(Holder):
         Adding 10% every week would end at equal average returns, which overshoots.
         """
         account, usage = self.account, self._usage()
-        idle, aims = usage < SPENDS_ITS_BUDGET, account.start * self._merit()
+        idle, aims = usage < SPENDS_ITS_BUDGET, account.start * merit(self.platform)
         if (busy := account.is_live[self.platform.rows] & ~idle).any():
             aims *= self.levels[busy].sum() / aims[busy].sum()
         aims[idle] = np.minimum(aims, self.levels * np.minimum(SPARE_BUDGET * usage, 1))[idle]
@@ -92,15 +93,15 @@ class Manager(Holder):
         moves = moves.clip(-LARGEST_MOVE, LARGEST_MOVE)
         self.levels *= np.exp(moves * (np.abs(moves) >= SMALLEST_MOVE))
 
-    def _merit(self) -> Vector:
-        """Each campaign's return on spend over the account's, shrunk towards 1.
 
-        Comparing day by day cancels whatever all share: weekdays, a sale, lag or an outage.
-        """
-        platform = self.platform
-        spent, earned = platform.spent[: platform.rows], platform.reported(self.account.objective)
-        daily = spent.sum(axis=1, keepdims=True)
-        par = earned.sum(axis=1, keepdims=True) * spent / np.where(daily > 0, daily, 1)
-        weights = EVIDENCE_MEMORY ** np.arange(platform.rows)[::-1]
-        prior = PRIOR_CONVERSIONS * earned.sum() / platform.reported("conversions").sum()
-        return np.array((weights @ earned + prior) / (weights @ par + prior))
+def merit(platform: AccountPlatform) -> Vector:
+    """Each campaign's return on spend over the account's, shrunk towards 1.
+
+    Comparing day by day cancels whatever all share: weekdays, a sale, lag or an outage.
+    """
+    spent, earned = platform.spent[: platform.rows], platform.reported(platform.account.objective)
+    daily = spent.sum(axis=1, keepdims=True)
+    par = earned.sum(axis=1, keepdims=True) * spent / np.where(daily > 0, daily, 1)
+    weights = EVIDENCE_MEMORY ** np.arange(platform.rows)[::-1]
+    prior = PRIOR_CONVERSIONS * earned.sum() / platform.reported("conversions").sum()
+    return np.array((weights @ earned + prior) / (weights @ par + prior))

@@ -2,20 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from streamlearn.backtests.loop import Episode, Levers, Snapshot, Step, Transport, close_loop
 from streamlearn.events import Output
-from streamlearn.simulation.accounts.account import Account, row_of
-from streamlearn.simulation.accounts.baselines import Holder
-from streamlearn.simulation.accounts.plans import history, lever_of, plan_on
-from streamlearn.simulation.accounts.platform import LONGEST_LAG, Platform
+from streamlearn.simulation.accounts.account import HISTORY, WEEK, Account, row_of
+from streamlearn.simulation.accounts.baselines import Holder, Manager
+from streamlearn.simulation.accounts.delivery import LONGEST_LAG, AccountPlatform
+from streamlearn.simulation.accounts.plans import history, plan_on, settings_of
+from streamlearn.simulation.accounts.target_baselines import TargetHolder, TargetManager
+
+WITH_TARGETS = {Holder: TargetHolder, Manager: TargetManager}
+YEAR = 52 * WEEK
 
 
 class AccountRun(NamedTuple):
-    platform: Platform
+    platform: AccountPlatform
     applied: list[Output]  # the decision in force on each day
     latest: Output  # once the last conversion is in
     restatements: int
@@ -29,7 +33,7 @@ def play_together(
     accounts: Sequence[Account], learner: str, transport: Transport | None = None
 ) -> list[AccountRun]:
     """Each account needs a scenario of its own, whose name is its advertiser's."""
-    platforms = [Platform(account) for account in accounts]
+    platforms = [AccountPlatform(account) for account in accounts]
     steps: dict[str, list[Step]] = defaultdict(list)
     for step in close_loop([_episode(each, learner) for each in platforms], transport):
         steps[step.applied["advertiser_id"]].append(step)
@@ -41,24 +45,44 @@ def play_together(
     ]
 
 
-def play_by_hand(account: Account, baseline: type[Holder]) -> Platform:
-    platform = Platform(account)
+def play_by_hand(account: Account, baseline: type[Holder]) -> AccountPlatform:
+    """Play a baseline, or its counterpart that steers targets if the campaigns have them."""
+    platform = AccountPlatform(account)
+    if account.scenario.bidding:
+        baseline = WITH_TARGETS.get(baseline, baseline)
     person = baseline(platform)
     for day in range(1, account.days + 1):
-        platform.run_day(person.budgets(day))
+        platform.run_day(person.budgets(day), person.cpas)
     return platform
 
 
-def _episode(platform: Platform, learner: str) -> Episode:
+def play_last_year(account: Account) -> AccountPlatform | None:
+    """Play the rows that end where the account's history begins, if it has a calendar.
+
+    The campaigns are the same. Their targets stood still, and their budgets followed the season.
+    """
+    now = account.scenario
+    if not now.start:
+        return None
+    start = now.start - timedelta(HISTORY + YEAR)
+    then = replace(now, start=start, sale_lift=None, outage=None, checkout_breaks_on=None)
+    earlier = Account(then, account.seed, YEAR)
+    earlier.is_live[:] = earlier.is_launched[:] = account.is_live[0]
+    platform = AccountPlatform(earlier)
+    for demand in earlier.year_shape[HISTORY:]:
+        platform.run_day((account.start * demand).round(2))
+    return platform
+
+
+def _episode(platform: AccountPlatform, learner: str) -> Episode:
     account = platform.account
 
     def run(day: int, levers: Levers) -> Snapshot:
-        platform.run_day(np.array([levers.get(lever_of(name), 0.0) for name in account.names]))
+        platform.run_day(*settings_of(levers, account))
         return platform.snapshot(row_of(day), 0)
 
     def restatement(day: int, age: int) -> Snapshot | None:
-        row = row_of(day)
-        return platform.snapshot(row, age) if platform.is_restated(row, age) else None
+        return platform.restatement(row_of(day), age)
 
     def amendment(day: int) -> dict[str, Any] | None:
         plan = plan_on(day, account, learner)

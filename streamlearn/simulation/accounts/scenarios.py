@@ -1,6 +1,8 @@
 """The kinds of account, and what befalls them."""
 
 from dataclasses import dataclass
+from datetime import date
+from functools import partial
 from typing import Literal
 
 
@@ -20,9 +22,18 @@ class Scenario:
     target: Literal["cpa", "roas"] | None = None  # with a ROAS, the objective is revenue
     target_slack: float = 0.05  # by how much the first day's budgets beat the target
     allowance: float = 0.15  # of the total: room for a day's worst case and for late conversions
+    bidding: Literal["cpa", "roas"] | None = None  # each campaign has a target of this kind
+    money: float = 1.0  # the total, over what the first day's settings would spend
+    tiny_launches: bool = False  # they are large campaigns that begin on a tiny budget
+    start: date | None = None  # with a first day, demand follows the year, and last year is known
+    announces_demand: bool = False  # the plan tells of the year's seasons
+    surges: bool = False  # and collapses of demand, never announced
+    dated_by: Literal["click", "conversion"] = "click"
+    # Levers have a proposal's names and open ranges, and results have clicks and missed spend.
+    is_proposed: bool = False
 
 
-SCENARIOS = {
+BUDGET_SCENARIOS = {
     scenario.name: scenario
     for scenario in (
         Scenario("typical"),
@@ -40,3 +51,20 @@ SCENARIOS = {
         Scenario("roas target", target="roas"),
     )
 }
+
+MID_NOVEMBER = date(2031, 11, 14)  # which makes Black Friday day 15
+_by_targets = partial(Scenario, bidding="roas", misallocation=0.2, is_proposed=True)
+TARGET_AND_DEMAND_SCENARIOS = {
+    scenario.name: scenario
+    for scenario in (
+        _by_targets("by roas"),
+        _by_targets("by roas, 20% less", money=0.8),
+        _by_targets("by cpa, 30% more", bidding="cpa", money=1.3),
+        _by_targets("tiny launch", campaigns=8, launches=1, tiny_launches=True, money=1.15),
+        _by_targets("surges", surges=True),
+        _by_targets("peak, announced", start=MID_NOVEMBER, announces_demand=True),
+        _by_targets("peak, unannounced", start=MID_NOVEMBER),
+        Scenario("dated by conversion", dated_by="conversion", is_proposed=True),
+    )
+}
+SCENARIOS = BUDGET_SCENARIOS | TARGET_AND_DEMAND_SCENARIOS

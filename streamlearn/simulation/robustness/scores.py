@@ -7,9 +7,9 @@ import numpy as np
 from streamlearn.backtests.loop import Episode, Transport, close_loop, learner_fault
 from streamlearn.core.vectors import Vector
 from streamlearn.errors import StreamlearnError
+from streamlearn.simulation.robustness.delivery import MarketPlatform
 from streamlearn.simulation.robustness.market import ORDER_VALUE, AdMarket
 from streamlearn.simulation.robustness.plans import plan_for
-from streamlearn.simulation.robustness.platform import Platform
 
 MOVE_FLOOR = 0.05  # of a lever's start, added to it so that a pause has a logarithm
 
@@ -25,9 +25,9 @@ def play(
     market: AdMarket, learner: str, warm: int = 0, transport: Transport | None = None
 ) -> Result:
     """`warm` is the number of past periods that the plan is given."""
-    plan, platform, played = plan_for(market, learner), Platform(market), []
+    plan, platform, played = plan_for(market, learner), MarketPlatform(market), []
     if warm:
-        plan["history"] = Platform(market, stream=2).history(plan, warm)
+        plan["history"] = MarketPlatform(market, stream=2).history(plan, warm)
     episode = Episode(plan, market.horizon, platform.run, market.scenario.lag, platform.restatement)
     for step in close_loop([episode], transport):
         if fault := learner_fault(step.applied):
@@ -36,9 +36,12 @@ def play(
     return _judge(platform, plan, np.array(played))
 
 
-def _judge(platform: Platform, plan: dict[str, Any], levers: Vector) -> Result:
+def _judge(platform: MarketPlatform, plan: dict[str, Any], levers: Vector) -> Result:
     market = platform.market
-    spend, conversions, revenue = np.array([*platform.known.values()])[:, -1].sum((0, 1))
+    final = [platform.figures(at + 1, market.scenario.lag) for at in range(market.horizon)]
+    spend, conversions, revenue = (
+        np.sum([each[metric] for each in final]) for metric in ("spend", "conversions", "revenue")
+    )
     earned = revenue / ORDER_VALUE if market.scenario.target == "roas" else conversions * market.cpa
     balance = market.max_cost * earned - spend if market.scenario.target else 0.0
     low, high, start = (np.array([v[k] for v in plan["levers"]]) for k in ("min", "max", "start"))

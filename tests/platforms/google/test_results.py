@@ -17,7 +17,7 @@ def test_days_and_totals_are_the_accounts(google, account, snapshot, monkeypatch
     results = google.results(snapshot, FIRST, LAST)
     assert list(results.days) == list(results.totals) == [FIRST + n * DAY for n in range(7)]
     for day, found in results.days.items():
-        true = account.results(day)
+        true = {key: {x: row[x] for x in NOTHING} for key, row in account.results(day).items()}
         assert found == {str(key): pytest.approx(row) for key, row in true.items()}
         sums = {name: sum(row[name] for row in true.values()) for name in NOTHING}
         assert results.totals[day] == pytest.approx(sums)

@@ -15,6 +15,8 @@ def assert_true(rig, results, first=WEEK[0], last=WEEK[1]):
     assert results.days.keys() == results.totals.keys() == set(days)
     for day in days:
         rows = rig.live.results(day)
+        for row in rows.values():
+            del row["missed_spend"]  # Meta reports none
         assert results.days[day] == {str(key): pytest.approx(row) for key, row in rows.items()}
         total = {name: fsum(row[name] for row in rows.values()) for name in results.totals[day]}
         assert results.totals[day] == pytest.approx(total)

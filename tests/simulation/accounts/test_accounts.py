@@ -8,8 +8,8 @@ import pytest
 from streamlearn.simulation.accounts import SCENARIOS, Account, Holder, Manager, play, play_by_hand
 from streamlearn.simulation.accounts.account import HISTORY, OVERDELIVERY, row_of
 from streamlearn.simulation.accounts.curves import Curves
+from streamlearn.simulation.accounts.delivery import AccountPlatform
 from streamlearn.simulation.accounts.plans import history, plan_on
-from streamlearn.simulation.accounts.platform import Platform
 
 
 def account(name="typical", seed=0, days=14, **changes):
@@ -17,7 +17,7 @@ def account(name="typical", seed=0, days=14, **changes):
 
 
 def run(account, *factors):
-    platform = Platform(account)
+    platform = AccountPlatform(account)
     for factor in factors:
         platform.run_day(factor * account.start)
     return platform
@@ -46,7 +46,7 @@ def test_a_jump_in_budget_costs_conversions_and_a_ramp_does_not():
 
 
 def test_the_last_days_of_the_history_lack_late_conversions():
-    platform = Platform(account())
+    platform = AccountPlatform(account())
     first, *_, last = history(platform)
     assert first["metrics"] == platform.snapshot(0, age=99)["metrics"]
     final = platform.snapshot(HISTORY - 1, age=99)["metrics"]
@@ -68,7 +68,7 @@ def test_the_engine_accepts_each_scenario_and_its_ledger_matches_the_platform(na
     platform, _, latest, restatements = play(small, "fixed")
     final = [platform.snapshot(row_of(day), age=99)["metrics"] for day in range(1, 15)]
     assert latest["status"] == "completed"
-    assert restatements > 14
+    assert restatements > 14 if small.scenario.dated_by == "click" else restatements == 0
     assert latest["totals"] == pytest.approx({m: sum(day[m] for day in final) for m in final[0]})
     assert not platform.budgets[~small.is_live].any()
 

@@ -1,50 +1,38 @@
-"""One run of a market: the platform spends what the levers allow, and reports conversions late."""
+"""One run of a market: what its platform spends under the levers, and for what."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from streamlearn.backtests.loop import Levers, Snapshot
 from streamlearn.core.vectors import Vector
+from streamlearn.simulation.platform import Buyers, Platform
 from streamlearn.simulation.robustness.market import ORDER_VALUE, AdMarket
 from streamlearn.simulation.robustness.worlds import PAST
 
 
-class Platform:
+class MarketPlatform(Platform):
     def __init__(self, market: AdMarket, stream: int = 1) -> None:
         """Another `stream` of random numbers gives other luck in the same market."""
-        self.market, self.rng = market, np.random.default_rng([*market.seed, stream])
-        self.expected = np.zeros(2)  # spend and value, over all periods run
-        # By period: (spend, conversions, revenue) by age and channel.
-        self.known: dict[int, Vector] = {}
+        delays = 1 / np.arange(1, market.scenario.lag + 2) ** 1.2
+        super().__init__(
+            market.names,
+            ("spend", "conversions", "revenue")[: 3 if market.scenario.target == "roas" else 2],
+            Buyers(delays / delays.sum(), ORDER_VALUE * market.cpa * market.worth, order_shape=1),
+            np.random.default_rng([*market.seed, stream]),
+        )
+        self.market, self.expected = market, np.zeros(2)  # spend and value, over all periods run
 
     def run(self, period: int, levers: Levers) -> Snapshot:
-        market, scenario, rng = self.market, self.market.scenario, self.rng
+        market, scenario = self.market, self.market.scenario
         conditions = market.world[:, PAST + period - 1]
         spend, conversions = self._deliver(levers, conditions[:3])
-        delays = 1 / np.arange(1, scenario.lag + 2) ** 1.2
         tracked = conversions * scenario.daily_conversions * conditions[3]
-        tracked *= rng.gamma(100, 1 / 100, len(spend))
-        counts = rng.poisson(np.outer(delays / delays.sum(), tracked))
-        revenue = rng.gamma(counts, ORDER_VALUE * market.cpa * market.worth)
-        spent = np.broadcast_to(spend * scenario.daily_spend, counts.shape)
-        self.known[period] = np.stack([spent, counts.cumsum(0), revenue.cumsum(0)], axis=-1)
+        tracked *= self.rng.gamma(100, 1 / 100, len(spend))
+        self.sell(period, tracked, spend=spend * scenario.daily_spend)
         self.expected += spend.sum(), conversions @ market.worth
         return self.snapshot(period, 0)
-
-    def snapshot(self, period: int, age: int) -> dict[str, Any]:
-        scenario = self.market.scenario
-        known = self.known[period][min(age, scenario.lag)]
-        metrics = ("spend", "conversions", "revenue")[: 3 if scenario.target == "roas" else 2]
-        totals = {"metrics": dict(zip(metrics, known.sum(0).tolist(), strict=False))}
-        if scenario.totals_only:
-            return totals
-        rows = (dict(zip(metrics, row, strict=False)) for row in known.tolist())
-        return totals | {"channels": dict(zip(self.market.names, rows, strict=True))}
-
-    def restatement(self, period: int, age: int) -> Snapshot | None:
-        known = self.known[period]
-        return self.snapshot(period, age) if (known[age] != known[age - 1]).any() else None
 
     def history(self, plan: dict[str, Any], periods: int) -> list[dict[str, Any]]:
         """Periods before the first, near the starting levers, as reported when the plan begins."""
@@ -79,3 +67,6 @@ class Platform:
         if is_shared:
             expected *= min(1, levers["budget"] * delivery[0] / expected[0].sum())
         return expected
+
+    def _listed_channels(self, period: int) -> Iterable[int]:
+        return () if self.market.scenario.totals_only else range(len(self.names))
