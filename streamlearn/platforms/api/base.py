@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from math import isclose
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 from streamlearn.errors import StreamlearnError
 
@@ -12,7 +12,7 @@ Field = Literal["status", "parent_status", "budget", "target_cpa", "target_roas"
 # A status is "enabled" or "paused". A budget is daily. An end is the last moment at which ads run,
 # in ISO 8601 with the account's offset, or None if there is none.
 Value = float | str | None
-Metrics = dict[str, float]  # spend, conversions, revenue and clicks
+Metrics = dict[str, float]  # spend, conversions, revenue, clicks and perhaps missed_spend
 
 
 class Setting(NamedTuple):
@@ -132,6 +132,14 @@ class Connector(Protocol):
         """Set each value, and give those that failed. One failure holds up no other."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class Simulator(Protocol):
+    """A connector whose platform simulates what campaigns would do at other settings."""
+
+    def elasticities(self, account: Snapshot) -> Mapping[str, float]:
+        """Return, by campaign key, the power of its spend that its results follow, where known."""
 
 
 def is_same(one: Value, other: Value) -> bool:

@@ -1,11 +1,19 @@
 """What a connector has read, checked against the account's own total, as a report."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from math import fsum, inf
 
 from streamlearn.core.money import show
-from streamlearn.platforms.api.base import Connector, LiveCampaign, Metrics, Snapshot
+from streamlearn.platforms.api.base import (
+    Connector,
+    LiveCampaign,
+    Metrics,
+    PlatformError,
+    Simulator,
+    Snapshot,
+)
 from streamlearn.platforms.exports.export import DIGITS, METRICS
 from streamlearn.platforms.exports.pulled import Figures, PulledCampaign, PulledReport
 
@@ -13,6 +21,7 @@ from streamlearn.platforms.exports.pulled import Figures, PulledCampaign, Pulled
 UNLISTED = LiveCampaign("unlisted", "Not in any listed campaign")
 # Campaigns are read after the total, so they may be a little ahead of it.
 NOTABLE_EXCESS = 0.01
+FIGURES = tuple(Figures.model_fields)
 
 
 def settled_at(connector: Connector, now: datetime) -> datetime:
@@ -49,6 +58,10 @@ def pull(
             f"The campaigns add up to {show(round(excess, 2))} more than the account's total. "
             "Counted the campaigns' figures, which errs on the safe side."
         )
+    elasticities: Mapping[str, float] = {}
+    if isinstance(connector, Simulator):
+        with suppress(PlatformError):  # They are only a first guess, and plans do without them.
+            elasticities = connector.elasticities(account)
     return PulledReport(
         streamlearn_report=1,
         account=f"{platform}:{account.account_id}",
@@ -59,12 +72,19 @@ def pull(
         until=last,
         settled_at=settled_at(connector, now),
         notes=notes,
-        campaigns=[pulled(x, account, now, days.get(key, {})) for key, x in campaigns.items()],
+        campaigns=[
+            pulled(x, account, now, days.get(key, {}), elasticities.get(key))
+            for key, x in campaigns.items()
+        ],
     )
 
 
 def pulled(
-    campaign: LiveCampaign, account: Snapshot, now: datetime, days: Mapping[date, Metrics] = {}
+    campaign: LiveCampaign,
+    account: Snapshot,
+    now: datetime,
+    days: Mapping[date, Metrics] = {},
+    elasticity: float | None = None,
 ) -> PulledCampaign:
     is_gone = campaign.key not in account.campaigns or account.has_ended(campaign, now)
     return PulledCampaign(
@@ -79,9 +99,12 @@ def pulled(
         target_roas=sorted(set(map(account.amount, campaign.having("target_roas")))),
         overdelivery=None if is_gone or campaign.overdelivery == inf else campaign.overdelivery,
         days={
-            day: Figures(**{name: round(float(row.get(name, 0)), DIGITS) for name in METRICS})
+            day: Figures(
+                **{name: round(float(row[name]), DIGITS) for name in FIGURES if name in row}
+            )
             for day, row in days.items()
         },
+        elasticity=elasticity,
     )
 
 

@@ -8,6 +8,7 @@ from streamlearn.platforms.google.client import Client
 from streamlearn.platforms.google.customers import Customers
 from streamlearn.platforms.google.failures import guarded
 from streamlearn.platforms.google.results import read_results
+from streamlearn.platforms.google.simulations import read_elasticities
 from streamlearn.platforms.google.snapshots import Snapshots
 from streamlearn.platforms.google.variables import Configuration
 from streamlearn.platforms.google.writes import write
@@ -29,6 +30,9 @@ class GoogleConnector:
 
     def results(self, account: Snapshot, first: date, last: date) -> Results:
         return guarded(lambda: read_results(self._customers, account, first, last))
+
+    def elasticities(self, account: Snapshot) -> Mapping[str, float]:
+        return guarded(lambda: read_elasticities(self._customers, account))
 
     def write(
         self, account: Snapshot, values: Mapping[Setting, Value]

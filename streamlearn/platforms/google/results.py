@@ -7,10 +7,14 @@ from streamlearn.core.money import from_micros
 from streamlearn.platforms.api.base import LiveCampaign, Metrics, Results, Snapshot
 from streamlearn.platforms.google.customers import Customers
 from streamlearn.platforms.google.protos import Message
+from streamlearn.platforms.missed_spend import MISSED_SPEND, missed_spend
 
 FIELDS = (
     "segments.date, metrics.cost_micros, metrics.conversions, metrics.conversions_value, "
     "metrics.clicks"
+)
+LOST_SHARES = (
+    "metrics.search_budget_lost_impression_share, metrics.content_budget_lost_impression_share"
 )
 
 
@@ -24,9 +28,11 @@ def read_results(customers: Customers, account: Snapshot, first: date, last: dat
     days: dict[date, dict[str, Metrics]] = {}
     removed = {}
     # With no filter on status, removed campaigns are included.
-    for day, row in rows(f"SELECT campaign.id, campaign.name, {FIELDS} FROM campaign"):
+    for day, row in rows(
+        f"SELECT campaign.id, campaign.name, {FIELDS}, {LOST_SHARES} FROM campaign"
+    ):
         key = str(row.campaign.id)
-        days.setdefault(day, {})[key] = _metrics(row)
+        days.setdefault(day, {})[key] = _metrics(row) | {MISSED_SPEND: _missed_spend(row.metrics)}
         if key not in account.campaigns:
             removed[key] = LiveCampaign(key, row.campaign.name)
     return Results(days, totals, removed)
@@ -43,3 +49,10 @@ def _metrics(row: Message) -> Metrics:
     if not isfinite(sum(figures.values())):
         raise ValueError("a figure is not a number")
     return figures
+
+
+def _missed_spend(metrics: Message) -> float:
+    """Return what the budget turned away, by the share on Search, or else on Display."""
+    on_search = metrics.HasField("search_budget_lost_impression_share")
+    share = getattr(metrics, f"{'search' if on_search else 'content'}_budget_lost_impression_share")
+    return float(missed_spend(from_micros(metrics.cost_micros), share))

@@ -42,9 +42,20 @@ def test_a_report_reads_alike_however_a_shell_saved_it(account, tmp_path, encodi
 
 
 def test_a_campaign_without_a_row_on_a_day_has_zeros(account):
-    zeros = dict.fromkeys(["spend", "conversions", "revenue", "clicks"], 0)
+    zeros = dict.fromkeys(["spend", "conversions", "revenue", "clicks", "missed_spend"], 0)
     account.corrections[LAST, account.campaigns[0].id] = zeros
     assert report_of(account).export().days[LAST]["campaign_01"] == zeros
+
+
+def test_a_report_that_tells_no_missed_spend_has_no_such_metric(account, tmp_path):
+    document = json.loads(report_of(account).to_json())
+    for campaign in document["campaigns"]:
+        for row in campaign["days"].values():
+            del row["missed_spend"]
+    (path := tmp_path / "report.json").write_text(json.dumps(document))
+    export = read_export(path)
+    assert export.metrics == ("spend", "conversions", "revenue", "clicks")
+    assert tuple(export.days[LAST]["campaign_01"]) == export.metrics
 
 
 def test_spend_that_is_only_in_the_account_s_total_is_counted(account):
@@ -53,7 +64,7 @@ def test_spend_that_is_only_in_the_account_s_total_is_counted(account):
     lost = results.days[LAST].pop(str(account.campaigns[0].id))
     connector.results = lambda *_: results
     report = report_of(account, connector)
-    assert report.export().days[LAST][UNLISTED.name] == pytest.approx(lost)
+    assert report.export().days[LAST][UNLISTED.name] == pytest.approx(lost | {"missed_spend": 0})
     assert "more than its campaigns add up to" in report.notes[0]
     results.totals[FIRST]["spend"] = 0
     assert "more than the account's total" in report_of(account, connector).notes[1]

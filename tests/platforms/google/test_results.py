@@ -17,7 +17,7 @@ def test_days_and_totals_are_the_accounts(google, account, snapshot, monkeypatch
     results = google.results(snapshot, FIRST, LAST)
     assert list(results.days) == list(results.totals) == [FIRST + n * DAY for n in range(7)]
     for day, found in results.days.items():
-        true = {key: {x: row[x] for x in NOTHING} for key, row in account.results(day).items()}
+        true = account.results(day)
         assert found == {str(key): pytest.approx(row) for key, row in true.items()}
         sums = {name: sum(row[name] for row in true.values()) for name in NOTHING}
         assert results.totals[day] == pytest.approx(sums)
@@ -45,7 +45,7 @@ def test_a_row_restated_to_zero_vanishes_and_a_late_conversion_does_not(google, 
     account.corrections[LAST, late] = NOTHING | {"conversions": 0.5}
     found = google.results(snapshot, LAST, LAST).days[LAST]
     assert str(gone) not in found
-    assert found[str(late)] == NOTHING | {"conversions": 0.5}
+    assert found[str(late)] == NOTHING | {"conversions": 0.5, "missed_spend": 0}
 
 
 def test_a_removed_campaign_keeps_its_rows(google, account):

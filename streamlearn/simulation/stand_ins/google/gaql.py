@@ -16,6 +16,7 @@ DATE = "segments.date"
 # What may be selected beside each resource's own fields.
 JOINED = {
     "campaign": ("campaign_budget", "customer", "metrics", "segments"),
+    "campaign_simulation": (),
     "currency_constant": (),
     "customer": ("metrics", "segments"),
     "customer_client": (),

@@ -17,6 +17,9 @@ from streamlearn.simulation.stand_ins.google.campaigns import (
     on_google,
 )
 from streamlearn.simulation.stand_ins.google.gaql import DATE, Query, Record
+from streamlearn.simulation.stand_ins.google.simulations import simulation_records
+
+CLIPPED_SHARE = 0.9001  # what Google reports for any lost share above 0.9
 
 
 def account_records(account: LiveAccount, query: Query) -> Iterator[Record]:
@@ -25,6 +28,8 @@ def account_records(account: LiveAccount, query: Query) -> Iterator[Record]:
             yield _customer(account)
         case "campaign", None:
             yield from _campaigns(account).values()
+        case "campaign_simulation", None:
+            yield from simulation_records(account)
         case "customer", (first, last):
             for day, results in _days(account, first, last):
                 yield {**_customer(account), **_metrics(day, results.values())}
@@ -32,7 +37,8 @@ def account_records(account: LiveAccount, query: Query) -> Iterator[Record]:
             campaigns = _campaigns(account)
             for day, results in _days(account, first, last):
                 for key in filter(campaigns.__contains__, results):
-                    yield {**campaigns[key], **_metrics(day, [results[key]])}
+                    campaign, row = campaigns[key], results[key]
+                    yield {**campaign, **_metrics(day, [row]), **_lost_share(campaign, row)}
 
 
 def currency_record(code: str) -> Record:
@@ -140,3 +146,13 @@ def _metrics(day: date, rows: Collection[Mapping[str, float]]) -> Record:
         "metrics.conversions_value": fsum(row["revenue"] for row in rows),
         "metrics.clicks": sum(round(row["clicks"]) for row in rows),
     }
+
+
+def _lost_share(campaign: Record, row: Mapping[str, float]) -> Record:
+    """Return the impression share lost to budget, for the kinds of campaign that have one."""
+    networks = {"SEARCH": "search", "SHOPPING": "search", "DISPLAY": "content"}
+    network = networks.get(campaign["campaign.advertising_channel_type"])
+    if not (network and row["spend"] > 0):
+        return {}
+    share = row["missed_spend"] / (row["spend"] + row["missed_spend"])
+    return {f"metrics.{network}_budget_lost_impression_share": min(share, CLIPPED_SHARE)}

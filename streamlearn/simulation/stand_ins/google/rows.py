@@ -35,5 +35,9 @@ def batches(query: Query, records: Sequence[Record]) -> Iterator[Message]:
                     message = row
                     for parent in parents:
                         message = getattr(message, parent)
-                    setattr(message, leaf, value)
+                    if isinstance(value, list):
+                        for fields_of_item in value:
+                            getattr(message, leaf).add(**fields_of_item)
+                    else:
+                        setattr(message, leaf, value)
         yield batch
