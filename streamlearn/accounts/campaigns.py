@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 from math import fsum
 from typing import Any
 
-from streamlearn.accounts.exports import Figures
+from streamlearn.accounts.exports import MISSED, Figures
 from streamlearn.accounts.identity import NOT_RUNNING, Roster, label_of, may_be_same
-from streamlearn.accounts.levers import present_budget
+from streamlearn.accounts.levers import measure_of, present_budget, present_target
+from streamlearn.core.calendar import DAY_HOURS
 from streamlearn.core.money import show
 from streamlearn.core.overdelivery import OVERDELIVERY
 from streamlearn.core.terms import Terms
@@ -110,20 +111,33 @@ class Campaigns:
             if len(members) == 1 and campaign.former_names and label_of(campaign) != key
         }
 
-    def daily_budgets(self, account: str, shown: Roster) -> dict[str, float]:
-        """By channel, the budget on the platform as far as these campaigns tell; 0 if paused."""
-        steered = self.elsewhere(account) | set(self.accounts[account].values())
-        budgets = dict.fromkeys(set(_channels(self.terms)) - steered, 0.0)  # they have moved out
-        for channel, members in self.members(account).items():
-            known = [shown[key] for key in members if key in shown]
-            running = [each for each in known if each.status not in NOT_RUNNING]
-            if known and (amount := present_budget(running) if running else 0.0) is not None:
-                budgets[channel] = amount
-        return budgets
+    def levers_in_force(self, shown: Mapping[str, Roster]) -> dict[str, float]:
+        """Return the levers' values on the platform, as far as these campaigns show them.
 
-    def listed_budgets(self) -> dict[str, float]:
-        each = (self.daily_budgets(account, roster) for account, roster in self.rosters.items())
-        return {channel: amount for budgets in each for channel, amount in budgets.items()}
+        `shown` is by account. A budget is 0 if its campaigns are paused or have left its channel.
+        """
+        steered = {channel for listed in self.accounts.values() for channel in listed.values()}
+        known: dict[str, list[Campaign]] = {
+            x: [] for x in _channels(self.terms) if x not in steered
+        }
+        for account in self.accounts:
+            for channel, members in self.members(account).items():
+                if found := [
+                    shown[account][key] for key in members if key in shown.get(account, ())
+                ]:
+                    known[channel] = found
+        days = self.terms.calendar.hours // DAY_HOURS if self.terms.calendar else 1
+        values = {}
+        for lever in self.terms.levers:
+            if lever.channel not in known:
+                continue
+            running = [each for each in known[lever.channel] if each.status not in NOT_RUNNING]
+            if lever.kind == "budget":
+                if (daily := present_budget(running) if running else 0.0) is not None:
+                    values[lever.name] = round(days * daily, DIGITS)
+            elif (target := present_target(running)) and target.measure == measure_of(lever):
+                values[lever.name] = target.value
+        return values
 
     def elsewhere(self, account: str) -> set[Assignment]:
         """What the campaigns of the other accounts are assigned to."""
@@ -186,9 +200,12 @@ class Campaigns:
                     f"the plan needs {name}, which an earlier export lacked; import those days "
                     "again, from an export that has it"
                 )
+        names = shared or needed
+        if MISSED not in names and any(MISSED in row for _, row in rows):
+            names.append(MISSED)
 
         def total(chosen: Sequence[Mapping[str, float]]) -> dict[str, float]:
-            return {m: round(fsum(row[m] for row in chosen), DIGITS) for m in shared or needed}
+            return {m: round(fsum(row.get(m, 0) for row in chosen), DIGITS) for m in names}
 
         placed: dict[Assignment, list[Mapping[str, float]]] = {}
         for assignment, row in rows:

@@ -4,7 +4,7 @@ A campaign is known by a key that never changes: its label in the first export t
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from datetime import date
 from math import fsum
@@ -18,6 +18,7 @@ from streamlearn.platforms.exports.export import DIGITS, Campaign, Export
 
 Roster = Mapping[str, Campaign]  # of one account, by key
 NOT_RUNNING = "paused", "removed"
+TARGET_FIELDS = frozenset({"target_cpa", "target_roas"})
 
 # Platforms restate a day's spend by a few percent, for invalid clicks.
 SAME_SPEND = 0.1
@@ -63,7 +64,8 @@ def identify(
     members: dict[str, list[Campaign]] = defaultdict(list)
     for label, campaign in shown.items():
         members[keys[label]].append(campaign)
-    campaigns = {key: _updated(roster.get(key), each) for key, each in members.items()}
+    unseen = () if content.address else TARGET_FIELDS - content.shown_targets  # a pull has all
+    campaigns = {key: _updated(roster.get(key), each, unseen) for key, each in members.items()}
     days = content.figures
     if superseded or any(label != key for label, key in keys.items()):
         # Their spend is under other keys now, so what is on record for these days must go.
@@ -195,7 +197,7 @@ def _by_spend(
             yield label, key
 
 
-def _updated(known: Campaign | None, shown: list[Campaign]) -> Campaign:
+def _updated(known: Campaign | None, shown: list[Campaign], unseen: Collection[str]) -> Campaign:
     """What lasts is kept where the export has no column for it."""
     latest = shown[0]
     if known is None:
@@ -205,6 +207,8 @@ def _updated(known: Campaign | None, shown: list[Campaign]) -> Campaign:
         status: Status | None = "enabled" if "enabled" in statuses else None
         is_one = statuses.count("removed") == len(shown) - 1 and not latest.ad_set
         return replace(known, status=status, budget=None, has_daily_budget=is_one)
+    if not (latest.target_cpa or latest.target_roas):
+        latest = replace(latest, **{field: getattr(known, field) for field in unseen})
     names = dict.fromkeys([known.name, *known.former_names, *latest.former_names])
     return replace(
         latest,

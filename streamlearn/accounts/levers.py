@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 from babel.numbers import get_currency_precision
 
 from streamlearn.accounts.activity import WEEK, Pace
+from streamlearn.core.terms import LeverTerms
 from streamlearn.platforms.exports.export import Campaign
 from streamlearn.platforms.minimums import minimum_budget
 
@@ -21,8 +22,11 @@ ROAS_DIGITS = 2  # platforms take a ROAS in whole percent
 LONGEST_NAME = 200  # leaves room, within an event's limit on names, for what is added to one
 
 
+Measure = Literal["cpa", "roas"]
+
+
 class Target(NamedTuple):
-    measure: Literal["cpa", "roas"]
+    measure: Measure
     value: float
 
 
@@ -31,6 +35,19 @@ def present_budget(members: Sequence[Campaign]) -> float | None:
     budgets = {each.shared_budget or at: each.budget for at, each in enumerate(members)}
     known = [amount for amount in budgets.values() if amount]
     return sum(known) if known and len(known) == len(budgets) else None
+
+
+def measure_of(lever: LeverTerms) -> Measure | None:
+    """What a target lever is a target for; None for any other lever."""
+    if lever.kind != "target":
+        return None
+    return "roas" if lever.is_roas else "cpa"
+
+
+def bids_to(campaign: Campaign, lever: LeverTerms) -> bool:
+    """Whether the campaign has a target of the kind that this lever sets."""
+    target = target_of(campaign)
+    return target is not None and target.measure == measure_of(lever)
 
 
 def target_of(campaign: Campaign) -> Target | None:

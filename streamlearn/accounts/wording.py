@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from datetime import date
 from itertools import groupby
 
+from streamlearn.core.money import show
+
 
 def list_days(days: Iterable[date]) -> str:
     """
@@ -19,3 +21,16 @@ def list_days(days: Iterable[date]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def expectation(lift: float, demand: float) -> str:
+    """Say what an adjustment expects of its days, to follow "should".
+
+    >>> expectation(1, 4)
+    'see 4 times the usual demand'
+    """
+    rate = f"convert at {show(lift)} times the usual rate"
+    if demand == 1:
+        return rate
+    market = f"see {show(demand)} times the usual demand"
+    return market if lift == 1 else f"{rate} and {market}"

@@ -172,7 +172,7 @@ def _steering_alerts(cycle: Cycle, steering: Steering) -> Iterator[Alert]:
     limits = [
         f"{each.lever.name!r}: {each.obstacle}"
         for each in cycle.controls
-        if each.obstacle not in (None, UNREACHABLE)
+        if each.obstacle not in (None, UNREACHABLE) and each.lever.name not in steering.idle
     ]
     limits += [
         f"{campaign.label!r}: the platform sets no limit on what one day can cost"

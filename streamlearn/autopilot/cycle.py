@@ -155,7 +155,8 @@ class Cycle:
         if self.memory.phase == "steering":
             previous = self.memory.in_force_in(self.memory.period - 1, levers)
             budgets = {each.lever.name for each in self.controls if each.is_budget}
-            levers = levers | {name: highest[name] for name in budgets & highest.keys()}
+            if self._sets_levers:
+                levers = levers | {name: highest[name] for name in budgets & highest.keys()}
             self.running.report(levers, previous, self.now)
 
     def _check_spend(self) -> None:

@@ -64,7 +64,12 @@ def _last_whole_day(accounts: AdAccounts, name: str, periods: Periods) -> date:
 
 def _mark(account: Snapshot, last: date, now: datetime) -> str:
     campaigns = sorted(
-        (key, account.is_running(each, now), each.shared_budget or "")
+        (
+            key,
+            account.is_running(each, now),
+            each.shared_budget or "",
+            *sorted({at.field for at in each.settings if "target" in at.field}),
+        )
         for key, each in account.campaigns.items()
     )
     return f"{last} {zlib.crc32(ascii(campaigns).encode()):x}"

@@ -39,7 +39,9 @@ class RunningPlan:
         """Bring it up to the present period, and have its guard count what is really in force."""
         state, period = self.state, due_period(self.state, now)
         stated = {"levers": in_force, "previous": previous}
-        levers = {name: dict(x) for name, x in stated.items() if x and not state.terms.shadow}
+        if state.terms.shadow:  # nothing is guarded, and advice starts from what is in force now
+            stated = {"previous": in_force}
+        levers = {name: dict(x) for name, x in stated.items() if x}
         ticks = [each | levers for each in ticks_to(*self._key, state, period)]
         if levers and not ticks:
             advertiser_id, plan_id = self._key

@@ -20,6 +20,7 @@ from streamlearn.core.levers import step_up
 from streamlearn.engine.transitions import allowed, capacity
 from streamlearn.platforms.api.base import LiveCampaign, Setting, Snapshot
 from streamlearn.runtimes.backend import StoredPlan
+from streamlearn.runtimes.status import idle_targets
 
 # Ads are paused this long before their decision runs out, which leaves time to try again.
 EXPIRY_MARGIN = timedelta(minutes=30)
@@ -59,6 +60,7 @@ class Steering:
         self._off = {
             x["name"] for x in orjson.loads(self.stored.state.source)["levers"] if not x["max"]
         }
+        self.idle = idle_targets(self.stored.state)
         self._wanted = {control.lever.name: self._wanted_of(control) for control in self.controls}
         self._highest, self.exposed = self._admit()
         wanted = self._wanted | dict.fromkeys(self.exposed, 0.0)
@@ -162,7 +164,7 @@ class Steering:
             if control.is_budget:
                 wishes |= self._for_budget(control)
         for control in self.controls:
-            if not (control.is_budget or control.obstacle):
+            if not (control.is_budget or control.obstacle or control.lever.name in self.idle):
                 wishes |= self._for_target(control, wishes)
         return wishes
 

@@ -111,9 +111,7 @@ def import_(
             typer.echo(encode(outcome))
         tell(f"Printed {counted(len(outcomes), 'outcome')}. To apply, give --state or --broker.")
         return
-    commands.send(
-        backend, commands.with_tick(outcomes, stored, datetime.now(UTC), imported.amendment)
-    )
+    commands.send(backend, imported.events(stored, datetime.now(UTC)))
     tell(f"Applied {counted(len(outcomes), 'outcome')} to {backend}.")
     show_levers(backend, stored.key, stored, imported.campaigns, imported.present)
 

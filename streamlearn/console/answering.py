@@ -24,7 +24,6 @@ from streamlearn.console.views.changes import (
     steering_of,
 )
 from streamlearn.console.workspace import OutdatedError, Piloted, Workspace
-from streamlearn.core.calendar import DAY_HOURS
 from streamlearn.core.text import list_names
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.backend import StoredPlan
@@ -42,7 +41,7 @@ def changes_view(workspace: Workspace, stored: StoredPlan, page: int = 1) -> Cha
     if workspace.log.exists():
         with open_log(workspace.log, stored.key) as log:
             past = log.changes.since(workspace.clock() - PAST)[-PAST_SHOWN:]
-    changes.sort(key=lambda each: (each.standing != "waiting", -abs(each.new - (each.old or 0))))
+    changes.sort(key=_prominence)
     shown, paging = paged(changes, page, PAGE_SIZE)
     return Changes(
         steering=steering_of(stored, piloted),
@@ -53,6 +52,13 @@ def changes_view(workspace: Workspace, stored: StoredPlan, page: int = 1) -> Cha
         past=[PastChange.of(each) for each in reversed(past)],
         actions=workspace.actions.latest(stored.key, PAST_SHOWN),
     )
+
+
+def _prominence(change: Change) -> tuple[bool, bool, float]:
+    """Sort those that wait first: budgets by the money moved, then targets by the share."""
+    move = abs(change.new - (change.old or 0))
+    size = move / (change.old or change.new) if change.measure else move
+    return change.standing != "waiting", bool(change.measure), -size
 
 
 def answer(
@@ -110,20 +116,16 @@ def note_as_they_are(workspace: Workspace, stored: StoredPlan) -> None:
 
 
 def note_as_exported(workspace: Workspace, stored: StoredPlan) -> None:
-    """As a plan goes live: the platform has the budgets of the latest export, where it had any."""
-    terms, budgets = stored.state.terms, dict[str, float]()
+    """As a plan goes live: the platform has the settings of the latest export, where it had any."""
+    found: dict[str, float] = {}
     if path := workspace.folder.files().get(stored.key):
         with (
             suppress(OSError, StreamlearnError),
             open_book(workspace.folder.book_of(path), *stored.key) as book,
         ):
             campaigns = as_running(read_plan_file(path).campaigns, book.rosters(), stored.state)
-            budgets = campaigns.listed_budgets()
-    days = terms.calendar.hours // DAY_HOURS if terms.calendar else 1
-    found = {
-        x.name: budgets.get(x.channel or "") if x.kind == "budget" else None for x in terms.levers
-    }
-    answers = {name: Answered(0, value and days * value) for name, value in found.items()}
+            found = campaigns.levers_in_force(campaigns.rosters)
+    answers = {name: Answered(0, found.get(name)) for name in stored.state.terms.names}
     workspace.actions.put_answers(stored.key, answers)
 
 

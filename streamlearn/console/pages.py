@@ -12,7 +12,7 @@ from markupsafe import Markup
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, RedirectResponse, Response
 
-from streamlearn.accounts.wording import counted
+from streamlearn.accounts.wording import counted, expectation
 from streamlearn.backtests.report import environment
 from streamlearn.backtests.scorecard import MISSING, number, rate, signed
 from streamlearn.core.money import show
@@ -61,7 +61,7 @@ POLICY = (
     f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; "
     "img-src data:; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 )
-_templates.globals.update(style=Markup(_STYLE), link=link, counted=counted)
+_templates.globals.update(style=Markup(_STYLE), link=link, counted=counted, expectation=expectation)
 _templates.filters.update(
     number=number,
     rate=lambda value: MISSING if value is None else rate(value),

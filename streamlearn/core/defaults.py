@@ -125,8 +125,8 @@ def _lever(field: str, lever: Lever, pace: float | None, currency: str | None) -
         raise _invalid(f"{field}.min: a {lever.kind} cannot be negative")
     if lever.kind == "budget" and lever.safe:
         raise _invalid(f"{field}.safe: a budget's safe value is always 0; leave it out")
-    if lever.campaign != "running" and lever.kind != "budget":
-        raise _invalid(f"{field}.campaign: only a lever of kind budget has one")
+    if lever.campaign != "running" and lever.kind not in ("budget", "target"):
+        raise _invalid(f"{field}.campaign: only a lever of kind budget or target has one")
     if lever.measure and lever.kind != "target":
         raise _invalid(f"{field}.measure: only a lever of kind target has one")
     has_ended = lever.kind == "budget" and not lever.max
@@ -145,6 +145,8 @@ def _lever(field: str, lever: Lever, pace: float | None, currency: str | None) -
         raise _invalid(f"{field}.max_change: it is under one step of {show(step)}")
     if lever.held and not has_ended:
         low = high = step_up(lever.held, step)
+    elif lever.campaign != "running" and lever.kind == "target":
+        low = high = nearest_step(lever.start or high, step, low, high)
     elif lever.campaign == "stopped":
         low = high = 0.0
     elif lever.campaign == "silent":  # enough to show that it is back

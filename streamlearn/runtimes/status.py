@@ -3,6 +3,7 @@
 from datetime import datetime
 from typing import Any
 
+import orjson
 from msgspec import Struct
 
 from streamlearn.core.money import show
@@ -116,6 +117,18 @@ def has_expired(stored: StoredPlan, now: datetime) -> bool:
     if terms.calendar is None or verdict.levers == terms.safe_levers:
         return False
     return terms.calendar.period_of(now) > verdict.valid_through
+
+
+def idle_targets(plan: PlanState) -> set[str]:
+    """The target levers that need no setting: their campaigns have stopped, or dropped them."""
+    budgets = [plan.terms.levers[at] for at in plan.terms.budget_positions]
+    ended = {lever.channel for lever in budgets if lever.channel and not lever.high}
+    return {
+        lever["name"]
+        for lever in orjson.loads(plan.source)["levers"]
+        if lever["kind"] == "target"
+        and (lever.get("campaign") == "stopped" or lever.get("channel") in ended)
+    }
 
 
 def _unreported(plan: PlanState) -> list[str]:

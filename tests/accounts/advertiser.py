@@ -130,8 +130,7 @@ class RunningPlan:
 
     def take(self, given, now=None, **options):
         self.imported = import_export(given, self.plan, self.book, self.held, **options)
-        outcomes, notes, amendment, *_ = self.imported
-        events = commands.with_tick(outcomes, self.held, now or noon(100), amendment)
-        commands.send(self.backend, events)
+        outcomes, notes, *_ = self.imported
+        commands.send(self.backend, self.imported.events(self.held, now or noon(100)))
         self.notes = " ".join(notes)
         return [(outcome["date"][-2:], outcome["revision"]) for outcome in outcomes]

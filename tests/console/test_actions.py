@@ -70,13 +70,21 @@ def test_a_limit_that_cannot_be_had_is_refused_with_its_cause(desk, query, cause
     assert cause in desk.page("/what-if/adopt", 422, **query).text
 
 
+def test_a_sale_may_announce_demand_alone_but_must_announce_something(desk, rig):
+    sale = {"field": "adjustments", "name": "Rush", "first": "2031-03-09", "lift": ""}
+    assert "rate or demand" in desk.post("/plan/mark", 422, **sale).text
+    assert "should see 4 times the usual demand" in desk.post("/plan/mark", **sale, demand=4).text
+    (adjustment,) = rig.stored().state.terms.adjustments
+    assert (adjustment.lift, adjustment.demand) == (1, 4)
+
+
 def test_a_sale_and_broken_tracking_are_marked_and_removed(desk, rig):
     desk.post("/plan/mark", field="adjustments", name="Spring", first="2031-03-09", lift=1.5)
     desk.post("/plan/mark", field="exclusions", name="Tag", first=START, last="2031-03-02")
     spans = [tuple(each.values()) for each in desk.data("/plan")["spans"]]
     assert spans == [
-        ("adjustments", "Spring", "2031-03-09", "2031-03-09", 1.5),
-        ("exclusions", "Tag", "2031-03-01", "2031-03-02", None),
+        ("adjustments", "Spring", "2031-03-09", "2031-03-09", 1.5, 1),
+        ("exclusions", "Tag", "2031-03-01", "2031-03-02", None, None),
     ]
     assert (
         "marked already"

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 from math import fsum
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +19,7 @@ from streamlearn.accounts.imports.outcomes import pending_outcomes
 from streamlearn.accounts.imports.roster import record_campaigns
 from streamlearn.accounts.imports.turnover import AccountActivity, follow, unfunded_days
 from streamlearn.accounts.periods import Periods
+from streamlearn.accounts.plans.commands import with_tick
 from streamlearn.accounts.plans.file import PlanFile
 from streamlearn.accounts.wording import list_days
 from streamlearn.core.money import show
@@ -34,7 +35,22 @@ class Imported(NamedTuple):
     """To be sent first: the plan with the campaigns that have launched, stopped or come back."""
     campaigns: Campaigns
     present: dict[str, float]
-    """By channel, the daily budget on the platform, where a fresh export shows it."""
+    """By lever, the value on the platform, where a fresh export shows it."""
+    in_force: dict[str, float]
+    """For a shadow plan, the values that each account's latest export showed."""
+
+    def events(self, stored: StoredPlan, now: datetime) -> list[dict[str, Any]]:
+        """Return all that is to be sent. A shadow plan is told what its advice starts from."""
+        events = with_tick(self.outcomes, stored, now, self.amendment)
+        names = set(stored.state.terms.names)  # a tick comes before any amendment
+        previous = {name: value for name, value in self.in_force.items() if name in names}
+        if not previous:
+            return events
+        events = [x | {"previous": previous} if x["type"] == "tick" else x for x in events]
+        periods = (x["period"] + (x["type"] == "outcome") for x in events if "period" in x)
+        tick = {"type": "tick", "advertiser_id": stored.advertiser_id, "plan_id": stored.plan_id}
+        period = max([stored.state.period, *periods])
+        return [*events, tick | {"period": period, "previous": self.in_force}]
 
 
 def import_export(
@@ -56,8 +72,8 @@ def import_export(
         export = _first_seen(book, account, export)
         known = book.days(account)
         recency = Recency(export.date_range(periods.time_zone)[1], export.time)
-        has_rows = any(export.content.days.values())
-        is_newest = has_rows and all(recency >= x.recency for x in known.values() if x.figures)
+        is_latest = all(recency >= x.recency for x in known.values() if x.figures)
+        is_newest = is_latest and any(export.content.days.values())
         export, notes = record_campaigns(book, plan, campaigns, account, export, is_newest)
         campaigns = as_running(plan.campaigns, book.rosters(), running)
 
@@ -84,14 +100,26 @@ def import_export(
             *_unguarded(campaigns, account, days),
         ]
         pending = pending_outcomes(book, campaigns, recorded.days, running, missing, overwrite)
+        in_force = campaigns.levers_in_force(book.rosters()) if campaigns.terms.shadow else {}
     notes += pending.notes
     if campaigns.terms.currency and not export.content.currency:
         notes.append(f"The export names no currency; assumed {campaigns.terms.currency}.")
     advertiser_id, plan_id = plan.key
     head = {"type": "outcome", "advertiser_id": advertiser_id, "plan_id": plan_id}
     outcomes = [head | outcome for outcome in pending.outcomes]
-    present = campaigns.daily_budgets(account, export.content.campaigns) if is_newest else {}
-    return Imported(outcomes, notes, amendment, campaigns, present)
+    if in_force and is_latest and outcomes and _has_just_ended(outcomes[-1], export, periods):
+        outcomes[-1]["levers"] = in_force
+    present = campaigns.levers_in_force({account: export.content.campaigns}) if is_newest else {}
+    return Imported(outcomes, notes, amendment, campaigns, present, in_force)
+
+
+def _has_just_ended(outcome: Mapping[str, Any], export: DatedExport, periods: Periods) -> bool:
+    """Whether an outcome is new, and of the period before the one in which the export was made.
+
+    An export shows the settings of its own day on every row, so it cannot label older periods.
+    """
+    exported_in = periods.period_of(export.day_of_export(periods.time_zone))
+    return not outcome["revision"] and outcome["period"] == exported_in - 1
 
 
 def _first_seen(book: Book, account: str, export: DatedExport) -> DatedExport:

@@ -10,6 +10,7 @@ from typing import Any
 import orjson
 
 from streamlearn.accounts.campaigns import Campaigns
+from streamlearn.accounts.exports import MISSED
 from streamlearn.accounts.imports.book import Book, StoredOutcome
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.wording import counted, list_days
@@ -136,7 +137,8 @@ def _says_the_same(earlier: Mapping[str, Any], snapshot: Mapping[str, Any]) -> b
 
     def told(given: Mapping[str, Any]) -> object:
         channels = given.get("channels", {})
-        return given["metrics"], {name: row for name, row in channels.items() if any(row.values())}
+        active = {name: {MISSED: 0} | row for name, row in channels.items() if any(row.values())}
+        return {MISSED: 0} | given["metrics"], active
 
     return told(earlier) == told(snapshot)
 
@@ -147,7 +149,7 @@ def _is_closed(running: PlanState, period: int) -> bool:
 
 
 def _differences(old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
-    shared = (name for name in new if name in old)
+    shared = (name for name in new if name in old and name != MISSED)
     return {
         name: new[name] - old[name]
         for name in shared

@@ -15,7 +15,7 @@ from streamlearn.accounts.adoption import adopted_channels, channel_namer
 from streamlearn.accounts.campaigns import ANY_OTHER, Campaigns, platform_of
 from streamlearn.accounts.exports import DAY, Figures
 from streamlearn.accounts.identity import NOT_RUNNING
-from streamlearn.accounts.levers import channel_levers
+from streamlearn.accounts.levers import bids_to, channel_levers
 from streamlearn.accounts.periods import Periods
 from streamlearn.core.text import list_names
 from streamlearn.engine import AdvertiserState, PlanState, step
@@ -31,6 +31,7 @@ NOTES = {
     "silent": "No spend for longer than usual, so held low until there is some: {}.",
     "stopped": "No longer a running budget on the platform, so at 0 until it is again: {}.",
     "running": "Running again, so back in the plan: {}.",
+    "dropped": "No longer a target on the platform, so left alone until it is again: {}.",
 }
 GONE_AFTER = 60  # days of silence, after which a campaign with no known status has ended
 RETIRED_AFTER = 120  # days without spend, by when the learner and restatements are done with it
@@ -141,6 +142,8 @@ def follow(activity: AccountActivity, running: PlanState, with_targets: bool) ->
     """The amendment that the account calls for, if any. It never holds an import up."""
     event, new = orjson.loads(running.source), list(activity.new_levers(running, with_targets))
     changes = _changes(activity, event["levers"], running, has_new=bool(new))
+    targets = _target_changes(activity, event["levers"], running)
+    changes |= targets
     if not (new or changes):
         return Turnover(None, running, [])
     retired = {x["channel"] for x in event["levers"] if changes.get(x["name"]) == RETIRED}
@@ -154,6 +157,7 @@ def follow(activity: AccountActivity, running: PlanState, with_targets: bool) ->
     if output["type"] == "rejection":
         note = f"The plan could not follow the account's campaigns: {output['message']}."
         return Turnover(None, running, [note])
+    changes |= {name: "dropped" for name, state in targets.items() if state == "stopped"}
     changes |= {lever["channel"]: "new" for lever in new}
     notes = [
         note.format(list_names(names))
@@ -187,6 +191,21 @@ def _changes(
         goes_on |= state != "stopped" and bool(lever["max"])
     # When all pause at once it is the whole plan that rests, and no money could move.
     return changes if goes_on else {k: v for k, v in changes.items() if k not in paused}
+
+
+def _target_changes(
+    activity: AccountActivity, levers: list[dict[str, Any]], running: PlanState
+) -> dict[str, str]:
+    """By lever, the state of each proposed target that its campaigns have dropped or taken up."""
+    changes = {}
+    for lever, terms in zip(levers, running.terms.levers, strict=True):
+        if terms.kind == "target" and lever.get("proposed"):
+            members = activity.members.get(terms.channel or "", {}).values()
+            live = [each for each in members if each.status not in NOT_RUNNING]
+            state = "running" if any(bids_to(each, terms) for each in live) else "stopped"
+            if live and state != lever.get("campaign", "running"):
+                changes[terms.name] = state
+    return changes
 
 
 def _latest(spend: Mapping[date, float], days: int) -> list[float]:

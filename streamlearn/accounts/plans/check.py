@@ -1,5 +1,6 @@
 """Checking a plan before it is sent: what it commits to, and what may surprise its advertiser."""
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
 from math import ceil, fsum, inf, sqrt
@@ -21,6 +22,7 @@ from streamlearn.core.calendar import DAY_HOURS, WEEK_HOURS
 from streamlearn.core.cycles import cycle_days, cycle_terms
 from streamlearn.core.money import show
 from streamlearn.core.terms import ConstraintTerms, Terms
+from streamlearn.core.text import list_names
 from streamlearn.engine import Engine
 from streamlearn.errors import StreamlearnError
 
@@ -51,6 +53,7 @@ def check_plan(plan: PlanFile, now: datetime | None) -> PlanCheck:
         admit_plan(plan.terms, running=plan.terms)
     warnings = [
         *_warnings(terms),
+        *_doubled_targets(terms),
         *_large_totals(plan.terms),
         *_late_start(plan.terms, now),
         *_small_allowances(plan),
@@ -91,6 +94,12 @@ def _warnings(terms: Terms) -> Iterator[str]:
                 )
             elif each.total < first and each.limits_budgets:
                 yield f"{field}: it throttles budgets from the first {period}. Raise it."
+
+
+def _doubled_targets(terms: Terms) -> Iterator[str]:
+    targets = Counter((x.channel, x.is_roas) for x in terms.levers if x.kind == "target")
+    if doubled := [channel for (channel, _), count in targets.items() if channel and count > 1]:
+        yield f"levers: more than one sets the target of {list_names(doubled)}. Keep one."
 
 
 def _large_totals(terms: Terms) -> Iterator[str]:

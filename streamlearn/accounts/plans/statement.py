@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from streamlearn.accounts.campaigns import ANY_OTHER
 from streamlearn.accounts.plans.file import PlanFile
-from streamlearn.accounts.wording import counted
+from streamlearn.accounts.wording import counted, expectation
 from streamlearn.core.calendar import DAY_HOURS, WEEK_HOURS
 from streamlearn.core.cycles import cycle_terms
 from streamlearn.core.exposure import worst_spend
@@ -35,7 +35,7 @@ def summary(plan: PlanFile) -> Iterator[str]:
     if terms.shadow:
         yield "It is a shadow plan: its decisions are advice, with no effect unless you apply them."
     for each in terms.adjustments:
-        yield f"{_span(terms, each)} should convert at {show(each.lift)} times the usual rate."
+        yield f"{_span(terms, each)} should {expectation(each.lift, each.demand)}."
     for excluded in terms.exclusions:
         yield f"{_span(terms, excluded)} counts against the budget, but not for CPA or ROAS."
     for constraint in terms.constraints:

@@ -1,4 +1,4 @@
-"""A running plan's budgets, as a file for the bulk import of one of its ad accounts."""
+"""A running plan's budgets and targets, as a file for the bulk import of one of its ad accounts."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -7,6 +7,7 @@ from pathlib import Path
 from streamlearn.accounts.adoption import as_running
 from streamlearn.accounts.campaigns import Campaigns, platform_of
 from streamlearn.accounts.imports.book import open_book
+from streamlearn.accounts.levers import bids_to, measure_of
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.plans.file import PlanFile
 from streamlearn.core.text import list_names
@@ -14,7 +15,7 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.export import Campaign
 from streamlearn.platforms.uploads import BudgetChange, Upload, upload_file
 from streamlearn.runtimes.backend import StoredPlan
-from streamlearn.runtimes.status import has_expired
+from streamlearn.runtimes.status import has_expired, idle_targets
 
 
 def upload_of(
@@ -46,7 +47,10 @@ def plan_upload(
     account: str | None = None,
     platform: str | None = None,
 ) -> Upload:
-    """Every budget, since the platform may have missed a change. The changed ones come first."""
+    """Write every budget and target, since the platform may have missed a change.
+
+    The changed ones come first. A campaign that is paused keeps its target.
+    """
     plan, terms, notes = stored.state, stored.state.terms, []
     if account is None and len(campaigns.accounts) == 1:
         (account,) = campaigns.accounts
@@ -59,19 +63,35 @@ def plan_upload(
         values = terms.safe_levers
         notes.append("The decision has expired, so the file pauses everything. Import first.")
     if terms.shadow:
-        notes.append("The plan is in shadow mode, so these budgets are only advice.")
+        notes.append("The plan is in shadow mode, so these values are only advice.")
 
     members, days = campaigns.members(account), Periods.of(terms).length
     elsewhere, changes = campaigns.elsewhere(account), []
-    for at in sorted(terms.budget_positions, key=lambda at: values[at] == plan.previous[at]):
+    idle = idle_targets(plan)
+    others = {
+        at: x for at, x in enumerate(terms.levers) if x.kind != "budget" and x.name not in idle
+    }
+    targets = {x.channel: at for at, x in others.items() if x.kind == "target"}
+    moved = {x.channel for at, x in enumerate(terms.levers) if values[at] != plan.previous[at]}
+    for at in sorted(terms.budget_positions, key=lambda at: terms.levers[at].channel not in moved):
         lever, channel = terms.levers[at], terms.levers[at].channel
         if channel in members and channel not in elsewhere:
             if running := _running(members[channel]):
-                changes.append(BudgetChange(running, values[at] / days))
+                target: dict[str, float] = {}
+                aim = targets.get(channel)
+                if aim in others and all(bids_to(each, others[aim]) for each in running):
+                    field = f"target_{measure_of(others.pop(aim))}"
+                    target = {field: values[aim]} if values[at] else {}
+                changes.append(BudgetChange(running, values[at] / days, **target))
         elif channel in members or (channel not in elsewhere and lever.high):
             notes.append(f"Set {lever.name!r} by hand: it is no one budget of this account.")
-    if len(terms.budget_positions) < len(terms.levers):
-        notes.append("The file holds budgets only. Set the other levers by hand.")
+    if left := [
+        x.name for x in others.values() if x.channel in members or x.channel not in elsewhere
+    ]:
+        notes.append(
+            f"Set {list_names(left)} by hand: the file holds only budgets, and the targets that "
+            "an export has shown."
+        )
     upload = upload_file(platform, changes, terms.currency)
     return Upload(upload.content, [*notes, *upload.notes])
 

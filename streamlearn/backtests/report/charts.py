@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Mapping
 from itertools import groupby
+from operator import eq
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -124,7 +125,9 @@ class Charts:
             name, low, high = lever["name"], lever["min"], lever["max"]
             paths = (_array(row.levers.get(name, np.nan) for row in run.rows) for run in self._runs)
             series = [thin(each, average=True) for each in self._series(paths)]
-            caption = f"Allowed: {scorecard.span((low, high))}.{' Averaged.' if averaged else ''}"
+            is_open = any(map(eq, (low, high), lever.get("proposed") or ()))
+            allowed = "Allowed at first" if is_open else "Allowed"
+            caption = f"{allowed}: {scorecard.span((low, high))}.{' Averaged.' if averaged else ''}"
             charts.append(self._chart(name, caption, series))
         return charts
 

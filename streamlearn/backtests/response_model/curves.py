@@ -20,6 +20,7 @@ LONGEST_SEASON = 48  # a longer cycle is left to each period's own residual
 BLOCK = 4  # periods resampled together, since neighbours share their market
 # Each uncertainty is half about the whole account and half about one channel. Were it all the
 # channel's own, it would average away on a wide account.
+ANNOUNCED_SPREAD = 0.7  # of the power to which an adjustment's lift or demand came true
 HALF = sqrt(0.5)
 # No fit can show what this family of curves gets wrong. These errors of elasticity stand for it:
 # at an input's usual value, more towards the ends of the range seen, and beyond that range.

@@ -40,11 +40,14 @@ class History:
 
         periods = np.arange(1, len(past) + 1)
         self.exhausted = periods >= exhausted_in
-        self.included, self.lifts = np.full(len(past), True), np.ones(len(past))
+        self.included = np.full(len(past), True)
+        self.lifts, self.demands = np.ones(len(past)), np.ones(len(past))  # as announced
         for exclusion in terms.exclusions:
             self.included &= (periods < exclusion.first) | (periods > exclusion.last)
         for each in terms.adjustments:
-            self.lifts[(periods >= each.first) & (periods <= each.last)] *= each.lift
+            during = (periods >= each.first) & (periods <= each.last)
+            self.lifts[during] *= each.lift
+            self.demands[during] *= each.demand
         # Levers of a period that was stopped or never reported say nothing of the market.
         spends = bool(terms.budget_positions) or "spend" in terms.metrics
         ran = self.totals["spend"] > 0 if spends else [bool(period["metrics"]) for period in past]

@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from streamlearn.backtests.response_model.curves import HALF, Curves, Mask, Member, TimeEffects
+from streamlearn.backtests.response_model.curves import (
+    ANNOUNCED_SPREAD,
+    HALF,
+    Curves,
+    Mask,
+    Member,
+    TimeEffects,
+)
 from streamlearn.backtests.response_model.history import History
 from streamlearn.core.vectors import Vector
 
@@ -11,7 +18,6 @@ LEAST_DISPERSION = 0.003  # the variance of a period's market condition
 DISPERSION_WEIGHT = 200  # in squared counts: with fewer, a channel's is mostly the account's
 USUAL_GAP, GAP_WEIGHT = 0.7, 2  # between channels' log returns on spend, worth so many channels
 LEAST_GAP = 0.15
-LIFT_SPREAD = 0.7  # of the power to which an adjustment's lift came true
 LARGEST_STEP = 2.0  # of the logarithm, so that an outlier cannot throw the fit
 LOG_LIMIT = 15.0  # keeps a wild member finite
 ORDER_SPREAD = 2.0  # orders of uneven size make revenue this much noisier than their count
@@ -39,7 +45,11 @@ class Returns:
             np.ones(periods), 0, gap / HALF
         )
         if (history.lifts != 1).any():
-            effects = effects.plus(np.log(history.lifts), 1, LIFT_SPREAD)
+            effects = effects.plus(np.log(history.lifts), 1, ANNOUNCED_SPREAD)
+        if (history.demands != 1).any():
+            # In a larger market more spend keeps its return: results grow by what the spend's own
+            # power, about a half, leaves over.
+            effects = effects.plus(np.log(history.demands), 0.5, ANNOUNCED_SPREAD)
         self._curves = Curves(member, effects, priors, inputs, used)
 
         log = np.log((counts + 0.5) / (self._usual + 0.5))

@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from streamlearn.backtests.response_model.curves import Curves, Mask, Member, Prior, TimeEffects
+from streamlearn.backtests.response_model.curves import (
+    ANNOUNCED_SPREAD,
+    Curves,
+    Mask,
+    Member,
+    Prior,
+    TimeEffects,
+)
 from streamlearn.backtests.response_model.history import History
 from streamlearn.backtests.response_model.layout import Layout
 from streamlearn.core.vectors import Vector
@@ -45,6 +52,8 @@ class Spending:
         periods = spend.shape[1]
         effects = TimeEffects.of(periods, history.terms.season)
         effects = effects.plus(np.ones(periods), HEADROOM, HEADROOM_SPREAD)
+        if (history.demands != 1).any():
+            effects = effects.plus(np.log(history.demands), 1, ANNOUNCED_SPREAD)
         priors = np.array([[DEMAND[kind or "other"] for kind in row] for row in layout.kinds])
         priors = priors.reshape(len(spend), settings.shape[-1], len(Prior._fields))
         self._curves = Curves(member, effects, priors, settings, used)

@@ -8,17 +8,16 @@ from typing import NamedTuple
 from rich.table import Table
 
 from streamlearn.cli.output.cells import column, plain_table, text
-from streamlearn.core.calendar import DAY_HOURS
 from streamlearn.core.terms import LeverTerms
 from streamlearn.runtimes.backend import StoredPlan
-from streamlearn.runtimes.status import has_expired
+from streamlearn.runtimes.status import has_expired, idle_targets
 
 
 class Shown(NamedTuple):
     """What a command knows beside the plan."""
 
     before: StoredPlan | None = None  # the plan as the command found it
-    daily_budgets: Mapping[str, float] = {}  # by channel, as the platform shows them
+    present: Mapping[str, float] = {}  # by lever, as the platform shows them
     names: Mapping[str, str] = {}  # by channel, a campaign's name where it has changed
 
 
@@ -35,7 +34,8 @@ def lever_table(stored: StoredPlan, now: datetime, shown: Shown) -> Table:
     # Most levers are named after their channel, which then needs no column.
     channels = [shown.names.get(x.channel or "") or x.channel or "all" for x, *_ in rows]
     is_named = all(
-        row.lever.name == f"{name} budget" for row, name in zip(rows, channels, strict=True)
+        row.lever.name == f"{name} {row.lever.kind}"
+        for row, name in zip(rows, channels, strict=True)
     )
     heading = "Advice" if stored.state.terms.shadow else "Set to"
     columns = [column("Lever"), *[column("Channel")] * (not is_named)]
@@ -44,6 +44,8 @@ def lever_table(stored: StoredPlan, now: datetime, shown: Shown) -> Table:
         names = [lever.name, *[channel] * (not is_named)]
         was = "?" if present is None else _figure(lever, present)
         to = "0 (pause)" if lever.kind == "budget" and not value else _figure(lever, value)
+        if lever.is_roas:  # Google takes it in percent, and Meta as a ratio
+            to += f" ({round(100 * value, 4):g}%)"
         table.add_row(
             *map(text, [*names, was]), text(to, "bold" * (present != value)), text(reason)
         )
@@ -52,9 +54,12 @@ def lever_table(stored: StoredPlan, now: datetime, shown: Shown) -> Table:
 
 def _rows(stored: StoredPlan, now: datetime, shown: Shown) -> Iterator[_Row]:
     plan, terms, expired = stored.state, stored.state.terms, has_expired(stored, now)
-    days = terms.calendar.hours // DAY_HOURS if terms.calendar else 1
-    before = shown.before and _in_force(shown.before, now)
+    # Earlier advice says nothing of what is in force.
+    before = None if terms.shadow else shown.before and _in_force(shown.before, now)
+    idle = idle_targets(plan)
     for lever, value in zip(terms.levers, _in_force(stored, now).values(), strict=True):
+        if lever.name in idle:
+            continue
         change = stored.decision["changes"][lever.name]
         present, reason = change["previous"], change["reason"]
         if expired:
@@ -63,8 +68,7 @@ def _rows(stored: StoredPlan, now: datetime, shown: Shown) -> Iterator[_Row]:
             present = before.get(lever.name)
         elif plan.period == 1:
             present = None
-        if lever.kind == "budget" and lever.channel and lever.channel in shown.daily_budgets:
-            present = days * shown.daily_budgets[lever.channel]
+        present = shown.present.get(lever.name, present)
         # The decision's reason is for the move from the period before, which may be another.
         if (
             not expired

@@ -16,9 +16,9 @@ def show_levers(
     key: tuple[str, str],
     before: "StoredPlan | None" = None,
     campaigns: "Campaigns | None" = None,
-    daily_budgets: Mapping[str, float] = {},
+    present: Mapping[str, float] = {},
 ) -> None:
-    """`before` is the plan as the command found it, and `daily_budgets` the platform's own."""
+    """`before` is the plan as the command found it, and `present` the platform's values."""
     from streamlearn.cli.output.lever_table import Shown
     from streamlearn.cli.output.status_tables import print_status
 
@@ -31,4 +31,4 @@ def show_levers(
             now = calendar.start_of(stored.state.period)
             tell(f"The plan's end has passed. These levers were for {now.date()}; do not set them.")
         names = campaigns.present_names() if campaigns else {}
-        print_status([stored], now, Shown(before, daily_budgets, names))
+        print_status([stored], now, Shown(before, present, names))

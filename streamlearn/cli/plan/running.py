@@ -27,8 +27,9 @@ def submit(file: PlanPath, kafka: KafkaOptions, state: State = None, prefix: Pre
     backend = open_backend(kafka, state, prefix, create=True)
     is_new = commands.submit(backend, plan_file)
     tell(f"Submitted to {backend}." if is_new else f"{backend} already holds this plan.")
-    present = plan_file.campaigns.listed_budgets() if is_new else {}
-    show_levers(backend, plan_file.key, daily_budgets=present)
+    listed = plan_file.campaigns
+    present = listed.levers_in_force(listed.rosters) if is_new else {}
+    show_levers(backend, plan_file.key, present=present)
 
 
 @with_kafka_options

@@ -33,14 +33,18 @@ def adjust(
         float | None,
         typer.Option(metavar="FACTOR", help="The conversion rate expected, over the usual one."),
     ] = None,
+    demand: Annotated[
+        float | None,
+        typer.Option(metavar="FACTOR", help="What the market will take, over the usual spend."),
+    ] = None,
     remove: Remove = False,
     state: State = None,
     prefix: Prefix = None,
     advertiser: Advertiser = None,
     plan_id: PlanId = None,
 ) -> None:
-    """Announce days of an unusual conversion rate, such as a sale."""
-    span = _span(name, remove, first, last, lift=lift)
+    """Announce days of an unusual conversion rate or demand, such as a sale."""
+    span = _span(name, remove, first, last, demand=demand, lift=lift)
     _change(open_backend(kafka, state, prefix), advertiser, plan_id, "adjustments", name, span)
 
 
@@ -62,19 +66,19 @@ def exclude(
 
 
 def _span(
-    name: str, remove: bool, first: datetime | None, last: datetime | None, **more: float | None
+    name: str, remove: bool, first: datetime | None, last: datetime | None, **factors: float | None
 ) -> dict[str, Any] | None:
-    given = {
-        "first": first and first.date(),
-        "last": (last := last or first) and last.date(),
-    } | more
+    """Make the span's fields, or None to remove it. Of any `factors`, one must be given."""
+    given = {field: value for field, value in factors.items() if value is not None}
     if remove:
-        if any(value is not None for value in given.values()):
+        if first or last or given:
             raise StreamlearnError("--remove takes only the name")
         return None
-    if missing := [field for field, value in given.items() if value is None]:
-        raise StreamlearnError(f"--{missing[0]}: required")
-    return {"name": name} | given
+    if first is None:
+        raise StreamlearnError("--first: required")
+    if factors and not given:
+        raise StreamlearnError(f"{' or '.join(f'--{field}' for field in factors)}: required")
+    return {"name": name, "first": first.date(), "last": (last or first).date()} | given
 
 
 def _change(

@@ -26,7 +26,7 @@ def upload(
     state: State = None,
     prefix: Prefix = None,
 ) -> None:
-    """Save the budgets to set as a file for Google Ads Editor or Meta Ads Manager."""
+    """Save the budgets and targets as a file for Google Ads Editor or Meta Ads Manager."""
     from streamlearn.accounts.plans import commands
     from streamlearn.accounts.plans.file import read_plan_file
     from streamlearn.accounts.plans.upload import upload_of

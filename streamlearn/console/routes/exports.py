@@ -126,8 +126,7 @@ def add_export(request: Request, here: Here, key: Key, form: WithFile) -> Respon
         export = upload.read(with_flags(plan.reading, reading_from(form)), exported)
         stored, account = here.plan(key, to_change=True), str(form.get("account", "")) or None
         imported = import_export(export, plan, here.folder.book_of(path), stored, account=account)
-        events = commands.with_tick(imported.outcomes, stored, here.clock(), imported.amendment)
-        commands.send(here.backend, events)
+        commands.send(here.backend, imported.events(stored, here.clock()))
         keep_rejections(here, key)
         action.notes.append(f"Applied {counted(len(imported.outcomes), 'outcome')}.")
         action.notes += [*imported.notes, *export.content.notes()]

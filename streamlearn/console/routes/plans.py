@@ -100,6 +100,7 @@ def mark(
     first: Annotated[date, Form()],
     last: Annotated[date | None, Form()] = None,
     lift: Annotated[float | None, Form(allow_inf_nan=False)] = None,
+    demand: Annotated[float | None, Form(allow_inf_nan=False)] = None,
 ) -> Response:
     span = {"name": name, "first": first, "last": last or first}
     what = "a sale" if field == "adjustments" else "broken tracking"
@@ -107,9 +108,9 @@ def mark(
         request, key, f"Mark {what}, {name!r}, from {first} to {last or first}"
     ) as action:
         if field == "adjustments":
-            if lift is None:
-                raise StreamlearnError("a sale needs the conversion rate that you expect")
-            span["lift"] = lift
+            if lift is None and demand is None:
+                raise StreamlearnError("a sale needs the conversion rate or demand that you expect")
+            span |= {k: x for k, x in (("lift", lift), ("demand", demand)) if x is not None}
         stored = here.plan(key, to_change=True)
         if any(each.name == name for each in getattr(stored.state.terms, field)):
             raise StreamlearnError(f"{name!r} is marked already; remove that, or give another name")

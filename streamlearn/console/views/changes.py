@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import Literal
 
+from streamlearn.accounts.levers import Measure, measure_of
 from streamlearn.autopilot.records.changes import Change as Logged
 from streamlearn.autopilot.wording import FIELDS, shown
 from streamlearn.console.actions import Action, Answered
@@ -12,7 +13,7 @@ from streamlearn.console.views.base import Paging, View
 from streamlearn.console.workspace import Piloted
 from streamlearn.engine.overrides import may_override
 from streamlearn.runtimes.backend import StoredPlan
-from streamlearn.runtimes.status import has_expired
+from streamlearn.runtimes.status import has_expired, idle_targets
 
 Steering = Literal["autopilot", "approval", "by hand", "shadow"]
 Standing = Literal["waiting", "approved", "rejected", "automatic", "advice"]
@@ -23,6 +24,8 @@ class Change(View):
     id: str
     """It names this very change, so it is refused once the decision has moved on."""
     lever: str
+    measure: Measure | None
+    """What a target is a target for. A ROAS is a ratio. Null for any other lever."""
     old: float | None
     """Null if it is not known."""
     new: float
@@ -87,8 +90,10 @@ def changes_of(
         return []
     if piloted and steering == "approval":
         return list(_proposed(stored, piloted, now))
-    changes = []
+    changes, idle = [], idle_targets(state)
     for at, lever in enumerate(state.terms.levers):
+        if lever.name in idle:
+            continue
         new, decided = state.verdict.levers[at], stored.decision["changes"][lever.name]
         old: float | None = decided["previous"]
         standing: Standing = "advice" if steering == "shadow" else "automatic"
@@ -153,6 +158,7 @@ def _change(
     return Change(
         id=_digest(state.period, lever.name, new),
         lever=lever.name,
+        measure=measure_of(lever),
         old=old,
         new=new,
         reason=reason,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from math import isfinite
 
+from streamlearn.accounts.levers import Measure, measure_of
 from streamlearn.console.views.base import Paging, View, paged
 from streamlearn.console.views.overview import Summary, summaries
 from streamlearn.console.workspace import NotFoundError, Workspace
@@ -11,6 +12,7 @@ from streamlearn.engine import PlanState
 from streamlearn.engine.what_if import learner_of, situation_under
 from streamlearn.learners.adaptive.layout import WHOLE_PLAN
 from streamlearn.runtimes.backend import StoredPlan
+from streamlearn.runtimes.status import idle_targets
 
 PAGE_SIZE = 20
 
@@ -28,8 +30,11 @@ class Course(View):
 
     channel: str
     budget: float | None
+    target: float | None
     marginal_cost: float | None
-    """Both as they are now."""
+    """All three as they are now."""
+    measure: Measure | None
+    """What the target is a target for."""
     periods: list[int]
     budgets: list[float | None]
     spends: list[float | None]
@@ -43,6 +48,7 @@ class Span(View):
     first: str
     last: str
     lift: float | None
+    demand: float | None
 
 
 class PlanView(View):
@@ -124,6 +130,10 @@ def _courses(workspace: Workspace, stored: StoredPlan, channels: Sequence[str]) 
     present, levers = stored.decision["why"].get("channels", {}), stored.decision["levers"]
     if piloted := workspace.piloted([stored.key]).get(stored.key):  # which may await approval
         levers = levers | piloted.memory.in_force_in(state.period, levers)
+    idle = idle_targets(state)
+    targets = {
+        x.channel: x for x in state.terms.levers if x.kind == "target" and x.name not in idle
+    }
 
     def budget(levers: Mapping[str, float], channel: str) -> float | None:
         values = [levers.get(state.terms.names[at]) for at in budgets[channel]]
@@ -133,6 +143,8 @@ def _courses(workspace: Workspace, stored: StoredPlan, channels: Sequence[str]) 
         Course(
             channel=channel,
             budget=budget(levers, channel),
+            target=levers[targets[channel].name] if channel in targets else None,
+            measure=measure_of(targets[channel]) if channel in targets else None,
             marginal_cost=present.get(channel, {}).get("marginal_cost"),
             periods=[each.period for each in past],
             # Before the plan, the learner has only presumed them.
@@ -152,6 +164,7 @@ def _spans(terms: Terms) -> list[Span]:
             first=period_name(terms, each.first),
             last=period_name(terms, each.last),
             lift=getattr(each, "lift", None),
+            demand=getattr(each, "demand", None),
         )
         for field in ("adjustments", "exclusions")
         for each in getattr(terms, field)

@@ -70,6 +70,8 @@ class Export:
     """Where no conversion was read, the headers of columns that may hold them or revenue."""
     shows_ad_set_budgets: bool = False
     """If so, a campaign that is not split into ad sets holds its own budget."""
+    shown_targets: frozenset[str] = frozenset()
+    """The fields of `Campaign` for targets that a file has a column for."""
     # Only a pulled report tells the rest.
     address: str | None = None
     """The account's, such as google:1234567890."""

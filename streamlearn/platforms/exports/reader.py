@@ -10,7 +10,7 @@ from babel.numbers import get_currency_precision
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.campaigns.entities import id_column, name_column
 from streamlearn.platforms.exports.campaigns.entries import list_entries
-from streamlearn.platforms.exports.columns.choice import choose_layout
+from streamlearn.platforms.exports.columns.choice import TARGET_ROLES, choose_layout
 from streamlearn.platforms.exports.columns.currency import choose_currency
 from streamlearn.platforms.exports.columns.figures import MARKS
 from streamlearn.platforms.exports.columns.headers import detect_language
@@ -144,6 +144,7 @@ def _interpret(
         campaigns=entries.campaigns,
         form=form,
         unread_conversions=unread,
+        shown_targets=frozenset(x for role, x in TARGET_ROLES.items() if role in layout.columns),
         shows_ad_set_budgets=bool(
             layout.places("ad_set", "ad_set_id") and layout.places("ad_set_budget")
         ),

@@ -123,7 +123,7 @@ def test_each_budget_is_one_lever():
     expected = {"Footwear": 60, "Sale (1)": 40, "Sale (2)": 10, "Video / Young": 9, "Tiny": 0.2}
     assert starts(plan) == expected
     assert plan.campaigns.rosters["google"]["Sale (2)"].id == "2"
-    assert plan.campaigns.listed_budgets() == {"Footwear": 60}
+    assert plan.campaigns.levers_in_force(plan.campaigns.rosters) == {"Footwear budget": 60}
 
 
 @pytest.mark.parametrize(

@@ -138,6 +138,17 @@ def test_a_sale_is_not_taken_for_the_effect_of_its_budget():
     assert abs(told - truth) < abs(untold - truth) / 2
 
 
+def test_a_surge_of_demand_is_not_taken_for_the_effect_of_its_budget():
+    budgets = np.random.default_rng(0).uniform(60, 100, PERIODS).round()
+    budgets[12:16] = 720
+    rates = np.where(budgets == 720, 3, 1)  # nine times the spend, at the usual return
+    surge = {"name": "surge", "first": 13, "last": 16, "demand": 9}
+    past = history(budgets, rates.__getitem__)
+    truth = conversions(100) * rates.sum() / (conversions(budgets) @ rates) - 1
+    told, untold = (gain(backtest(past, 100, adjustments=each))[0] for each in ([surge], []))
+    assert abs(told - truth) < abs(untold - truth) / 2
+
+
 def test_a_missed_aim_is_not_a_broken_limit():
     aim = {"name": "cpa", "kind": "cpa", "max": 1, "hard": False}
     found = backtest(history(), constraints=[budget(10**6), aim])
