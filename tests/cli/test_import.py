@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 from streamlearn.cli import app
 from streamlearn.errors import StreamlearnError
+from streamlearn.runtimes.embedded.backend import FileBackend
 from tests.accounts.advertiser import noon, plan_text
 
 HEADER = "Day,Campaign,Currency code,Cost,Conversions\n"
@@ -120,6 +121,18 @@ def test_a_wrong_reading_table_is_refused_by_its_field(line, cause):
     Path("plan.toml").write_text(f"{plan_text()}\n[reading]\n{line}\n")
     with pytest.raises(StreamlearnError, match=cause):
         call("import export.csv --plan plan.toml")
+
+
+def test_an_adjustment_announces_demand_with_or_without_a_lift():
+    call("plan submit plan.toml")
+    call("plan adjust rush --first 2025-03-05 --demand 4")
+    call("plan adjust sale --first 2025-03-09 --demand 3 --lift 1.5")
+    (stored,) = FileBackend(Path("streamlearn.db")).plans()
+    assert [(x.lift, x.demand) for x in stored.state.terms.adjustments] == [(1, 4), (1.5, 3)]
+    span = '[[adjustments]]\nname = "sale"\nfirst = 2\nlast = 3\nlift = 1.5\ndemand = 3\n'
+    Path("plan.toml").write_text(plan_text() + span)
+    said = call("plan check plan.toml").stdout
+    assert "convert at 1.5 times the usual rate and see 3 times the usual demand." in said
 
 
 def test_the_table_shows_changed_levers_first_with_their_present_value():

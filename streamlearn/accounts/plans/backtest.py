@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from copy import deepcopy
 from datetime import date
 from math import fsum
+from statistics import median
 from typing import Any, NamedTuple
 
 from streamlearn.accounts.exports import DatedExport
@@ -54,7 +55,32 @@ def plan_backtest(plan: PlanFile, exports: Sequence[DatedExport] = ()) -> PlanBa
         "overstated where a campaign could not have spent more. If the plan was proposed from "
         "these periods, its starts have the benefit of hindsight."
     )
+    if len(levers := _without_proposed_targets(event["levers"], past)) < len(event["levers"]):
+        event["levers"] = levers
+        notes.append(
+            "Exports do not hold past targets either, so only budgets are tested, and those beside "
+            "a target start at what was spent. What steering the targets adds is not counted."
+        )
     return PlanBacktest(event, past, notes)
+
+
+def _without_proposed_targets(
+    levers: list[dict[str, Any]], past: Sequence[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    """Drop the proposed targets that the past does not record, and have their budgets bind."""
+    recorded = {name for period in past for name in period.get("levers") or ()}
+    targets = {
+        lever["name"]: lever.get("channel")
+        for lever in levers
+        if lever["kind"] == "target" and lever.get("proposed") and lever["name"] not in recorded
+    }
+    kept, channels = [x for x in levers if x["name"] not in targets], {*targets.values()} - {None}
+    for lever in kept:
+        if lever["kind"] == "budget" and lever.get("channel") in channels:
+            rows = ((period.get("channels") or {}).get(lever["channel"], {}) for period in past)
+            if spends := [row["spend"] for row in rows if row.get("spend")]:
+                lever["start"] = min(max(median(spends), lever["min"]), lever["max"])
+    return kept
 
 
 def _moved_spans(plan: PlanFile, first: date | None, count: int) -> dict[str, Any]:

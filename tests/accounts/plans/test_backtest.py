@@ -40,3 +40,14 @@ def test_periods_before_the_plan_count_back_through_its_warm_start():
     last = len(plan.event["history"])
     assert excluded(plan) == [(last - 2, last)]
     assert excluded(plan, export(range(-45, 3), SHOP)) == [(last + 3, last + 5)]
+
+
+def test_a_plan_with_proposed_targets_is_tested_on_its_budgets():
+    account = SHOP | {"Brand": (60, 6, {"budget": 200, "target_cpa": 10})}
+    proposal = propose([export(range(-40, 3), account)], ProposalOptions(), noon(3))
+    plan = parse_plan(to_toml(proposal))
+    played, _, notes = plan_backtest(plan)
+    starts = {lever["name"]: lever["start"] for lever in played["levers"]}
+    assert starts == {"Brand budget": 60, "Generic budget": 40}
+    assert "only budgets are tested" in notes[-1]
+    assert plan.event["levers"][0]["start"] == 200

@@ -91,6 +91,13 @@ def test_the_check_knows_that_only_a_max_that_was_edited_stays():
     assert "1,000 USD at the highest" in " ".join(edited.worst_case)
 
 
+def test_the_check_warns_of_a_second_lever_for_one_target():
+    text = to_toml(propose([export(PAST, ACCOUNT)], ProposalOptions(), noon(3)))
+    second = '[[levers]]\nname = "roas"\nkind = "target"\nchannel = "Shop"\nmin = 1\nmax = 9\n'
+    (warning,) = check_plan(parse_plan(text + second), noon(3)).warnings
+    assert "more than one sets the target of 'Shop'" in warning
+
+
 @pytest.mark.parametrize("targets", [True, False])
 def test_a_launch_is_adopted_with_its_target_unless_targets_are_left_alone(tmp_path, targets):
     running = started(tmp_path, targets=targets)
