@@ -86,14 +86,7 @@ class TargetHolder(Holder):
 
 
 class TargetManager(TargetHolder):
-    """Also loosens the better campaigns' targets, and tightens the others'."""
-
-    def _steer(self, day: int, pace: float) -> None:
-        super()._steer(day, pace)
-        due = self._due()
-        due -= np.average(due, weights=self._usual_spend())
-        for at in np.flatnonzero(np.abs(due) > TARGET_STEP):
-            self._step(day, int(at), np.sign(due[at]))
+    """Paces by loosening the best campaigns' targets, and by tightening the worst ones'."""
 
     def _due(self) -> Vector:
         """A campaign that is 10% better than the rest is due a target 10% looser than its first."""
