@@ -29,7 +29,7 @@ def demo(
     ] = False,
     port: Port = None,
 ) -> None:
-    """Watch a month of four simulated ad accounts, the first of 30 campaigns.
+    """Watch a month of five simulated ad accounts, one of them steered by its targets.
 
     With --broker or --config, they go through Kafka and a real worker.
     """
@@ -81,7 +81,9 @@ def _console(port: int | None) -> None:
     from streamlearn.demo.console import simulated_agency
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with listening("127.0.0.1", port) as socket, simulated_agency() as (workspace, sample):
+    with listening("127.0.0.1", port) as socket, simulated_agency() as agency:
+        workspace, sample, comparison = agency
+        tell(comparison)
         tell(f"These accounts are simulated. To try New plan, drop in {sample}")
         run_console(workspace, socket, "127.0.0.1", None, opens_browser=True)
 

@@ -50,7 +50,8 @@ def compare() -> list[Comparison]:
             for name in names
         ]
         plan = plan_on(1, account, LEARNER)
-        plan["levers"] = sorted(plan["levers"], key=lambda each: -each["start"])[:CHARTED_BUDGETS]
+        budgets = [lever for lever in plan["levers"] if lever["kind"] == "budget"]
+        plan["levers"] = sorted(budgets, key=lambda each: -each["start"])[:CHARTED_BUDGETS]
         legend = "; ".join(f"{name} {DESCRIPTIONS[name]}" for name in names)
         comparisons.append(Comparison(_title(account), plan, runs, notes=(f"{legend}.", *NOTES)))
     return comparisons
@@ -88,6 +89,8 @@ def _title(account: Account) -> str:
         title += f", at most ${account.max_cpa:.2f} a sale"
     if account.min_roas is not None:
         title += f", at least ${account.min_roas:.2f} back per $1"
+    if scenario.bidding:
+        title += f", steered by each campaign's target {scenario.bidding.upper()}"
     if scenario.checkout_breaks_on is not None:
         title += f"; the checkout breaks on day {scenario.checkout_breaks_on}"
     return title

@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,10 +20,11 @@ from streamlearn.backtests.progress import track
 from streamlearn.console.actions import ActionLog
 from streamlearn.console.plan_folder import PlanFolder
 from streamlearn.console.workspace import Workspace
+from streamlearn.demo.advertisers import BOOKSHOP
 from streamlearn.demo.autopilot import run_until, write_plan
 from streamlearn.platforms.api.connectors import Connectors
 from streamlearn.runtimes.embedded.backend import FileBackend
-from streamlearn.simulation.accounts import Account, Scenario
+from streamlearn.simulation.accounts import Account, Manager, Scenario, play_by_hand
 from streamlearn.simulation.accounts.account import HISTORY
 from streamlearn.simulation.stand_ins import meta
 from streamlearn.simulation.stand_ins.account import LiveAccount
@@ -30,6 +32,7 @@ from streamlearn.simulation.stand_ins.account import LiveAccount
 DAYS, DAYS_RUN = 30, 17
 KINDS = "Brand", "Shopping", "Prospecting", "Retargeting", "Video", "Competitors"
 REGIONS = "North", "South", "East", "West", "Metro"
+STEERED_BY_TARGETS = "Summit Software"
 # Each advertiser's plan, account and objective. Only the first one's changes are left waiting.
 AGENCY = {
     "Harbour Outfitters": ("Always on", Scenario("outfitter", campaigns=30), "revenue"),
@@ -43,17 +46,17 @@ AGENCY = {
         Scenario("florist", campaigns=3, median_spend=100, checkout_breaks_on=4),
         "conversions",
     ),
-    "Summit Software": (
+    STEERED_BY_TARGETS: (
         "Trials",
-        Scenario("software", campaigns=8, median_spend=150),
+        replace(BOOKSHOP, name="software", campaigns=8, median_spend=150, bidding="cpa"),
         "conversions",
     ),
 }
 
 
 @contextmanager
-def simulated_agency() -> Iterator[tuple[Workspace, Path]]:
-    """With an export of one more account, from which to start a plan."""
+def simulated_agency() -> Iterator[tuple[Workspace, Path, str]]:
+    """Give the workspace, an export from which to start one more plan, and a comparison to tell."""
     now = datetime.now(UTC)
     accounts = [_account(x, str(n), now) for n, (_, x, _) in enumerate(AGENCY.values(), 1001)]
     with ExitStack() as stack:
@@ -63,7 +66,8 @@ def simulated_agency() -> Iterator[tuple[Workspace, Path]]:
         keys, paths = [(name, plan) for name, (plan, *_) in AGENCY.items()], []
         for key, account in zip(keys, accounts, strict=True):
             end, objective = account.start + (DAYS - 1) * DAY, AGENCY[key[0]][2]
-            options = ProposalOptions(*key, account.start, end, objective=objective)
+            budget = account.platform.account.total if key[0] == STEERED_BY_TARGETS else None
+            options = ProposalOptions(*key, account.start, end, budget=budget, objective=objective)
             path = folder / f"{account.name}.toml"
             paths.append(write_plan(path, "meta", connectors("meta"), [account], options))
 
@@ -82,7 +86,8 @@ def simulated_agency() -> Iterator[tuple[Workspace, Path]]:
         stack.enter_context(_steering(present, backend, accounts))
         workspace = Workspace(backend, PlanFolder([folder]), log, ActionLog(folder / "console.db"))
         bakery = _account(Scenario("bakery", campaigns=6), "1000", now)
-        yield workspace, write_export(bakery, folder / "bakery-export.csv")
+        comparison = _beside_its_manager(accounts[list(AGENCY).index(STEERED_BY_TARGETS)])
+        yield workspace, write_export(bakery, folder / "bakery-export.csv"), comparison
 
 
 def write_export(account: LiveAccount, path: Path) -> Path:
@@ -101,10 +106,23 @@ def write_export(account: LiveAccount, path: Path) -> Path:
     return path
 
 
+def _beside_its_manager(account: LiveAccount) -> str:
+    runs = account.platform.expected(), play_by_hand(account.platform.account, Manager).expected()
+    own, managed = (
+        f"${run['spend'][:DAYS_RUN].sum():,.0f} for {run['conversions'][:DAYS_RUN].sum():,.0f}"
+        for run in runs
+    )
+    return (
+        f"{STEERED_BY_TARGETS} is steered by its targets. In {DAYS_RUN} days streamlearn spent "
+        f"{own} expected sales, where a simulated manager spent {managed}."
+    )
+
+
 def _account(scenario: Scenario, account_id: str, now: datetime) -> LiveAccount:
     """Where it is about noon, so that today's figures are in and no midnight is near."""
     start, zone = now.date() - DAYS_RUN * DAY, f"Etc/GMT{now.hour - 12:+}"
-    account = LiveAccount(Account(scenario, 0, DAYS), start, account_id=account_id, time_zone=zone)
+    model = Account(replace(scenario, dated_by="conversion"), 0, DAYS)  # as Meta dates results
+    account = LiveAccount(model, start, account_id=account_id, time_zone=zone)
     for at, campaign in enumerate(account.all_campaigns):
         campaign.name = f"{KINDS[at % len(KINDS)]} {REGIONS[at % len(REGIONS)]}"
     return account

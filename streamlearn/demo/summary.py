@@ -10,9 +10,10 @@ from rich.text import Text
 
 from streamlearn.demo.advertisers import DAYS
 from streamlearn.events import Output
-from streamlearn.simulation.accounts import Holder, Manager, play_by_hand
+from streamlearn.simulation.accounts import Account, Holder, Manager, play_by_hand
 from streamlearn.simulation.accounts.account import HISTORY
 from streamlearn.simulation.accounts.delivery import AccountPlatform
+from streamlearn.simulation.accounts.plans import lever_names
 from streamlearn.simulation.accounts.runs import AccountRun
 
 Summary = dict[str, Any]
@@ -23,6 +24,12 @@ RUNNERS = {
     "streamlearn": "streamlearn",
     "manager": "A competent manager",
     "holding": "Pacing alone",
+}
+OBJECTIVES = {"conversions": ("Expected sales", ""), "revenue": ("Expected revenue", "$")}
+SETTINGS = {  # by the campaigns' bidding, the heading and the format of the lever that is shown
+    None: ("Daily budget", "${:.0f}"),
+    "cpa": ("Target CPA", "${:.2f}"),
+    "roas": ("Target ROAS", "{:.0%}"),
 }
 
 
@@ -39,6 +46,8 @@ def summarise(month: AccountRun) -> Summary:
         "advertiser_id": account.scenario.name,
         "campaigns": len(account.names),
         "launches": account.scenario.launches,
+        "objective": account.objective,
+        "bidding": account.scenario.bidding,
         "budget": account.total,
         "max_cpa": account.max_cpa,
         "min_roas": account.min_roas,
@@ -54,7 +63,7 @@ def summarise(month: AccountRun) -> Summary:
             name: round(fmean(levers[name] for levers in running if name in levers), 2)
             for name in (running[-1] if running else ())
         },
-        "largest_changes": _largest_changes(applied),
+        "largest_changes": _largest_changes(applied, account),
         "expected": {name: _expected(run) for name, run in runs.items()},
     }
 
@@ -64,13 +73,20 @@ def _expected(platform: AccountPlatform) -> dict[str, float]:
     return totals | {"changes_a_week": round(platform.changes_a_week, 2)}
 
 
-def _largest_changes(applied: list[Output]) -> list[dict[str, Any]]:
-    """The learner's own, so no throttle or ending, and one at most for each campaign."""
+def _largest_changes(applied: list[Output], account: Account) -> list[dict[str, Any]]:
+    """List the learner's largest moves of targets, or of budgets in an account with no targets.
+
+    A throttle or an ending is none, and each campaign has one at most.
+    """
+    levers = lever_names(account, "target" if account.scenario.bidding else "budget")
+    campaigns = dict(zip(levers, account.names, strict=True))
     changes = [
-        {"day": day["period"], "lever": name, "value": value, **day["changes"][name]}
+        {"day": day["period"], "campaign": campaigns[name], "lever": name, "value": value}
+        | day["changes"][name]
         for day in applied
         for name, value in day["levers"].items()
-        if day["status"] == "learning" and value not in (0, day["changes"][name]["previous"])
+        if name in campaigns and day["status"] == "learning"
+        if value not in (0, day["changes"][name]["previous"])
     ]
     largest: dict[str, dict[str, Any]] = {}
     for change in sorted(changes, key=lambda each: -abs(each["value"] - each["previous"])):
@@ -79,7 +95,7 @@ def _largest_changes(applied: list[Output]) -> list[dict[str, Any]]:
 
 
 def render(summaries: list[Summary]) -> Group:
-    """The first account in detail, then how each one ended and why any stopped."""
+    """Show the first account and any with targets in detail, then how each one ended."""
     first = summaries[0]
     introduction = (
         f"A simulated {first['advertiser_id']} has {first['campaigns']} campaigns, sensible "
@@ -95,6 +111,9 @@ def render(summaries: list[Summary]) -> Group:
         "other gaps: docs/methods/scores.md has the average."
     )
     parts: list[RenderableType] = [_baselines(first), Text(caveat), _changes(first)]
+    for summary in summaries:
+        if summary["bidding"]:
+            parts += [Text(_introduce_targets(summary)), _baselines(summary), _changes(summary)]
     parts += [Text("Other advertisers also set a goal. As reported:"), _results(summaries)]
     parts += [
         Text(_explain_stop(summary))
@@ -105,6 +124,15 @@ def render(summaries: list[Summary]) -> Group:
     return Group(Text(introduction), *(piece for part in parts for piece in (Text(), part)))
 
 
+def _introduce_targets(summary: Summary) -> str:
+    return (
+        f"The {summary['advertiser_id']}'s {summary['campaigns']} campaigns each bid to a target "
+        f"{summary['bidding'].upper()}, mostly under loose budgets, so the targets decide how much "
+        f"of its ${summary['budget']:,.0f} is spent, and where. streamlearn set both. The manager "
+        "moves a target by 12% and then waits a week."
+    )
+
+
 def _table(*headings: str, figures: range) -> Table:
     table = Table(box=None, pad_edge=False)
     for column, heading in enumerate(headings):
@@ -113,29 +141,32 @@ def _table(*headings: str, figures: range) -> Table:
 
 
 def _baselines(summary: Summary) -> Table:
-    headings = "Run by", "Spent", "Expected sales", "Over manager", "Weekly changes"
+    objective = summary["objective"]
+    heading, unit = OBJECTIVES[objective]
+    headings = "Run by", "Spent", heading, "Over manager", "Weekly changes"
     table = _table(*headings, figures=range(1, 5))
-    managed = summary["expected"]["manager"]["conversions"]
+    managed = summary["expected"]["manager"][objective]
     for name, run in summary["expected"].items():
         table.add_row(
             RUNNERS[name],
             f"${run['spend']:,.0f}",
-            f"{run['conversions']:,.0f}",
-            "" if name == "manager" else f"{run['conversions'] / managed - 1:+.1%}",
+            f"{unit}{run[objective]:,.0f}",
+            "" if name == "manager" else f"{run[objective] / managed - 1:+.1%}",
             f"{run['changes_a_week']:.1f} a campaign",
         )
     return table
 
 
 def _changes(summary: Summary) -> Table:
-    table = _table("Day", "Largest changes", "Daily budget", "Reason", figures=range(1))
+    heading, form = SETTINGS[summary["bidding"]]
+    table = _table("Day", "Largest changes", heading, "Reason", figures=range(1))
     for column in table.columns[:-1]:
         column.no_wrap = True
     for change in summary["largest_changes"]:
         table.add_row(
             str(change["day"]),
-            change["lever"].removesuffix("_budget"),
-            f"${change['previous']:.0f} -> ${change['value']:.0f}",
+            change["campaign"],
+            f"{form.format(change['previous'])} -> {form.format(change['value'])}",
             Text(change["reason"]),
         )
     return table
@@ -166,8 +197,9 @@ def _ending(stop: dict[str, Any]) -> str:
 
 def _return_on_spend(summary: Summary) -> str:
     totals = summary["totals"]
-    if summary["min_roas"] is not None:
-        return f"ROAS {totals['revenue'] / totals['spend']:.2f} (min {summary['min_roas']:.2f})"
+    if summary["objective"] == "revenue":
+        goal = "" if summary["min_roas"] is None else f" (min {summary['min_roas']:.2f})"
+        return f"ROAS {totals['revenue'] / totals['spend']:.2f}{goal}"
     goal = "" if summary["max_cpa"] is None else f" (max ${summary['max_cpa']:.2f})"
     return f"CPA ${totals['spend'] / totals['conversions']:.2f}{goal}"
 

@@ -50,7 +50,7 @@ def test_a_rejection_ends_the_demo():
 
 def test_the_page_tells_the_same_story_as_the_figures(months):
     page, figures = CliRunner().invoke(app, ["demo"]).stdout, [*map(summarise, months)]
-    rows = {line.split("  ")[0]: line for line in page.splitlines()}
+    rows = {line.split("  ")[0]: line for line in reversed(page.splitlines())}  # the first of each
     for advertiser in figures:
         assert f"${advertiser['totals']['spend']:,.0f}" in rows[advertiser["advertiser_id"]]
     retailer, *_, florist = figures
@@ -62,6 +62,18 @@ def test_the_page_tells_the_same_story_as_the_figures(months):
     for change in retailer["largest_changes"]:
         assert f"${change['previous']:.0f} -> ${change['value']:.0f} {change['reason']}" in words
     assert f"On day {florist['hard_stop']['since_period']} streamlearn stopped the florist" in words
+
+
+def test_the_page_shows_targets_beside_a_manager_and_why_they_moved(months, monkeypatch):
+    monkeypatch.setattr(advertisers, "play_all", lambda: months)
+    words = " ".join(CliRunner().invoke(app, ["demo"]).stdout.split())
+    (bookshop,) = (each for each in map(summarise, months) if each["bidding"])
+    managed = bookshop["expected"]["manager"]
+    assert f"A competent manager ${managed['spend']:,.0f} ${managed['revenue']:,.0f}" in words
+    assert bookshop["largest_changes"]
+    for change in bookshop["largest_changes"]:
+        assert change["lever"] == f"{change['campaign']} target"
+        assert f"{change['previous']:.0%} -> {change['value']:.0%} {change['reason']}" in words
 
 
 def test_the_report_pairs_each_account_with_its_baselines(months, tmp_path, monkeypatch):
