@@ -18,6 +18,7 @@ from streamlearn.simulation.accounts.delivery import AccountPlatform
 TARGET_STEP = 0.12  # in the logarithm
 SPEND_POWER = 2.5  # a rule of thumb: spend follows the target to this power
 BUDGET_WAIT = 2  # days between a budget's steps; a target's are a week apart
+STARVED = 4.0  # missed spend over spend, which is an impression share of 80% lost to budget
 LOOSE_ENOUGH = 1.4, 4.0  # a budget within these multiples of its spend is left alone
 
 
@@ -87,6 +88,15 @@ class TargetHolder(Holder):
 
 class TargetManager(TargetHolder):
     """Paces by loosening the best campaigns' targets, and by tightening the worst ones'."""
+
+    def _steer(self, day: int, pace: float) -> None:
+        """First raise the budgets that turn away most of what their targets would buy."""
+        missed, spent = (
+            self.platform.reported(x)[-WEEK:].sum(0) for x in ("missed_spend", "spend")
+        )
+        for at in np.flatnonzero(self._is_capped() & (missed > STARVED * spent)):
+            self._step(day, int(at), direction=1)
+        super()._steer(day, pace)
 
     def _due(self) -> Vector:
         """A campaign that is 10% better than the rest is due a target 10% looser than its first."""
