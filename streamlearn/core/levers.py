@@ -4,6 +4,9 @@ from collections.abc import Mapping, Sequence
 
 from streamlearn.core.money import from_micros, to_micros
 from streamlearn.core.terms import GroupTerms, LeverTerms, LeverValues, Terms
+from streamlearn.events.fields import MAX_AMOUNT
+
+GROWTH = 3  # an open end of a range lies at least this factor from the lever's previous value
 
 
 def step_down(value: float, step: float) -> float:
@@ -21,15 +24,28 @@ def nearest_step(value: float, step: float, low: float, high: float) -> float:
     return low if value <= low else high if value >= high else value
 
 
-def reach(terms: Terms, previous: LeverValues) -> tuple[LeverValues, LeverValues]:
-    """The lowest and highest value of each lever, one period after `previous`."""
+def range_after(lever: LeverTerms, previous: float, surge: float = 1.0) -> tuple[float, float]:
+    """Give a lever's range, whose open ends follow its previous value and an announced surge."""
+    low, high = lever.low, lever.high
+    if lever.is_low_open and 0 < previous < low * GROWTH:
+        low = step_up(previous / GROWTH, lever.step)
+    if lever.is_high_open and (most := min(previous * GROWTH * surge, MAX_AMOUNT)) > high:
+        high = step_down(most, lever.step)
+    return low, high
+
+
+def reach(terms: Terms, previous: LeverValues, period: int) -> tuple[LeverValues, LeverValues]:
+    """The lowest and highest value of each lever in the period after that of `previous`."""
     low = [lever.low for lever in terms.levers]
     high = [lever.high for lever in terms.levers]
+    surge = max([1.0, *(x.demand for x in terms.adjustments if x.first <= period <= x.last)])
     for at, lever in enumerate(terms.levers):
+        if lever.is_low_open or lever.is_high_open:
+            low[at], high[at] = range_after(lever, previous[at], surge)
         if lever.max_change is not None:
             least = step_up(previous[at] - lever.max_change, lever.step)
             most = step_down(previous[at] + lever.max_change, lever.step)
-            low[at], high[at] = (min(max(end, lever.low), lever.high) for end in (least, most))
+            low[at], high[at] = (min(max(end, low[at]), high[at]) for end in (least, most))
     for group in terms.groups:
         least, most = (sum(to_micros(ends[at]) for at in group.members) for ends in (low, high))
         if not least <= to_micros(group.total) <= most:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from streamlearn.core.levers import range_after
 from streamlearn.core.money import show
 from streamlearn.engine.state import PlanState
 
@@ -35,7 +36,8 @@ def _reason(plan: PlanState, at: int) -> str:
     if given and given.startswith("Lowered" if value > previous else "Raised"):
         given = None  # the learner has measured from where the lever was before a cut
     if not plan.terms.shadow:  # or `previous` is someone else's choice
-        is_outside = not lever.low <= previous <= lever.high
+        low, high = range_after(lever, previous)
+        is_outside = not low <= previous <= high
         if previous == lever.safe and (is_outside or lever.kind == "budget"):
             return given or "Resumed after a pause or a stop."
         if is_outside:

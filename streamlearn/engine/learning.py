@@ -53,7 +53,7 @@ def consult_learner(
 def situation_of(plan: PlanState, standings: Sequence[Standing], limit: Limit | None) -> Situation:
     totals = dict(plan.ledger.totals())  # a copy, since the ledger keeps its own
     capacity = from_micros(max(0, limit.capacity)) if limit else inf
-    low, high = reach(plan.terms, plan.previous)
+    low, high = reach(plan.terms, plan.previous, plan.period)
     unreported, idle = plan.unreported_periods, plan.idle_periods
     return Situation(
         plan.period, totals, standings, unreported, idle, plan.previous, low, high, capacity

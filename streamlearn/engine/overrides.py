@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from streamlearn.core.levers import nearest_step
+from streamlearn.core.levers import nearest_step, range_after
 from streamlearn.core.money import show
-from streamlearn.core.terms import Terms
 from streamlearn.engine.snapshots import require_levers
 from streamlearn.engine.state import PlanState
 from streamlearn.errors import EventError
@@ -21,7 +20,7 @@ def overridden(plan: PlanState, values: Mapping[str, float]) -> PlanState:
     reasons = list(learner.reasons or [None] * len(wanted))
     for at, name in enumerate(terms.names):
         if name in values:
-            if not may_override(terms, at, values[name]):
+            if not may_override(plan, at, values[name]):
                 cause = f"overrides.{name}: it cannot be {show(values[name])} by itself"
                 raise EventError("invalid_event", f"{cause}; see its range, step and group")
             wanted[at], reasons[at] = float(values[name]), CHOSEN
@@ -32,8 +31,9 @@ def overridden(plan: PlanState, values: Mapping[str, float]) -> PlanState:
     )
 
 
-def may_override(terms: Terms, at: int, value: float) -> bool:
-    lever = terms.levers[at]
+def may_override(plan: PlanState, at: int, value: float) -> bool:
+    terms, lever = plan.terms, plan.terms.levers[at]
     is_pause = lever.kind == "budget" and not value
-    is_allowed = is_pause or nearest_step(value, lever.step, lever.low, lever.high) == value
+    low, high = range_after(lever, plan.previous[at])
+    is_allowed = is_pause or nearest_step(value, lever.step, low, high) == value
     return is_allowed and not any(at in group.members for group in terms.groups)

@@ -9,10 +9,10 @@ from msgspec.structs import replace
 from streamlearn.core.dating import period_of
 from streamlearn.core.grants import carried_into, with_decision, worst_spends
 from streamlearn.core.ledger import Entry, Ledger, Unreported
-from streamlearn.core.levers import presumed_levers
 from streamlearn.core.terms import LONGEST_LEAP_DAYS, Terms
 from streamlearn.engine.cycles import with_entry, with_reserves
 from streamlearn.engine.overrides import overridden
+from streamlearn.engine.shadow import played_in_shadow, with_stated
 from streamlearn.engine.snapshots import require_fields, require_levers
 from streamlearn.engine.state import PlanState
 from streamlearn.engine.warm_start import WarmStart
@@ -48,7 +48,7 @@ def apply_tick(plan: PlanState, tick: Tick) -> Change | None:
     if levers:
         after = replace(after, peak=tuple(map(max, after.peak, in_force)))
     if previous:
-        after = replace(after, previous=tuple(map(previous.get, names, after.previous)))
+        after = with_stated(after, previous)
     if tick.overrides:
         if period > plan.period:
             raise EventError("invalid_event", f"overrides: period {period} has not been decided")
@@ -79,10 +79,8 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> Change | None:
     if earlier:
         levers, as_proposed = earlier.levers | stated, False
     elif terms.shadow and ledger.awaited(period):
-        levers = presumed_levers(terms, outcome.metrics, outcome.channels) | stated
+        plan, levers = played_in_shadow(plan, outcome, stated, period == plan.period - 1)
         as_proposed = False
-        if period == plan.period - 1:  # advice starts from what is really in force
-            plan = replace(plan, previous=tuple(levers[name] for name in terms.names))
     elif run := ledger.awaited(period):
         decided = terms.by_name(run.levers)
         levers = decided | stated if stated else decided
@@ -122,7 +120,8 @@ def _advance(plan: PlanState, period: int) -> PlanState:
         for run in worst_spends(terms, plan.grants, levers, plan.period + 1, period - 1):
             ended.append(Unreported(run.first, run.last, float(run.each), levers, False))
     grants = carried_into(plan.grants, period, terms.safe_levers)
-    plan = replace(plan, period=period, previous=levers, peak=terms.safe_levers, grants=grants)
+    previous = plan.previous if terms.shadow else levers  # advice is never taken to be in force
+    plan = replace(plan, period=period, previous=previous, peak=terms.safe_levers, grants=grants)
     return with_reserves(plan, ended)
 
 

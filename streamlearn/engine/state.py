@@ -48,6 +48,8 @@ class PlanState(Struct, frozen=True, array_like=True, dict=True):
     grants: Grants = ()
     retired_levers: tuple[str, ...] = ()  # oldest first; late outcomes may still name them
     past_cycles: tuple[PastCycle, ...] = ()  # oldest first; the latest is always kept
+    # In shadow mode, each budget's smoothed spend; None for a lever whose value has been stated.
+    usual_spends: dict[str, float | None] = {}
 
     @cached_property
     def cycle(self) -> Terms:

@@ -23,7 +23,7 @@ NEVER_NEGATIVE = ("spend", "conversions")  # revenue can be, where refunds excee
 
 def _refuse_negatives(metrics: dict[str, float]) -> dict[str, float]:
     for name in NEVER_NEGATIVE:
-        if metrics.get(name, 0) < 0:
+        if name in metrics and metrics[name] < 0.0:
             raise PydanticCustomError(
                 "negative_metric",
                 "cannot be negative, got {value}; restate the period to correct it",

@@ -169,7 +169,7 @@ class YearShape(Closed):
     first: Day
     """The day of the first value."""
     demand: Annotated[list[Multiple], Field(min_length=1, max_length=MAX_SHAPE_DAYS)]
-    """One value a day. Only their ratios matter, and the nearest holds for days outside them."""
+    """For each day, a multiple of the usual spend. Days outside the list are usual."""
 
 
 class Exclusion(Span):

@@ -43,7 +43,7 @@ def test_any_proposal_settles_on_the_groups_sum(wanted):
     ]
     event = plan(levers=shares, groups=[{"levers": list("abc"), "sum": 1}], constraints=[])
     terms = resolve_terms(Plan.model_validate(event))
-    values = settle(terms.levers, terms.groups, wanted, *reach(terms, terms.start_levers))
+    values = settle(terms.levers, terms.groups, wanted, *reach(terms, terms.start_levers, 1))
     assert sum(round(value * 100) for value in values) == 100
     for value, start in zip(values, terms.start_levers, strict=True):
         assert value == round(value, 2)

@@ -112,7 +112,11 @@ def test_a_tight_target_binds_and_is_met():
     assert {decision["why"]["binding"] for decision in played[10:50]} == {"cpa"}
     assert final["constraints"]["cpa"]["balance"] >= 0
     assert final["totals"]["spend"] > 0.85 * 125 * HORIZON
-    assert not any(decision["why"]["warnings"] for decision in played[10:50])
+    for decision in played[10:50]:  # the only warning is of the money that the target leaves
+        (warning,) = decision["why"]["warnings"]
+        assert "of the budget may stay unspent: more spend would miss 'cpa'" in warning
+        told = float(warning.split()[1].replace(",", ""))
+        assert told == pytest.approx(200 * HORIZON - final["totals"]["spend"], rel=0.25)
 
 
 def test_a_target_out_of_reach_is_called_so():

@@ -165,7 +165,7 @@ def _change(
         spend=spend,
         result=result,
         standing=standing,
-        can_reject=is_the_learner_s and old is not None and may_override(state.terms, at, old),
+        can_reject=is_the_learner_s and old is not None and may_override(state, at, old),
     )
 
 

@@ -1,5 +1,7 @@
 """The values that each control could take: dense near the present one, sparse further off."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from streamlearn.core.vectors import Vector
@@ -11,7 +13,8 @@ STEPS = np.array([0.05, 0.11, 0.18, 0.28, 0.42, 0.62, 0.9, 1.4])  # of a budget,
 MOVES = np.concatenate([-STEPS[::-1], [0.0], STEPS])
 HOLD = len(STEPS)  # the setting that moves nothing
 # Spend answers more steeply to these than to a budget, so their moves are finer.
-FINER = {Role.BID: 0.7, Role.TARGET_CPA: 0.5, Role.TARGET_ROAS: 0.5}
+FINER = {Role.BID: 0.7, Role.TARGET_CPA: 0.48, Role.TARGET_ROAS: 0.48}
+BUDGET_STEP, TARGET_STEP = 0.28, 0.135  # in logarithms, the furthest that advice goes
 TAPER_PERIODS = 7  # at least half of which come before the money runs short
 MOVES_BY_ROLE = np.array([FINER.get(role, 1.0) * MOVES for role in Role])
 
@@ -19,18 +22,26 @@ MOVES_BY_ROLE = np.array([FINER.get(role, 1.0) * MOVES for role in Role])
 class Candidates:
     """Arrays are (control, setting). Each setting moves one control and holds the others."""
 
-    def __init__(self, evidence: Evidence, situation: Situation) -> None:
+    def __init__(self, evidence: Evidence, situation: Situation, advice: Sequence[float]) -> None:
+        """`advice` is what a shadow plan last proposed, or empty."""
         self._slots, layout = evidence.layout.slots, evidence.layout
-        previous, least, self.high = np.array([situation.previous, situation.low, situation.high])
+        previous, self.low, self.high = np.array(
+            [situation.previous, situation.low, situation.high]
+        )
         # A stop or a pause says nothing of what is good, so levers go back to where they ran.
-        stopped = (previous < layout.low) | (situation.previous == evidence.terms.safe_levers)
+        stopped = (previous < self.low) | (situation.previous == evidence.terms.safe_levers)
         if (stopped := stopped & (previous == layout.safe)).any():
             previous = np.where(stopped, _last_running(evidence), previous)
         if evidence.terms.first > 1:
             previous = _before_taper(evidence, previous)
+        if evidence.terms.shadow:
+            # Advice stays within a step of what is in force, and stands until it is worth changing.
+            near = _one_step_from(evidence, np.clip(previous, self.low, self.high))
+            self.low, self.high = np.clip(near, self.low, self.high)
+            previous = np.array(advice) if advice else previous
         #: Every lever, caps too, as near as it may stay to where it was.
-        self.held = np.minimum(np.maximum(previous, least), self.high)
-        held, low, high = np.array([self.held, least, self.high])[:, layout.controls, None]
+        self.held = np.minimum(np.maximum(previous, self.low), self.high)
+        held, low, high = np.array([self.held, self.low, self.high])[:, layout.controls, None]
         wanted = layout.to_points(held) + MOVES_BY_ROLE[layout.control_roles]
         self.values = np.minimum(np.maximum(layout.to_values(wanted), low), high)
         self.values[:, HOLD] = held[:, 0]
@@ -46,6 +57,16 @@ class Candidates:
         moving = np.eye(slots, dtype=bool)[:, None]
         settings = np.where(moving, own[:, :, :, None], own[:, None, None, :, HOLD])
         return settings.reshape(channels, -1, slots)
+
+
+def _one_step_from(evidence: Evidence, levers: Vector) -> Vector:
+    """Give the lowest and the highest values to advise. Only budgets and targets have a step."""
+    layout, ends = evidence.layout, np.outer([-np.inf, np.inf], np.ones(len(levers)))
+    steps = np.where(layout.is_budget, BUDGET_STEP, TARGET_STEP)
+    values = levers[layout.controls] * np.exp([-steps, steps])
+    has_step = (layout.is_budget | layout.is_target) & (values[1] > 0)
+    ends[:, layout.controls[has_step]] = values[:, has_step]
+    return ends
 
 
 def _before_taper(evidence: Evidence, previous: Vector) -> Vector:

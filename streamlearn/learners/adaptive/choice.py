@@ -7,38 +7,50 @@ from typing import NamedTuple
 import numpy as np
 
 from streamlearn.core.vectors import Vector
-from streamlearn.learners.adaptive.candidates import HOLD
+from streamlearn.learners.adaptive.candidates import HOLD, MOVES
+from streamlearn.learners.adaptive.caps import SLACK, fitted_caps, loose_caps
 from streamlearn.learners.adaptive.forecast import Forecast
+from streamlearn.learners.adaptive.planning import Pricing
 from streamlearn.learners.adaptive.prices import Need, find_price
+from streamlearn.learners.adaptive.spending import CLICK
+from streamlearn.learners.base import Situation
 
-HEADROOM = 1.6  # a cap stands this far above the spend that is expected under it
-LEAST_HEADROOM, MOST_HEADROOM = 1.25, 2.1  # and stays where it is while it is within these
 LEAST_EXPECTED = 0.3  # of a channel's scale: a cap leaves room to be surprised
+RESTRAINED = 0.75  # a channel is to be held back if its best setting spends under this of demand
+MOST_PLENTY = 3.0  # caps make room for money that would go unspent, up to this many times demand
+OVERRUN = 1.15  # caps ration the money once even the best steps would spend this many times it
 
 
 class Choice(NamedTuple):
     levers: Vector
     settings: np.ndarray  # for each control
     expected: dict[str, Vector]  # by metric and channel
+    caps: np.ndarray  # the positions of the levers that were set as mere caps
     is_squeezed: bool = False  # by a limit on this period alone
 
 
 def hold(forecast: Forecast) -> Choice:
     settings = np.full(len(forecast.candidates.values), HOLD)
-    return Choice(forecast.candidates.held, settings, forecast.expected(settings))
+    caps = forecast.layout.cap_levers
+    return Choice(forecast.candidates.held, settings, forecast.expected(settings), caps)
 
 
-def choose(forecast: Forecast, values: Vector, barred: np.ndarray, capacity: float) -> Choice:
-    """`capacity` is the sum of budgets above which the guard throttles."""
-    layout, candidates = forecast.layout, forecast.candidates
+def choose(
+    forecast: Forecast, pricing: Pricing, barred: np.ndarray, situation: Situation
+) -> Choice:
+    """Take each control's best setting that is not `barred`, within the guard's capacity."""
+    layout, candidates, values = forecast.layout, forecast.candidates, pricing.values
+    unbound = _unbound_channels(forecast, values)
+    freed = layout.slots[unbound, 0]
     allowed, is_squeezed = np.where(barred, -inf, values), False
-    for need in _limits(forecast, capacity):
+    for need in _limits(forecast, situation.capacity, unbound):
         if not need.is_met(allowed):
             if not is_squeezed:
                 allowed[:, :HOLD], is_squeezed = values[:, :HOLD], True
             # The last step of a cut is left to the guard, so that it shows as a throttle.
             allowed = allowed + find_price(allowed, need).under * need.gains
     settings = allowed.argmax(axis=1)
+    settings[freed] = len(MOVES) - 1
     chosen = candidates.values[np.arange(len(settings)), settings]
     for members, total in layout.groups:
         settings[members], chosen[members] = _to_sum(
@@ -47,19 +59,50 @@ def choose(forecast: Forecast, values: Vector, barred: np.ndarray, capacity: flo
 
     levers, expected = candidates.held.copy(), forecast.expected(settings)
     levers[layout.controls] = chosen
-    if forecast.spending and len(layout.cap_levers):
-        spend, scale = expected["spend"], forecast.spending.scale[:, 0]
-        spare = capacity - float(chosen @ layout.is_budget)
-        levers[layout.cap_levers] = _caps(forecast, spend, scale, forecast.is_open(settings), spare)
-    return Choice(levers, settings, expected, is_squeezed)
+    caps = np.append(layout.cap_levers, layout.controls[freed])
+    if forecast.spending and len(caps):
+        spend, scale = (
+            expected["spend"],
+            forecast.spending.scale[:, 0] * forecast.scenarios.sizes[0],
+        )
+        best = spend
+        if (is_stepped := forecast.evidence.is_stepped).any():
+            best = np.where(is_stepped, forecast.expected(values.argmax(axis=1))["spend"], spend)
+        by_channel = np.array([spend, best, scale, forecast.is_open(settings)])
+        by_cap = np.hstack([layout.under_caps(by_channel), by_channel[:, unbound]])
+        room = situation.capacity - float(chosen @ layout.is_budget - chosen[freed].sum())
+        left = forecast.terms.total_budget - situation.totals.get("spend", 0.0)
+        plenty = left / (pricing.remaining["spend"] + 1e-9) if forecast.evidence.is_warm else 1.0
+        if is_stepped.any() and OVERRUN * plenty < 1:
+            room = min(room, OVERRUN * plenty * float(by_cap[0].sum()))
+        levers[caps] = _caps(forecast, caps, by_cap, room, min(max(plenty, 1.0), MOST_PLENTY))
+        settings[freed] = HOLD
+    return Choice(levers, settings, expected, caps, is_squeezed)
 
 
-def _limits(forecast: Forecast, capacity: float) -> Iterator[Need]:
+def _unbound_channels(forecast: Forecast, values: Vector) -> np.ndarray:
+    """Find the channels that only a budget steers, and that had best follow their demand."""
+    layout, spending = forecast.layout, forecast.spending
+    if not (spending and spending.is_demand_led.any()):
+        return np.zeros(0, int)
+    channels = np.flatnonzero(spending.is_demand_led & layout.has_lone_budget)
+    spend = forecast.amounts["spend"][channels, 0, 0]
+    best = spend[np.arange(len(channels)), values[layout.slots[channels, 0]].argmax(axis=1)]
+    return channels[best >= RESTRAINED * spend[:, -1]]
+
+
+def _limits(forecast: Forecast, capacity: float, unbound: np.ndarray) -> Iterator[Need]:
     """What this period must fit in. Of a cap, only what will be spent under it is needed."""
     layout, candidates = forecast.layout, forecast.candidates
     used = candidates.values * layout.is_budget[:, None]
-    if forecast.spending and len(layout.cap_levers):
-        spend = forecast.amounts["spend"][:, 0] * layout.caps_above[:, None, None]
+    if forecast.spending and (len(layout.cap_levers) or len(unbound)):
+        used[layout.slots[unbound, 0]] = 0.0
+        caps_above, gives_way = layout.caps_above.copy(), forecast.evidence.is_stepped.copy()
+        caps_above[unbound], gives_way[unbound] = np.maximum(caps_above[unbound], 1), True
+        spend = forecast.amounts["spend"][:, 0] * caps_above[:, None, None]
+        # Where no bid can follow one period's room, the cap takes its share of the cut.
+        share = min(1.0, capacity / (spend[:, 0, HOLD].sum() + used[:, HOLD].sum() + 1e-9))
+        spend[gives_way] = SLACK * share * spend[gives_way, :, HOLD, None]
         used += layout.by_control(spend - spend[:, :, HOLD, None])
         capacity -= float(spend[:, 0, HOLD].sum())
         if layout.shared_cap >= 0:
@@ -81,16 +124,14 @@ def _to_sum(values: Vector, options: Vector, total: float) -> tuple[np.ndarray, 
 
 
 def _caps(
-    forecast: Forecast, spend: Vector, scale: Vector, is_open: Vector, spare: float
+    forecast: Forecast, caps: np.ndarray, by_cap: Vector, room: float, plenty: float
 ) -> Vector:
-    """Headroom is the first thing to go when the guard's capacity is short."""
-    held = forecast.candidates.held[forecast.layout.cap_levers]
-    needed, size, opened = forecast.layout.under_caps(np.array([spend, scale, is_open]))
-    usual = np.maximum(needed, LEAST_EXPECTED * size)
-    stays = (held >= LEAST_HEADROOM * usual) & (held <= MOST_HEADROOM * usual)
-    headroom = (np.where(stays, held, HEADROOM * usual) - needed) * (opened > 0)
-    room = max(spare - float(needed.sum()), 0.0)
-    wanted = float(headroom.sum())
-    if wanted <= room:
-        return np.where(stays & (opened > 0), held, needed + headroom)
-    return needed + headroom * (room / wanted)
+    """Keep caps loose. Headroom is the first thing to go when room is short."""
+    candidates, (expected, best, scale, opened) = forecast.candidates, by_cap
+    held = candidates.held[caps]
+    wanted = loose_caps(held, np.maximum(plenty * expected, LEAST_EXPECTED * scale))
+    # Opening this cap would let through the very spend that its target is on its way to shed.
+    is_restrained = best < RESTRAINED * expected
+    wanted = np.where(is_restrained, np.minimum(wanted, np.maximum(held, best)), wanted)
+    wanted = np.minimum(np.where(opened > 0, wanted, expected), candidates.high[caps])
+    return fitted_caps(wanted, held, expected + CLICK * scale, candidates.low[caps], room)

@@ -8,6 +8,8 @@ import numpy as np
 from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.layout import Layout, Role
 
+MOST_ELASTIC = 0.8  # a plan's guess that returns hardly diminish is believed only this far
+
 
 class Belief(NamedTuple):
     """A prior for one input: means, each with its standard deviation."""

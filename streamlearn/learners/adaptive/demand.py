@@ -12,12 +12,14 @@ from math import log, pi, sqrt
 import numpy as np
 
 from streamlearn.core.vectors import Vector
-from streamlearn.learners.adaptive.curves import Belief, beliefs_by_slot, bent
+from streamlearn.learners.adaptive.curves import MOST_ELASTIC, Belief, beliefs_by_slot, bent
 from streamlearn.learners.adaptive.history import CELL
-from streamlearn.learners.adaptive.layout import Layout, Role
+from streamlearn.learners.adaptive.layout import TARGETS, Layout, Role
 
 BID = Belief(1.5, 0.7, -0.9)  # steep at first, flat once every auction is won
-TARGET = Belief(3.0, 0.6, -1.0)  # rivals value the same clicks, so their bids are close to ours
+TARGET = Belief(
+    2.5, 0.35, -1.5
+)  # as one agency's 43 changes of a target showed; flatter when loose
 SHARE = Belief(0.5, 0.5)
 OTHER = Belief(0.0, 0.6)
 BUDGET = Belief(0.0, 0.1)  # some platforms chase a larger budget harder
@@ -73,6 +75,11 @@ class Demand:
         kept, state = PERSISTENCE ** (periods - newest), self._state
         seasons = state[:, self._slopes.stop :] @ self._cycle[periods % len(self._cycle)].T
         return state[:, USUAL, None] + state[:, DEPARTED, None] * kept + seasons, kept
+
+    def seasons(self, periods: np.ndarray) -> Vector:
+        """Give the season's factor on demand in these periods."""
+        waves = self._cycle[periods % len(self._cycle)]
+        return np.exp(self._state[:, self._slopes.stop :] @ waves.T)
 
     def recent_level(self) -> Vector:
         return self._state[:, USUAL, None] + self._state[:, DEPARTED, None] / 2
@@ -169,6 +176,9 @@ def _beliefs(layout: Layout) -> tuple[Vector, Vector, Vector, Vector]:
     by_role = {Role.BID: BID, Role.TARGET_CPA: TARGET, Role.TARGET_ROAS: TARGET, Role.SHARE: SHARE}
     by_role |= {Role.OTHER: OTHER, Role.BUDGET: BUDGET, Role.SHARED_BUDGET: BUDGET}
     slope, deviation, bend, _ = beliefs_by_slot(layout, by_role).transpose(2, 0, 1).copy()
+    # A bidder that meets its target on a curve of elasticity e spends as its power 1 / (1 − e).
+    guessed = 1 / (1 - np.minimum(layout.elasticities[:, None], MOST_ELASTIC))
+    slope = np.where(np.isin(layout.roles, TARGETS) & (guessed > 0), guessed, slope)
     return slope, deviation, bend, np.where(layout.bid_slots, LEAST_SLOPE, -np.inf)
 
 

@@ -4,10 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from streamlearn.core.calendar import DAY_HOURS
 from streamlearn.core.terms import AdjustmentTerms, ExclusionTerms, Terms
 from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.history import History
 from streamlearn.learners.adaptive.layout import Layout
+from streamlearn.learners.adaptive.market import market_sizes
 from streamlearn.learners.adaptive.timeline import timeline_of
 
 MIN_BROKEN_DOWN = 0.5  # of recent periods; with fewer, the totals say more than the channels
@@ -17,12 +19,18 @@ class Evidence:
     def __init__(self, terms: Terms, layout: Layout, history: History, is_warm: bool) -> None:
         self.terms, self.layout, self.history, self.is_warm = terms, layout, history, is_warm
         self.periods = history.periods
-        self.timeline = timeline_of(self.periods, terms.season)
+        self.timeline = timeline_of(self.periods, terms.season, is_warm)
         self.recency = self.timeline.recency
         #: (lever, period)
         self.levers = history.levers
         #: (channel, period, slot)
         self.points = layout.to_points(self.levers[layout.controls])[layout.slots].swapaxes(1, 2)
+        #: Each period's expected demand, as a multiple of the usual one.
+        self.sizes = market_sizes(terms, self.periods)
+        #: How many days a period has. Without a calendar it is taken for one.
+        self.days = terms.calendar.hours / DAY_HOURS if terms.calendar else 1.0
+        #: The channels whose target is set for days at a time, and is no bid that changes hourly.
+        self.is_stepped = layout.has_target & (self.days >= 1 and (is_warm or bool(terms.calendar)))
         self.believed: np.ndarray = np.ones(len(history), bool)
         if terms.exclusions:
             self.believed = within(self.periods, terms.exclusions).sum(axis=1) == 0

@@ -11,15 +11,16 @@ from streamlearn.learners.adaptive.candidates import HOLD, MOVES
 from streamlearn.learners.adaptive.choice import Choice
 from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.planning import Pricing
+from streamlearn.learners.adaptive.unspent import unspent_warning
 from streamlearn.learners.adaptive.warnings import warnings
-from streamlearn.learners.base import Proposal
+from streamlearn.learners.base import Proposal, Situation
 
 INTERVAL_DEVIATIONS = 1.645  # a 90% interval
 STANDS_OUT = 1.05  # a marginal cost within this factor of the plan's is no reason for a change
 UNITS = {"conversions": "conversion", "clicks": "click"}
 
 
-def explain(forecast: Forecast, pricing: Pricing, choice: Choice) -> Proposal:
+def explain(forecast: Forecast, pricing: Pricing, choice: Choice, situation: Situation) -> Proposal:
     terms, layout, expected = forecast.terms, forecast.layout, choice.expected
     columns: dict[str, list[Any]] = {m: _rounded(each.tolist()) for m, each in expected.items()}
     variances = {m: model.forecast_variance(expected[m]) for m, model in forecast.returns.items()}
@@ -45,7 +46,10 @@ def explain(forecast: Forecast, pricing: Pricing, choice: Choice) -> Proposal:
         "binding": binding,
         "dual_prices": dict(zip(names, _rounded(pricing.prices), strict=True)),
         "pending": dict(zip(forecast.returns, _rounded(pending), strict=True)),
-        "warnings": list(warnings(forecast, pricing)),
+        "warnings": [
+            *warnings(forecast, pricing),
+            *unspent_warning(forecast, pricing, choice, situation),
+        ],
     }
     reasons = _reasons(forecast, choice, binding)
     return Proposal(choice.levers.tolist(), why, reasons, worth.tolist(), pricing.remaining)
@@ -64,20 +68,20 @@ def _reasons(forecast: Forecast, choice: Choice, binding: str | None) -> list[st
         spend = forecast.amounts["spend"][:, 0, 0, HOLD] * (at_hold < inf)
         usual = float(spend.sum() / ((spend / at_hold).sum() or 1.0))
     unit = UNITS.get(terms.objective, f"unit of {terms.objective}")
-    now, controls = forecast.scenarios.periods[0], set(layout.controls.tolist())
+    now, caps = forecast.scenarios.periods[0], set(choice.caps.tolist())
     adjustment = next((each for each in terms.adjustments if each.first <= now <= each.last), None)
     for at, (lever, move) in enumerate(zip(terms.levers, moves, strict=True)):
         if not move:
             continue
         buys_more, cost = (move > 0) != lever.is_roas, costs.get(lever.channel or lever.name, inf)
-        if at not in controls:
-            cause = "to stay just above the spend expected"
+        if at in caps:
+            cause = "to leave room for demand" if move > 0 else "to keep the worst case in bounds"
         elif choice.is_squeezed and not buys_more:
             cause = "so that one bad period cannot break a limit"
         elif cost < inf and (cost * STANDS_OUT < usual if buys_more else cost > usual * STANDS_OUT):
             here, overall = map(show, _rounded([cost, usual], 3))
             cause = f"since one more {unit} costs about {here} here, and {overall} across the plan"
-        elif adjustment and buys_more == (adjustment.lift > 1):
+        elif adjustment and buys_more == (adjustment.lift * adjustment.demand > 1):
             cause = f"for {adjustment.name!r}"
         else:
             cause = f"to keep {binding!r} on course" if binding else f"for more {terms.objective}"
@@ -110,4 +114,4 @@ def _interval(parts: list[float], elsewhere: float, variance: float) -> dict[str
 
 def _rounded(values: list[float], figures: int = 4) -> list[float]:
     """An estimate has no more figures than this."""
-    return [float(f"{value:.{figures}g}") for value in values]
+    return list(map(float, map(f"%.{figures}g".__mod__, values)))

@@ -7,9 +7,11 @@ import numpy as np
 from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.candidates import HOLD, MOVES, Candidates
 from streamlearn.learners.adaptive.evidence import Evidence
+from streamlearn.learners.adaptive.market import SPAN, implied_by_total, volatility
 from streamlearn.learners.adaptive.returns import Returns
 from streamlearn.learners.adaptive.scenarios import GOLDEN, scenarios_from
 from streamlearn.learners.adaptive.spending import Spending
+from streamlearn.learners.base import Situation
 
 REVERSION = 0.07  # how much of a rate's departure from its usual level fades in a period
 FORESIGHT = 0.5  # the part of a future swing that will be noticed in time to act on it
@@ -25,7 +27,7 @@ class Forecast:
         spending: Spending | None,
         returns: Mapping[str, Returns],
         candidates: Candidates,
-        now: int,
+        situation: Situation,
     ) -> None:
         self.evidence, self.spending, self.returns, self.candidates = (
             evidence,
@@ -34,8 +36,8 @@ class Forecast:
             candidates,
         )
         self.terms, self.layout = terms, layout = evidence.terms, evidence.layout
-        self.periods_left = terms.horizon - now + 1
-        self.scenarios = scenarios_from(now, terms, evidence.timeline.season)
+        self.periods_left = terms.horizon - situation.period + 1
+        self.scenarios = scenarios_from(situation.period, terms, evidence.timeline.season)
         self._ahead = self.scenarios.periods - evidence.periods[-1]
         self.phases = self._ahead % evidence.timeline.season
 
@@ -47,18 +49,19 @@ class Forecast:
         if spending:
             moves = evidence.moves(points, spending.demand.anchor)
             slopes = spending.demand.slopes(moves)
-            values, caps = (
-                candidates.by_channel(candidates.values),
-                layout.own_caps(candidates.high[:, None]),
-            )
-            spend = spending.forecast(
-                values, np.vecdot(slopes, moves), self.scenarios.periods, caps
-            )
+            values, curve = candidates.by_channel(candidates.values), np.vecdot(slopes, moves)
+            caps = layout.own_caps(np.where(layout.is_high_open, np.inf, candidates.high)[:, None])
+            spend = spending.forecast(values, curve, self.scenarios, caps)
             spend *= np.exp(self._closing).reshape(len(spend), 1, -1)
             running = spending.schedule.odds[:, self.phases, None]
+            if evidence.is_warm and spending.is_demand_led.any():
+                held = (spend * running)[:, :, HOLD] @ self.scenarios.weights
+                factor = self._demand_implied(spending, held, curve[:, HOLD], situation)
+                spend[spending.is_demand_led, 1:] *= factor
             amounts["spend"] = spend * running
         self.features = {
-            m: each.features(points, slopes, spend[:, 0]) for m, each in returns.items()
+            metric: model.features(points, slopes, spend[:, 0] / self.scenarios.sizes[0])
+            for metric, model in returns.items()
         }
         for metric, model in returns.items():
             results = model.forecast(self.features[metric], self._conditions(model), spend)
@@ -106,6 +109,24 @@ class Forecast:
         slots = self.layout.slots
         return by_slot[np.arange(len(slots))[:, None], np.arange(slots.shape[1]), settings[slots]]
 
+    def _demand_implied(
+        self, spending: Spending, held: Vector, curve: Vector, situation: Situation
+    ) -> float:
+        """What the plan's total says of demand, at the targets with which the cycle began."""
+        evidence, terms = self.evidence, self.terms
+        before = max(int(evidence.periods.searchsorted(terms.first)) - 1, 0)
+        origin, is_steered = spending.curve[:, before], self.layout.has_target
+        undone = np.exp((origin[:, None] - spending.curve) * is_steered[:, None])
+        demand = np.vecdot(spending.spent.T, undone.T)
+        steering = (spending.spent.sum(axis=0) - demand) @ (evidence.periods >= terms.first)
+        past = max(situation.totals.get("spend", 0.0) - float(steering), 0.0)
+        forecast = float(held @ np.exp((origin - curve) * is_steered))
+        if not (0 < terms.total_budget < np.inf and forecast > 0):
+            return 1.0
+        past += forecast / self.periods_left * (situation.unreported - situation.idle)
+        variance = volatility(demand / evidence.sizes) * min(1.0, self.periods_left / SPAN)
+        return implied_by_total(terms.total_budget, past, forecast, variance)
+
     def _conditions(self, model: Returns) -> Vector:
         """Today's level fades towards the usual one, and swings like those of the past return."""
         fit, kept = model.fit, (1 - REVERSION) ** self._ahead
@@ -115,9 +136,16 @@ class Forecast:
         swings -= swings.sum(axis=1, keepdims=True) / len(kept)
         swings *= FORESIGHT * np.sqrt(1 - (kept / kept[0]) ** 2) if kept[0] else 0.0
         levels = fit.usual_level + kept * (fit.level - fit.usual_level) + swings
+        levels += model.by_clicks(self._ahead)
+        # A stepped target stands for days, so it chases neither weekdays nor swings yet to come.
+        is_stepped = self.evidence.is_stepped[:, None]
+        levels = np.where(is_stepped, levels[:, :1], levels + fit.seasons[:, self.phases])
         if self.terms.adjustments:
             levels += model.lifts(self.scenarios.periods) * self.scenarios.adjusted
-        return levels + fit.seasons[:, self.phases]
+        if (growth := np.log(self.scenarios.sizes / self.scenarios.sizes[0])).any():
+            # In a larger market, the same budget meets less diminishing returns.
+            levels -= np.outer(model.volume_slopes * ~self.layout.is_bidding, growth)
+        return levels
 
 
 def _combined(by_slot: Vector, held: Vector) -> Vector:

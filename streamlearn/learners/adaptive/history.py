@@ -1,6 +1,9 @@
 """The latest periods as a table. Models are fitted to it afresh, so a restatement is an edit."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from itertools import chain
+from operator import itemgetter
 
 import numpy as np
 
@@ -9,6 +12,7 @@ from streamlearn.learners.base import Observation, PastPeriod
 
 MAX_PERIODS = 56  # eight weeks of days
 CELL = np.dtype("<f4")
+SIGNALS = "clicks", "missed_spend"  # kept from when they are first reported
 UNACCOUNTED = 0.02  # of a total, that its channels may fail to add up to
 
 
@@ -22,7 +26,7 @@ class History:
     def __init__(
         self, levers: Sequence[str], channels: Sequence[str], metrics: Sequence[str], stored: bytes
     ) -> None:
-        self.lever_names, self.channels, self.metrics = levers, channels, metrics
+        self.lever_names, self.channels, self.metrics = levers, channels, list(metrics)
         self._seen_at = 1 + len(levers)
         self._values_at = self._seen_at + len(metrics)
         width = self._values_at + len(metrics) * (1 + len(channels))
@@ -57,13 +61,23 @@ class History:
         columns = self._table[:, first : first + 1 + len(self.channels)].T.astype(float)
         return columns[0], columns[1:]
 
+    def track(self, metrics: Iterable[str]) -> None:
+        """Add columns for those of these metrics that have none."""
+        for metric in metrics:
+            if metric not in self.metrics:
+                ends = [self._values_at, *[self._table.shape[1]] * (1 + len(self.channels))]
+                self._table = np.insert(self._table, ends, np.nan, axis=1)
+                self._values_at += 1
+                self.metrics.append(metric)
+
     def record(self, period: PastPeriod | Observation, restated: bool = False) -> bool:
-        """Gives whether the spend or the levers on record have changed."""
+        """Enter a period, and tell whether the spend or the levers on record have changed."""
+        self.track(filter(period.metrics.__contains__, SIGNALS))
         at = int(self._table[:, 0].searchsorted(period.period))
         held = at < len(self) and self._table[at, 0] == period.period
         if restated and not held:
             return False
-        values = np.array([self._split(name, period) for name in self.metrics], CELL)
+        values = self._cells(period)
         if not held:
             row = np.full((1, self._table.shape[1]), np.nan, CELL)
             row[0, 0] = period.period
@@ -112,6 +126,15 @@ class History:
         """A view: (period, metric, the total and then each channel)."""
         shape = len(self), len(self.metrics), 1 + len(self.channels)
         return self._table[:, self._values_at :].reshape(shape)
+
+    def _cells(self, period: PastPeriod | Observation) -> np.ndarray:
+        """Lay a period's figures out by metric, as the total and then each channel."""
+        if period.channels and len(self.channels) > 1:
+            with suppress(KeyError):  # as a rule nothing is missing, and this is much faster
+                rows = period.metrics, *itemgetter(*self.channels)(period.channels)
+                cells = chain.from_iterable(map(itemgetter(*self.metrics), rows))
+                return np.array(list(cells), CELL).reshape(len(rows), -1).T
+        return np.array([self._split(name, period) for name in self.metrics], CELL)
 
     def _split(self, metric: str, period: PastPeriod | Observation) -> list[float]:
         total = period.metrics.get(metric, np.nan)

@@ -9,7 +9,7 @@ from streamlearn.learners.adaptive.returns import Returns
 from streamlearn.learners.draws import normal_draws
 
 # Shares of a period's results that a move must gain: any at all, and each unit beyond a gentle one.
-BUDGET_MOVE_COST, LARGE_BUDGET_MOVE_COST = 0.0055, 0.4
+BUDGET_MOVE_COST, LARGE_BUDGET_MOVE_COST = 0.005, 0.4
 OTHER_MOVE_COST, LARGE_OTHER_MOVE_COST = 0.002, 0.04
 GENTLE = 0.18  # platforms advise changes of a fifth at most, or their bidding starts to learn anew
 RELEARNING = 25.0  # results in a period, at which it does so in half the time

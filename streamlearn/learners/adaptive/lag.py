@@ -4,55 +4,78 @@ import numpy as np
 
 from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.history import CELL, History
+from streamlearn.learners.adaptive.tracking import COLLAPSE, LEAST_MISSING
 
 MAX_AGE = 32  # what arrives later than this counts as arriving then
 STEADYING = 0.02  # of a usual period's results, so that growth from 0 is large and not infinite
 MAX_DECAY = 0.75  # the slowest that arrivals are taken to die away, at ages not yet seen
+MOST_FINAL = 3.0  # no period is expected to end at more than this many times the best on record
 
 
 class Lag:
     """For each metric and age: the results held one period earlier, and how much they grew."""
 
-    def __init__(self, metrics: int, stored: bytes) -> None:
-        cells = (
-            np.frombuffer(stored, CELL).copy() if stored else np.zeros(2 * MAX_AGE * metrics, CELL)
-        )
-        self._sums = cells.reshape(2, MAX_AGE, metrics)
+    def __init__(self, stored: bytes) -> None:
+        self._sums = np.frombuffer(stored, CELL).reshape(2, MAX_AGE, -1 if stored else 0).copy()
 
     def to_bytes(self) -> bytes:
         return self._sums.tobytes()
 
     def look(self, history: History) -> None:
-        """When a newer period is reported, note how each row has grown since the last look.
+        """Note how each period has grown since the last look. Call it when a newer one is reported.
 
         Ages count from the newest report, so neither ticks nor the order of a day's reports matter.
         """
         periods, totals, seen = history.periods, history.totals, history.seen
+        held, grown = self._sums_for(history)
         ages = periods[-1] - periods
         growth = totals - seen
+        growth[np.isnan(growth) | were_held_up(seen[:, 1], totals[:, 1], totals[:, 0])[:, None]] = 0
         young = (ages < MAX_AGE) & (periods > 0)  # a warm start's periods came complete
-        self._sums[0, ages[young]] += np.fmax(seen[young], 0)
-        if (np.abs(growth) > 0).any():
-            growth = np.nan_to_num(growth)
-            self._sums[1, ages[young]] += growth[young]
-            self._sums[1, -1] += growth[ages >= MAX_AGE].sum(axis=0)
+        held[ages[young]] += np.fmax(seen[young], 0)
+        grown[ages[young]] += growth[young]
+        grown[-1] += growth[ages >= MAX_AGE].sum(axis=0)
         seen[:] = totals
 
-    def completeness(self, periods: np.ndarray) -> Vector:
+    def completeness(self, history: History) -> Vector:
         """The share of each period's final results (rows) that each metric has by now."""
-        held, growth = self._sums.astype(float)
-        if not (growth > 0).any():
+        periods, (held, grown) = history.periods, self._sums_for(history).astype(float)
+        if not (grown > 0).any():
             return np.ones((len(periods), held.shape[1]))
-        usual = (held + growth).max(axis=0) / len(periods)
-        rates = np.maximum(growth, 0) / np.maximum(held + STEADYING * usual, np.finfo(CELL).tiny)
-        oldest = periods[-1] - 1
-        arrived = np.cumprod(1 + np.minimum(rates, 1 / STEADYING), axis=0)
-        final = arrived[-1]
-        if 1 <= oldest < MAX_AGE:
-            # No period is older yet, so go on from how arrivals were dying away.
-            steps = np.diff(arrived[: oldest + 1], axis=0, prepend=0)
-            decay = np.minimum(steps[-1] / np.maximum(steps[-2], 1e-9), MAX_DECAY)
-            final = final + steps[-1] * decay / (1 - decay)
-        shares: Vector = (arrived / final)[np.minimum(periods[-1] - periods, MAX_AGE - 1)]
+        by_age = arrived_by_age(held, grown, len(periods), oldest=periods[-1] - 1)
+        totals = np.fmax(history.totals, 0)
+        least = totals / (MOST_FINAL * totals.max(axis=0) + 1e-300)
+        shares: Vector = np.maximum(by_age[np.minimum(periods[-1] - periods, MAX_AGE - 1)], least)
         shares[periods <= 0] = 1.0
         return shares
+
+    def _sums_for(self, history: History) -> np.ndarray:
+        if added := len(history.metrics) - self._sums.shape[2]:
+            self._sums = np.pad(self._sums, [(0, 0), (0, 0), (0, added)])
+        return self._sums
+
+
+def were_held_up(before: Vector, conversions: Vector, spend: Vector) -> np.ndarray:
+    """Find the periods that had next to no conversions `before`, while the newest came with many.
+
+    Their growth is a backlog that was cleared, such as a stalled upload, and no lasting habit.
+    """
+    due = conversions[-1] * spend / (spend[-1] or np.inf)
+    were_empty = before <= COLLAPSE * due
+    return were_empty & (due[were_empty].sum() >= LEAST_MISSING)
+
+
+def arrived_by_age(held: Vector, grown: Vector, periods: int, oldest: int) -> Vector:
+    """Chain each age's rate of growth into the share of results that is in by then: (age, metric).
+
+    The sums are over about so many `periods`, none of which has been seen beyond the age `oldest`.
+    """
+    usual = (held + grown).max(axis=0) / periods
+    rates = np.maximum(grown, 0) / np.maximum(held + STEADYING * usual, np.finfo(CELL).tiny)
+    arrived = np.cumprod(1 + np.minimum(rates, 1 / STEADYING), axis=0)
+    final = arrived[-1]
+    if 1 <= oldest < MAX_AGE:  # go on from how arrivals were dying away
+        steps = np.diff(arrived[: oldest + 1], axis=0, prepend=0)
+        decay = np.minimum(steps[-1] / np.maximum(steps[-2], 1e-9), MAX_DECAY)
+        final = final + steps[-1] * decay / (1 - decay)
+    return arrived / final

@@ -48,6 +48,11 @@ class Layout:
         self._fill_slots([row + common for row in own.values()], np.array(roles))
         self._find_budgets(list(own.values()), np.array(roles), sums)
         self._set_coordinates()
+        self._describe_channels([[levers[at] for at in row + common] for row in own.values()])
+        self.is_high_open = np.array([lever.is_high_open for lever in levers])
+        #: The channels whose one control is a budget of their own, which no sum or rule ties.
+        self.has_lone_budget = (self.roles[:, 0] == Role.BUDGET) & (self.is_filled.sum(axis=1) == 1)
+        self.has_lone_budget &= ~np.isin(self.controls[self.slots[:, 0]], list(tied))
         self.groups = [(np.searchsorted(self.controls, g.members), g.total) for g in groups]
         #: Tells whether what was stored in these coordinates still holds.
         self.checksum = zlib.crc32(
@@ -154,6 +159,15 @@ class Layout:
         is_budget = np.isin(roles, (Role.BUDGET, Role.SHARED_BUDGET))
         self.start_budget = float(self.start @ is_budget)
         self.most_budget = float(self.high @ is_budget)
+
+    def _describe_channels(self, acting: list[list[LeverTerms]]) -> None:
+        self.has_target = np.isin(self.roles, TARGETS).any(axis=1) & self.is_bidding
+        guesses = ([x.elasticity for x in row if x.elasticity] for row in acting)
+        #: The plan's guess for each channel; NaN without one.
+        self.elasticities = np.array([each[0] if each else np.nan for each in guesses])
+        self.is_dated_by_conversion = np.array(
+            [any(lever.is_dated_by_conversion for lever in row) for row in acting]
+        )
 
     def _set_coordinates(self) -> None:
         low, high, start = (each[self.controls, None] for each in (self.low, self.high, self.start))

@@ -1,6 +1,7 @@
 """The learner itself: keep the history, and each period fit, look ahead, price and choose."""
 
 from collections.abc import Mapping, Sequence
+from zlib import crc32
 
 import msgspec
 import numpy as np
@@ -17,6 +18,7 @@ from streamlearn.learners.adaptive.lag import Lag
 from streamlearn.learners.adaptive.layout import layout_of
 from streamlearn.learners.adaptive.outlook import marginal_costs, outlook
 from streamlearn.learners.adaptive.planning import price_constraints
+from streamlearn.learners.adaptive.presumption import presumed_budgets
 from streamlearn.learners.adaptive.regression import Variances
 from streamlearn.learners.adaptive.returns import Returns
 from streamlearn.learners.adaptive.spending import Spending
@@ -24,10 +26,12 @@ from streamlearn.learners.adaptive.trust import untrusted
 from streamlearn.learners.base import Learner, Observation, Outlook, PastPeriod, Proposal, Situation
 
 WARM_FITS = 4  # variances move one step a fit, so a warm start takes a few at once
+WILD = 10.0  # a stored variance this large comes of a fit that failed, and is learned again
 
 
 class Memory(msgspec.Struct, array_like=True):
-    metrics: list[str]
+    # Conversions are kept even where the plan has no use for them: they tell how noisy revenue is.
+    metrics: list[str] = msgspec.field(default_factory=lambda: ["spend", "conversions"])
     history: bytes = b""
     lag: bytes = b""
     last_looked: int = 0  # the newest period when the lag was last updated
@@ -37,6 +41,7 @@ class Memory(msgspec.Struct, array_like=True):
     followed: int = 0  # the newest period in it
     layout: int = 0  # a checksum of its coordinates
     is_warm: bool = False  # the account ran before the plan, so its start levers are no guess
+    advice: list[float] = []  # in shadow mode, the levers last proposed
 
 
 class Adaptive(Learner):
@@ -46,26 +51,30 @@ class Adaptive(Learner):
     docs/methods/adaptive.md gives the method.
     """
 
-    _history: History
-    _lag: Lag
-
     def __init__(self, terms: Terms, memory: bytes) -> None:
         super().__init__(terms, memory)
-        # Conversions are kept even where the plan has no use for them: they tell how noisy
-        # revenue is.
-        metrics = list(dict.fromkeys(["spend", "conversions", *terms.metrics]))
         self._layout = layout_of(terms)
-        self._memory = msgspec.msgpack.decode(memory, type=Memory) if memory else Memory(metrics)
-        self._open_memory()
-        if not set(metrics) <= set(self._memory.metrics):  # an amendment has added one
-            past, self._memory = self.recall(), Memory(metrics)
-            self._open_memory()
-            self.warm(past)
+        self._memory = stored = msgspec.msgpack.decode(memory, type=Memory) if memory else Memory()
+        self._history = History(terms.names, self._layout.channels, stored.metrics, stored.history)
+        self._history.track(terms.metrics)
+        self._lag = Lag(stored.lag)
 
     def warm(self, past: Sequence[PastPeriod]) -> None:
-        for period in past[-MAX_PERIODS:]:
-            presumed = presumed_levers(self.terms, period.metrics, period.channels)
-            self._history.record(period._replace(levers=presumed | {**period.levers}))
+        past, terms, layout = past[-MAX_PERIODS:], self.terms, self._layout
+        presumed = [presumed_levers(terms, each.metrics, each.channels) for each in past]
+        if past and (positions := terms.budget_positions):
+            names = [terms.names[at] for at in positions]
+            budgets = presumed_budgets(
+                np.array([[levers[name] for levers in presumed] for name in names]),
+                np.array([each.period % terms.season for each in past]),
+                (layout.start * (layout.low < layout.high))[positions],  # a pinned value is new
+                np.isin(positions, layout.cap_levers),
+                terms.total_budget / terms.length if terms.total_budget < np.inf else 0.0,
+            )
+            for levers, values in zip(presumed, budgets.T.tolist(), strict=True):
+                levers.update(zip(names, values, strict=True))
+        for period, levers in zip(past, presumed, strict=True):
+            self._history.record(period._replace(levers=levers | {**period.levers}))
 
     def recall(self) -> Sequence[PastPeriod]:
         return self._history.recall()
@@ -100,8 +109,9 @@ class Adaptive(Learner):
         if any(model.outages[-1] for model in forecast.returns.values()):
             choice = hold(forecast)
         else:
-            choice = choose(forecast, pricing.values, barred, situation.capacity)
-        return explain(forecast, pricing, choice)
+            choice = choose(forecast, pricing, barred, situation)
+        self._memory.advice = choice.levers.tolist() if self.terms.shadow else []
+        return explain(forecast, pricing, choice, situation)
 
     def foresee(self, situations: Sequence[Situation]) -> Sequence[Outlook]:
         forecast = self._forecast_of_returns(situations[0])
@@ -113,16 +123,18 @@ class Adaptive(Learner):
         return dict(zip(self._layout.channels, marginal_costs(forecast).tolist(), strict=True))
 
     def save(self) -> bytes:
-        self._memory.history, self._memory.lag = self._history.to_bytes(), self._lag.to_bytes()
-        return msgspec.msgpack.encode(self._memory)
+        memory, history = self._memory, self._history
+        memory.metrics, memory.history = history.metrics, history.to_bytes()
+        memory.lag = self._lag.to_bytes()
+        return msgspec.msgpack.encode(memory)
 
     def _forecast(self, situation: Situation) -> Forecast:
         self._memory.is_warm |= bool(self._history.periods[0] <= 0)
         evidence = Evidence(self.terms, self._layout, self._history, self._memory.is_warm)
         spending = self._spending(evidence)
         returns = self._returns(evidence, spending)
-        candidates = Candidates(evidence, situation)
-        return Forecast(evidence, spending, returns, candidates, situation.period)
+        candidates = Candidates(evidence, situation, self._memory.advice)
+        return Forecast(evidence, spending, returns, candidates, situation)
 
     def _forecast_of_returns(self, situation: Situation) -> Forecast | None:
         """If there is a model of what spend brings, and a period left to use it in."""
@@ -131,13 +143,13 @@ class Adaptive(Learner):
         forecast = self._forecast(situation)
         return forecast if forecast.spending and self.terms.objective in forecast.returns else None
 
-    def _open_memory(self) -> None:
-        memory, names = self._memory, self.terms.names
-        self._history = History(names, self._layout.channels, memory.metrics, memory.history)
-        self._lag = Lag(len(memory.metrics), memory.lag)
-
     def _spending(self, evidence: Evidence) -> Spending | None:
-        memory, checksum = self._memory, self._layout.checksum
+        memory, terms, checksum = self._memory, self.terms, self._layout.checksum
+        if (
+            announced := [each for each in terms.adjustments if each.demand != 1]
+            or terms.year_shape
+        ):
+            checksum = crc32(msgspec.msgpack.encode([announced, terms.year_shape]), checksum)
         if "spend" not in self.terms.metrics and not np.nansum(self._history.values("spend")[0]):
             return None
         stored = memory.demand if memory.layout == checksum else b""
@@ -151,11 +163,12 @@ class Adaptive(Learner):
         if (newest := int(evidence.periods[-1])) > memory.last_looked:
             self._lag.look(history)
             memory.last_looked = newest
-        shares = self._lag.completeness(evidence.periods)
+        shares = self._lag.completeness(history)
         for metric in [name for name in self.terms.metrics if name != "spend"]:
             stored = memory.variances.get(metric, [])
             arrived = shares[:, history.metrics.index(metric)]
-            variances = Variances(*stored) if len(stored) == len(Variances._fields) else None
+            is_sound = len(stored) == len(Variances._fields) and all(x < WILD for x in stored)
+            variances = Variances(*stored) if is_sound else None
             for _ in range(1 if variances else min(WARM_FITS, len(history))):
                 returns[metric] = Returns(evidence, spending, metric, arrived, variances)
                 variances = returns[metric].variances
@@ -166,7 +179,7 @@ class Adaptive(Learner):
     def _corrections(self) -> np.ndarray:
         """(period, metric): what makes each period's results final and usual; NaN if excluded."""
         terms, periods = self.terms, self._history.periods
-        factors = 1 / self._lag.completeness(periods)
+        factors = 1 / self._lag.completeness(self._history)
         if terms.adjustments:
             lifts = np.where(
                 within(periods, terms.adjustments), [x.lift for x in terms.adjustments], 1

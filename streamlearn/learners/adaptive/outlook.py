@@ -39,7 +39,7 @@ def marginal_costs(forecast: Forecast) -> Vector:
     assert spending
     model = forecast.returns[forecast.terms.objective]
     at, above = (
-        model.features(evidence.points, spending.slopes, factor * spending.spent)
+        model.features(evidence.points, spending.slopes, factor * spending.spent / evidence.sizes)
         for factor in (1.0, NUDGE)
     )
     decline = np.exp(along(above - at, model.fit.weights[:, : at.shape[2]]))

@@ -12,6 +12,7 @@ from streamlearn.learners.adaptive.candidates import HOLD
 from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.incentives import incentives
 from streamlearn.learners.adaptive.prices import Need, find_prices
+from streamlearn.learners.adaptive.steps import out_of_reach
 from streamlearn.learners.base import Situation
 
 MARGIN = 1.1  # standard deviations of luck by which a target is overshot, so that most are met
@@ -42,6 +43,8 @@ def price_constraints(forecast: Forecast, situation: Situation, barred: np.ndarr
     values = _objective(forecast) + extra
     (controls, scenarios, settings), now = values.shape, values[:, 0].copy()
     values[:, 0][barred] = -inf
+    if forecast.evidence.is_stepped.any():
+        values[out_of_reach(forecast)] = -inf
     weights = periods[None].repeat(controls, axis=0).ravel()
 
     # Unreported periods are yet to be paid for, and late results count before they arrive.

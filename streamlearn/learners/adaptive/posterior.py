@@ -48,19 +48,21 @@ class ByChannel(Posterior):
 
         self.shared_weights = shared_spread @ (alone.sum(axis=0) / own)
         self.weights = alone + inherited @ self.shared_weights
-        self.covariance = spread + inherited @ shared_spread @ inherited.transpose(0, 2, 1)
-        borrowed = np.einsum("cij,cij->i", kept @ shared_spread, kept)
+        passed_on = (inherited.reshape(-1, len(own)) @ shared_spread).reshape(spread.shape)
+        self.covariance = spread + passed_on @ (spread / own[:, None])
+        borrowed = np.einsum("cij,cij->i", shared_spread - passed_on, kept)
         self.own_freedom = np.einsum("cii->i", kept) - borrowed / own
         self.shared_freedom = 1 - shared_spread.diagonal() / shared
 
         self.pull = precision * values - along(weighted, self.weights)
         self._precision, self._weighted = precision, weighted
-        self._explained = weighted @ self.covariance
-        self.sharpness = precision - np.vecdot(self._explained, weighted)
+        self.sharpness = precision - self._explained(weighted)
 
     def step_sharpness(self) -> Vector:
-        explained = np.vecdot(from_then_on(self._explained), from_then_on(self._weighted))
-        return from_then_on(self._precision) - explained
+        return from_then_on(self._precision) - self._explained(from_then_on(self._weighted))
+
+    def _explained(self, weighted: Vector) -> Vector:
+        return np.einsum("cti,cti->ct", weighted @ self.covariance, weighted)
 
 
 class FromTotals(Posterior):
@@ -100,4 +102,6 @@ def along(features: Vector, weights: Vector) -> Vector:
 
 def from_then_on(rows: Vector) -> Vector:
     """Sums over each period and all later ones, on the second axis."""
-    return rows[:, ::-1].cumsum(axis=1)[:, ::-1]
+    sums = np.empty(rows.shape)  # forwards in memory, which makes products with it far faster
+    np.cumsum(rows[:, ::-1], axis=1, out=sums[:, ::-1])
+    return sums

@@ -5,21 +5,24 @@ from functools import lru_cache
 import numpy as np
 
 from streamlearn.core.vectors import Vector
-from streamlearn.learners.adaptive.curves import Belief, beliefs_by_slot, bent
+from streamlearn.learners.adaptive.curves import MOST_ELASTIC, Belief, beliefs_by_slot, bent
 from streamlearn.learners.adaptive.layout import BIDDING, TARGETS, Layout, Role
 from streamlearn.learners.adaptive.regression import Prior
 
 # Returns diminish: buying more, by a larger budget or a higher bid, gets less for each unit.
 SPEND_ALONE = Belief(-0.33, 0.14, -0.06, 0.08)
-BALANCED_BEND = -0.15  # people tend to stop raising a budget where its returns begin to fall off
+BALANCED = Belief(-0.25, 0.12, -0.15, 0.08)  # people stop raising a budget where returns fall off
 SPEND_WITH_BID = Belief(-0.03, 0.05)  # short of budget, a platform mostly skips auctions
+SPEND_WITH_TARGET = Belief(-0.2, 0.1)  # beyond what the target itself explains
 KNEE = 0.4  # of a channel's scale: well under it, returns stop improving as spend is cut
 PRICE = Belief(-1.0, 0.2)
 BID_CAP = Belief(-0.3, 0.3)  # beside a target, a bid only withholds the most valuable auctions
 PRICE_RISE = 0.9  # where demand is steepest, the price paid rises by 1 / this times the bid
+FULL_PRICE = 1.5  # where demand is at least this steep, a target sets the price in full
 OTHER = Belief(0.0, 0.6, -0.3, 0.8)  # nothing is known, but that a best value is likely
 SHARE_WITHOUT_SPEND = Belief(0.7, 0.3, -0.2, 0.3)
-SHARING = 0.3  # the part of the doubt about each that is common to the account
+# The part of the doubt about each that is common to the account; more if one manager has set it up.
+SHARING, BALANCED_SHARING = 0.3, 0.5
 
 
 class Response:
@@ -30,13 +33,16 @@ class Response:
     """
 
     def __init__(self, layout: Layout, per_spend: bool, balanced: bool) -> None:
-        self._offset = 1 / (1 + SPEND_ALONE.slope) if balanced else 0.0
+        self._offset = 1 / (1 + BALANCED.slope) if balanced else 0.0
         if per_spend:
-            alone = SPEND_ALONE._replace(bend=BALANCED_BEND) if balanced else SPEND_ALONE
+            alone = BALANCED if balanced else SPEND_ALONE
             levers = beliefs_by_slot(layout, dict.fromkeys(BIDDING, PRICE) | {Role.OTHER: OTHER})
             has_target = np.isin(layout.roles, TARGETS).any(axis=1, keepdims=True)
             levers[has_target & (layout.roles == Role.BID)] = BID_CAP
-            spend = np.array([alone, SPEND_WITH_BID])[layout.is_bidding * 1]
+            kinds = layout.is_bidding * 1 + layout.has_target
+            spend = np.array([alone, SPEND_WITH_BID, SPEND_WITH_TARGET])[kinds]
+            is_guessed = (layout.elasticities > 0) & ~layout.is_bidding
+            spend[is_guessed, 0] = np.minimum(layout.elasticities[is_guessed], MOST_ELASTIC) - 1
             beliefs = np.concatenate([spend[:, None], levers], axis=1)
         else:
             by_role = {Role.SHARE: SHARE_WITHOUT_SPEND, Role.NONE: Belief()}
@@ -45,8 +51,10 @@ class Response:
         self._sloped, self._bent = (np.flatnonzero(beliefs[:, :, at].any(axis=0)) for at in (1, 3))
         constant = np.broadcast_to([0.0, 1.0], (len(beliefs), 1, 2))
         table = np.hstack([constant, beliefs[:, self._sloped, :2], beliefs[:, self._bent, 2:]])
-        self.prior = Prior(table[:, :, 0], table[:, :, 1], np.full(table.shape[1], SHARING))
+        sharing = np.full(table.shape[1], BALANCED_SHARING if balanced else SHARING)
+        self.prior = Prior(table[:, :, 0], table[:, :, 1], sharing)
         self._is_bid = layout.bid_slots[:, None]
+        self._is_target = np.isin(layout.roles, TARGETS)[:, None]
 
     def of_levers(self, moves: Vector) -> Vector:
         """From (channel, setting, input) moves."""
@@ -61,6 +69,9 @@ class Response:
         """`slopes` are those of demand over each move, and `spend` is a share of the scale."""
         # Where demand is steep a bid raises the price in full; where it is flat, hardly.
         prices = np.where(self._is_bid, slopes / (1 + PRICE_RISE * np.abs(slopes)), 1.0) * moves
+        if self._is_target.any():  # the price explains the spend that a target adds
+            prices = np.where(self._is_target, np.minimum(slopes / FULL_PRICE, 1) * moves, prices)
+            spend = spend * np.exp(-np.vecdot(slopes, moves * self._is_target))
         volume = (1 + KNEE) * np.log((spend + KNEE) / (1 + KNEE))
         features = self.of_levers(np.concatenate([volume[:, :, None], prices], axis=2))
         features[:, :, 1] -= self._offset

@@ -1,20 +1,25 @@
 """What each channel returns of one metric, for each unit that it spends."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from math import log
 
 import numpy as np
 
 from streamlearn.core.vectors import Vector
+from streamlearn.learners.adaptive.clicks import click_surprises
+from streamlearn.learners.adaptive.dating import as_dated
 from streamlearn.learners.adaptive.evidence import Evidence, within
 from streamlearn.learners.adaptive.layout import Role
 from streamlearn.learners.adaptive.posterior import along, from_then_on
 from streamlearn.learners.adaptive.regression import Counts, Fit, Prior, Variances
-from streamlearn.learners.adaptive.response import response_of
+from streamlearn.learners.adaptive.response import BALANCED_SHARING, response_of
 from streamlearn.learners.adaptive.spending import Spending
-from streamlearn.learners.adaptive.tracking import find_outages
+from streamlearn.learners.adaptive.tracking import find_flood, find_outages
 
-USUAL = Variances(0.2**2, 0.45**2, 0.2**2, 0.09**2, 0.18**2, 0.1**2)  # of the log rate
+# Of the log rate. The campaigns of a running account are more alike and steadier than any market.
+USUAL = Variances(0.2**2, 0.45**2, 0.2**2, 0.09**2, 0.18**2, 0.1**2)
+USUAL_IF_WARM = USUAL._replace(level=0.25**2, drift=0.1**2, season=0.04**2)
 # A target CPA says what conversions will cost: a little less than it, since it is the most paid.
 TARGET_MET = 0.85
 TARGET_DOUBT = 0.15  # of the usual doubt about a channel's level
@@ -23,6 +28,9 @@ LIFT_DOUBT, LEAST_LIFT_DOUBT = 0.4, 0.05  # of an adjustment's log lift, and of 
 LATENESS_DOUBT = 0.6  # of the log share of a new period's results that is in, before it is learned
 LATENESS_DECAY = 0.6  # of that doubt, with each period of age
 EVENT_SHARING = 0.95  # adjustments and lateness befall the whole account
+CLICKS = 0.6, 0.15  # the power of cheaper clicks that results follow, and its deviation
+CLICK_CURVE = 0.3  # the part of diminishing returns that shows in the price of clicks
+CLICK_PERSISTENCE = 0.85  # of an unusual price, from one period to the next
 
 MAX_CREDIT = 2.5  # times the expected; more in one period is taken for a fault in tracking
 CALM_PERIODS = 30  # assumed free of blips, so that an early one is not taken for a habit
@@ -58,6 +66,13 @@ class Returns:
         self.unit = _unit(evidence, metric, observed)
 
         bought = spending.spent if spending else np.ones(by_channel.shape)
+        slopes = spending.slopes if spending else None
+        curve = self.features(evidence.points, slopes, bought / evidence.sizes)
+        features, prior = self._with_clicks(curve, self._response.prior, metric)
+        if spending and (is_late := evidence.layout.is_dated_by_conversion[:, None]).any():
+            dated = as_dated(bought, features, evidence.timeline.ages, evidence.days)
+            bought = np.where(is_late, dated[0], bought)
+            features = np.where(is_late[:, :, None], dated[1], features)
         exposure = bought * (arrived * known)
         exposed = exposure.sum(axis=0, keepdims=True) if pooled else exposure
         counts = (observed + floor) * (exposed > 0) / self.unit
@@ -67,11 +82,11 @@ class Returns:
             self.outages = find_outages(counts, exposed, evidence.hoped_rate(metric) / self.unit)
         self.counts = Counts(counts * ~self.outages, exposure * ~self.outages)
 
-        curve = self.features(evidence.points, spending.slopes if spending else None, bought)
-        features, prior = self._with_events(curve, self._response.prior)
+        features, prior = self._with_events(features, prior)
         prior = self._at_level(features, prior, metric)
-        self.fit = Fit(evidence.timeline, features, prior, variances or USUAL, self.counts)
-        self.variances = self.fit.relearned(USUAL)
+        usual = USUAL_IF_WARM if evidence.is_warm else USUAL
+        self.fit = Fit(evidence.timeline, features, prior, variances or usual, self.counts)
+        self.variances = self.fit.relearned(usual)
         #: The variance of each channel's log rate now.
         self.doubt = self.fit.doubt(curve[:, -1])
 
@@ -89,6 +104,23 @@ class Returns:
     def rates(self) -> Vector:
         """What each unit of spend was expected to bring, in each reported period."""
         return self._scale * np.exp(self.fit.fitted)
+
+    @property
+    def volume_slopes(self) -> Vector | float:
+        """How each channel's log rate changes with the logarithm of its spend."""
+        return self.fit.weights[:, 1] if self._spending else 0.0
+
+    def flood(self) -> tuple[int, float]:
+        """Count the latest periods with implausibly many results, and give their factor."""
+        if not self._spending:
+            return 0, 1.0
+        (counts, exposure), evidence = self.counts, self._evidence
+        if adjustments := evidence.terms.adjustments:
+            lifts = np.log([each.lift for each in adjustments])
+            exposure = exposure * np.exp(within(evidence.periods, adjustments) @ lifts)
+        return find_flood(
+            counts, exposure.sum(axis=0, keepdims=True) if self.is_pooled else exposure
+        )
 
     @cached_property
     def barren(self) -> np.ndarray:
@@ -118,7 +150,7 @@ class Returns:
 
     def lifts(self, periods: np.ndarray) -> Vector:
         """What the plan's adjustments add to the log rate in these periods, as corrected so far."""
-        adjustments, first = self._evidence.terms.adjustments, len(self._response.prior.sharing)
+        adjustments, first = self._evidence.terms.adjustments, self._first_event
         lifts = np.tile(np.log([each.lift for each in adjustments]), (len(self.doubt), 1))
         lifts[:, self._begun] = self.fit.weights[:, first : first + len(self._begun)]
         return lifts @ within(periods, adjustments).T
@@ -139,10 +171,28 @@ class Returns:
         lifted = np.abs(amounts + self._floor)
         return float((relative * lifted + self.unit) @ lifted)
 
+    def _with_clicks(self, features: Vector, prior: Prior, metric: str) -> tuple[Vector, Prior]:
+        """Add how cheap each period's clicks were. The fit finds how far results follow that."""
+        evidence, spending, self._latest_clicks = self._evidence, self._spending, None
+        if metric == "clicks" or "clicks" not in evidence.history.metrics or not spending:
+            return features, prior
+        exposure = spending.spent * np.exp(CLICK_CURVE * along(features, prior.mean))
+        clicks, smoothing = evidence.history.values("clicks")[1], evidence.timeline.nearby[-1]
+        surprises, self._latest_clicks = click_surprises(clicks, exposure, smoothing)
+        return _extended(features, prior, surprises[:, :, None], [CLICKS], BALANCED_SHARING)
+
+    def by_clicks(self, ahead: Vector) -> Vector | float:
+        """What the latest price of clicks adds to the log rate, so many periods ahead."""
+        if self._latest_clicks is None:
+            return 0.0
+        effect = self.fit.weights[:, self._first_event - 1] * self._latest_clicks
+        return np.outer(effect, CLICK_PERSISTENCE**ahead)
+
     def _with_events(self, features: Vector, prior: Prior) -> tuple[Vector, Prior]:
         """Add what befalls the whole account: adjustments, and a lag that is not yet known."""
         evidence, periods = self._evidence, self._evidence.periods
         columns, beliefs, self._begun = [], [], list[int]()
+        self._first_event = features.shape[2]
         for at, each in enumerate(evidence.terms.adjustments):
             if each.first <= periods[-1] and each.last >= periods[0]:
                 self._begun.append(at)
@@ -155,13 +205,8 @@ class Returns:
             beliefs.append((0.0, LATENESS_DOUBT / periods[-1]))
         if not columns:
             return features, prior
-        added = np.broadcast_to(np.transpose(columns), (*features.shape[:2], len(columns)))
-        mean, deviation = np.array(beliefs).T[:, None].repeat(len(features), axis=1)
-        return np.concatenate([features, added], axis=2), Prior(
-            np.hstack([prior.mean, mean]),
-            np.hstack([prior.deviation, deviation]),
-            np.append(prior.sharing, [EVENT_SHARING] * len(columns)),
-        )
+        added = np.broadcast_to(np.array(columns, float).T, (*features.shape[:2], len(columns)))
+        return _extended(features, prior, added, beliefs, EVENT_SHARING)
 
     def _at_level(self, features: Vector, prior: Prior, metric: str) -> Prior:
         """The prior with its level set from the whole account, or from a target CPA."""
@@ -188,6 +233,22 @@ class Returns:
         blips, cases = blips[telling], np.count_nonzero(telling) + CALM_PERIODS
         self._scale = float(self.unit * seen / modelled * (1 + blips.sum() / cases))
         self._blips = float(np.minimum(blips, 0) @ blips / cases)
+
+
+def _extended(
+    features: Vector,
+    prior: Prior,
+    added: Vector,
+    beliefs: Sequence[tuple[float, float]],
+    sharing: float,
+) -> tuple[Vector, Prior]:
+    """Append features, each with the mean and the deviation of its weight."""
+    mean, deviation = np.array(beliefs).T[:, None].repeat(len(features), axis=1)
+    return np.concatenate([features, added], axis=2), Prior(
+        np.concatenate([prior.mean, mean], axis=1),
+        np.concatenate([prior.deviation, deviation], axis=1),
+        np.append(prior.sharing, [sharing] * len(beliefs)),
+    )
 
 
 def _unit(evidence: Evidence, metric: str, observed: Vector) -> float:

@@ -4,9 +4,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from streamlearn.core.terms import Terms
 from streamlearn.core.vectors import Vector
+from streamlearn.events.plan import MAX_LIFT
+from streamlearn.learners.adaptive.market import cycle_sizes, market_sizes
 
 WITHOUT_SEASON = 7
 GOLDEN = 0.618034  # steps of this around a circle spread evenly, however many are taken
@@ -18,6 +21,7 @@ class Scenarios(NamedTuple):
     periods: np.ndarray
     weights: Vector  # how many periods each stands for
     adjusted: np.ndarray  # whether the plan's adjustments for that period apply to it
+    sizes: Vector  # its expected demand, as a multiple of the usual one
 
 
 def scenarios_from(now: int, terms: Terms, season: int) -> Scenarios:
@@ -35,7 +39,12 @@ def scenarios_from(now: int, terms: Terms, season: int) -> Scenarios:
         cycles = int((0.5 + phase * GOLDEN) % 1 * count)
         rows.append((now + 1 + phase + cycle * cycles, count, False))
     periods, weights, adjusted = np.array([row for row in rows if row[1]]).T
-    return Scenarios(periods, weights.astype(float), adjusted > 0)
+    sizes = market_sizes(terms, periods) ** adjusted
+    if terms.year_shape and not adjusted.all():  # the ordinary ones share what the others leave
+        whole = cycle_sizes(replace(terms, first=now)).mean() * (end - now)
+        rest = (whole - sizes @ (weights * adjusted)) / (weights @ (1 - adjusted))
+        sizes[adjusted == 0] = max(rest, 1 / MAX_LIFT)
+    return Scenarios(periods, weights.astype(float), adjusted > 0, sizes)
 
 
 def _counts(first: int, stop: int, origin: int, cycle: int) -> list[int]:

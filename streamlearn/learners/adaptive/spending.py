@@ -1,12 +1,14 @@
 """What each channel spends: its budget, or the demand that its other levers reach if less."""
 
-from math import inf, sqrt
+from math import inf, log, sqrt
 
 import numpy as np
 
 from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.demand import Demand, blend
 from streamlearn.learners.adaptive.evidence import Evidence
+from streamlearn.learners.adaptive.market import cycle_sizes
+from streamlearn.learners.adaptive.scenarios import Scenarios
 from streamlearn.learners.adaptive.schedule import find_schedule
 
 LEAST_SCATTER, MOST_SCATTER = 0.07, 0.3  # of delivery around a budget, in logs
@@ -19,6 +21,12 @@ MOST_CORRECTION = 0.2  # to what budgets are expected to spend, from what they h
 LEAST_AVERAGING = 0.2
 TURBULENT = 3.0
 PLANNED_PERIODS = 6.0  # that average begins as if this many periods had gone to plan
+# A stepped target's demand is smoothed in money. Real demand swings too wildly for the filter's
+# mean, which is that of a log-normal, to be right.
+DEMAND_MEMORY = 0.6  # per day
+# Logarithms of the share of a budget that a period spent.
+CAPPED = -0.05  # above this, the budget held it back
+LOOSE = -0.3  # a budget is loose if most periods are under this
 FURTHEST = 5.0  # of log demand: a bid's curve is not trusted beyond this
 
 
@@ -34,6 +42,8 @@ class Spending:
         known, self.spent = observed >= 0, np.fmax(observed, 0)
         #: What each channel is meant to spend in a period: the scale on which returns diminish.
         self.scale = _scale(evidence, self.spent * (len(observed) / len(by_channel)))
+        if evidence.terms.year_shape or evidence.terms.adjustments:
+            self.scale = self.scale / cycle_sizes(evidence.terms).mean()
         self._click = CLICK * self.scale
         budgets = self._past_budgets(self.spent if is_broken_down else self.scale)
         funded = known & (budgets > 0)
@@ -42,11 +52,22 @@ class Spending:
         self.schedule = find_schedule(timeline, funded, funded & (observed == 0), layout.is_bidding)
         use = self._measure_delivery(budgets if is_broken_down else budgets.sum(axis=0))
 
+        self._use = use
+        self._missed = np.zeros(self.spent.shape)
+        if is_broken_down and "missed_spend" in evidence.history.metrics:
+            self._missed = np.fmax(evidence.history.values("missed_spend")[1], 0)
+            use[self._missed > 0] = log(LEAST_USE)  # demand is then known, as under a loose budget
+
         self.demand = demand = Demand(layout, timeline.cycle, self.scale[:, 0], stored)
         first = evidence.periods.searchsorted(followed, "right") if stored else 0
         for at in range(first, len(total)):
             self._follow(at, budgets[:, at], use[:, at] if is_broken_down else None)
         self._spread = demand.spread()[:, None]
+        slack = np.vecdot(np.sign(LOOSE - use), self.schedule.telling) * is_broken_down
+        is_loose = (slack > 0) & layout.has_lone_budget & evidence.is_warm
+        is_loose &= (demand.turbulence - TURBULENT) @ is_loose > 0
+        #: The channels whose spend follows demand: under a stepped target, or a loose budget.
+        self.is_demand_led = evidence.is_stepped | is_loose
         deviation = np.sqrt(self._spread + self._scatter**2)
         self._sharpness = np.maximum(LOGISTIC / deviation, MIN_SHARPNESS)
 
@@ -54,24 +75,32 @@ class Spending:
         #: Of log demand, between the levers of each period and those last played.
         self.slopes = demand.slopes(moves)
         curve, telling = np.vecdot(self.slopes, moves), self.schedule.telling
+        #: What each period's levers added to log demand, against those last played.
+        self.curve = np.minimum(np.maximum(curve, -FURTHEST), FURTHEST)
+        self._steering = np.exp(self.curve)
+        curve = curve + np.log(evidence.sizes)
         self._correction: Vector | float = 1.0
         if not (is_broken_down and layout.is_bidding.all()):
             logs = blend(self._log(budgets), demand.recent_level() + curve, self._sharpness)
             self._reconcile(np.exp(logs) * telling, is_broken_down)
-        reach = np.vecdot(np.exp(np.minimum(np.maximum(curve, -FURTHEST), FURTHEST)), telling)
+        reach = np.vecdot(self._steering * evidence.sizes, telling)
         whole = self.spent.sum(axis=1) + PLANNED_PERIODS * self.scale[:, 0]
         self._average = (whole / (reach + PLANNED_PERIODS))[:, None]
 
-    def forecast(self, values: Vector, curve: Vector, periods: np.ndarray, caps: Vector) -> Vector:
+    def forecast(self, values: Vector, curve: Vector, scenarios: Scenarios, caps: Vector) -> Vector:
         """(channel, period, setting), if it runs. `curve` is what a setting adds to log demand."""
         evidence, layout = self._evidence, self._evidence.layout
         usual = (self.spent @ evidence.recency)[:, None] + self._click
         budgets = np.minimum(layout.budgets(values, usual), caps)
-        levels, kept = self.demand.levels(periods, int(evidence.periods[-1]))
+        levels, kept = self.demand.levels(scenarios.periods, int(evidence.periods[-1]))
         levels += np.minimum(self._spread, 1.0)  # the mean lies above the median
         calm = TURBULENT / (TURBULENT + self.demand.turbulence[:, None])
         averaging = (1 - (1 - LEAST_AVERAGING) * calm) * layout.is_bidding[:, None] * (1 - kept)
-        levels = np.log(np.exp(levels) * (1 - averaging) + self._average * averaging)
+        levels = np.exp(levels) * (1 - averaging) + self._average * averaging
+        if (is_led := self.is_demand_led & self.schedule.telling.any(axis=1)).any():
+            smoothed = self._smoothed_demand()[:, None] * self.demand.seasons(scenarios.periods)
+            levels[is_led] = smoothed[is_led]
+        levels = np.log(levels * scenarios.sizes)
         demand = curve[:, None] + levels[:, :, None]
         logs = blend(self._log(budgets)[:, None], demand, self._sharpness[:, :, None])
         return np.exp(logs) * (self._correction * (budgets > 0))[:, None]
@@ -82,6 +111,14 @@ class Spending:
         return float(
             np.where(self._evidence.layout.is_bidding, by_bid, self._scatter**2) @ spend**2
         )
+
+    def _smoothed_demand(self) -> Vector:
+        """Give each channel's demand of late, at the levers last played and in a usual period."""
+        evidence = self._evidence
+        usual = evidence.sizes * self.demand.seasons(evidence.periods) * self._steering
+        weights = DEMAND_MEMORY ** (evidence.timeline.ages * evidence.days) * self.schedule.telling
+        demand = smoothed((self.spent + self._missed) / usual, weights, self._use > CAPPED)
+        return demand + CLICK * self._click[:, 0]
 
     def _past_budgets(self, spent: Vector) -> Vector:
         layout, levers = self._evidence.layout, self._evidence.levers
@@ -110,7 +147,8 @@ class Spending:
     def _follow(self, at: int, budgets: Vector, use: Vector | None) -> None:
         """Take one more period into the demand filter. Without `use`, only its total is known."""
         evidence, click = self._evidence, self._click[:, 0]
-        spent, telling = self.spent[:, at], self.schedule.telling[:, at]
+        size, telling = evidence.sizes[at], self.schedule.telling[:, at]
+        spent, budgets = (self.spent[:, at] + self._missed[:, at]) / size, budgets / size
         if use is None:
             split = np.minimum(budgets, self.scale[:, 0] / LEAST_USE) + 1e-300
             spent = spent * split / split.sum()
@@ -125,7 +163,10 @@ class Spending:
         """Whatever the model gets wrong, what budgets have spent of late must add up."""
         if not is_broken_down:
             self.spent = fitted * self.spent / (fitted.sum(axis=0) + 1e-300)
-        by_budget, steadying = ~self._evidence.layout.is_bidding[:, None], self._click.min()
+        by_budget, steadying = (
+            ~(self._evidence.layout.is_bidding | self.is_demand_led)[:, None],
+            self._click.min(),
+        )
         weights = self._evidence.recency * (self.schedule.telling & by_budget)
         seen, modelled = (np.vdot(each, weights) + steadying for each in (self.spent, fitted))
         error = min(max(seen / modelled - 1, -MOST_CORRECTION), MOST_CORRECTION)
@@ -133,6 +174,18 @@ class Spending:
 
     def _log(self, budgets: Vector) -> Vector:
         return np.log(self._delivery * budgets + CLICK**3 * self._click)
+
+
+def smoothed(values: Vector, weights: Vector, is_capped: np.ndarray) -> Vector:
+    """Average each row. A value that was capped counts as no less than the average of the others.
+
+    >>> smoothed(np.array([[90.0, 110.0, 40.0]]), np.ones((1, 3)), np.array([[0, 0, 1]], bool))
+    array([100.])
+    """
+    free = weights * ~is_capped
+    others = np.vecdot(values, free) / (free.sum(axis=1) + 1e-300)
+    values = np.maximum(values, others[:, None] * is_capped)
+    return np.vecdot(values, weights) / (weights.sum(axis=1) + 1e-300)
 
 
 def _scale(evidence: Evidence, spent: Vector) -> Vector:

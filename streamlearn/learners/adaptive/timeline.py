@@ -9,6 +9,7 @@ from streamlearn.core.vectors import Vector
 
 DRIFT_PERIODS = 20.0  # a drift takes about this long to fade
 KNOTS = np.array([0, 2, 5, 10, 17, 26, 39, 55])  # by age: recent drift matters most, so is finest
+STEADY_KNOTS = np.array([0, 5, 15, 32, 55])  # enough for a running account, and faster to fit
 HARMONICS = 3  # all that a week has, and the broad shape of a day
 LONGEST_SEASON = 56  # one cycle must fit in the stored periods
 RECENT_PERIODS = 10.0  # "of late" means about this many of the latest periods
@@ -18,10 +19,11 @@ NEARBY_PERIODS = 3.0  # the reach of a first, rough estimate of each period's le
 class Timeline:
     """Columns are scaled so that weights of variance 1 give a drift or a season of variance 1."""
 
-    def __init__(self, ages: np.ndarray, season: int) -> None:
+    def __init__(self, ages: np.ndarray, season: int, is_steady: bool) -> None:
         """`ages` count back from the newest reported period, oldest first."""
         self.ages, self.season = ages, season if season <= LONGEST_SEASON else 1
-        knots = KNOTS[: np.searchsorted(KNOTS, ages[0]) + 1]
+        knots = STEADY_KNOTS if is_steady else KNOTS
+        knots = knots[: np.searchsorted(knots, ages[0]) + 1]
         hats = np.array([np.interp(ages, knots, corner) for corner in np.eye(len(knots))]).T
         alike = np.exp(-np.abs(knots[:, None] - knots) / DRIFT_PERIODS)
         self.drift = hats @ np.linalg.cholesky(alike)
@@ -35,13 +37,13 @@ class Timeline:
         self.nearby = np.exp(-np.abs(ages[:, None] - ages) / NEARBY_PERIODS)
 
 
-def timeline_of(periods: np.ndarray, season: int) -> Timeline:
-    return _cached_timeline((periods[-1] - periods).tobytes(), season)
+def timeline_of(periods: np.ndarray, season: int, is_steady: bool) -> Timeline:
+    return _cached_timeline((periods[-1] - periods).tobytes(), season, is_steady)
 
 
 @lru_cache(maxsize=256)  # without gaps in their reports, all plans have the same ages
-def _cached_timeline(packed_ages: bytes, season: int) -> Timeline:
-    return Timeline(np.frombuffer(packed_ages, int), season)
+def _cached_timeline(packed_ages: bytes, season: int, is_steady: bool) -> Timeline:
+    return Timeline(np.frombuffer(packed_ages, int), season, is_steady)
 
 
 def _cycle(season: int) -> Vector:

@@ -1,4 +1,4 @@
-"""Periods whose results are too few to be true: the tracking was broken, or the checkout."""
+"""Periods whose results are too few or too many to be true, as when a tag breaks or fires twice."""
 
 import numpy as np
 
@@ -6,6 +6,9 @@ from streamlearn.core.vectors import Vector
 
 COLLAPSE = 0.2  # of the expected results
 LEAST_MISSING = 10.0  # results expected in a run of such periods; fewer can go missing by chance
+FLOOD = 2.0  # times the expected results
+FLOOD_DEVIATIONS = 3.5  # of the account's own swings, so that a lively account raises no alarm
+FLOOD_PERIODS = 7  # the latest so many are judged by those before them
 
 
 def find_outages(counts: Vector, exposure: Vector, hoped_rate: float) -> np.ndarray:
@@ -23,3 +26,23 @@ def find_outages(counts: Vector, exposure: Vector, hoped_rate: float) -> np.ndar
     if totals @ ~low < 2 * LEAST_MISSING:  # too few to know what to expect
         return low & False
     return low & (expected > 0) & (np.bincount(runs, expected * low)[runs] >= LEAST_MISSING)
+
+
+def find_flood(counts: Vector, exposure: Vector) -> tuple[int, float]:
+    """Count the latest periods in which the account's results jumped, and give the factor.
+
+    A jump must be large, and far beyond both chance and the account's earlier swings.
+    """
+    past = slice(-FLOOD_PERIODS)
+    results, spend = counts[:, past].sum(axis=1), exposure[:, past].sum(axis=1)
+    if counts.shape[1] < 2 * FLOOD_PERIODS or results.sum() < 2 * LEAST_MISSING:
+        return 0, 1.0
+    # A campaign with no past is expected to do as the others did.
+    rates = (results + 1) / (spend + spend.sum() / results.sum())
+    totals, expected = counts.sum(axis=0), rates @ exposure
+    if not (periods := int(np.argmin((totals > FLOOD * expected)[::-1]))):
+        return 0, 1.0
+    swings = np.log((totals + 1) / (expected + 1))[past][expected[past] > 0]
+    seen, due = totals[-periods:].sum(), expected[-periods:].sum() + 1
+    deviation = max(float(swings.std()) / periods**0.25, due**-0.5)
+    return (periods, seen / due) if np.log(seen / due) > FLOOD_DEVIATIONS * deviation else (0, 1.0)

@@ -7,6 +7,7 @@ import numpy as np
 from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.candidates import HOLD
 from streamlearn.learners.adaptive.forecast import Forecast
+from streamlearn.learners.adaptive.steps import hasty
 from streamlearn.learners.base import Situation
 
 # In logarithms.
@@ -23,6 +24,8 @@ def untrusted(forecast: Forecast, situation: Situation) -> np.ndarray:
     held = points[:, HOLD, None]
     moves = points - held
     barred = ((moves > MOST_LOOSENING) | (moves < -MOST_TIGHTENING)) & layout.is_target[:, None]
+    if forecast.evidence.is_stepped.any():
+        barred[layout.is_target] = hasty(forecast)[layout.is_target]
     if not layout.is_bid.all():
         values = forecast.evidence.levers[layout.controls]
         # Without the budgets of the past, only the spend is known, which scatters more widely.
@@ -54,6 +57,7 @@ def _reach(forecast: Forecast, situation: Situation) -> float:
     for each in forecast.terms.adjustments:
         if each.first <= situation.period <= each.last:
             reach += abs(log(each.lift))
+    reach += abs(log(forecast.scenarios.sizes[0] / forecast.evidence.sizes[-1]))
     left = [each.balance for each in situation.standings if each.constraint.kind == "budget"]
     if left and min(left) > 0 and (spend := float(forecast.held["spend"].sum())):
         periods = forecast.periods_left + situation.unreported - situation.idle

@@ -32,6 +32,14 @@ def warnings(forecast: Forecast, pricing: Pricing) -> Iterator[str]:
     for metric, model in forecast.returns.items():
         if model.outages[-RECENT_PERIODS:].any():
             yield from _tracking(terms, metric, forecast.evidence.periods, model.outages)
+        periods, factor = model.flood()
+        if periods:
+            when = _stretch(terms, *forecast.evidence.periods[[-periods, -1]].tolist())
+            yield (
+                f"{BROKEN_TRACKING}, unless this is a real surge: {factor:.1f} times the usual "
+                f"{metric} for the money {when}. Check that the tag fires once for each sale. If "
+                "it does not, add an exclusion for that time to the plan."
+            )
     is_funded = spending.is_funded
     if (stopped := (spending.schedule.silent > 0) & is_funded).any():
         yield (

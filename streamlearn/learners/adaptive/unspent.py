@@ -1,0 +1,76 @@
+"""Money that the plan is on course to leave unspent, and what stands in its way."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamlearn.core.money import show
+from streamlearn.core.text import list_names
+from streamlearn.learners.adaptive.choice import Choice
+from streamlearn.learners.adaptive.forecast import Forecast
+from streamlearn.learners.adaptive.planning import Pricing
+from streamlearn.learners.base import Situation
+
+NOTABLE = 0.04  # of the total; the last period's worst case alone leaves about 2% of a month
+NEARLY = 0.7  # of a range's end, or of a cap: a spend or a value this close is about to meet it
+NAMES_SHOWN = 3
+
+
+def unspent_warning(
+    forecast: Forecast, pricing: Pricing, choice: Choice, situation: Situation
+) -> Iterator[str]:
+    """Say how much of the total will be left and why, if that is more than a little."""
+    terms, periods = forecast.terms, forecast.periods_left
+    if not forecast.spending or not terms.total_budget < np.inf:
+        return
+    left = terms.total_budget - situation.totals.get("spend", 0.0)
+    wanted = min(left, pricing.remaining["spend"])
+    guarded = [each for each in situation.standings if each.constraint.limits_budgets]
+    tightest = min(guarded, key=lambda each: each.room, default=None)
+    lost, cause = 0.0, ""
+    if tightest and tightest.constraint.is_return and situation.capacity * periods < wanted:
+        lost = wanted - situation.capacity * periods
+        cause = (
+            f"the allowance of {tightest.constraint.name!r} lets budgets add up to only "
+            f"{_about(situation.capacity)}, so that one bad period cannot break it. Raise the "
+            "allowance"
+        )
+    elif tightest and periods > 1:  # the last period can be given only a part of what is left
+        last = wanted / periods * (1 - 1 / terms.overdelivery)
+        lost = max(last - (left - wanted), 0.0)
+        cause = (
+            f"the platform may spend {show(terms.overdelivery)} times a budget, so the last "
+            "period cannot be given all that is left. A longer plan loses a smaller share"
+        )
+    if (unspent := left - wanted + lost) > NOTABLE * terms.total_budget:
+        if lost < left - wanted:
+            cause = _why_not_wanted(forecast, pricing, choice)
+        yield f"About {_about(unspent)} of the budget may stay unspent: {cause}."
+
+
+def _why_not_wanted(forecast: Forecast, pricing: Pricing, choice: Choice) -> str:
+    terms, layout = forecast.terms, forecast.layout
+    if pricing.binding is not None and terms.constraints[pricing.binding].kind != "budget":
+        name = terms.constraints[pricing.binding].name
+        return f"more spend would miss {name!r}. Loosen it to spend more"
+    spend = dict(zip(layout.channels, choice.expected["spend"].tolist(), strict=True))
+    ended: dict[str, float] = {}  # with its channel's spend
+    for lever, value in zip(terms.levers, choice.levers.tolist(), strict=True):
+        used = spend.get(lever.channel or lever.name, sum(spend.values()))
+        if lever.is_roas:
+            is_at_end = not lever.is_low_open and NEARLY * value <= lever.low
+        else:
+            reached = used if lever.kind == "budget" else value
+            is_at_end = not lever.is_high_open and reached >= NEARLY * lever.high > 0
+        if is_at_end and lever.kind != "other":
+            ended[lever.name] = used
+    if ended:
+        names = list_names(sorted(ended, key=ended.__getitem__, reverse=True), NAMES_SHOWN)
+        return f"there is no more room in the range of {names}. Widen it to spend more"
+    if forecast.evidence.is_stepped.any():
+        return "demand is too low for steps of the targets to make up in time. Add campaigns"
+    return "the campaigns cannot spend more as they are. Loosen their targets or bids, or add some"
+
+
+def _about(amount: float) -> str:
+    return show(float(f"{amount:.2g}"))
