@@ -17,6 +17,7 @@ DEEPEST_CUT, HIGHEST_RAISE = 10, 3
 # A budget over this many times its spend limits nothing, yet the guard must reserve all of it.
 LOOSEST = 2
 LOOSEST_CAP = 4  # beside a target, where spend follows demand and good days need the room
+BINDING = 0.7  # a budget is loose if less than this share of it is spent
 TARGET_RANGE = 2  # a target may be divided or multiplied by this
 ROAS_DIGITS = 2  # platforms take a ROAS in whole percent
 LONGEST_NAME = 200  # leaves room, within an event's limit on names, for what is added to one
@@ -76,14 +77,19 @@ def channel_levers(
 ) -> list[dict[str, Any]]:
     """Make a channel's budget lever, and a target lever if its campaigns bid to one target.
 
-    The budget starts at the one in force, or else at what is spent, times `scale`. Beside a target
-    it is only a cap, so it is left loose and unscaled. `typical` is the daily budget of the
-    account's other campaigns.
+    The budget starts at the one in force, or else at what is spent, times `scale`. One that does
+    not bind is only a cap, so it is left loose. `typical` is the daily budget of the account's
+    other campaigns.
     """
     digits, days = get_currency_precision(currency) if currency else 2, WEEK if weekly else 1
     target = present_target(members) if steers_target else None
     daily = pace.weekly / WEEK if weekly and not target else pace.daily
-    if present := present_budget(members):
+    present = present_budget(members)
+    if target:
+        scale = 1.0
+    elif present and daily < BINDING * present:  # its slack takes up a larger total first
+        scale = max(1.0, scale * daily / present)
+    if present:
         loosest = LOOSEST_CAP if target else LOOSEST
         daily = min(present, max(loosest * daily, typical * pace.is_young))
     elif target:
@@ -93,7 +99,7 @@ def channel_levers(
     def money(amount: float) -> float:
         return round(max(amount, least), digits)
 
-    start = money(days * daily * (1 if target else scale))
+    start = money(days * daily * scale)
     highest = max(start * HIGHEST_RAISE, days * (present or 0) * pace.is_young)
     low, high = money(rounded(start / DEEPEST_CUT)), money(rounded(highest))
     budget = _lever(channel, "budget", low, high, start)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
 from math import ceil, fsum, inf, sqrt
+from statistics import fmean
 from typing import NamedTuple
 
 from streamlearn.accounts.plans.file import PlanFile
@@ -25,6 +26,7 @@ from streamlearn.core.terms import ConstraintTerms, Terms
 from streamlearn.core.text import list_names
 from streamlearn.engine import Engine
 from streamlearn.errors import StreamlearnError
+from streamlearn.learners.adaptive.market import cycle_sizes
 
 # An allowance must hold the worst case of this period and of one not yet reported, and have some
 # left for conversions that come late. A week's results are hardly late, measured in weeks.
@@ -63,10 +65,19 @@ def check_plan(plan: PlanFile, now: datetime | None) -> PlanCheck:
 
 
 def workable_allowance(terms: Terms) -> float:
-    """The least with which a plan that meets its target runs unthrottled at its start levers."""
+    """The least with which a plan that meets its target is not throttled, even at its peak."""
     is_weekly = terms.calendar and terms.calendar.hours == WEEK_HOURS
     at_risk = min(WEEKS_AT_RISK if is_weekly else PERIODS_AT_RISK, terms.horizon)
-    return at_risk * worst_at_start(terms)
+    return at_risk * max(worst_at_start(terms), _worst_at_peak(cycle_terms(terms)))
+
+
+def _worst_at_peak(terms: Terms) -> float:
+    """Give the worst case of the busiest periods, if budgets can grow to the plan's pace."""
+    if not budgets_can_grow(terms) or terms.total_budget == inf:
+        return 0.0
+    sizes = cycle_sizes(terms)
+    peak = fmean(sorted(sizes)[-PERIODS_AT_RISK:]) / sizes.mean()
+    return float(terms.overdelivery * peak * terms.total_budget / terms.length)
 
 
 def _warnings(terms: Terms) -> Iterator[str]:

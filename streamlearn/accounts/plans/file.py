@@ -115,8 +115,8 @@ def parse_plan(text: str) -> PlanFile:
     if days:
         surplus, gap = _alignment(days, terms)
         event["history"] = history[: max(0, len(history) - surplus)]
-        if gap and (terms.adjustments or terms.exclusions):
-            event |= _spans_across(gap, event, terms)
+        if gap and (terms.adjustments or terms.exclusions or terms.year_shape):
+            event |= _spans_across(gap, event, terms) | _shape_across(gap, event, terms)
             terms = terms_of(event)
     first = days[0] if days else None
     campaigns = Campaigns.of(terms, accounts, rosters)
@@ -195,6 +195,17 @@ def _spans_across(gap: int, event: dict[str, Any], terms: Terms) -> dict[str, An
             if first <= last:  # or it lies in the gap, of which nothing is known
                 moved[field].append(given | {"first": first, "last": last})
     return moved
+
+
+def _shape_across(gap: int, event: dict[str, Any], terms: Terms) -> dict[str, Any]:
+    """Cut the days between the history and the start out of the year's shape too."""
+    if not (terms.year_shape and terms.calendar):
+        return {}
+    first, demand = terms.year_shape.first, event["year_shape"]["demand"]
+    begins = max((terms.calendar.start - first).days, 0)
+    cut = min(gap * terms.calendar.hours // DAY_HOURS, begins)
+    kept = demand[: begins - cut] + demand[begins:]
+    return {"year_shape": {"first": str(first + cut * DAY), "demand": kept} if kept else None}
 
 
 def _alignment(days: list[date], terms: Terms) -> tuple[int, int]:

@@ -36,6 +36,7 @@ from streamlearn.accounts.proposals.warnings import (
     implausible_figures,
     lifetime_budgets,
     mixed_targets,
+    seasons_ahead,
     thin_data,
 )
 from streamlearn.accounts.wording import list_days
@@ -44,11 +45,14 @@ from streamlearn.core.overdelivery import DEFAULT_OVERDELIVERY, OVERDELIVERY
 from streamlearn.errors import StreamlearnError
 from streamlearn.events import MAX_EVENT_BYTES, encode
 from streamlearn.events.fields import MAX_LEVERS
+from streamlearn.events.plan import MAX_SHAPE_DAYS
 
 MONTH = 30.4  # days, on average
 TARGET_DAYS = 4 * WEEK  # set the target, which needs more conversions than the pace does
 PLAN_DAYS = {False: 4 * WEEK, True: 13 * WEEK}  # by whether its periods are weeks
 HISTORY_PERIODS = 9 * WEEK  # the learner keeps eight weeks, and aligning weekdays drops up to one
+SHORTEST_YEAR = 50 * WEEK  # of exports, from which to learn its shape
+SHAPE_DAYS = 104 * WEEK  # how far ahead that shape is written down
 HISTORY_BYTES = MAX_EVENT_BYTES // 2  # leaves room for the levers, and for spaces in the JSON
 
 
@@ -124,6 +128,8 @@ def propose(
         "levers": levers,
         "constraints": [budget | ({"rollover": options.rollover} if options.recurs else {})],
     }
+    if shape := _year_shape(past, start, end, zone):
+        event["year_shape"] = shape
     allowance = max(DEFAULT_ALLOWANCE * total, workable_allowance(terms_of(event)))
     for target in choose_targets(options, objective, achieved):
         event["constraints"].append(target | {"allowance": min(total, rounded(allowance, ceil))})
@@ -143,6 +149,7 @@ def propose(
         *thin_data(past, channels, earned),
         *lifetime_budgets(channels),
         *(mixed_targets(channels) if options.targets else ()),
+        *seasons_ahead(event, past.days[-1], has_budget=options.budget is not None),
         *barren_channels(results),
         *implausible_figures(past, earned),
         *departures(event, scale, achieved),
@@ -157,6 +164,24 @@ def propose(
     return ProposedPlan(
         event, accounts, past.rosters, history, days, achieved, notes, addresses, options.targets
     )
+
+
+def _year_shape(
+    past: AccountHistory, start: date, end: date | None, zone: str
+) -> dict[str, Any] | None:
+    """Cover the plan's history too, so that the learner can tell a season from a lasting change."""
+    if len(past.days) < SHORTEST_YEAR:
+        return None
+    from streamlearn.accounts.proposals.year_shape import year_shape  # it is slow to import
+
+    spends = [past.spend(account) for account in past.accounts]
+    known = set.intersection(*map(set, spends))
+    first = max(
+        min(start, past.days[-1]) - HISTORY_PERIODS * DAY, start - MAX_SHAPE_DAYS // 3 * DAY
+    )
+    last = min(end or date.max, start + SHAPE_DAYS * DAY)
+    demand = year_shape({day: fsum(x[day] for x in spends) for day in known}, first, last, zone)
+    return {"first": first, "demand": demand} if demand else None
 
 
 def _usual_spend(paces: Sequence[Pace], recurs: str | None, start: date, end: date | None) -> float:

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Any
 
+from streamlearn.accounts.activity import WEEK
+from streamlearn.accounts.exports import DAY
 from streamlearn.accounts.plans.listing import described
 from streamlearn.accounts.proposals.propose import ProposedPlan
 from streamlearn.accounts.proposals.targets import LEEWAY
@@ -34,6 +36,7 @@ def _lines(proposal: ProposedPlan, reading: Mapping[str, Any]) -> Iterator[str]:
     event = dict(proposal.event)
     del event["type"]
     levers, constraints = event.pop("levers"), event.pop("constraints")
+    shape = event.pop("year_shape", None)
     yield "# A streamlearn plan. Edit it, then run `streamlearn plan check` on it."
     yield ""
     yield from _fields(event | {"adopt_targets": proposal.adopts_targets})
@@ -52,6 +55,17 @@ def _lines(proposal: ProposedPlan, reading: Mapping[str, Any]) -> Iterator[str]:
     for lever in levers:
         yield "[[levers]]"
         yield from _fields(lever)
+        yield ""
+    if shape:
+        yield "# Each day's demand as a multiple of the usual, learned from earlier years. Remove"
+        yield "# it if those were not typical. An adjustment's demand replaces it on its own days."
+        yield "[year_shape]"
+        yield from _fields({"first": shape["first"]})
+        yield "demand = ["
+        for at in range(0, len(shape["demand"]), WEEK):
+            week = ", ".join(map(_value, shape["demand"][at : at + WEEK]))
+            yield f"  {week},  # from {shape['first'] + at * DAY}"
+        yield "]"
         yield ""
     flags = {name: value for name, value in reading.items() if name != "forms"}
     if flags:

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from statistics import median
+from statistics import fmean, median
 from typing import Any
 
 from streamlearn.accounts.activity import RECENT_DAYS
+from streamlearn.accounts.exports import DAY, days_from
 from streamlearn.accounts.levers import target_of
 from streamlearn.accounts.plans.history import AccountHistory
 from streamlearn.accounts.proposals.channels import Channel
@@ -51,6 +52,22 @@ def mixed_targets(channels: Sequence[Channel]) -> Iterator[str]:
         yield (
             f"The campaigns of {list_names(names)} do not all bid to one target, so their targets "
             "are left alone. To have them steered, give each a budget of its own."
+        )
+
+
+def seasons_ahead(event: Mapping[str, Any], exported: date, has_budget: bool) -> Iterator[str]:
+    """Tell of a peak that earlier years lead the plan to expect."""
+    if not (shape := event.get("year_shape")):
+        return
+    days = days_from(shape["first"], shape["first"] + (len(shape["demand"]) - 1) * DAY)
+    demand = dict(zip(days, shape["demand"], strict=True))
+    now = fmean(demand.get(exported - n * DAY, 1) for n in range(RECENT_DAYS))
+    peak = max((day for day in days if day >= event["start"]), key=demand.__getitem__, default=None)
+    if peak and demand[peak] > FAR * now:
+        yield (
+            f"By earlier years, demand should peak around {peak}, at {demand[peak] / now:,.0f} "
+            "times its recent level, and the plan will keep money for that."
+            + ("" if has_budget else " The budget is the recent pace; give --budget for more.")
         )
 
 
