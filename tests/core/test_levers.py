@@ -48,3 +48,17 @@ def test_any_proposal_settles_on_the_groups_sum(wanted):
     for value, start in zip(values, terms.start_levers, strict=True):
         assert value == round(value, 2)
         assert abs(value - start) <= 0.2 + 1e-9
+
+
+def test_only_the_ends_that_a_proposal_made_up_follow_a_lever():
+    def ends(previous, period=1, kind="target", **fields):
+        given = lever("x", kind, min=4, max=16, start=8, step=1, proposed=[4, 16]) | fields
+        sale = {"name": "sale", "first": 5, "last": 5, "demand": 10}
+        terms = resolve_terms(Plan(**plan(levers=[given], constraints=[], adjustments=[sale])))
+        return tuple(end for (end,) in reach(terms, (previous,), period))
+
+    assert [ends(6), ends(30)] == [(2, 18), (4, 90)]
+    assert ends(6, min=5, max=15) == ends(6, min=5, max=15, proposed=None) == (5, 15)
+    assert ends(30, max_change=5) == (25, 35)
+    assert ends(30, held=10) == (10, 10)
+    assert [ends(6, kind="budget"), ends(6, period=5, kind="budget")] == [(4, 18), (4, 180)]

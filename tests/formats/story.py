@@ -25,6 +25,7 @@ def events():
         "unguarded": _unguarded(),
         "retired-lever": _retired_lever(),
         "recurring": _recurring(),
+        "grown": _grown(),
     }
     return tuple(
         [
@@ -155,6 +156,19 @@ def _recurring():
     )
     before = [terms, *(outcome(period, 90) for period in (1, 2, 3, 4, 5, 6, 8))]
     return before, [outcome(7, 80), outcome(2, 95, revision=1), tick(15)]
+
+
+def _grown():
+    """Keeps which ends of a range follow its lever, and what is known of its market."""
+    budgets = lever(proposed=[0, 100], elasticity=0.5, dated_by="conversion")
+    terms = plan(
+        start="2026-03-02",
+        levers=[budgets, lever("target", "target", min=5, proposed=[5, 100])],
+        adjustments=[{"name": "sale", "first": 3, "last": 4, "demand": 4}],
+        year_shape={"first": "2026-03-01", "demand": [1, 1.5, 2]},
+    )
+    before = [terms, tick(1) | {"overrides": {"daily": 250}}, outcome(1, 240)]
+    return before, [tick(2) | {"overrides": {"daily": 700}}, outcome(2, 650)]
 
 
 def _retired():

@@ -9,7 +9,9 @@ from streamlearn.learners.adaptive.tracking import COLLAPSE, LEAST_MISSING
 MAX_AGE = 32  # what arrives later than this counts as arriving then
 STEADYING = 0.02  # of a usual period's results, so that growth from 0 is large and not infinite
 MAX_DECAY = 0.75  # the slowest that arrivals are taken to die away, at ages not yet seen
-MOST_FINAL = 3.0  # no period is expected to end at more than this many times the best on record
+MEMORY = 0.95  # per period, so that a spell of late uploads is forgotten
+MATURE = 0.9  # a period with this share of its results in shows what periods end at
+MOST_FINAL = 1.25  # no younger one is expected to end further above the best of those
 
 
 class Lag:
@@ -28,6 +30,7 @@ class Lag:
         """
         periods, totals, seen = history.periods, history.totals, history.seen
         held, grown = self._sums_for(history)
+        self._sums *= MEMORY
         ages = periods[-1] - periods
         growth = totals - seen
         growth[np.isnan(growth) | were_held_up(seen[:, 1], totals[:, 1], totals[:, 0])[:, None]] = 0
@@ -42,12 +45,12 @@ class Lag:
         periods, (held, grown) = history.periods, self._sums_for(history).astype(float)
         if not (grown > 0).any():
             return np.ones((len(periods), held.shape[1]))
-        by_age = arrived_by_age(held, grown, len(periods), oldest=periods[-1] - 1)
-        totals = np.fmax(history.totals, 0)
-        least = totals / (MOST_FINAL * totals.max(axis=0) + 1e-300)
-        shares: Vector = np.maximum(by_age[np.minimum(periods[-1] - periods, MAX_AGE - 1)], least)
+        remembered = (1 - MEMORY ** len(periods)) / (1 - MEMORY)
+        by_age = arrived_by_age(held, grown, remembered, oldest=periods[-1] - 1)
+        shares = by_age[np.minimum(periods[-1] - periods, MAX_AGE - 1)]
         shares[periods <= 0] = 1.0
-        return shares
+        totals = history.totals
+        return plausible(shares, np.fmax(totals, 0) / np.where(totals[:, :1] > 0, totals[:, :1], 1))
 
     def _sums_for(self, history: History) -> np.ndarray:
         if added := len(history.metrics) - self._sums.shape[2]:
@@ -65,7 +68,20 @@ def were_held_up(before: Vector, conversions: Vector, spend: Vector) -> np.ndarr
     return were_empty & (due[were_empty].sum() >= LEAST_MISSING)
 
 
-def arrived_by_age(held: Vector, grown: Vector, periods: int, oldest: int) -> Vector:
+def plausible(shares: Vector, rates: Vector) -> Vector:
+    """Raise the shares of periods whose `rates` of return are too high already to be so incomplete.
+
+    Lateness varies, and a period that came on time must not be credited as if it were late.
+
+    >>> plausible(np.array([[1.0], [0.1], [0.1]]), np.array([[8.0], [0.5], [7.0]])).ravel()
+    array([1. , 0.1, 0.7])
+    """
+    is_mature = shares >= MATURE * shares.max(axis=0)
+    best = (rates / np.maximum(shares, 1e-300) * is_mature).max(axis=0)
+    return np.minimum(np.maximum(shares, rates / (MOST_FINAL * best + 1e-300)), 1.0)
+
+
+def arrived_by_age(held: Vector, grown: Vector, periods: float, oldest: int) -> Vector:
     """Chain each age's rate of growth into the share of results that is in by then: (age, metric).
 
     The sums are over about so many `periods`, none of which has been seen beyond the age `oldest`.

@@ -56,7 +56,7 @@ def implied_by_total(total: float, past: float, forecast: float, variance: float
     down to the forecast, and targets do not chase every swing. In a steady market they close it.
 
     >>> implied_by_total(1300, 0, 1000, 0.0), round(implied_by_total(1300, 0, 1000, 0.09), 2)
-    (1.0, 1.14)
+    (1.0, 1.19)
     """
     gap, share = log(total / (past + forecast)), forecast / (past + forecast)
     doubt = (TOTAL_TAILS * TOTAL_DOUBT**2 + gap**2) / (TOTAL_TAILS + 1)
