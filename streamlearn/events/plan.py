@@ -59,7 +59,7 @@ class Lever(Closed):
     safe: Number | None = None
     """Its value in a stop: 0 for a budget, by default `min` for a bid and `start` for the rest."""
     campaign: CampaignState = "running"
-    """For a budget: `stopped` holds it at 0, and `silent` low, while its range is kept."""
+    """`stopped` holds a budget at 0, and `silent` low. Either holds a target at its start."""
     added: Flag = False
     """A command added it, so `plan amend` keeps it where the plan file does not name it."""
     held: Positive | None = None

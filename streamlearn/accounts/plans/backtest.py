@@ -33,8 +33,9 @@ def plan_backtest(plan: PlanFile, exports: Sequence[DatedExport] = ()) -> PlanBa
         past, first = list(periods.values()), min(periods, default=None)
     if not past:
         raise StreamlearnError("there is no past period to test on; give an export with --history")
-    # Starting warm from the periods to be played would show the learner the answers.
-    event = {k: deepcopy(v) for k, v in plan.event.items() if k not in ("history", "end", "recurs")}
+    # The history and the year's shape could show the learner the answers.
+    dropped = "history", "year_shape", "end", "recurs"
+    event = {k: deepcopy(v) for k, v in plan.event.items() if k not in dropped}
     event |= {"horizon": len(past), "shadow": False}
     if first:
         event["start"] = first.isoformat()

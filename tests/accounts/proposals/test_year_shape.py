@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from streamlearn.accounts.exports import days_from
+from streamlearn.accounts.plans.backtest import plan_backtest
 from streamlearn.accounts.plans.file import read_plan_file
 from streamlearn.accounts.proposals.year_shape import year_shape
 from streamlearn.learners.adaptive.market import market_sizes
@@ -82,4 +83,4 @@ def test_a_proposal_expects_last_years_peak(tmp_path, exported_until):
     sizes = market_sizes(plan.terms, np.arange(1 - len(history), 1))
     assert abs(sizes.argmax() - np.argmax(history)) <= 1  # whatever the gap before the start
     assert plan.terms.constraints[1].allowance > 2 * 3000  # or the guard would hold the peak back
-    assert "adaptive" in streamlearn("backtest", "--plan", output).stdout
+    assert "year_shape" not in plan_backtest(plan).event
