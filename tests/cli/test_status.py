@@ -105,9 +105,10 @@ def test_the_learners_warnings_are_passed_on(backend):
     events = [plan(2000, [CPA | {"max": 1, "allowance": 2000}], learner="adaptive")]
     events[0]["levers"] = [lever(min=50)]
     *_, decision = backend.submit([*events, *(outcome(period, 90, 3) for period in range(1, 6))])
-    (warning,) = decision["why"]["warnings"]
-    assert warning in standing()["warnings"]
-    assert warning in words()
+    out_of_reach, unspent = decision["why"]["warnings"]
+    for warning in out_of_reach, unspent:
+        assert warning in standing()["warnings"]
+        assert warning in words()
 
 
 def test_long_names_fit_80_columns_and_cannot_steer_the_terminal(backend):

@@ -146,6 +146,12 @@ def test_a_range_that_was_proposed_grows_with_its_campaign():
     assert np.median([each["spent"]["c0"] for each in launch()[8:24]]) > 140
 
 
+def test_a_proposed_range_does_not_grow_for_a_budget_that_goes_unspent():
+    market = Market(demand=lambda day, name: name != "c0" or day < -20)
+    decisions = run(account(market, 3 * TOTAL, {"c0": 10}, targets=False), market)
+    assert path(decisions, "c0 budget").max() <= 30
+
+
 def test_a_range_that_a_person_wrote_stays():
     assert path(launch(max=35), "c0 budget").max() == 35
 

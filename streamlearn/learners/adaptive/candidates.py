@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from streamlearn.core.levers import GROWTH
 from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.evidence import Evidence
 from streamlearn.learners.adaptive.layout import Role
+from streamlearn.learners.adaptive.market import market_sizes
 from streamlearn.learners.base import Situation
 
 STEPS = np.array([0.05, 0.11, 0.18, 0.28, 0.42, 0.62, 0.9, 1.4])  # of a budget, in logarithms
@@ -15,6 +17,7 @@ HOLD = len(STEPS)  # the setting that moves nothing
 # Spend answers more steeply to these than to a budget, so their moves are finer.
 FINER = {Role.BID: 0.7, Role.TARGET_CPA: 0.48, Role.TARGET_ROAS: 0.48}
 BUDGET_STEP, TARGET_STEP = 0.28, 0.135  # in logarithms, the furthest that advice goes
+EVIDENT_PERIODS = 7  # the latest so many show what a campaign can spend
 TAPER_PERIODS = 7  # at least half of which come before the money runs short
 MOVES_BY_ROLE = np.array([FINER.get(role, 1.0) * MOVES for role in Role])
 
@@ -34,6 +37,8 @@ class Candidates:
             previous = np.where(stopped, _last_running(evidence), previous)
         if evidence.terms.first > 1:
             previous = _before_taper(evidence, previous)
+        if layout.is_high_open.any():
+            self.high = np.minimum(self.high, _borne_out(evidence, situation.period))
         if evidence.terms.shadow:
             # Advice stays within a step of what is in force, and stands until it is worth changing.
             near = _one_step_from(evidence, np.clip(previous, self.low, self.high))
@@ -57,6 +62,17 @@ class Candidates:
         moving = np.eye(slots, dtype=bool)[:, None]
         settings = np.where(moving, own[:, :, :, None], own[:, None, None, :, HOLD])
         return settings.reshape(channels, -1, slots)
+
+
+def _borne_out(evidence: Evidence, period: int) -> Vector:
+    """Give each lever's highest value. A budget passes its max only if its spend is near."""
+    layout, highest = evidence.layout, np.full(len(evidence.levers), np.inf)
+    spend = (evidence.history.values("spend")[1] / evidence.sizes)[:, -EVIDENT_PERIODS:]
+    size = market_sizes(evidence.terms, np.array([period]))
+    most = np.where(np.isnan(spend), np.inf, spend).max(axis=1) * size * GROWTH
+    highest[layout.own_budgets] = most[layout.budget_channels]
+    highest[layout.cap_levers] = np.inf  # they follow the spend expected
+    return np.maximum(highest, layout.high)
 
 
 def _one_step_from(evidence: Evidence, levers: Vector) -> Vector:

@@ -29,8 +29,11 @@ def explain(forecast: Forecast, pricing: Pricing, choice: Choice, situation: Sit
         variances["spend"] = forecast.spending.forecast_variance(expected["spend"])
         costs = _rounded(_marginal_costs(forecast, choice.settings).tolist())
         columns["marginal_cost"] = [cost if cost < inf else None for cost in costs]
-        rates = forecast.held[terms.objective] / (forecast.held["spend"] + 1e-300)
-        worth[layout.own_budgets] = rates[layout.budget_channels]
+        # After a squeeze the cuts are ranked already, so the guard need only scale all a little.
+        least = float(forecast.candidates.low[terms.budget_positions].sum())
+        if not choice.is_squeezed or least > situation.capacity:
+            rates = forecast.held[terms.objective] / (forecast.held["spend"] + 1e-300)
+            worth[layout.own_budgets] = rates[layout.budget_channels]
     names = [constraint.name for constraint in terms.constraints]
     binding = None if pricing.binding is None else names[pricing.binding]
     pending = [model.pending for model in forecast.returns.values()]
