@@ -120,9 +120,9 @@ def has_expired(stored: StoredPlan, now: datetime) -> bool:
 
 
 def idle_targets(plan: PlanState) -> set[str]:
-    """The target levers that need no setting: their campaigns have stopped, or dropped them."""
-    budgets = [plan.terms.levers[at] for at in plan.terms.budget_positions]
-    ended = {lever.channel for lever in budgets if lever.channel and not lever.high}
+    """The target levers that need no setting: their campaigns are paused, or have dropped them."""
+    levers, values = plan.terms.levers, plan.verdict.levers
+    ended = {levers[at].channel for at in plan.terms.budget_positions if not values[at]} - {None}
     return {
         lever["name"]
         for lever in orjson.loads(plan.source)["levers"]

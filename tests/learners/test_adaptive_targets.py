@@ -94,7 +94,7 @@ def test_a_target_moves_in_a_practitioners_steps_and_then_waits():
     for name in NAMES:
         steps = np.diff(np.log(path(decisions, f"{name} target")), prepend=np.log(10))
         days, moves = np.flatnonzero(steps), steps[steps != 0]
-        assert ((np.abs(moves) > 0.07) & (np.abs(moves) < np.log(1.15))).all()
+        assert ((np.abs(moves) > np.log(1.1)) & (np.abs(moves) < np.log(1.15))).all()
         assert (np.diff(days) >= np.where(moves[1:] * moves[:-1] < 0, 4, 2)).all()
     assert decisions[15]["levers"]["c0 target"] > 12
     assert decisions[15]["levers"]["c1 target"] < 7
@@ -201,7 +201,7 @@ def test_money_that_will_stay_unspent_is_told_days_ahead(changes, cause):
     decisions = run(account(market := Market(), 2 * TOTAL, **changes), market)
     amount, warning = unspent(decisions[10])
     assert cause in warning
-    assert amount == pytest.approx(2 * TOTAL - decisions[-1]["totals"]["spend"], rel=0.2)
+    assert amount == pytest.approx(2 * TOTAL - decisions[-1]["totals"]["spend"], abs=0.2 * TOTAL)
 
 
 def test_money_that_the_guard_will_keep_back_is_told():
@@ -219,14 +219,16 @@ def test_a_platforms_simulation_tells_which_campaign_can_grow():
 
 
 def test_a_tag_that_fires_three_times_is_reported_unless_a_sale_was_announced():
-    def after_two_days(**changes):
-        market = Market(rate=lambda day, name: 3 if day >= 5 else 1)
-        return warned(run(account(market, **changes), market, days=6)[7])
+    def warnings(**changes):
+        market = Market(rate=lambda day, name: 3 if 5 <= day <= 18 else 1)
+        return [*map(warned, run(account(market, **changes), market, days=22)[1:])]
 
-    assert "Tracking seems broken, unless this is a real surge" in after_two_days()
-    assert "from 2031-03-07 to 2031-03-08" in after_two_days()
-    sale = {"name": "sale", "first": 5, "last": 9, "lift": 2.5}
-    assert "Tracking" not in after_two_days(adjustments=[sale])
+    told = warnings()
+    assert all("unless this is a real surge" in each for each in told[5:19])
+    assert all("from 2031-03-07 to" in each for each in told[6:19])
+    assert not any("Tracking" in each for each in told[:5] + told[21:])
+    sale = {"name": "sale", "first": 5, "last": 18, "lift": 2.5}
+    assert not any("Tracking" in each for each in warnings(adjustments=[sale]))
 
 
 def test_an_account_of_weekdays_starts_with_a_weekdays_share():

@@ -16,6 +16,9 @@ from streamlearn.events.plan import MAX_LIFT
 YEAR = 365
 YEARS = 2
 HOLIDAY_REACH = 7  # days on each side of a holiday that move with it
+USUAL_REACH = 90  # days on each side; the learner follows a longer season as it comes
+OUTAGE = 0.15  # of the usual spend: a day with less was as good as paused
+DEEPEST_SLUMP = 0.5  # low spend is often a choice, and to expect too little turns buyers away
 SMOOTHING = 3  # days; more would flatten a sale weekend
 CHANCE = 2.5  # deviations: a smaller swing in one year is as a rule the manager's doing
 MAD_TO_DEVIATION = 1.48
@@ -44,7 +47,7 @@ def year_shape(spend: Spend, first: date, last: date, time_zone: str) -> list[fl
     chance = CHANCE * MAD_TO_DEVIATION * np.median(np.abs(swings)) / np.sqrt(counts)
     # A swing well beyond chance is kept almost whole, and one within it not at all.
     believed = mean * np.maximum(1 - np.square(chance / (np.abs(mean) + 1e-9)), 0)
-    shape = np.exp(believed).clip(1 / MAX_LIFT, MAX_LIFT).round(2)
+    shape = np.exp(believed).clip(DEEPEST_SLUMP, MAX_LIFT).round(2)
     return shape.tolist() if (shape != 1).any() else []
 
 
@@ -65,15 +68,18 @@ def moving_holidays(time_zone: str, years: Iterable[int]) -> list[dict[int, date
 
 def _swings(spend: Vector) -> Vector:
     """Give the log of each day's spend over the usual one, smoothed and free of weekdays."""
-    logs = _bridged(np.log(np.where(spend > 0, spend, np.nan)))
+    logs, ran = _bridged(np.log(np.where(spend > 0, spend, np.nan))), np.flatnonzero(spend > 0)
     within_week = logs - _smoothed(logs, WEEK)
     for weekday in range(WEEK):
         logs[weekday::WEEK] -= np.median(within_week[weekday::WEEK])
-    logs = _smoothed(logs, SMOOTHING)
-    # Each year has its own usual level, so that growth is not taken for a season.
-    first, last = np.median(logs[:YEAR]), np.median(logs[-YEAR:])
-    middles = YEAR / 2, max(len(logs) - YEAR / 2, YEAR / 2 + 1)
-    return np.array(logs - np.interp(np.arange(len(logs)), middles, [first, last]))
+    # A median keeps to a lasting change of level, so growth is not taken for a season.
+    usual = [np.median(logs[ran[np.abs(ran - at) <= USUAL_REACH]]) for at in ran]
+    swings = np.full(len(spend), np.nan)
+    swings[ran] = logs[ran] - usual
+    # A pause or an outage says nothing of demand. Only a day off is filled in from its neighbours.
+    is_known = swings > np.log(OUTAGE)
+    is_near = _smoothed(is_known.astype(float), SMOOTHING) > 0
+    return _smoothed(_bridged(np.where(is_known, swings, np.nan)) * is_near, SMOOTHING)
 
 
 def _carried_forward(

@@ -7,7 +7,7 @@ import numpy as np
 from streamlearn.core.levers import GROWTH
 from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.evidence import Evidence
-from streamlearn.learners.adaptive.layout import Role
+from streamlearn.learners.adaptive.layout import TARGETS, Role
 from streamlearn.learners.adaptive.market import market_sizes
 from streamlearn.learners.base import Situation
 
@@ -15,11 +15,15 @@ STEPS = np.array([0.05, 0.11, 0.18, 0.28, 0.42, 0.62, 0.9, 1.4])  # of a budget,
 MOVES = np.concatenate([-STEPS[::-1], [0.0], STEPS])
 HOLD = len(STEPS)  # the setting that moves nothing
 # Spend answers more steeply to these than to a budget, so their moves are finer.
-FINER = {Role.BID: 0.7, Role.TARGET_CPA: 0.48, Role.TARGET_ROAS: 0.48}
+TARGET_STEPS = np.array([0.025, 0.055, 0.106, 0.134, 0.21, 0.31, 0.45, 0.7])
+STEPS_BY_ROLE = dict.fromkeys(Role, STEPS) | dict.fromkeys(TARGETS, TARGET_STEPS)
+STEPS_BY_ROLE[Role.BID] = 0.7 * STEPS
 BUDGET_STEP, TARGET_STEP = 0.28, 0.135  # in logarithms, the furthest that advice goes
 EVIDENT_PERIODS = 7  # the latest so many show what a campaign can spend
 TAPER_PERIODS = 7  # at least half of which come before the money runs short
-MOVES_BY_ROLE = np.array([FINER.get(role, 1.0) * MOVES for role in Role])
+MOVES_BY_ROLE = np.sign(MOVES) * np.array(
+    [np.r_[steps[::-1], 0, steps] for steps in STEPS_BY_ROLE.values()]
+)
 
 
 class Candidates:

@@ -52,11 +52,12 @@ class Spending:
         self.schedule = find_schedule(timeline, funded, funded & (observed == 0), layout.is_bidding)
         use = self._measure_delivery(budgets if is_broken_down else budgets.sum(axis=0))
 
-        self._use = use
         self._missed = np.zeros(self.spent.shape)
         if is_broken_down and "missed_spend" in evidence.history.metrics:
             self._missed = np.fmax(evidence.history.values("missed_spend")[1], 0)
             use[self._missed > 0] = log(LEAST_USE)  # demand is then known, as under a loose budget
+        #: (channel, period): whether a budget held spend back by an unknown amount.
+        self.was_capped = use > CAPPED
 
         self.demand = demand = Demand(layout, timeline.cycle, self.scale[:, 0], stored)
         first = evidence.periods.searchsorted(followed, "right") if stored else 0
@@ -117,7 +118,7 @@ class Spending:
         evidence = self._evidence
         usual = evidence.sizes * self.demand.seasons(evidence.periods) * self._steering
         weights = DEMAND_MEMORY ** (evidence.timeline.ages * evidence.days) * self.schedule.telling
-        demand = smoothed((self.spent + self._missed) / usual, weights, self._use > CAPPED)
+        demand = smoothed((self.spent + self._missed) / usual, weights, self.was_capped)
         return demand + CLICK * self._click[:, 0]
 
     def _past_budgets(self, spent: Vector) -> Vector:

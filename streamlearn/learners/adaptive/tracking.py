@@ -8,7 +8,8 @@ COLLAPSE = 0.2  # of the expected results
 LEAST_MISSING = 10.0  # results expected in a run of such periods; fewer can go missing by chance
 FLOOD = 2.0  # times the expected results
 FLOOD_DEVIATIONS = 3.5  # of the account's own swings, so that a lively account raises no alarm
-FLOOD_PERIODS = 7  # the latest so many are judged by those before them
+FLOOD_PERIODS = 21  # the latest so many, or half of all, are judged by those before them
+RAISED = 1.7  # times the expected results: a period above this is likelier in a flood than not
 
 
 def find_outages(counts: Vector, exposure: Vector, hoped_rate: float) -> np.ndarray:
@@ -33,16 +34,20 @@ def find_flood(counts: Vector, exposure: Vector) -> tuple[int, float]:
 
     A jump must be large, and far beyond both chance and the account's earlier swings.
     """
-    past = slice(-FLOOD_PERIODS)
+    recent = min(FLOOD_PERIODS, counts.shape[1] // 2)
+    past = slice(counts.shape[1] - recent)
     results, spend = counts[:, past].sum(axis=1), exposure[:, past].sum(axis=1)
-    if counts.shape[1] < 2 * FLOOD_PERIODS or results.sum() < 2 * LEAST_MISSING:
+    if recent < 3 or results.sum() < 2 * LEAST_MISSING:
         return 0, 1.0
     # A campaign with no past is expected to do as the others did.
     rates = (results + 1) / (spend + spend.sum() / results.sum())
     totals, expected = counts.sum(axis=0), rates @ exposure
-    if not (periods := int(np.argmin((totals > FLOOD * expected)[::-1]))):
+    excess = (totals - RAISED * expected)[: -recent - 1 : -1].cumsum()
+    if excess[:2].max() <= 0:  # there is none, or it is over
         return 0, 1.0
+    periods = int(excess.argmax()) + 1
     swings = np.log((totals + 1) / (expected + 1))[past][expected[past] > 0]
     seen, due = totals[-periods:].sum(), expected[-periods:].sum() + 1
     deviation = max(float(swings.std()) / periods**0.25, due**-0.5)
-    return (periods, seen / due) if np.log(seen / due) > FLOOD_DEVIATIONS * deviation else (0, 1.0)
+    is_flood = seen > FLOOD * due and np.log(seen / due) > FLOOD_DEVIATIONS * deviation
+    return (periods, seen / due) if is_flood else (0, 1.0)

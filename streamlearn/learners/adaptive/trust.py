@@ -6,6 +6,7 @@ import numpy as np
 
 from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.candidates import HOLD
+from streamlearn.learners.adaptive.caps import HEADROOM
 from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.steps import hasty
 from streamlearn.learners.base import Situation
@@ -14,7 +15,7 @@ from streamlearn.learners.base import Situation
 TRUSTED = 0.2  # how far a lever, bids aside, may go beyond all values that it has had
 FIRST_TRUST = 1.6  # the same after one period, when there is little to lose; it falls with more
 # A target that buys too much can empty a budget in a period, so it loosens in smaller steps.
-MOST_LOOSENING, MOST_TIGHTENING = 0.1, 0.75
+MOST_LOOSENING, MOST_TIGHTENING = 0.11, 0.75
 FRESH_PERIODS = 7  # a shift of the market widens a budget's reach for this long
 
 
@@ -39,6 +40,11 @@ def untrusted(forecast: Forecast, situation: Situation) -> np.ndarray:
             is_fruitful = layout.by_control(~model.barren[:, None] * layout.is_filled) > 0
             is_untried &= (is_fruitful | ~layout.is_budget)[:, None] | (moves > 0)
         barred |= is_untried & ~layout.is_bid[:, None]
+    if forecast.spending and forecast.evidence.is_warm:
+        # No budget is raised to where most of it would go unspent.
+        lone, spend = layout.slots[layout.has_lone_budget, 0], forecast.amounts["spend"]
+        is_slack = forecast.candidates.values[lone] > HEADROOM * spend[layout.has_lone_budget, 0, 0]
+        barred[lone] |= is_slack & (moves[lone] > 0)
     return barred
 
 

@@ -12,7 +12,7 @@ from streamlearn.learners.adaptive.planning import Pricing
 from streamlearn.learners.base import Situation
 
 NOTABLE = 0.04  # of the total; the last period's worst case alone leaves about 2% of a month
-NEARLY = 0.7  # of a range's end, or of a cap: a spend or a value this close is about to meet it
+NEARLY = 0.85  # of a range's end, or of a cap: a spend or a value this close is about to meet it
 NAMES_SHOWN = 3
 
 
@@ -49,11 +49,8 @@ def unspent_warning(
 
 
 def _why_not_wanted(forecast: Forecast, pricing: Pricing, choice: Choice) -> str:
-    terms, layout = forecast.terms, forecast.layout
-    if pricing.binding is not None and terms.constraints[pricing.binding].kind != "budget":
-        name = terms.constraints[pricing.binding].name
-        return f"more spend would miss {name!r}. Loosen it to spend more"
-    spend = dict(zip(layout.channels, choice.expected["spend"].tolist(), strict=True))
+    terms, causes = forecast.terms, []
+    spend = dict(zip(forecast.layout.channels, choice.expected["spend"].tolist(), strict=True))
     ended: dict[str, float] = {}  # with its channel's spend
     for lever, value in zip(terms.levers, choice.levers.tolist(), strict=True):
         used = spend.get(lever.channel or lever.name, sum(spend.values()))
@@ -64,11 +61,16 @@ def _why_not_wanted(forecast: Forecast, pricing: Pricing, choice: Choice) -> str
             is_at_end = not lever.is_high_open and reached >= NEARLY * lever.high > 0
         if is_at_end and lever.kind != "other":
             ended[lever.name] = used
+    if pricing.binding is not None and terms.constraints[pricing.binding].kind != "budget":
+        causes.append(f"more spend would miss {terms.constraints[pricing.binding].name!r}")
     if ended:
         names = list_names(sorted(ended, key=ended.__getitem__, reverse=True), NAMES_SHOWN)
-        return f"there is no more room in the range of {names}. Widen it to spend more"
-    if forecast.evidence.is_stepped.any():
-        return "demand is too low for steps of the targets to make up in time. Add campaigns"
+        causes.append(f"there is no more room in the range of {names}")
+    if causes:
+        return f"{', and '.join(causes)}. Loosen that to spend more"
+    assert forecast.spending
+    if forecast.evidence.is_stepped.any() or forecast.spending.was_capped[:, -1].any():
+        return "budgets and targets move in steps, which may not catch up in the time that is left"
     return "the campaigns cannot spend more as they are. Loosen their targets or bids, or add some"
 
 

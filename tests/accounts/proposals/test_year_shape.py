@@ -57,6 +57,15 @@ def test_weekdays_noise_and_growth_are_no_season():
         assert np.abs(np.log(year_shape(past, first, last, "UTC") or [1])).max() < 0.15
 
 
+@pytest.mark.parametrize(("days", "factor"), [(9, 0.01), (60, 0), (100, 0.3)])
+def test_an_outage_a_pause_or_a_lasting_change_is_no_season(days, factor):
+    first, last = date(2025, 1, 1), date(2025, 12, 31)
+    past = spend(first - timedelta(400), first)
+    for day in list(past)[0 if factor == 0.3 else 70 :][:days]:
+        past[day] *= factor
+    assert np.mean(np.abs(np.log(year_shape(past, first, last, "UTC") or [1])) > 0.25) < 0.02
+
+
 def test_a_peak_of_one_year_in_two_counts_for_less():
     def expected(peaks):
         day = date(2025, 11, 28)
@@ -83,4 +92,4 @@ def test_a_proposal_expects_last_years_peak(tmp_path, exported_until):
     sizes = market_sizes(plan.terms, np.arange(1 - len(history), 1))
     assert abs(sizes.argmax() - np.argmax(history)) <= 1  # whatever the gap before the start
     assert plan.terms.constraints[1].allowance > 2 * 3000  # or the guard would hold the peak back
-    assert "year_shape" not in plan_backtest(plan).event
+    assert "year_shape" not in plan_backtest(plan)[0]
