@@ -11,7 +11,8 @@ from streamlearn.learners.adaptive.regression import Prior
 
 # Returns diminish: buying more, by a larger budget or a higher bid, gets less for each unit.
 SPEND_ALONE = Belief(-0.33, 0.14, -0.06, 0.08)
-BALANCED = Belief(-0.25, 0.12, -0.15, 0.08)  # people stop raising a budget where returns fall off
+BALANCED = SPEND_ALONE._replace(bend=-0.15)  # people stop raising a budget where returns fall off
+BESIDE_CLICKS = Belief(-0.25, 0.12, -0.15, 0.08)  # the price of clicks explains a part
 SPEND_WITH_BID = Belief(-0.03, 0.05)  # short of budget, a platform mostly skips auctions
 SPEND_WITH_TARGET = Belief(-0.2, 0.1)  # beyond what the target itself explains
 KNEE = 0.4  # of a channel's scale: well under it, returns stop improving as spend is cut
@@ -21,8 +22,8 @@ PRICE_RISE = 0.9  # where demand is steepest, the price paid rises by 1 / this t
 FULL_PRICE = 1.5  # where demand is at least this steep, a target sets the price in full
 OTHER = Belief(0.0, 0.6, -0.3, 0.8)  # nothing is known, but that a best value is likely
 SHARE_WITHOUT_SPEND = Belief(0.7, 0.3, -0.2, 0.3)
-# The part of the doubt about each that is common to the account; more if one manager has set it up.
-SHARING, BALANCED_SHARING = 0.3, 0.5
+# The part of the doubt about each that is common to the account.
+SHARING, SHARING_BESIDE_CLICKS = 0.3, 0.5
 
 
 class Response:
@@ -32,10 +33,10 @@ class Response:
     average return is partly a sign of a steep curve, and no reason to spend more.
     """
 
-    def __init__(self, layout: Layout, per_spend: bool, balanced: bool) -> None:
-        self._offset = 1 / (1 + BALANCED.slope) if balanced else 0.0
+    def __init__(self, layout: Layout, per_spend: bool, balanced: bool, has_clicks: bool) -> None:
+        alone = BESIDE_CLICKS if has_clicks else BALANCED if balanced else SPEND_ALONE
+        self._offset = 1 / (1 + alone.slope) if balanced else 0.0
         if per_spend:
-            alone = BALANCED if balanced else SPEND_ALONE
             levers = beliefs_by_slot(layout, dict.fromkeys(BIDDING, PRICE) | {Role.OTHER: OTHER})
             has_target = np.isin(layout.roles, TARGETS).any(axis=1, keepdims=True)
             levers[has_target & (layout.roles == Role.BID)] = BID_CAP
@@ -51,7 +52,7 @@ class Response:
         self._sloped, self._bent = (np.flatnonzero(beliefs[:, :, at].any(axis=0)) for at in (1, 3))
         constant = np.broadcast_to([0.0, 1.0], (len(beliefs), 1, 2))
         table = np.hstack([constant, beliefs[:, self._sloped, :2], beliefs[:, self._bent, 2:]])
-        sharing = np.full(table.shape[1], BALANCED_SHARING if balanced else SHARING)
+        sharing = np.full(table.shape[1], SHARING_BESIDE_CLICKS if has_clicks else SHARING)
         self.prior = Prior(table[:, :, 0], table[:, :, 1], sharing)
         self._is_bid = layout.bid_slots[:, None]
         self._is_target = np.isin(layout.roles, TARGETS)[:, None]

@@ -13,13 +13,13 @@ from streamlearn.learners.adaptive.evidence import Evidence, within
 from streamlearn.learners.adaptive.layout import Role
 from streamlearn.learners.adaptive.posterior import along, from_then_on
 from streamlearn.learners.adaptive.regression import Counts, Fit, Prior, Variances
-from streamlearn.learners.adaptive.response import BALANCED_SHARING, response_of
+from streamlearn.learners.adaptive.response import SHARING_BESIDE_CLICKS, response_of
 from streamlearn.learners.adaptive.spending import Spending
 from streamlearn.learners.adaptive.tracking import find_flood, find_outages
 
-# Of the log rate. The campaigns of a running account are more alike and steadier than any market.
+# Of the log rate. Less is left to explain where a running account's clicks are known.
 USUAL = Variances(0.2**2, 0.45**2, 0.2**2, 0.09**2, 0.18**2, 0.1**2)
-USUAL_IF_WARM = USUAL._replace(level=0.25**2, drift=0.1**2, season=0.04**2)
+USUAL_BESIDE_CLICKS = USUAL._replace(level=0.25**2, drift=0.1**2, season=0.04**2)
 # A target CPA says what conversions will cost: a little less than it, since it is the most paid.
 TARGET_MET = 0.85
 TARGET_DOUBT = 0.15  # of the usual doubt about a channel's level
@@ -62,7 +62,10 @@ class Returns:
         floor = 2 * np.abs(observed).max() if observed.min() < 0 else 0.0
         self._floor = floor * len(observed) / len(by_channel)
         self._spending = spending = None if floor else spending
-        self._response = response_of(evidence.layout, bool(spending), evidence.is_warm)
+        has_clicks = (
+            evidence.is_warm and metric != "clicks" and "clicks" in evidence.history.metrics
+        )
+        self._response = response_of(evidence.layout, bool(spending), evidence.is_warm, has_clicks)
         self.unit = _unit(evidence, metric, observed)
 
         bought = spending.spent if spending else np.ones(by_channel.shape)
@@ -84,7 +87,7 @@ class Returns:
 
         features, prior = self._with_events(features, prior)
         prior = self._at_level(features, prior, metric)
-        usual = USUAL_IF_WARM if evidence.is_warm else USUAL
+        usual = USUAL_BESIDE_CLICKS if has_clicks else USUAL
         self.fit = Fit(evidence.timeline, features, prior, variances or usual, self.counts)
         self.variances = self.fit.relearned(usual)
         #: The variance of each channel's log rate now.
@@ -179,7 +182,7 @@ class Returns:
         exposure = spending.spent * np.exp(CLICK_CURVE * along(features, prior.mean))
         clicks, smoothing = evidence.history.values("clicks")[1], evidence.timeline.nearby[-1]
         surprises, self._latest_clicks = click_surprises(clicks, exposure, smoothing)
-        return _extended(features, prior, surprises[:, :, None], [CLICKS], BALANCED_SHARING)
+        return _extended(features, prior, surprises[:, :, None], [CLICKS], SHARING_BESIDE_CLICKS)
 
     def by_clicks(self, ahead: Vector) -> Vector | float:
         """What the latest price of clicks adds to the log rate, so many periods ahead."""
