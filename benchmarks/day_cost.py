@@ -33,17 +33,17 @@ for _ in range(3):
 """
 
 
-def recorded_events() -> str:
+def recorded_events(has_signals: bool) -> str:
     engine, events = Engine(), list[dict]()
 
     def transport(batch: list[dict]) -> list[dict]:
         events.extend(batch)
         return [output for event in batch for output in engine.handle(event)]
 
-    scenario = replace(SCENARIOS["typical"], is_proposed=True)
+    scenario = replace(SCENARIOS["typical"], is_proposed=has_signals)
     play_together([Account(scenario, seed=0, days=DAYS)], "adaptive", transport)
     for lever in events[0]["levers"]:
-        del lever["proposed"]  # which earlier versions refuse
+        lever.pop("proposed", None)  # which earlier versions refuse
     return "\n".join(map(json.dumps, events))
 
 
@@ -57,7 +57,9 @@ def seconds(source: Path, events: str) -> float:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("against", help="a git revision, or the folder of a checkout")
-    against, events = parser.parse_args().against, recorded_events()
+    parser.add_argument("--plain", action="store_true", help="without clicks and missed spend")
+    args = parser.parse_args()
+    against, events = args.against, recorded_events(not args.plain)
     with TemporaryDirectory() as folder:
         sources = HERE, checkout(against, Path(folder))
         turns = [[seconds(source, events) for source in sources] for _ in range(TURNS)]

@@ -235,3 +235,11 @@ def test_an_account_of_weekdays_starts_with_a_weekdays_share():
     market = Market(demand=lambda day, name: 9 * ((day - 1) % 7 < 5))
     first = account(market, TOTAL * 5 / 7, dict.fromkeys(NAMES, 100), targets=False)
     assert sum(last(first)["levers"].values()) == pytest.approx(600, rel=0.08)
+
+
+def test_short_room_does_not_hurry_a_target_beside_budgets_that_bind():
+    market = Market(rate=lambda day, name: 0.3 if name == "c0" else 1)
+    cpa = {"name": "cpa", "kind": "cpa", "max": 15, "allowance": 700}
+    first = account(market, also=[cpa], budgets=dict.fromkeys(NAMES[1:], 90))
+    first["levers"] = first["levers"][: len(NAMES) + 1]  # only the first has a target
+    assert 8.7 < last(first)["levers"]["c0 target"] < 10

@@ -45,8 +45,9 @@ def choose(
     allowed, is_squeezed = np.where(barred, -inf, values), False
     for need in _limits(forecast, situation.capacity, unbound):
         if not need.is_met(allowed):
-            if not is_squeezed:
-                allowed[:, :HOLD], is_squeezed = values[:, :HOLD], True
+            if not is_squeezed:  # any cut will do, but a stepped target keeps to its steps
+                quick = ~(layout.is_target & forecast.evidence.is_stepped.any())
+                allowed[quick, :HOLD], is_squeezed = values[quick, :HOLD], True
             # The last step of a cut is left to the guard, so that it shows as a throttle.
             allowed = allowed + find_price(allowed, need).under * need.gains
     settings = allowed.argmax(axis=1)
@@ -61,11 +62,8 @@ def choose(
     levers[layout.controls] = chosen
     caps = np.append(layout.cap_levers, layout.controls[freed])
     if forecast.spending and len(caps):
-        spend, scale = (
-            expected["spend"],
-            forecast.spending.scale[:, 0] * forecast.scenarios.sizes[0],
-        )
-        best = spend
+        best = spend = expected["spend"]
+        scale = forecast.spending.scale[:, 0] * forecast.scenarios.sizes[0]
         if (is_stepped := forecast.evidence.is_stepped).any():
             best = np.where(is_stepped, forecast.expected(values.argmax(axis=1))["spend"], spend)
         by_channel = np.array([spend, best, scale, forecast.is_open(settings)])
