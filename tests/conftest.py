@@ -1,10 +1,14 @@
 import os
 import shutil
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests' own processes fill the cores
+# A run started in the background would pass its deafness to Ctrl-C on to its children. A
+# `preexec_fn` is no cure: it makes Popen fork, which aborts beside gRPC's threads.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded",

@@ -28,6 +28,7 @@ def process_pool(workers: int) -> Iterator[ProcessPoolExecutor]:
     """Leaving it drops the jobs that have not begun, and waits for those that have."""
     pool = ProcessPoolExecutor(workers, initializer=follow_parent)
     try:
+        pool.submit(int)  # fork before the work begins, since Python drops a Ctrl-C during a fork
         yield pool
     finally:
         pool.shutdown(cancel_futures=True)

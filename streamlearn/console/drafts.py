@@ -7,9 +7,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import mkdtemp
 from threading import Lock
 from typing import IO, Any, NamedTuple
+from weakref import finalize
 
 from streamlearn.accounts.exports import DatedExport
 from streamlearn.accounts.plans.check import PlanCheck, check_plan
@@ -51,7 +52,8 @@ class Uploads:
     """Under names of its own making, in a folder that goes when the console does."""
 
     def __init__(self) -> None:
-        self._folder, self._lock = TemporaryDirectory(prefix="streamlearn-uploads-"), Lock()
+        self._folder, self._lock = mkdtemp(prefix="streamlearn-uploads-"), Lock()
+        finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
         self._kept: dict[str, Upload] = {}
 
     def keep(self, name: str | None, content: IO[bytes], now: datetime) -> str:
@@ -78,7 +80,7 @@ class Uploads:
     def _save(self, name: str | None, content: IO[bytes], now: datetime) -> Upload:
         if not name:
             raise StreamlearnError("choose a file first")
-        with (path := Path(self._folder.name, secrets.token_hex(16))).open("xb") as file:
+        with (path := Path(self._folder, secrets.token_hex(16))).open("xb") as file:
             shutil.copyfileobj(content, file)
         return Upload(name, path, now)
 

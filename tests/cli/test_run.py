@@ -29,8 +29,6 @@ def start(tmp_path):
                 stdin=stdin,
                 stdout=stdout,
                 stderr=PIPE,
-                # A test run started in the background would pass on its deafness to Ctrl-C.
-                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             )
             stack.enter_context(process)
             stack.callback(process.kill)

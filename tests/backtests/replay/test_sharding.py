@@ -115,8 +115,7 @@ def test_a_full_disk_names_its_fix(monkeypatch):
 def test_no_process_outlives_a_replay_that_is_stopped(tmp_path, number):
     (tmp_path / "endless.py").write_text(ENDLESS)
     command = [sys.executable, tmp_path / "endless.py"]
-    interruptible = partial(signal.signal, signal.SIGINT, signal.default_int_handler)
-    process = subprocess.Popen(command, stdout=subprocess.PIPE, preexec_fn=interruptible)
+    process = subprocess.Popen(command, stdout=subprocess.PIPE)
     assert process.stdout.readline() == b"begun\n"
     process.send_signal(number)
     process.communicate(timeout=60)  # until every process has let go of the pipe
