@@ -247,7 +247,7 @@ def test_the_client_and_the_reader_connect(secure, locked, way):
 def test_the_demo_hands_its_login_to_its_worker(secure):
     result = run("demo", *secure.config("SASL_SSL", "PLAIN", "root"), "--json")
     assert result.returncode == 0, result.stderr
-    assert len(json.loads(result.stdout)["advertisers"]) == 4
+    assert len(json.loads(result.stdout)["advertisers"]) == 5
 
 
 @pytest.mark.parametrize(
