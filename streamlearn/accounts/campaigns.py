@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from math import fsum
 from typing import Any
 
-from streamlearn.accounts.exports import MISSED, Figures
+from streamlearn.accounts.exports import Figures
 from streamlearn.accounts.identity import NOT_RUNNING, Roster, label_of, may_be_same
 from streamlearn.accounts.levers import measure_of, present_budget, present_target
 from streamlearn.core.calendar import DAY_HOURS
@@ -17,6 +17,7 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.events.outcome import NEVER_NEGATIVE
 from streamlearn.platforms.exports.export import DIGITS, METRICS, Campaign, Export
 from streamlearn.platforms.exports.vocabulary import tidy_name
+from streamlearn.platforms.missed_spend import MISSED_SPEND
 
 ANY_OTHER = "*"
 SOLE_ACCOUNT = "report"  # of a plan that lists no campaigns; books and plan files hold this name
@@ -201,8 +202,8 @@ class Campaigns:
                     "again, from an export that has it"
                 )
         names = shared or needed
-        if MISSED not in names and any(MISSED in row for _, row in rows):
-            names.append(MISSED)
+        if MISSED_SPEND not in names and any(MISSED_SPEND in row for _, row in rows):
+            names.append(MISSED_SPEND)
 
         def total(chosen: Sequence[Mapping[str, float]]) -> dict[str, float]:
             return {m: round(fsum(row.get(m, 0) for row in chosen), DIGITS) for m in names}

@@ -12,7 +12,6 @@ import orjson
 from streamlearn.platforms.exports.export import METRICS, Export
 
 DAY = timedelta(days=1)
-MISSED = "missed_spend"  # a metric that counts as 0 where an export does not show it
 Figures = dict[str, dict[str, float]]  # by campaign or channel, then by metric
 
 

@@ -5,7 +5,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-MISSED_SPEND = "missed_spend"
+MISSED_SPEND = "missed_spend"  # a metric that counts as 0 where an export does not show it
 # Google tells no higher share, and the spend implied by one grows without bound.
 HIGHEST_SHARE = 0.9
 

@@ -6,12 +6,13 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from streamlearn.accounts.campaigns import Campaigns
-from streamlearn.accounts.exports import DAY, MISSED, DatedExport, Figures, days_from
+from streamlearn.accounts.exports import DAY, DatedExport, Figures, days_from
 from streamlearn.accounts.imports.book import Book, Recency, StoredDay
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.wording import list_days
 from streamlearn.core.text import list_names
 from streamlearn.events.outcome import NEVER_NEGATIVE
+from streamlearn.platforms.missed_spend import MISSED_SPEND
 
 
 class RecordedDays(NamedTuple):
@@ -35,8 +36,9 @@ def record_days(
         figures = {name: metrics for name, metrics in rows.items() if any(metrics.values())}
         old = known.get(day, StoredDay(recency, {}))
         for name, metrics in figures.items():
-            if MISSED in old.figures.get(name, ()):  # it stands if this export does not show it
-                figures[name] = {MISSED: old.figures[name][MISSED]} | metrics
+            # Missed spend stands if this export does not show it.
+            if MISSED_SPEND in old.figures.get(name, ()):
+                figures[name] = {MISSED_SPEND: old.figures[name][MISSED_SPEND]} | metrics
         # A filter may hide a campaign from the export, and its money was spent all the same.
         unmentioned = {name: each for name, each in old.figures.items() if name not in rows}
         if old.recency > recency and not overwrite and figures | unmentioned != old.figures:

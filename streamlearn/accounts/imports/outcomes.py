@@ -10,7 +10,6 @@ from typing import Any
 import orjson
 
 from streamlearn.accounts.campaigns import Campaigns
-from streamlearn.accounts.exports import MISSED
 from streamlearn.accounts.imports.book import Book, StoredOutcome
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.wording import counted, list_days
@@ -18,6 +17,7 @@ from streamlearn.core.money import from_micros, show
 from streamlearn.engine.state import PlanState
 from streamlearn.errors import StreamlearnError
 from streamlearn.events.fields import MAX_AMOUNT
+from streamlearn.platforms.missed_spend import MISSED_SPEND
 
 Restatements = dict[date, tuple[Mapping[str, float], Mapping[str, float]]]  # old and new metrics
 CLOSED = "closed to corrections, as the plan's restatement_window has passed."
@@ -137,8 +137,10 @@ def _says_the_same(earlier: Mapping[str, Any], snapshot: Mapping[str, Any]) -> b
 
     def told(given: Mapping[str, Any]) -> object:
         channels = given.get("channels", {})
-        active = {name: {MISSED: 0} | row for name, row in channels.items() if any(row.values())}
-        return {MISSED: 0} | given["metrics"], active
+        active = {
+            name: {MISSED_SPEND: 0} | row for name, row in channels.items() if any(row.values())
+        }
+        return {MISSED_SPEND: 0} | given["metrics"], active
 
     return told(earlier) == told(snapshot)
 
@@ -149,7 +151,7 @@ def _is_closed(running: PlanState, period: int) -> bool:
 
 
 def _differences(old: Mapping[str, float], new: Mapping[str, float]) -> dict[str, float]:
-    shared = (name for name in new if name in old and name != MISSED)
+    shared = (name for name in new if name in old and name != MISSED_SPEND)
     return {
         name: new[name] - old[name]
         for name in shared
