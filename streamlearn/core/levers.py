@@ -34,11 +34,16 @@ def range_after(lever: LeverTerms, previous: float, surge: float = 1.0) -> tuple
     return low, high
 
 
+def announced_surge(terms: Terms, period: int) -> float:
+    """Give the most demand that an adjustment announces for a period, and at least 1."""
+    return max([1.0, *(x.demand for x in terms.adjustments if x.first <= period <= x.last)])
+
+
 def reach(terms: Terms, previous: LeverValues, period: int) -> tuple[LeverValues, LeverValues]:
     """The lowest and highest value of each lever in the period after that of `previous`."""
     low = [lever.low for lever in terms.levers]
     high = [lever.high for lever in terms.levers]
-    surge = max([1.0, *(x.demand for x in terms.adjustments if x.first <= period <= x.last)])
+    surge = announced_surge(terms, period)
     for at, lever in enumerate(terms.levers):
         if lever.is_low_open or lever.is_high_open:
             low[at], high[at] = range_after(lever, previous[at], surge)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
-from streamlearn.core.levers import nearest_step, range_after
+from streamlearn.core.levers import announced_surge, nearest_step, range_after
 from streamlearn.core.money import show
 from streamlearn.engine.snapshots import require_levers
 from streamlearn.engine.state import PlanState
@@ -34,6 +34,6 @@ def overridden(plan: PlanState, values: Mapping[str, float]) -> PlanState:
 def may_override(plan: PlanState, at: int, value: float) -> bool:
     terms, lever = plan.terms, plan.terms.levers[at]
     is_pause = lever.kind == "budget" and not value
-    low, high = range_after(lever, plan.previous[at])
+    low, high = range_after(lever, plan.previous[at], announced_surge(terms, plan.period))
     is_allowed = is_pause or nearest_step(value, lever.step, low, high) == value
     return is_allowed and not any(at in group.members for group in terms.groups)

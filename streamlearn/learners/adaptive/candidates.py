@@ -18,7 +18,8 @@ HOLD = len(STEPS)  # the setting that moves nothing
 TARGET_STEPS = np.array([0.025, 0.055, 0.106, 0.134, 0.21, 0.31, 0.45, 0.7])
 STEPS_BY_ROLE = dict.fromkeys(Role, STEPS) | dict.fromkeys(TARGETS, TARGET_STEPS)
 STEPS_BY_ROLE[Role.BID] = 0.7 * STEPS
-BUDGET_STEP, TARGET_STEP = 0.28, 0.135  # in logarithms, the furthest that advice goes
+# In logarithms, how far advice in shadow mode may go from the value in force.
+ADVISED_BUDGET_MOVE, ADVISED_TARGET_MOVE = 0.28, 0.135
 EVIDENT_PERIODS = 7  # the latest so many show what a campaign can spend
 TAPER_PERIODS = 7  # at least half of which come before the money runs short
 MOVES_BY_ROLE = np.sign(MOVES) * np.array(
@@ -42,7 +43,7 @@ class Candidates:
         if evidence.terms.first > 1:
             previous = _before_taper(evidence, previous)
         if layout.is_high_open.any():
-            self.high = np.minimum(self.high, _borne_out(evidence, situation.period))
+            self.high = np.minimum(self.high, _ceilings_from_spend(evidence, situation.period))
         if evidence.terms.shadow:
             # Advice stays within a step of what is in force, and stands until it is worth changing.
             near = _one_step_from(evidence, np.clip(previous, self.low, self.high))
@@ -68,7 +69,7 @@ class Candidates:
         return settings.reshape(channels, -1, slots)
 
 
-def _borne_out(evidence: Evidence, period: int) -> Vector:
+def _ceilings_from_spend(evidence: Evidence, period: int) -> Vector:
     """Give each lever's highest value. A budget passes its max only if its spend is near."""
     layout, highest = evidence.layout, np.full(len(evidence.levers), np.inf)
     spend = (evidence.history.values("spend")[1] / evidence.sizes)[:, -EVIDENT_PERIODS:]
@@ -82,7 +83,7 @@ def _borne_out(evidence: Evidence, period: int) -> Vector:
 def _one_step_from(evidence: Evidence, levers: Vector) -> Vector:
     """Give the lowest and the highest values to advise. Only budgets and targets have a step."""
     layout, ends = evidence.layout, np.outer([-np.inf, np.inf], np.ones(len(levers)))
-    steps = np.where(layout.is_budget, BUDGET_STEP, TARGET_STEP)
+    steps = np.where(layout.is_budget, ADVISED_BUDGET_MOVE, ADVISED_TARGET_MOVE)
     values = levers[layout.controls] * np.exp([-steps, steps])
     has_step = (layout.is_budget | layout.is_target) & (values[1] > 0)
     ends[:, layout.controls[has_step]] = values[:, has_step]

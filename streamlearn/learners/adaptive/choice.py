@@ -17,7 +17,7 @@ from streamlearn.learners.base import Situation
 
 LEAST_EXPECTED = 0.3  # of a channel's scale: a cap leaves room to be surprised
 RESTRAINED = 0.75  # a channel is to be held back if its best setting spends under this of demand
-MOST_PLENTY = 3.0  # caps make room for money that would go unspent, up to this many times demand
+MOST_STRETCH = 3.0  # caps make room for money that would go unspent, up to this many times demand
 OVERRUN = 1.15  # caps ration the money once even the best steps would spend this many times it
 
 
@@ -62,18 +62,11 @@ def choose(
     levers[layout.controls] = chosen
     caps = np.append(layout.cap_levers, layout.controls[freed])
     if forecast.spending and len(caps):
-        best = spend = expected["spend"]
-        scale = forecast.spending.scale[:, 0] * forecast.scenarios.sizes[0]
-        if (is_stepped := forecast.evidence.is_stepped).any():
-            best = np.where(is_stepped, forecast.expected(values.argmax(axis=1))["spend"], spend)
-        by_channel = np.array([spend, best, scale, forecast.is_open(settings)])
-        by_cap = np.hstack([layout.under_caps(by_channel), by_channel[:, unbound]])
         room = situation.capacity - float(chosen @ layout.is_budget - chosen[freed].sum())
-        left = forecast.terms.total_budget - situation.totals.get("spend", 0.0)
-        plenty = left / (pricing.remaining["spend"] + 1e-9) if forecast.evidence.is_warm else 1.0
-        if is_stepped.any() and OVERRUN * plenty < 1:
-            room = min(room, OVERRUN * plenty * float(by_cap[0].sum()))
-        levers[caps] = _caps(forecast, caps, by_cap, room, min(max(plenty, 1.0), MOST_PLENTY))
+        sizes = forecast.spending.scale[:, 0] * forecast.scenarios.sizes[0]
+        by_channel = _spend_by_channel(forecast, values, settings, expected["spend"], sizes)
+        by_cap = np.hstack([layout.under_caps(by_channel), by_channel[:, unbound]])
+        levers[caps] = _caps(forecast, caps, by_cap, room, _funding(forecast, pricing, situation))
         settings[freed] = HOLD
     return Choice(levers, settings, expected, caps, is_squeezed)
 
@@ -121,13 +114,33 @@ def _to_sum(values: Vector, options: Vector, total: float) -> tuple[np.ndarray, 
     return settings, chosen - excess * culprits / (culprits.sum() or 1.0)
 
 
+def _spend_by_channel(
+    forecast: Forecast, values: Vector, settings: np.ndarray, expected: Vector, sizes: Vector
+) -> Vector:
+    """Stack what a cap depends on: the expected spend, the best, the usual, and if it is open."""
+    best = expected
+    if (is_stepped := forecast.evidence.is_stepped).any():
+        best = np.where(is_stepped, forecast.expected(values.argmax(axis=1))["spend"], expected)
+    return np.array([expected, best, sizes, forecast.is_open(settings)])
+
+
+def _funding(forecast: Forecast, pricing: Pricing, situation: Situation) -> float:
+    """Give the money that is left, as a multiple of what the remaining periods should spend."""
+    if not forecast.evidence.is_warm:
+        return 1.0
+    left = forecast.terms.total_budget - situation.totals.get("spend", 0.0)
+    return left / (pricing.remaining["spend"] + 1e-9)
+
+
 def _caps(
-    forecast: Forecast, caps: np.ndarray, by_cap: Vector, room: float, plenty: float
+    forecast: Forecast, caps: np.ndarray, by_cap: Vector, room: float, funding: float
 ) -> Vector:
     """Keep caps loose. Headroom is the first thing to go when room is short."""
     candidates, (expected, best, scale, opened) = forecast.candidates, by_cap
-    held = candidates.held[caps]
-    wanted = loose_caps(held, np.maximum(plenty * expected, LEAST_EXPECTED * scale))
+    if forecast.evidence.is_stepped.any() and OVERRUN * funding < 1:
+        room = min(room, OVERRUN * funding * float(expected.sum()))
+    held, stretch = candidates.held[caps], min(max(funding, 1.0), MOST_STRETCH)
+    wanted = loose_caps(held, np.maximum(stretch * expected, LEAST_EXPECTED * scale))
     # Opening this cap would let through the very spend that its target is on its way to shed.
     is_restrained = best < RESTRAINED * expected
     wanted = np.where(is_restrained, np.minimum(wanted, np.maximum(held, best)), wanted)

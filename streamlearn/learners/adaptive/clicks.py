@@ -15,6 +15,6 @@ def click_surprises(clicks: Vector, exposure: Vector, smoothing: Vector) -> tupl
     """
     exposure, clicks = np.where(clicks >= 0, exposure, 0.0), np.fmax(clicks, 0)
     usual = clicks.sum(axis=1, keepdims=True) / (exposure.sum(axis=1, keepdims=True) + 1e-300)
-    seen, expected = clicks, usual * exposure
-    each = np.log((seen + STEADYING) / (expected + STEADYING))
-    return each, np.log((seen @ smoothing + STEADYING) / (expected @ smoothing + STEADYING))
+    expected = usual * exposure
+    each = np.log((clicks + STEADYING) / (expected + STEADYING))
+    return each, np.log((clicks @ smoothing + STEADYING) / (expected @ smoothing + STEADYING))

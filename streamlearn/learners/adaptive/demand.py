@@ -14,12 +14,10 @@ import numpy as np
 from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.curves import MOST_ELASTIC, Belief, beliefs_by_slot, bent
 from streamlearn.learners.adaptive.history import CELL
-from streamlearn.learners.adaptive.layout import TARGETS, Layout, Role
+from streamlearn.learners.adaptive.layout import Layout, Role
 
 BID = Belief(1.5, 0.7, -0.9)  # steep at first, flat once every auction is won
-TARGET = Belief(
-    2.5, 0.35, -1.5
-)  # as one agency's 43 changes of a target showed; flatter when loose
+TARGET = Belief(2.5, 0.35, -1.5)  # from one agency's 43 changes of a target; flatter when loose
 SHARE = Belief(0.5, 0.5)
 OTHER = Belief(0.0, 0.6)
 BUDGET = Belief(0.0, 0.1)  # some platforms chase a larger budget harder
@@ -73,13 +71,12 @@ class Demand:
     def levels(self, periods: np.ndarray, newest: int) -> tuple[Vector, Vector]:
         """Log demand at the anchor in these periods, and how much departure is left in each."""
         kept, state = PERSISTENCE ** (periods - newest), self._state
-        seasons = state[:, self._slopes.stop :] @ self._cycle[periods % len(self._cycle)].T
-        return state[:, USUAL, None] + state[:, DEPARTED, None] * kept + seasons, kept
+        level = state[:, USUAL, None] + state[:, DEPARTED, None] * kept
+        return level + self._log_seasons(periods), kept
 
     def seasons(self, periods: np.ndarray) -> Vector:
         """Give the season's factor on demand in these periods."""
-        waves = self._cycle[periods % len(self._cycle)]
-        return np.exp(self._state[:, self._slopes.stop :] @ waves.T)
+        return np.exp(self._log_seasons(periods))
 
     def recent_level(self) -> Vector:
         return self._state[:, USUAL, None] + self._state[:, DEPARTED, None] / 2
@@ -153,6 +150,9 @@ class Demand:
         variance = max(float(links @ self._row @ loadings) + NOISE**2 / 2, (error / JUMP) ** 2)
         self._update(links, np.array([error / variance]), np.array([1 / variance]))
 
+    def _log_seasons(self, periods: np.ndarray) -> Vector:
+        return self._state[:, self._slopes.stop :] @ self._cycle[periods % len(self._cycle)].T
+
     def _start(self, rows: np.ndarray, level: Vector) -> None:
         self._state[rows], self._covariance[rows], self.turbulence[rows] = 0.0, 0.0, 1.0
         self._state[rows, USUAL], self._state[rows, self._slopes] = level, self._prior[rows]
@@ -178,7 +178,7 @@ def _beliefs(layout: Layout) -> tuple[Vector, Vector, Vector, Vector]:
     slope, deviation, bend, _ = beliefs_by_slot(layout, by_role).transpose(2, 0, 1).copy()
     # A bidder that meets its target on a curve of elasticity e spends as its power 1 / (1 − e).
     guessed = 1 / (1 - np.minimum(layout.elasticities[:, None], MOST_ELASTIC))
-    slope = np.where(np.isin(layout.roles, TARGETS) & (guessed > 0), guessed, slope)
+    slope = np.where(layout.target_slots & (guessed > 0), guessed, slope)
     return slope, deviation, bend, np.where(layout.bid_slots, LEAST_SLOPE, -np.inf)
 
 

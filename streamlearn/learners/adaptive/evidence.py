@@ -58,3 +58,9 @@ def within(periods: np.ndarray, spans: Iterable[AdjustmentTerms | ExclusionTerms
     """(period, span): whether each period lies in each span."""
     first, last = np.array([(span.first, span.last) for span in spans]).T
     return (periods[:, None] >= first) & (periods[:, None] <= last)
+
+
+def announced_lifts(terms: Terms, periods: np.ndarray) -> Vector:
+    """Give the factor that the plan's adjustments put on results in each period."""
+    lifts = [each.lift for each in terms.adjustments]
+    return np.where(within(periods, terms.adjustments), lifts, 1.0).prod(axis=1)

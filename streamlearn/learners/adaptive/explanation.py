@@ -116,5 +116,5 @@ def _interval(parts: list[float], elsewhere: float, variance: float) -> dict[str
 
 
 def _rounded(values: list[float], figures: int = 4) -> list[float]:
-    """An estimate has no more figures than this."""
-    return list(map(float, map(f"%.{figures}g".__mod__, values)))
+    """Round estimates to a few significant figures."""
+    return [float(f"{value:.{figures}g}") for value in values]

@@ -1,9 +1,7 @@
 """The latest periods as a table. Models are fitted to it afresh, so a restatement is an edit."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from contextlib import suppress
-from itertools import chain
-from operator import itemgetter
+from math import isnan
 
 import numpy as np
 
@@ -77,7 +75,7 @@ class History:
         held = at < len(self) and self._table[at, 0] == period.period
         if restated and not held:
             return False
-        values = self._cells(period)
+        values = np.array([self._split(name, period) for name in self.metrics], CELL)
         if not held:
             row = np.full((1, self._table.shape[1]), np.nan, CELL)
             row[0, 0] = period.period
@@ -127,16 +125,8 @@ class History:
         shape = len(self), len(self.metrics), 1 + len(self.channels)
         return self._table[:, self._values_at :].reshape(shape)
 
-    def _cells(self, period: PastPeriod | Observation) -> np.ndarray:
-        """Lay a period's figures out by metric, as the total and then each channel."""
-        if period.channels and len(self.channels) > 1:
-            with suppress(KeyError):  # as a rule nothing is missing, and this is much faster
-                rows = period.metrics, *itemgetter(*self.channels)(period.channels)
-                cells = chain.from_iterable(map(itemgetter(*self.metrics), rows))
-                return np.array(list(cells), CELL).reshape(len(rows), -1).T
-        return np.array([self._split(name, period) for name in self.metrics], CELL)
-
     def _split(self, metric: str, period: PastPeriod | Observation) -> list[float]:
+        """Give a metric's total in a period, and then its value in each channel."""
         total = period.metrics.get(metric, np.nan)
         if len(self.channels) == 1:
             return [total, total]
@@ -154,4 +144,5 @@ class History:
 
 
 def _known(names: Sequence[str], cells: np.ndarray) -> Mapping[str, float]:
-    return {name: cell for name, cell in zip(names, cells.tolist(), strict=True) if cell == cell}
+    pairs = zip(names, cells.tolist(), strict=True)
+    return {name: cell for name, cell in pairs if not isnan(cell)}

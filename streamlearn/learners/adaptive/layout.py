@@ -130,6 +130,7 @@ class Layout:
         self.slots = np.searchsorted(self.controls, positions)
         self.roles = np.where(self.is_filled, roles[positions], Role.NONE)
         self.bid_slots = np.isin(self.roles, BIDDING)
+        self.target_slots = np.isin(self.roles, TARGETS)
         #: The bids under which a cap can close, once they can go no lower.
         self.closable = self.bid_slots & (self.caps_above > 0)[:, None]
         self.control_roles = roles[self.controls]
@@ -161,7 +162,7 @@ class Layout:
         self.most_budget = float(self.high @ is_budget)
 
     def _describe_channels(self, acting: list[list[LeverTerms]]) -> None:
-        self.has_target = np.isin(self.roles, TARGETS).any(axis=1) & self.is_bidding
+        self.has_target = self.target_slots.any(axis=1) & self.is_bidding
         guesses = ([x.elasticity for x in row if x.elasticity] for row in acting)
         #: The plan's guess for each channel; NaN without one.
         self.elasticities = np.array([each[0] if each else np.nan for each in guesses])

@@ -10,7 +10,7 @@ from streamlearn.core.levers import presumed_levers
 from streamlearn.core.terms import Terms
 from streamlearn.learners.adaptive.candidates import Candidates
 from streamlearn.learners.adaptive.choice import choose, hold
-from streamlearn.learners.adaptive.evidence import Evidence, within
+from streamlearn.learners.adaptive.evidence import Evidence, announced_lifts, within
 from streamlearn.learners.adaptive.explanation import explain
 from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.history import MAX_PERIODS, History
@@ -145,10 +145,8 @@ class Adaptive(Learner):
 
     def _spending(self, evidence: Evidence) -> Spending | None:
         memory, terms, checksum = self._memory, self.terms, self._layout.checksum
-        if (
-            announced := [each for each in terms.adjustments if each.demand != 1]
-            or terms.year_shape
-        ):
+        announced = [each for each in terms.adjustments if each.demand != 1]
+        if announced or terms.year_shape:
             checksum = crc32(msgspec.msgpack.encode([announced, terms.year_shape]), checksum)
         if "spend" not in self.terms.metrics and not np.nansum(self._history.values("spend")[0]):
             return None
@@ -181,10 +179,7 @@ class Adaptive(Learner):
         terms, periods = self.terms, self._history.periods
         factors = 1 / self._lag.completeness(self._history)
         if terms.adjustments:
-            lifts = np.where(
-                within(periods, terms.adjustments), [x.lift for x in terms.adjustments], 1
-            )
-            factors /= lifts.prod(axis=1, keepdims=True)
+            factors /= announced_lifts(terms, periods)[:, None]
         if terms.exclusions:
             factors[within(periods, terms.exclusions).any(axis=1)] = np.nan
         return factors

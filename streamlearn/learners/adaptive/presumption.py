@@ -6,7 +6,7 @@ from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.caps import LEAST_HEADROOM
 from streamlearn.learners.adaptive.posterior import from_then_on
 
-BINDING = 0.75  # of a budget: a campaign that spends this much on average is held back by it
+SPENT_IF_BINDING = 0.75  # of a budget, on average; a campaign that spends less is not held back
 RECENT_PERIODS = 14
 
 
@@ -23,7 +23,7 @@ def presumed_budgets(
     recent = ran & (from_then_on(ran.astype(float)) <= RECENT_PERIODS)
     usual = np.vecdot(spends, recent) / np.maximum(recent.sum(axis=1), 1)
     growth = max(1.0, pace / (spends[:, -RECENT_PERIODS:].sum(axis=0).mean() or np.inf))
-    is_loose = usual * np.where(is_cap, 1.0, growth) < BINDING * starts
+    is_loose = usual * np.where(is_cap, 1.0, growth) < SPENT_IF_BINDING * starts
     loose = np.maximum(starts[:, None], LEAST_HEADROOM * spends) * ran
     budgets = np.where(is_loose[:, None], loose, spends)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.curves import MOST_ELASTIC, Belief, beliefs_by_slot, bent
-from streamlearn.learners.adaptive.layout import BIDDING, TARGETS, Layout, Role
+from streamlearn.learners.adaptive.layout import BIDDING, Layout, Role
 from streamlearn.learners.adaptive.regression import Prior
 
 # Returns diminish: buying more, by a larger budget or a higher bid, gets less for each unit.
@@ -38,7 +38,7 @@ class Response:
         self._offset = 1 / (1 + alone.slope) if balanced else 0.0
         if per_spend:
             levers = beliefs_by_slot(layout, dict.fromkeys(BIDDING, PRICE) | {Role.OTHER: OTHER})
-            has_target = np.isin(layout.roles, TARGETS).any(axis=1, keepdims=True)
+            has_target = layout.target_slots.any(axis=1, keepdims=True)
             levers[has_target & (layout.roles == Role.BID)] = BID_CAP
             kinds = layout.is_bidding * 1 + layout.has_target
             spend = np.array([alone, SPEND_WITH_BID, SPEND_WITH_TARGET])[kinds]
@@ -55,7 +55,7 @@ class Response:
         sharing = np.full(table.shape[1], SHARING_BESIDE_CLICKS if has_clicks else SHARING)
         self.prior = Prior(table[:, :, 0], table[:, :, 1], sharing)
         self._is_bid = layout.bid_slots[:, None]
-        self._is_target = np.isin(layout.roles, TARGETS)[:, None]
+        self._is_target = layout.target_slots[:, None]
 
     def of_levers(self, moves: Vector) -> Vector:
         """From (channel, setting, input) moves."""

@@ -9,7 +9,7 @@ import numpy as np
 from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.clicks import click_surprises
 from streamlearn.learners.adaptive.dating import as_dated
-from streamlearn.learners.adaptive.evidence import Evidence, within
+from streamlearn.learners.adaptive.evidence import Evidence, announced_lifts, within
 from streamlearn.learners.adaptive.layout import Role
 from streamlearn.learners.adaptive.posterior import along, from_then_on
 from streamlearn.learners.adaptive.regression import Counts, Fit, Prior, Variances
@@ -54,7 +54,7 @@ class Returns:
         total, by_channel = evidence.history.values(metric)
         self.is_pooled = pooled = not evidence.is_broken_down(by_channel)
         observed = total[None] if pooled else by_channel
-        known = (observed == observed) & evidence.believed
+        known = ~np.isnan(observed) & evidence.believed
         observed = np.where(known, observed, 0.0)
         if metric == "revenue":  # a refund is of an earlier sale, and the ledger counts it
             observed = np.maximum(observed, 0.0)
@@ -62,16 +62,15 @@ class Returns:
         floor = 2 * np.abs(observed).max() if observed.min() < 0 else 0.0
         self._floor = floor * len(observed) / len(by_channel)
         self._spending = spending = None if floor else spending
-        has_clicks = (
-            evidence.is_warm and metric != "clicks" and "clicks" in evidence.history.metrics
-        )
+        self._knows_clicks = metric != "clicks" and "clicks" in evidence.history.metrics
+        has_clicks = evidence.is_warm and self._knows_clicks
         self._response = response_of(evidence.layout, bool(spending), evidence.is_warm, has_clicks)
         self.unit = _unit(evidence, metric, observed)
 
         bought = spending.spent if spending else np.ones(by_channel.shape)
         slopes = spending.slopes if spending else None
         curve = self.features(evidence.points, slopes, bought / evidence.sizes)
-        features, prior = self._with_clicks(curve, self._response.prior, metric)
+        features, prior = self._with_clicks(curve, self._response.prior)
         if spending and (is_late := evidence.layout.is_dated_by_conversion[:, None]).any():
             dated = as_dated(bought, features, evidence.timeline.ages, evidence.days)
             bought = np.where(is_late, dated[0], bought)
@@ -118,9 +117,8 @@ class Returns:
         if not self._spending:
             return 0, 1.0
         (counts, exposure), evidence = self.counts, self._evidence
-        if adjustments := evidence.terms.adjustments:
-            lifts = np.log([each.lift for each in adjustments])
-            exposure = exposure * np.exp(within(evidence.periods, adjustments) @ lifts)
+        if evidence.terms.adjustments:
+            exposure = exposure * announced_lifts(evidence.terms, evidence.periods)
         return find_flood(
             counts, exposure.sum(axis=0, keepdims=True) if self.is_pooled else exposure
         )
@@ -174,10 +172,10 @@ class Returns:
         lifted = np.abs(amounts + self._floor)
         return float((relative * lifted + self.unit) @ lifted)
 
-    def _with_clicks(self, features: Vector, prior: Prior, metric: str) -> tuple[Vector, Prior]:
+    def _with_clicks(self, features: Vector, prior: Prior) -> tuple[Vector, Prior]:
         """Add how cheap each period's clicks were. The fit finds how far results follow that."""
         evidence, spending, self._latest_clicks = self._evidence, self._spending, None
-        if metric == "clicks" or "clicks" not in evidence.history.metrics or not spending:
+        if not (self._knows_clicks and spending):
             return features, prior
         exposure = spending.spent * np.exp(CLICK_CURVE * along(features, prior.mean))
         clicks, smoothing = evidence.history.values("clicks")[1], evidence.timeline.nearby[-1]

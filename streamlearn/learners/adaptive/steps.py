@@ -15,8 +15,8 @@ UNMOVED = 0.005  # a change this small is rounding
 WAIT_DAYS, REVERSAL_DAYS = 2, 4
 
 
-def hasty(forecast: Forecast) -> np.ndarray:
-    """Find the settings that are no such step, or come too soon after one: (control, setting)."""
+def barred_steps(forecast: Forecast) -> np.ndarray:
+    """Find each (control, setting) that moves too far, too little or too soon after the last."""
     evidence, layout, points = forecast.evidence, forecast.layout, forecast.candidates.points
     now, moves = forecast.scenarios.periods[0], points - points[:, HOLD, None]
     path = np.column_stack([layout.to_points(evidence.levers[layout.controls]), points[:, HOLD]])

@@ -8,7 +8,7 @@ from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.candidates import HOLD
 from streamlearn.learners.adaptive.caps import HEADROOM
 from streamlearn.learners.adaptive.forecast import Forecast
-from streamlearn.learners.adaptive.steps import hasty
+from streamlearn.learners.adaptive.steps import barred_steps
 from streamlearn.learners.base import Situation
 
 # In logarithms.
@@ -26,7 +26,7 @@ def untrusted(forecast: Forecast, situation: Situation) -> np.ndarray:
     moves = points - held
     barred = ((moves > MOST_LOOSENING) | (moves < -MOST_TIGHTENING)) & layout.is_target[:, None]
     if forecast.evidence.is_stepped.any():
-        barred[layout.is_target] = hasty(forecast)[layout.is_target]
+        barred[layout.is_target] = barred_steps(forecast)[layout.is_target]
     if not layout.is_bid.all():
         values = forecast.evidence.levers[layout.controls]
         # Without the budgets of the past, only the spend is known, which scatters more widely.
