@@ -10,6 +10,7 @@ RejectionCode = Literal[
     "unknown_plan",
     "unsafe_plan",
     "plan_conflict",
+    "superseded",
     "period_out_of_range",
     "period_closed",
     "wrong_currency",

@@ -9,10 +9,14 @@ from streamlearn.engine.state import PlanState
 
 def changes(plan: PlanState) -> dict[str, dict[str, Any]]:
     rows = zip(plan.terms.names, plan.previous, plan.verdict.levers, strict=True)
-    return {
+    found: dict[str, dict[str, Any]] = {
         name: {"previous": previous, "reason": None if value == previous else _reason(plan, at)}
         for at, (name, previous, value) in enumerate(rows)
     }
+    for name, answer in plan.answers.items():
+        if answer.period == plan.period and name in found:
+            found[name]["answer"] = {"kind": answer.kind, "value": answer.value}
+    return found
 
 
 def _reason(plan: PlanState, at: int) -> str:

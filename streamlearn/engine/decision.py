@@ -55,8 +55,15 @@ def decision(
         "totals": totals,
         "projection": projection(plan, totals),
         "why": orjson.loads(plan.learner_state.why),
+        **_request(plan),
         **(_cycles(plan, calendar) if terms.recurrence and calendar else {}),
     }
+
+
+def _request(plan: PlanState) -> dict[str, str]:
+    """Name the edit or the answer that this decision replies to, if there is one."""
+    latest = next(reversed(plan.requests), "")
+    return {"request_id": latest} if plan.requests.get(latest) == plan.sequence else {}
 
 
 def _constraints(terms: Terms, standings: Sequence[Standing]) -> dict[str, Any]:

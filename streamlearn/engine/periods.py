@@ -121,7 +121,9 @@ def _advance(plan: PlanState, period: int) -> PlanState:
             ended.append(Unreported(run.first, run.last, float(run.each), levers, False))
     grants = carried_into(plan.grants, period, terms.safe_levers)
     previous = plan.previous if terms.shadow else levers  # advice is never taken to be in force
-    plan = replace(plan, period=period, previous=previous, peak=terms.safe_levers, grants=grants)
+    plan = replace(
+        plan, period=period, previous=previous, peak=terms.safe_levers, grants=grants, chosen={}
+    )
     return with_reserves(plan, ended)
 
 

@@ -24,8 +24,7 @@ from streamlearn.learners import LEARNERS
 
 def apply_plan(state: AdvertiserState, plan: Plan) -> Change | None:
     running = state.plans.get(plan.plan_id)
-    fields = plan.model_dump(exclude_defaults=True, exclude={"history"})  # history is read once
-    source = orjson.dumps(fields, option=orjson.OPT_SORT_KEYS)
+    source = source_of(plan)
     if running and plan.revision < running.revision:
         return None
     if running and plan.revision == running.revision:
@@ -65,6 +64,12 @@ def apply_plan(state: AdvertiserState, plan: Plan) -> Change | None:
         ),
         warm_start=warm_start(state, plan, terms),
     )
+
+
+def source_of(plan: Plan) -> bytes:
+    """Return the plan as the state keeps it: without its defaults, or the history, read once."""
+    fields = plan.model_dump(exclude_defaults=True, exclude={"history"})
+    return orjson.dumps(fields, option=orjson.OPT_SORT_KEYS)
 
 
 def _require_learner(plan: Plan) -> None:
@@ -112,6 +117,8 @@ def _amended(plan: PlanState, terms: Terms) -> PlanState:
         peak=carried(plan.peak),
         grants=tuple(map(regranted, plan.grants)),
         retired_levers=tuple(gone[-MAX_LEVERS:]),
+        answers={name: x for name, x in plan.answers.items() if name in kept and not terms.shadow},
+        chosen={name: x for name, x in plan.chosen.items() if name in kept and not terms.shadow},
     )
 
 

@@ -17,8 +17,9 @@ from streamlearn.core.guard import Verdict
 from streamlearn.core.ledger import Ledger, Unreported
 from streamlearn.core.terms import LeverValues, Terms
 from streamlearn.errors import StateError
+from streamlearn.events.requests import AnswerKind
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class LearnerState(Struct, frozen=True, array_like=True):
@@ -32,6 +33,16 @@ class LearnerState(Struct, frozen=True, array_like=True):
     reasons: tuple[str | None, ...] = ()
     worth: tuple[float, ...] = ()
     remaining: dict[str, float] = {}
+
+
+class Answered(Struct, frozen=True, array_like=True):
+    """A person's answer to a change of one lever."""
+
+    period: int
+    kind: AnswerKind
+    previous: float | None  # in force before it; None if the person did not know
+    proposed: float
+    value: float  # agreed to be in force after it
 
 
 class PlanState(Struct, frozen=True, array_like=True, dict=True):
@@ -50,6 +61,10 @@ class PlanState(Struct, frozen=True, array_like=True, dict=True):
     past_cycles: tuple[PastCycle, ...] = ()  # oldest first; the latest is always kept
     # In shadow mode, each budget's smoothed spend; None for a lever whose value has been stated.
     usual_spends: dict[str, float | None] = {}
+    answers: dict[str, Answered] = {}  # the latest for each lever, of whichever period
+    chosen: dict[str, float] = {}  # by a person, in place of the learner's, until the period ends
+    # The latest requests' ids, oldest first, each with the sequence of the decision that answered.
+    requests: dict[str, int] = {}
 
     @cached_property
     def cycle(self) -> Terms:
@@ -110,7 +125,7 @@ def load_state(stored: bytes) -> AdvertiserState:
         state = _decoder.decode(memoryview(stored)[1:])
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise StateError(f"stored state is damaged: {error}") from None
-    if stored[0] < FORMAT_VERSION:
+    if stored[0] == 1:
         return replace(state, plans={name: _with_grants(x) for name, x in state.plans.items()})
     return state
 

@@ -11,15 +11,19 @@ from streamlearn.core.guard import Limit, Request, Verdict, extended, review, sp
 from streamlearn.core.money import from_micros
 from streamlearn.core.standing import Standing, standings
 from streamlearn.core.terms import LeverValues
+from streamlearn.engine.answers import apply_answer, with_chosen_values
 from streamlearn.engine.capacity import make_room
 from streamlearn.engine.decision import decision
+from streamlearn.engine.edits import apply_edit
 from streamlearn.engine.learning import consult_learner
 from streamlearn.engine.periods import Change, apply_outcome, apply_tick
 from streamlearn.engine.plans import apply_plan
 from streamlearn.engine.published import NOTHING_PUBLISHED, Published, as_published
 from streamlearn.engine.state import AdvertiserState, LearnerState, PlanState
 from streamlearn.errors import EventError
-from streamlearn.events import Event, Outcome, Output, Plan, Received
+from streamlearn.events import Answer, Edit, Event, Outcome, Output, Plan, Received, Tick
+
+REMEMBERED_REQUESTS = 256  # of each plan, so that one that is sent again is known
 
 
 def step(
@@ -36,7 +40,7 @@ def step(
         change = _apply(state, event)
         if change is None:
             return state, []
-        if isinstance(event, Plan):
+        if isinstance(event, Plan | Edit):
             state = make_room(state, event.plan_id, change.plan.terms)
     except EventError as error:
         return state, [received.rejection(error)]
@@ -45,6 +49,8 @@ def step(
     standing, totals = standings(plan.cycle, plan.ledger), plan.ledger.totals()
     limit = spending_limit(plan.cycle, standing, grants, plan.period)
     learner_state = consult_learner(change, standing, limit)
+    if plan.chosen and change.needs_proposal and not learner_state.fault:
+        learner_state = with_chosen_values(replace(plan, learner_state=learner_state)).learner_state
     verdict = _verdict(plan, standing, limit, learner_state)
     before = published[event.plan_id].get(plan.sequence + 1) if event.plan_id in published else None
     if before and len(before.values) == len(verdict.levers):
@@ -60,6 +66,9 @@ def step(
         grants=with_decision(grants, verdict.levers, verdict.valid_through),
         sequence=plan.sequence + 1,
     )
+    if isinstance(event, Edit | Answer):
+        answered = [*plan.requests.items(), (event.request_id, plan.sequence)]
+        plan = replace(plan, requests=dict(answered[-REMEMBERED_REQUESTS:]))
     state = replace(state, plans=state.plans | {event.plan_id: plan})
     return state, [decision(event.advertiser_id, event.plan_id, plan, standing, totals)]
 
@@ -110,4 +119,13 @@ def _apply(state: AdvertiserState, event: Event) -> Change | None:
     if plan is None:
         cause = f"plan_id: {event.advertiser_id!r} has no plan {event.plan_id!r}; send it first"
         raise EventError("unknown_plan", cause)
-    return apply_outcome(plan, event) if isinstance(event, Outcome) else apply_tick(plan, event)
+    match event:
+        case Outcome():
+            return apply_outcome(plan, event)
+        case Tick():
+            return apply_tick(plan, event)
+        case _ if event.request_id in plan.requests:
+            return None
+        case Edit():
+            return apply_edit(state, event)
+    return apply_answer(plan, event)

@@ -3,6 +3,7 @@
 from streamlearn.events.outcome import Outcome, Tick
 from streamlearn.events.outputs import Decision, Output, Rejection
 from streamlearn.events.plan import Plan
+from streamlearn.events.requests import Answer, Edit
 from streamlearn.events.wire import (
     MAX_EVENT_BYTES,
     MAX_ORIGINAL_BYTES,
@@ -15,7 +16,9 @@ from streamlearn.events.wire import (
 __all__ = [
     "MAX_EVENT_BYTES",
     "MAX_ORIGINAL_BYTES",
+    "Answer",
     "Decision",
+    "Edit",
     "Event",
     "Outcome",
     "Output",

@@ -18,7 +18,7 @@ _PRIMITIVES = {"integer": "long", "number": "double"}
 
 
 def event_schema(model: type[BaseModel]) -> dict[str, Any]:
-    """For a plan, outcome or tick. A null stands for a field's default."""
+    """For an event that comes in. A null stands for a field's default."""
     return _Translation(model, incoming=True).root()
 
 
@@ -70,6 +70,8 @@ class _Translation:
             return {"type": "enum", "name": name, "symbols": symbols}
         if part.get("format") == "date":
             return {"type": "int", "logicalType": "date"}
+        if "type" not in part:
+            return JSON_TEXT
         if part["type"] == "array":
             return {"type": "array", "items": _union(self._branches(part["items"], name))}
         if part["type"] == "object":

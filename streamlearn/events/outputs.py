@@ -36,11 +36,20 @@ class ConstraintStatus(Open):
     """Null for a mere aim."""
 
 
+class GivenAnswer(Open):
+    kind: str
+    """`approved`, `rejected` or `replaced`."""
+    value: float
+    """What the person has agreed to. It differs from the lever's value if that has moved since."""
+
+
 class LeverChange(Open):
     previous: float
     """Its value at the end of the period before; at first, its `start`."""
     reason: str | None
     """Why it differs from that now; null if it does not."""
+    answer: GivenAnswer | None = None
+    """Only if a person has answered a change of it in this period: their latest answer."""
 
 
 class Throttle(Open):
@@ -107,6 +116,8 @@ class Decision(Open):
     """Only if the plan recurs: the month or week that constraints, totals and projection cover."""
     past_cycles: list[PastCycle] = []
     """Only if the plan recurs: earlier ones that outcomes can still reach, oldest first."""
+    request_id: str | None = None
+    """Only if it answers an edit or an answer event: that event's."""
 
 
 class Rejection(Open):

@@ -17,14 +17,21 @@ from streamlearn.events.faults import describe
 from streamlearn.events.outcome import Outcome, Tick
 from streamlearn.events.outputs import Output
 from streamlearn.events.plan import Plan
+from streamlearn.events.requests import Answer, Edit
 
 MAX_EVENT_BYTES = 16 * 2**20  # a plan of 1,000 campaigns with eight weeks of history
 MAX_ORIGINAL_BYTES = 1024 * 1024  # covers any message that a default Kafka broker accepts
 MAX_DEPTH = 16
 MAX_ENVELOPES = 2  # a CloudEvent that Kafka Connect has carried
 
-Event = Plan | Outcome | Tick
-MODELS: dict[str, type[Event]] = {"plan": Plan, "outcome": Outcome, "tick": Tick}
+Event = Plan | Outcome | Tick | Edit | Answer
+MODELS: dict[str, type[Event]] = {
+    "plan": Plan,
+    "outcome": Outcome,
+    "tick": Tick,
+    "edit": Edit,
+    "answer": Answer,
+}
 
 
 @dataclass(slots=True)

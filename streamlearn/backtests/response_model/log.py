@@ -10,8 +10,9 @@ from streamlearn.core.dating import period_of
 from streamlearn.core.defaults import resolve_terms
 from streamlearn.core.text import list_names
 from streamlearn.engine import Engine
+from streamlearn.engine.edits import edited
 from streamlearn.errors import EventError, StreamlearnError
-from streamlearn.events import Event, Outcome, Plan, receive
+from streamlearn.events import Edit, Event, Outcome, Plan, receive
 from streamlearn.runtimes.embedded.jsonlines import read_batches
 
 MAX_PERIODS = 2400  # every period is played again under every model of the ensemble
@@ -55,6 +56,10 @@ def read_log(
         if isinstance(event, Plan):
             plans.append(document)
             terms = resolve_terms(event)
+        elif isinstance(event, Edit):
+            amended = Plan.model_validate(edited(plans[-1], event.changes))
+            plans.append(amended.model_dump(exclude_unset=True))
+            terms = resolve_terms(amended)
         elif isinstance(event, Outcome):
             period = period_of(event, terms)
             stated = reported.get(period, {}).get("levers", {}) | (event.levers or {})

@@ -1,0 +1,56 @@
+"""Answer events: a person approves, rejects or replaces the changes of a decision."""
+
+from msgspec.structs import replace
+
+from streamlearn.core.money import show
+from streamlearn.engine.overrides import may_override, overridden
+from streamlearn.engine.periods import Change
+from streamlearn.engine.state import Answered, PlanState
+from streamlearn.errors import EventError
+from streamlearn.events import Answer
+from streamlearn.events.requests import LeverAnswer
+
+
+def apply_answer(plan: PlanState, event: Answer) -> Change:
+    """Record each answer, and put the values that the person chose in place of the learner's."""
+    if plan.terms.shadow:
+        raise EventError("plan_conflict", "answers: a shadow plan's changes are only advice")
+    if event.period != plan.period:
+        raise EventError("superseded", f"period: the plan is in period {plan.period} now")
+    positions = {name: at for at, name in enumerate(plan.terms.names)}
+    answers, chosen = {}, {}
+    for number, given in enumerate(event.answers):
+        if (at := positions.get(given.lever)) is None:
+            raise EventError("invalid_event", f"answers.{number}.lever: the plan has no such lever")
+        answers[given.lever] = answer = _checked(plan, at, given, f"answers.{number}")
+        if given.answer != "approved":
+            chosen[given.lever] = answer.value
+    plan = replace(plan, answers=plan.answers | answers, chosen=plan.chosen | chosen)
+    return Change(with_chosen_values(plan), needs_proposal=False)
+
+
+def with_chosen_values(plan: PlanState) -> PlanState:
+    """Put this period's chosen values over the learner's proposal, where the ranges allow them."""
+    allowed = {
+        name: plan.chosen[name]
+        for at, name in enumerate(plan.terms.names)
+        if name in plan.chosen and may_override(plan, at, plan.chosen[name])
+    }
+    return overridden(plan, allowed)
+
+
+def _checked(plan: PlanState, at: int, given: LeverAnswer, place: str) -> Answered:
+    decided = plan.verdict.levers[at]
+    if given.proposed != decided:
+        raise EventError("superseded", f"{place}.proposed: the decision has {show(decided)} now")
+    if given.answer == "approved":
+        return Answered(plan.period, "approved", given.previous, decided, decided)
+    if decided != plan.learner_state.wanted[at]:
+        raise EventError("unsafe_plan", f"{place}: the guard needs this change, so it must stand")
+    previous = plan.previous[at] if given.previous is None else given.previous
+    if given.value is None:
+        return Answered(plan.period, "rejected", previous, decided, previous)
+    if not may_override(plan, at, given.value):
+        cause = f"{place}.value: it cannot be {show(given.value)}; see its range, step and group"
+        raise EventError("invalid_event", cause)
+    return Answered(plan.period, "replaced", previous, decided, given.value)

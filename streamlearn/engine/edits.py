@@ -1,0 +1,74 @@
+"""Edit events: changing single fields of a plan, so that two people's changes both stand."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import orjson
+
+from streamlearn.engine.periods import Change
+from streamlearn.engine.plans import apply_plan, source_of
+from streamlearn.engine.state import AdvertiserState
+from streamlearn.errors import EventError
+from streamlearn.events import Edit, Plan, receive
+from streamlearn.events.requests import FieldChange
+
+NAMED_LISTS = "levers", "constraints", "adjustments", "exclusions"
+FIXED_FIELDS = "type", "advertiser_id", "plan_id", "revision", "history"
+
+
+def apply_edit(state: AdvertiserState, edit: Edit) -> Change:
+    """Amend the plan as a plan event with these fields, and the next revision, would."""
+    running = state.plans[edit.plan_id]
+    plan = receive(edited(orjson.loads(running.source), edit.changes)).event
+    if isinstance(plan, EventError):
+        raise plan
+    assert isinstance(plan, Plan)
+    if source_of(plan) == running.source:
+        return Change(running, needs_proposal=False)
+    change = apply_plan(state, plan.model_copy(update={"revision": running.revision + 1}))
+    assert change
+    return change
+
+
+def edited(plan: dict[str, Any], changes: Iterable[FieldChange]) -> dict[str, Any]:
+    """Return a plan event with these changes made. It is not validated."""
+    document = by_name(plan)
+    for at, change in enumerate(changes):
+        _set(document, change, f"changes.{at}.path")
+    for field in NAMED_LISTS:
+        document[field] = [item | {"name": name} for name, item in document[field].items()]
+    return document
+
+
+def by_name(plan: dict[str, Any]) -> dict[str, Any]:
+    """Return a plan event with each list of named items as a table, which a path can follow."""
+    return plan | {
+        field: {item["name"]: dict(item) for item in plan.get(field, ())} for field in NAMED_LISTS
+    }
+
+
+def _set(document: dict[str, Any], change: FieldChange, place: str) -> None:
+    *parents, last = path = change.path
+    field, value = path[0], change.value
+    if field in FIXED_FIELDS:
+        raise EventError("invalid_event", f"{place}: a plan's {field} cannot be edited")
+    if field not in Plan.model_fields:
+        raise EventError("invalid_event", f"{place}: a plan has no field {field!r}")
+    if field not in NAMED_LISTS and parents:
+        raise EventError("invalid_event", f"{place}: {field} is set as a whole")
+    if field in NAMED_LISTS:
+        if not parents:
+            raise EventError("invalid_event", f"{place}: name one of the {field}")
+        if len(path) == 2 and not isinstance(value, dict | None):
+            raise EventError("invalid_event", f"{place}: one of the {field} must be an object")
+        if path[2:] == ["name"]:
+            raise EventError("invalid_event", f"{place}: to rename it, remove it and add another")
+        if len(path) > 2 and path[1] not in document[field]:
+            raise EventError("plan_conflict", f"{place}: the plan's {field} have no {path[1]!r}")
+    table = document
+    for name in parents:
+        table = table[name]
+    if value is None:
+        table.pop(last, None)
+    else:  # a later change may set one of its fields, and the event must stay as it came
+        table[last] = dict(value) if isinstance(value, dict) else value
