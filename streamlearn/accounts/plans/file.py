@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, time
 from pathlib import Path
 from typing import Any
@@ -47,6 +47,8 @@ class PlanFile:
     reading: ReadOptions
     addresses: dict[str, Address]
     """Where the autopilot finds each of the accounts in `campaigns`."""
+    document: dict[str, Any] = field(compare=False, repr=False)
+    """The whole file as it was read, as JSON data."""
     adopts_targets: bool = False
     """Whether a campaign that launches gets a target lever beside its budget."""
 
@@ -100,7 +102,13 @@ def errors_in(path: Path) -> Iterator[None]:
 
 
 def parse_plan(text: str) -> PlanFile:
-    event: dict[str, Any] = {"type": "plan"} | _document(text)
+    """Check a plan file's text, which is TOML or JSON, and return its plan."""
+    return plan_from(_document(text))
+
+
+def plan_from(document: dict[str, Any]) -> PlanFile:
+    """Check a plan file's content, given as JSON data, and return its plan."""
+    event: dict[str, Any] = {"type": "plan"} | document
     if event["type"] != "plan":
         raise StreamlearnError(f"type: expected 'plan', got {event['type']!r}")
     accounts, rosters = parse_listing(event.pop("campaigns", {}))
@@ -108,10 +116,15 @@ def parse_plan(text: str) -> PlanFile:
     addresses = event.pop("accounts", {})
     if not isinstance(adopts_targets := event.pop("adopt_targets", False), bool):
         raise StreamlearnError("adopt_targets: expected true or false")
-    days = _take_dates(event.get("history"))
+    if days := _history_dates(event.get("history")):
+        # The event has no field for a past period's date.
+        event["history"] = [
+            {key: value for key, value in past.items() if key != "date"}
+            for past in event["history"]
+        ]
     terms = terms_of(event)
     history = event.get("history", [])
-    spans = {field: event.get(field, []) for field in ("adjustments", "exclusions")}
+    spans = {kind: event.get(kind, []) for kind in ("adjustments", "exclusions")}
     if days:
         surplus, gap = _alignment(days, terms)
         event["history"] = history[: max(0, len(history) - surplus)]
@@ -122,7 +135,7 @@ def parse_plan(text: str) -> PlanFile:
     campaigns = Campaigns.of(terms, accounts, rosters)
     addresses = parse_addresses(addresses, campaigns.accounts)
     return PlanFile(
-        event, terms, campaigns, history, first, spans, reading, addresses, adopts_targets
+        event, terms, campaigns, history, first, spans, reading, addresses, document, adopts_targets
     )
 
 
@@ -165,16 +178,16 @@ def _iso(moment: date | time) -> str:
     return moment.isoformat()
 
 
-def _take_dates(history: object) -> list[date]:
-    """Remove each past period's date, which the event has no field for."""
+def _history_dates(history: object) -> list[date]:
+    """Return each past period's date, or no dates if the history is undated."""
     entries = history if isinstance(history, list) else []
     if not any(isinstance(entry, dict) and "date" in entry for entry in entries):
         return []
     days = []
     for at, entry in enumerate(entries):
         try:
-            days.append(date.fromisoformat(entry.pop("date")))
-        except (AttributeError, KeyError, TypeError, ValueError):
+            days.append(date.fromisoformat(entry["date"]))
+        except (KeyError, TypeError, ValueError):
             raise StreamlearnError(
                 f"history.{at}.date: expected a date such as 2026-03-01"
             ) from None
@@ -184,16 +197,16 @@ def _take_dates(history: object) -> list[date]:
 def _spans_across(gap: int, event: dict[str, Any], terms: Terms) -> dict[str, Any]:
     """History is numbered as if it ended just before the start, so dates in it must follow suit."""
     moved: dict[str, Any] = {}
-    for field in "adjustments", "exclusions":
-        moved[field] = []
-        for given, span in zip(event.get(field, ()), getattr(terms, field), strict=True):
+    for kind in "adjustments", "exclusions":
+        moved[kind] = []
+        for given, span in zip(event.get(kind, ()), getattr(terms, kind), strict=True):
             first, last = span.first, span.last
             if isinstance(given["first"], str) and first < 1:
                 first = min(first + gap, 1)
             if isinstance(given["last"], str) and last < 1:
                 last = min(last + gap, 0)
             if first <= last:  # or it lies in the gap, of which nothing is known
-                moved[field].append(given | {"first": first, "last": last})
+                moved[kind].append(given | {"first": first, "last": last})
     return moved
 
 
