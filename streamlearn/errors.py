@@ -31,3 +31,14 @@ class EventError(StreamlearnError):
 
 class StateError(StreamlearnError):
     """Stored state that is damaged, or was written by a newer version."""
+
+
+def missing_extra(what: str, extra: str) -> StreamlearnError:
+    """Return the error for a feature whose optional dependencies are not installed.
+
+    >>> print(missing_extra("Avro", "avro"))
+    Avro needs an extra. In your clone of streamlearn, run: pip install '.[avro]'
+    """
+    return StreamlearnError(
+        f"{what} needs an extra. In your clone of streamlearn, run: pip install '.[{extra}]'"
+    )

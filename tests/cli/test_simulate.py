@@ -108,4 +108,4 @@ def test_without_scipy_one_line_says_what_to_install():
     )
     assert done.returncode == 2
     (line,) = done.stderr.splitlines()
-    assert line.endswith("pip install scipy")
+    assert line.endswith("pip install '.[backtest]'")

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from streamlearn.errors import missing_extra
 from streamlearn.platforms.api.base import AccessError, Connector
 from streamlearn.platforms.google.variables import Configuration, missing_credentials
 
@@ -14,8 +15,5 @@ def connect(variables: Mapping[str, str], backoff: float = 1.0) -> Connector:
     try:
         from streamlearn.platforms.google.connector import GoogleConnector
     except ImportError:
-        raise AccessError(
-            "Google Ads needs its client library, version 35.2 or later. "
-            "Run: pip install 'streamlearn[google]'"
-        ) from None
+        raise AccessError(str(missing_extra("Google Ads", "google"))) from None
     return GoogleConnector(configuration, backoff)

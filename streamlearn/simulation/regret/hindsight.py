@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamlearn.core.vectors import Vector, project_to_sum
-from streamlearn.errors import StreamlearnError
+from streamlearn.errors import StreamlearnError, missing_extra
 from streamlearn.simulation.regret.instance import Instance
 
 TOLERANCE = 1e-5  # between the two bounds, as a share of the optimum
@@ -35,7 +35,7 @@ def solvers() -> ModuleType:
     try:
         return import_module("scipy.optimize")
     except ImportError:
-        raise StreamlearnError("simulate needs scipy. Install it with: pip install scipy") from None
+        raise missing_extra("simulate", "backtest") from None
 
 
 def solve(instance: Instance, shares: Mapping[float, float]) -> Hindsight:

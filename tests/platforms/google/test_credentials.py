@@ -79,7 +79,7 @@ def test_a_missing_extra_says_how_to_install_it(variables):
             print(repr(error))"""
     printed, _ = run(code, variables)
     assert printed.startswith("AccessError")
-    assert "pip install 'streamlearn[google]'" in printed
+    assert "pip install '.[google]'" in printed
 
 
 def test_a_service_account_signs_in_with_its_key(variables, stand_in, account, tmp_path):

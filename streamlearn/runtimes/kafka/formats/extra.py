@@ -2,7 +2,9 @@
 
 from importlib.util import find_spec
 
-NO_AVRO = "Avro needs an extra: pip install 'streamlearn[avro]'"
+from streamlearn.errors import missing_extra
+
+NO_AVRO = str(missing_extra("Avro", "avro"))
 
 
 def has_avro() -> bool:

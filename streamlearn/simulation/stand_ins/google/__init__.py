@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from streamlearn.errors import StreamlearnError
+from streamlearn.errors import missing_extra
 from streamlearn.simulation.stand_ins.account import LiveAccount
 
 
@@ -13,9 +13,6 @@ def serve(*accounts: LiveAccount) -> Iterator[dict[str, str]]:
     try:
         from streamlearn.simulation.stand_ins.google.server import StandIn
     except ImportError:
-        raise StreamlearnError(
-            "the stand-in for Google Ads needs Google's client library. "
-            "Run: pip install 'streamlearn[google]'"
-        ) from None
+        raise missing_extra("the stand-in for Google Ads", "google") from None
     with StandIn(accounts).running() as variables:
         yield variables

@@ -285,7 +285,7 @@ def test_nor_does_silence_or_a_missing_part(registry, monkeypatch):
     with pytest.raises(RegistryUnavailableError, match="set --schema-registry-url"):
         read(None, value)
     monkeypatch.setattr(catalog, "has_avro", lambda: False)
-    with pytest.raises(RegistryUnavailableError, match=r"streamlearn\[avro\]"):
+    with pytest.raises(RegistryUnavailableError, match=r"\.\[avro\]"):
         read(registry, value)
     (decoded,) = decode_all([record(value)], Catalog(reject_avro=True))
     assert "without --reject-avro" in rejection(decoded)
