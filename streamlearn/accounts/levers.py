@@ -5,9 +5,8 @@ from math import floor, log10
 from statistics import fmean
 from typing import Any, Literal, NamedTuple
 
-from babel.numbers import get_currency_precision
-
 from streamlearn.accounts.activity import WEEK, Pace
+from streamlearn.core.money import currency_digits
 from streamlearn.core.terms import LeverTerms
 from streamlearn.platforms.exports.export import Campaign
 from streamlearn.platforms.minimums import minimum_budget
@@ -81,7 +80,7 @@ def channel_levers(
     not bind is only a cap, so it is left loose. `typical` is the daily budget of the account's
     other campaigns.
     """
-    digits, days = get_currency_precision(currency) if currency else 2, WEEK if weekly else 1
+    digits, days = currency_digits(currency), WEEK if weekly else 1
     target = present_target(members) if steers_target else None
     daily = pace.weekly / WEEK if weekly and not target else pace.daily
     present = present_budget(members)
@@ -110,8 +109,8 @@ def channel_levers(
     return [budget, _target_lever(channel, target, digits)] if target else [budget]
 
 
-def _target_lever(channel: str, target: Target, currency_digits: int) -> dict[str, Any]:
-    digits = ROAS_DIGITS if target.measure == "roas" else currency_digits
+def _target_lever(channel: str, target: Target, money_digits: int) -> dict[str, Any]:
+    digits = ROAS_DIGITS if target.measure == "roas" else money_digits
     step = round(10.0**-digits, digits)
     ends = rounded(target.value / TARGET_RANGE), rounded(target.value * TARGET_RANGE)
     low, high, start = (max(step, round(value, digits)) for value in (*ends, target.value))

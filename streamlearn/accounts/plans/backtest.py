@@ -11,7 +11,7 @@ from streamlearn.accounts.exports import DatedExport
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.plans.file import PlanFile, terms_of
 from streamlearn.accounts.plans.history import merge_exports
-from streamlearn.core.money import show
+from streamlearn.core.money import format_money
 from streamlearn.core.text import list_names
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.export import DIGITS
@@ -49,7 +49,7 @@ def plan_backtest(plan: PlanFile, exports: Sequence[DatedExport] = ()) -> PlanBa
     notes.append(
         f"The plan is tested on {len(past)} past periods{f' from {first}' if first else ''}, "
         f"without its warm start. Unless --budget is given, its budget is the "
-        f"{show(round(spent, 2))} that was really spent."
+        f"{format_money(spent, plan.terms.currency)} that was really spent."
     )
     notes.append(
         "Exports do not hold past budgets, so each is assumed to equal what was spent. Gains are "

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
+from functools import partial
 from math import ceil, fsum, inf, sqrt
 from statistics import fmean
 from typing import NamedTuple
@@ -11,7 +12,6 @@ from streamlearn.accounts.plans.file import PlanFile
 from streamlearn.accounts.plans.statement import (
     budget_totals,
     budgets_can_grow,
-    money,
     new_campaigns,
     period_name,
     summary,
@@ -21,7 +21,7 @@ from streamlearn.accounts.plans.statement import (
 from streamlearn.core.admission import admit_plan
 from streamlearn.core.calendar import DAY_HOURS, WEEK_HOURS
 from streamlearn.core.cycles import cycle_days, cycle_terms
-from streamlearn.core.money import show
+from streamlearn.core.money import format_money
 from streamlearn.core.terms import ConstraintTerms, Terms
 from streamlearn.core.text import list_names
 from streamlearn.engine import Engine
@@ -81,15 +81,16 @@ def _worst_at_peak(terms: Terms) -> float:
 
 
 def _warnings(terms: Terms) -> Iterator[str]:
+    money = partial(format_money, currency=terms.currency)
     period, first = period_name(terms), worst_at_start(terms)
     workable = min([workable_allowance(terms), *budget_totals(terms)])
     for at, each in enumerate(terms.constraints):
         if each.is_return and each.limits_budgets and each.allowance < workable:
             when = f"from the first {period}" if each.allowance < first else "by any late result"
             yield (
-                f"constraints.{at}.allowance: with {money(terms, each.allowance)}, budgets will "
-                f"be throttled {when}, since one {period} may cost {money(terms, first)} and "
-                f"earn nothing. Raise it to {show(ceil(workable))}."
+                f"constraints.{at}.allowance: with {money(each.allowance)}, budgets will "
+                f"be throttled {when}, since one {period} may cost {money(first)} and "
+                f"earn nothing. Raise it to {money(ceil(workable))}."
             )
         if each.kind == "budget" and terms.is_capped:
             budgets = [terms.levers[position] for position in terms.budget_positions]
@@ -97,11 +98,11 @@ def _warnings(terms: Terms) -> Iterator[str]:
             least = terms.length * sum(lever.low for lever in budgets)
             field = f"constraints.{at}.total"
             if most < each.total:
-                yield f"{field}: the levers can spend only {show(most)}. Raise their max."
+                yield f"{field}: the levers can spend only {money(most)}. Raise their max."
             elif least > each.total and each.limits_budgets:
                 yield (
-                    f"{field}: the levers spend {show(least)} at least, so channels will be paused "
-                    "before the end. Lower each min, or raise the total."
+                    f"{field}: the levers spend {money(least)} at least, so channels will be "
+                    "paused before the end. Lower each min, or raise the total."
                 )
             elif each.total < first and each.limits_budgets:
                 yield f"{field}: it throttles budgets from the first {period}. Raise it."
@@ -120,7 +121,8 @@ def _large_totals(terms: Terms) -> Iterator[str]:
             first, following = cycle_days(terms.calendar, terms.recurrence.length, each.begins)
             most = highest * (following - first).days * DAY_HOURS / terms.calendar.hours
             if most < each.total:
-                yield f"scheduled: from {first} the levers can spend only {show(most)}. Raise them."
+                amount = format_money(most, terms.currency)
+                yield f"scheduled: from {first} the levers can spend only {amount}. Raise them."
 
 
 def _highest_budgets(terms: Terms) -> float:
@@ -139,15 +141,16 @@ def _late_start(terms: Terms, now: datetime | None) -> Iterator[str]:
 
 def _small_allowances(plan: PlanFile) -> Iterator[str]:
     terms = plan.terms
+    money = partial(format_money, currency=terms.currency)
     total = min(budget_totals(terms), default=0)
     for at, each in enumerate(terms.constraints):
         price = _conversion_price(plan, each) if each.is_return and each.limits_budgets else 0
         if price and each.allowance <= FEW_CONVERSIONS * price:
             enough = max(2 * FEW_CONVERSIONS, LUCK_DEVIATIONS * sqrt(total / price)) * price
             yield (
-                f"constraints.{at}.allowance: {money(terms, each.allowance)} is worth only "
+                f"constraints.{at}.allowance: {money(each.allowance)} is worth only "
                 f"{each.allowance / price:.1f} conversions, so bad luck alone can pause the ads. "
-                f"Raise it to {show(ceil(enough))}, or set hard = false."
+                f"Raise it to {money(ceil(enough))}, or set hard = false."
             )
 
 

@@ -9,7 +9,7 @@ from streamlearn.accounts.wording import counted, expectation
 from streamlearn.core.calendar import DAY_HOURS, WEEK_HOURS
 from streamlearn.core.cycles import cycle_terms
 from streamlearn.core.exposure import worst_spend
-from streamlearn.core.money import from_micros, show
+from streamlearn.core.money import format_money, from_micros, show
 from streamlearn.core.terms import AdjustmentTerms, ConstraintTerms, ExclusionTerms, Terms
 
 PERIOD_NAMES = {1: "hour", DAY_HOURS: "day", WEEK_HOURS: "week"}
@@ -68,17 +68,18 @@ def worst_case(terms: Terms) -> Iterator[str]:
     if terms.is_capped:
         highest = from_micros(worst_spend(terms, tuple(lever.high for lever in terms.levers)))
         first, later = (min([amount, *totals]) for amount in (worst_at_start(terms), highest))
-        at_most = f"{money(terms, later)} at the highest"
+        at_most = f"{format_money(later, terms.currency)} at the highest"
         if can_grow := budgets_can_grow(terms):
             at_most = "more as they grow, since a max that you have not edited follows its budget"
+        at_start = format_money(first, terms.currency)
         yield (
             f"The platform may spend {show(terms.overdelivery)} times a budget: up to "
-            f"{money(terms, first)} a {period} at the starting budgets, and {at_most}."
+            f"{at_start} a {period} at the starting budgets, and {at_most}."
         )
         if can_grow and not totals:
             yield "There is no total budget, so spend has no limit. Add one, or edit each max."
         elif not totals:
-            whole = money(terms, highest * cycle_terms(terms).length)
+            whole = format_money(highest * cycle_terms(terms).length, terms.currency)
             each_time = f" a {terms.recurrence.length}" if terms.recurrence else ""
             yield f"There is no total budget, so spend may reach {whole}{each_time}."
     elif not totals:
@@ -87,23 +88,26 @@ def worst_case(terms: Terms) -> Iterator[str]:
 
 
 def _most_spent(terms: Terms, budget: ConstraintTerms) -> str:
-    recurrence, total = terms.recurrence, money(terms, budget.total)
+    recurrence, total = terms.recurrence, format_money(budget.total, terms.currency)
     if recurrence is None:
         return f"You spend {total} in total, and never more."
     cycle, first = recurrence.length, cycle_terms(terms)
     exceptions = [
-        f"{money(terms, x.total)} {'from' if x.onward else 'in'} the {cycle} of {x.begins}"
-        for x in recurrence.scheduled
-        if x.constraint == budget.name
+        f"{format_money(scheduled.total, terms.currency)} "
+        f"{'from' if scheduled.onward else 'in'} the {cycle} of {scheduled.begins}"
+        for scheduled in recurrence.scheduled
+        if scheduled.constraint == budget.name
     ]
-    part = first.constraints[terms.constraints.index(budget)].total
-    if part not in (budget.total, *(each.total for each in recurrence.scheduled)):
-        exceptions.insert(
-            0, f"{money(terms, part)} in the first {counted(first.length, period_name(terms))}"
-        )
-    words = f"You spend {total} a {cycle}" + f" ({'; '.join(exceptions)})" * bool(exceptions)
-    rolled = f" plus what the {cycle} before left" * (budget.name in recurrence.rollover)
-    return f"{words}{rolled}, and never more."
+    first_total = first.constraints[terms.constraints.index(budget)].total
+    if first_total not in (budget.total, *(scheduled.total for scheduled in recurrence.scheduled)):
+        length = counted(first.length, period_name(terms))
+        exceptions.insert(0, f"{format_money(first_total, terms.currency)} in the first {length}")
+    words = f"You spend {total} a {cycle}"
+    if exceptions:
+        words += f" ({'; '.join(exceptions)})"
+    if budget.name in recurrence.rollover:
+        words += f" plus what the {cycle} before left"
+    return f"{words}, and never more."
 
 
 def new_campaigns(plan: PlanFile) -> Iterator[str]:
@@ -125,11 +129,12 @@ def _shortfall(terms: Terms, target: ConstraintTerms) -> str:
     unless = f" each {terms.recurrence.length}" if terms.recurrence else ""
     unless += ", outside the excluded periods" if terms.exclusions else ""
     if target.kind == "cpa":
-        goal = f"CPA target of {money(terms, target.metric_weights['conversions'])}"
+        goal = "CPA target of " + format_money(target.metric_weights["conversions"], terms.currency)
     else:
         goal = f"ROAS target of {show(1 / target.metric_weights['revenue'])}"
+    allowance = format_money(target.allowance, terms.currency)
     return (
-        f"If results are bad, you can spend up to {money(terms, target.allowance)} more than "
+        f"If results are bad, you can spend up to {allowance} more than "
         f"your {goal} allows{unless}. Then the ads are paused."
     )
 
@@ -149,8 +154,3 @@ def worst_at_start(terms: Terms) -> float:
 
 def period_name(terms: Terms) -> str:
     return PERIOD_NAMES.get(terms.calendar.hours if terms.calendar else 0, "period")
-
-
-def money(terms: Terms, amount: float) -> str:
-    figure = f"{amount:,.2f}".removesuffix(".00")
-    return f"{figure} {terms.currency}" if terms.currency else figure

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
-from babel.numbers import get_currency_precision
 from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
@@ -12,6 +11,7 @@ from rich.text import Text
 
 from streamlearn.cli.output.cells import column, plain_table, text
 from streamlearn.cli.output.lever_table import Shown, lever_table
+from streamlearn.core.money import format_money
 from streamlearn.core.text import list_names
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.runtimes.status import PlanStatus, plan_status
@@ -96,7 +96,8 @@ def _notes(status: PlanStatus) -> Iterator[Text]:
         yield text(_cycles(status, status.cycle))
     if status.unreported:
         words = f"Not yet reported: {', '.join(status.unreported[:STRETCHES_SHOWN])}"
-        words += " and later" * (len(status.unreported) > STRETCHES_SHOWN)
+        if len(status.unreported) > STRETCHES_SHOWN:
+            words += " and later"
         if status.reserved:
             words += f", with {_money(status.reserved, status)} reserved for the worst case"
         yield text(f"{words}.", "yellow")
@@ -129,8 +130,7 @@ def _cycles(status: PlanStatus, cycle: Mapping[str, Any]) -> str:
 
 
 def _money(amount: float | None, status: PlanStatus) -> str:
-    digits = get_currency_precision(status.currency) if status.currency else 2
-    return "-" if amount is None else f"{amount:,.{digits}f}"
+    return "-" if amount is None else format_money(amount, status.currency, with_code=False)
 
 
 def _moment(iso: str) -> str:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import date, datetime, timedelta
 from math import fsum, inf
 
-from streamlearn.core.money import show
+from streamlearn.core.money import format_money
 from streamlearn.platforms.api.base import (
     Connector,
     LiveCampaign,
@@ -50,13 +50,13 @@ def pull(
     if missing:
         campaigns[UNLISTED.key] = UNLISTED
         notes.append(
-            f"The account spent {show(round(missing, 2))} more than its campaigns add up to, as a "
-            f"rule in deleted ones. Counted that as {UNLISTED.name!r}."
+            f"The account spent {format_money(missing, account.currency)} more than its campaigns "
+            f"add up to, as a rule in deleted ones. Counted that as {UNLISTED.name!r}."
         )
     if excess > NOTABLE_EXCESS * whole:
         notes.append(
-            f"The campaigns add up to {show(round(excess, 2))} more than the account's total. "
-            "Counted the campaigns' figures, which errs on the safe side."
+            f"The campaigns add up to {format_money(excess, account.currency)} more than the "
+            "account's total. Counted the campaigns' figures, which errs on the safe side."
         )
     elasticities: Mapping[str, float] = {}
     if isinstance(connector, Simulator):

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from babel.numbers import get_currency_precision
 
+from streamlearn.core.money import currency_digits
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.campaigns.entities import id_column, name_column
 from streamlearn.platforms.exports.campaigns.entries import list_entries
@@ -81,7 +81,7 @@ def _interpret(
     remarks += row_days.remarks
     dated = row_days.days > NO_DAY
     money = choose_currency(scan, dated, layout, title, language, options.currency)
-    digits = get_currency_precision(money.currency) if money.currency else 2
+    digits = currency_digits(money.currency)
     marks = resolve_marks(table, scan, layout, language, money.currency, options)
     units = Units(scan, layout, marks.figures, dated & ~money.foreign, money.currency)
     spend, revenue = units.settle("spend", options), units.settle("revenue", options)

@@ -66,9 +66,9 @@ def test_history_ends_on_the_weekday_before_the_start(last, kept):
 def test_the_worst_case_is_stated_in_money():
     found = check_plan(parse_plan(TEXT + CPA + "allowance = 600"), noon(2))
     worst = " ".join(found.worst_case)
-    assert "2,800 USD in total" in worst
-    assert "600 USD more than your CPA target of 20 USD allows" in worst
-    assert "200 USD a day at the starting budgets, and 600 USD at the highest" in worst
+    assert "2,800.00 USD in total" in worst
+    assert "600.00 USD more than your CPA target of 20.00 USD allows" in worst
+    assert "200.00 USD a day at the starting budgets, and 600.00 USD at the highest" in worst
     assert found.warnings == []
 
 
@@ -97,7 +97,7 @@ def test_an_allowance_of_a_few_conversions_draws_a_warning(target):
     past = "[[history]]\nmetrics = { spend = 100, conversions = 1, revenue = 400 }"
     text = f'{TEXT}[[constraints]]\nname = "return"\n{target}\nallowance = 600\n{past}'
     (warning,) = check_plan(parse_plan(text), noon(2)).warnings
-    assert "600 USD is worth only 3.0 conversions" in warning
+    assert "600.00 USD is worth only 3.0 conversions" in warning
 
 
 @pytest.mark.parametrize(

@@ -184,7 +184,7 @@ def test_a_monthly_budget_has_no_end():
     assert "end" not in plan.event
     found = check_plan(plan, noon(3))
     assert found.worst_case[0] == (
-        "You spend 3,040 USD a month (2,745.81 USD in the first 28 days) plus what the month "
+        "You spend 3,040.00 USD a month (2,745.81 USD in the first 28 days) plus what the month "
         "before left, and never more."
     )
     assert found.warnings == []

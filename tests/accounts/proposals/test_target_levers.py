@@ -88,7 +88,7 @@ def test_the_check_knows_that_only_a_max_that_was_edited_stays():
     assert "more as they grow" in " ".join(as_proposed.worst_case)
     edited = check_plan(parse_plan(text.replace("max = 600", "max = 500")), noon(3))
     assert "the levers can spend only 14,000" in edited.warnings[0]
-    assert "1,000 USD at the highest" in " ".join(edited.worst_case)
+    assert "1,000.00 USD at the highest" in " ".join(edited.worst_case)
 
 
 def test_the_check_warns_of_a_second_lever_for_one_target():
