@@ -5,47 +5,63 @@ from typing import Any
 from streamlearn.core.levers import range_after
 from streamlearn.core.money import show
 from streamlearn.engine.state import PlanState
+from streamlearn.events.codes import Reason, reason, reason_from_text
 
 
 def changes(plan: PlanState) -> dict[str, dict[str, Any]]:
+    """Describe each lever's change, as a decision's `changes` does."""
+    found: dict[str, dict[str, Any]] = {}
     rows = zip(plan.terms.names, plan.previous, plan.verdict.levers, strict=True)
-    found: dict[str, dict[str, Any]] = {
-        name: {"previous": previous, "reason": None if value == previous else _reason(plan, at)}
-        for at, (name, previous, value) in enumerate(rows)
-    }
+    for at, (name, previous, value) in enumerate(rows):
+        if value == previous:
+            found[name] = {"previous": previous, "reason": None, "code": None}
+        else:
+            cause = _reason(plan, at)
+            found[name] = {"previous": previous, "reason": cause.text, "code": cause.code}
     for name, answer in plan.answers.items():
         if answer.period == plan.period and name in found:
             found[name]["answer"] = {"kind": answer.kind, "value": answer.value}
     return found
 
 
-def _reason(plan: PlanState, at: int) -> str:
-    """The last to have a say comes first: the guard, then the plan's ranges, then the learner."""
-    verdict, learner_state, lever = plan.verdict, plan.learner_state, plan.terms.levers[at]
+def _reason(plan: PlanState, at: int) -> Reason:
+    """Give the reason of whoever had the last say: the guard, the plan's ranges or the learner."""
+    verdict, lever = plan.verdict, plan.terms.levers[at]
     value, previous = verdict.levers[at], plan.previous[at]
     if verdict.status == "completed":
-        return "The plan has ended."
+        return reason("plan_ended")
     if verdict.status == "paused":
-        return "The plan is paused."
+        return reason("plan_paused")
     if stop := verdict.stop:
         if stop.constraint is None:
-            return "Stopped because the learner failed."
-        return f"Stopped so that one more bad period cannot break {stop.constraint!r}."
-    if value != learner_state.wanted[at]:
-        action = "Limited" if value else "Paused"
-        return f"{action} so that one bad period cannot break {verdict.throttled_by!r}."
+            return reason("learner_failed")
+        return reason("hard_stop", constraint=stop.constraint)
+    if value != plan.learner_state.wanted[at]:
+        return reason(
+            "throttled" if value else "throttled_to_zero", constraint=verdict.throttled_by
+        )
     if lever.kind == "budget" and not lever.high:
-        return "The campaign has ended, or is paused on the platform."
-    given = learner_state.reasons[at] if learner_state.reasons else None
-    if given and given.startswith("Lowered" if value > previous else "Raised"):
-        given = None  # the learner has measured from where the lever was before a cut
+        return reason("campaign_ended")
+    given = _learners_reason(plan, at, value - previous)
     if not plan.terms.shadow:  # or `previous` is someone else's choice
         low, high = range_after(lever, previous)
         is_outside = not low <= previous <= high
         if previous == lever.safe and (is_outside or lever.kind == "budget"):
-            return given or "Resumed after a pause or a stop."
+            return given or reason("resumed")
         if is_outside:
-            return f"An amendment put it between {show(lever.low)} and {show(lever.high)}."
+            return reason("amended_range", low=show(lever.low), high=show(lever.high))
     if not given and (recurrence := plan.terms.recurrence) and plan.period == plan.cycle.first > 1:
-        return f"A new {recurrence.length} has begun."
-    return given or f"{'Raised' if value > previous else 'Lowered'} by the learner."
+        return reason("new_cycle", cycle=recurrence.length)
+    return given or reason("learner_move", value - previous)
+
+
+def _learners_reason(plan: PlanState, at: int, move: float) -> Reason | None:
+    """Return the learner's reason, unless it speaks of a move the other way.
+
+    That happens when the learner measures from where the lever was before the guard cut it.
+    """
+    reasons = plan.learner_state.reasons
+    given = reasons[at] if reasons else None
+    if isinstance(given, str):
+        given = reason_from_text(given)
+    return given if given and given.direction * move >= 0 else None

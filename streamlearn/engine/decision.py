@@ -13,6 +13,7 @@ from streamlearn.engine.changes import changes
 from streamlearn.engine.projection import projection
 from streamlearn.engine.state import PlanState
 from streamlearn.events import Output
+from streamlearn.events.codes import warning_code_of
 
 
 def decision(
@@ -54,10 +55,19 @@ def decision(
         "constraints": _constraints(terms, standings),
         "totals": totals,
         "projection": projection(plan, totals),
-        "why": orjson.loads(plan.learner_state.why),
+        "why": _why(plan),
         **_request(plan),
         **(_cycles(plan, calendar) if terms.recurrence and calendar else {}),
     }
+
+
+def _why(plan: PlanState) -> Any:
+    """Return the learner's account of its proposal, with a code for each warning that lacks one."""
+    why = orjson.loads(plan.learner_state.why)
+    texts = why.get("warnings") if isinstance(why, dict) else None
+    if isinstance(texts, list) and "warning_codes" not in why:
+        why["warning_codes"] = [warning_code_of(str(text)) for text in texts]
+    return why
 
 
 def _request(plan: PlanState) -> dict[str, str]:

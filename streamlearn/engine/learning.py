@@ -14,6 +14,7 @@ from streamlearn.core.terms import Terms
 from streamlearn.engine.periods import Change
 from streamlearn.engine.projection import after_restatement
 from streamlearn.engine.state import LearnerState, PlanState
+from streamlearn.events.codes import REASONS, Reason
 from streamlearn.events.fields import MAX_AMOUNT, MAX_HORIZON
 from streamlearn.learners import LEARNERS, Proposal, Situation
 
@@ -70,10 +71,17 @@ def _checked(terms: Terms, situation: Situation, proposal: Proposal, memory: byt
         memory,
         settle(terms.levers, terms.groups, levers, situation.low, situation.high),
         orjson.dumps(why),
-        reasons=tuple([str(reason)[:TEXT_LENGTH] if reason else None for reason in reasons]),
+        reasons=tuple([_storable(reason) if reason else None for reason in reasons]),
         worth=_known_worth(terms, worth) if len(worth) else (),
         remaining={k: float(v) for k, v in (remaining or {}).items() if abs(v) <= MAX_FORECAST},
     )
+
+
+def _storable(reason: Reason | str) -> Reason | str:
+    """Cut a reason to length. Anything but a reason with a known code is kept as text."""
+    if isinstance(reason, Reason) and reason.code in REASONS:
+        return Reason(reason.code, reason.text[:TEXT_LENGTH], reason.direction)
+    return str(reason)[:TEXT_LENGTH]
 
 
 def _known_worth(terms: Terms, worth: Sequence[float]) -> tuple[float, ...]:

@@ -9,8 +9,7 @@ from streamlearn.core.money import show
 from streamlearn.engine.snapshots import require_levers
 from streamlearn.engine.state import PlanState
 from streamlearn.errors import EventError
-
-CHOSEN = "Chosen by a person."
+from streamlearn.events.codes import reason
 
 
 def overridden(plan: PlanState, values: Mapping[str, float]) -> PlanState:
@@ -23,7 +22,7 @@ def overridden(plan: PlanState, values: Mapping[str, float]) -> PlanState:
             if not may_override(plan, at, values[name]):
                 cause = f"overrides.{name}: it cannot be {show(values[name])} by itself"
                 raise EventError("invalid_event", f"{cause}; see its range, step and group")
-            wanted[at], reasons[at] = float(values[name]), CHOSEN
+            wanted[at], reasons[at] = float(values[name]), reason("chosen")
     if tuple(wanted) == learner.wanted:
         return plan
     return replace(

@@ -17,6 +17,7 @@ from streamlearn.core.guard import Verdict
 from streamlearn.core.ledger import Ledger, Unreported
 from streamlearn.core.terms import LeverValues, Terms
 from streamlearn.errors import StateError
+from streamlearn.events.codes import Reason
 from streamlearn.events.requests import AnswerKind
 
 FORMAT_VERSION = 3
@@ -30,7 +31,7 @@ class LearnerState(Struct, frozen=True, array_like=True):
     why: bytes = b"{}"  # JSON
     fault: str | None = None
     # The rest of its proposal, kept because a restatement gives a decision without asking it.
-    reasons: tuple[str | None, ...] = ()
+    reasons: tuple[Reason | str | None, ...] = ()  # formats 1 and 2 have only text
     worth: tuple[float, ...] = ()
     remaining: dict[str, float] = {}
 

@@ -48,6 +48,8 @@ class LeverChange(Open):
     """Its value at the end of the period before; at first, its `start`."""
     reason: str | None
     """Why it differs from that now; null if it does not."""
+    code: str | None = None
+    """The kind of reason, for programs; null where that is. Later versions may add codes."""
     answer: GivenAnswer | None = None
     """Only if a person has answered a change of it in this period: their latest answer."""
 

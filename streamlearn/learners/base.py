@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from streamlearn.core.standing import Standing
 from streamlearn.core.terms import LeverValues, Terms
+from streamlearn.events.codes import Reason
 from streamlearn.events.fields import Closed
 
 
@@ -48,8 +49,8 @@ class Situation(NamedTuple):
 class Proposal(NamedTuple):
     levers: Sequence[float]  # the engine rounds them to steps, and holds them to bounds and sums
     why: dict[str, Any]  # plain JSON values, published in the decision
-    # Empty, or for each lever a short sentence on why it moves, or None.
-    reasons: Sequence[str | None] = ()
+    # Empty, or for each lever why it moves: a reason, a short sentence, or None.
+    reasons: Sequence[Reason | str | None] = ()
     # Empty, or for each lever the objective that a unit of its spend should bring. A throttle cuts
     # the budgets of least worth first. NaN stands for unknown.
     worth: Sequence[float] = ()

@@ -7,6 +7,7 @@ import msgspec
 
 from streamlearn.core.standing import Standing
 from streamlearn.core.terms import Terms
+from streamlearn.events.codes import Reason, reason
 from streamlearn.learners.base import Learner, Observation, Proposal, Situation
 
 # Gains, from a relative error to a change in the logarithm of spend.
@@ -272,19 +273,19 @@ class Pacing(Learner):
         shifts: ByChannel,
         binding: str | None,
         step: float,
-    ) -> list[str | None]:
+    ) -> list[Reason | None]:
         """For each lever, the stronger of the two pulls on it, if the lever goes that way."""
-        overall = f"There is room to spend more within {binding!r}."
-        if step < 0:
-            overall = f"Spend must fall to stay within {binding!r}."
+        overall = reason("must_spend_less" if step < 0 else "room_to_spend", constraint=binding)
+        higher, lower = reason("higher_return"), reason("lower_return")
         reasons, unpaced = [], self.grouped | self.caps
         for at, lever in enumerate(self.terms.levers):
             way = (levers[at] - previous[at]) * (-1 if lever.is_roas else 1)
             shift = shifts.get(lever.channel, 0.0)
-            own = f"It returns {'more' if shift > 0 else 'less'} for its spend than the others."
             is_paced = binding and lever.kind != "other" and at not in unpaced
-            pull, reason = max((way * shift, own), (way * step if is_paced else 0.0, overall))
-            reasons.append(reason if pull > 0 and lever.channel not in self.ended else None)
+            pull, cause = way * step if is_paced else 0.0, overall
+            if way * shift > pull:
+                pull, cause = way * shift, higher if shift > 0 else lower
+            reasons.append(cause if pull > 0 and lever.channel not in self.ended else None)
         return reasons
 
     def _limit(self, situation: Situation, pace: float) -> None:

@@ -1,5 +1,6 @@
 """Where a plan stands, in an advertiser's terms. The fields are `streamlearn status`'s JSON."""
 
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
@@ -10,6 +11,7 @@ from streamlearn.core.money import show
 from streamlearn.core.terms import ConstraintTerms
 from streamlearn.engine import PlanState
 from streamlearn.engine.schedule import due_period
+from streamlearn.events.codes import PlanWarning, WarningCode, warning
 from streamlearn.runtimes.backend import StoredPlan
 
 RATIO_DIGITS = 6  # hides the float error of a target that is stored as its inverse
@@ -54,6 +56,7 @@ class PlanStatus(Struct, frozen=True, kw_only=True):
     unreported: list[str]
     cycle: dict[str, Any] | None
     past_cycles: list[dict[str, Any]]
+    warning_codes: list[WarningCode]  # one for each of the warnings
 
 
 def plan_status(stored: StoredPlan, now: datetime) -> PlanStatus:
@@ -74,6 +77,7 @@ def plan_status(stored: StoredPlan, now: datetime) -> PlanStatus:
     expired = has_expired(stored, now)
     due = due_period(plan, terms.calendar.instant(now)) if terms.calendar else plan.period
     unreported = sum(run.count for run in plan.ledger.unreported)
+    warnings = list(_warnings(stored, due - plan.period))
     return PlanStatus(
         advertiser_id=stored.advertiser_id,
         plan_id=stored.plan_id,
@@ -101,13 +105,14 @@ def plan_status(stored: StoredPlan, now: datetime) -> PlanStatus:
         valid_until=decision["valid_until"],
         expired=expired,
         hard_stop=decision["hard_stop"],
-        warnings=_warnings(stored, due - plan.period),
+        warnings=[text for _, text in warnings],
         projected_spend=decision["projection"].get("spend"),
         projected_conversions=decision["projection"].get("conversions"),
         projected_revenue=decision["projection"].get("revenue"),
         unreported=_unreported(plan),
         cycle=decision.get("cycle"),
         past_cycles=decision.get("past_cycles", []),
+        warning_codes=[code for code, _ in warnings],
     )
 
 
@@ -146,28 +151,27 @@ def _unreported(plan: PlanState) -> list[str]:
     return named
 
 
-def _warnings(stored: StoredPlan, periods_behind: int) -> list[str]:
+def _warnings(stored: StoredPlan, periods_behind: int) -> Iterator[PlanWarning]:
     decision = stored.decision
-    warnings = [
-        f"{name} is breached: its balance is {show(round(standing['balance'], 2))}"
-        for name, standing in decision["constraints"].items()
-        if standing["breached"]
-    ]
-    warnings += [
-        f"{name} was breached from {cycle['starts'][:10]}: its balance is "
-        f"{show(round(standing['balance'], 2))}"
-        for cycle in decision.get("past_cycles", ())[-1:]
-        for name, standing in cycle["constraints"].items()
-        if standing["breached"]
-    ]
+    for name, balance in _breaches(decision["constraints"]):
+        yield warning("breached", constraint=name, balance=balance)
+    for cycle in decision.get("past_cycles", ())[-1:]:
+        date = cycle["starts"][:10]
+        for name, balance in _breaches(cycle["constraints"]):
+            yield warning("past_cycle_breached", constraint=name, date=date, balance=balance)
     if throttle := decision["throttle"]:
-        warnings.append(f"budgets are cut so that the worst case fits {throttle['constraint']}")
+        yield warning("throttled", constraint=throttle["constraint"])
     if periods_behind:
-        warnings.append(
-            f"the plan is {periods_behind:,} period(s) behind its calendar: "
-            "import a newer export, or run `streamlearn tick`"
-        )
-    return [*warnings, *decision["why"].get("warnings", ())]
+        yield warning("behind_calendar", periods=periods_behind)
+    why = decision["why"]
+    yield from map(PlanWarning, why.get("warning_codes", ()), why.get("warnings", ()))
+
+
+def _breaches(constraints: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Give the name and the balance of each constraint that is breached."""
+    for name, standing in constraints.items():
+        if standing["breached"]:
+            yield name, show(round(standing["balance"], 2))
 
 
 def _ratio(amount: float | None, per: float | None) -> float | None:

@@ -89,6 +89,7 @@ def test_expired_levers_are_never_shown_as_the_ones_to_set(backend):
     assert (before["expired"], before["levers"], before["warnings"]) == (False, {"daily": 100}, [])
     assert (after["expired"], after["levers"]) == (True, {"daily": 0})
     assert "1 period(s) behind" in after["warnings"][0]
+    assert after["warning_codes"] == ["behind_calendar"]
     table = words("--at", "2026-03-02")
     assert "expired at 2026-03-02 00:00" in table
     assert "Now Set to Why daily all 100.00 0 (pause) The decision has expired." in table
@@ -105,6 +106,7 @@ def test_the_learners_warnings_are_passed_on(backend):
     events = [plan(2000, [CPA | {"max": 1, "allowance": 2000}], learner="adaptive")]
     events[0]["levers"] = [lever(min=50)]
     *_, decision = backend.submit([*events, *(outcome(period, 90, 3) for period in range(1, 6))])
+    assert decision["why"]["warning_codes"] == ["out_of_reach", "unspent_budget"]
     out_of_reach, unspent = decision["why"]["warnings"]
     for warning in out_of_reach, unspent:
         assert warning in standing()["warnings"]

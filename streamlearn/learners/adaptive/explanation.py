@@ -7,6 +7,7 @@ import numpy as np
 
 from streamlearn.core.money import show
 from streamlearn.core.vectors import Vector
+from streamlearn.events.codes import Reason, reason
 from streamlearn.learners.adaptive.candidates import HOLD, MOVES
 from streamlearn.learners.adaptive.choice import Choice
 from streamlearn.learners.adaptive.forecast import Forecast
@@ -37,6 +38,7 @@ def explain(forecast: Forecast, pricing: Pricing, choice: Choice, situation: Sit
     names = [constraint.name for constraint in terms.constraints]
     binding = None if pricing.binding is None else names[pricing.binding]
     pending = [model.pending for model in forecast.returns.values()]
+    found = [*warnings(forecast, pricing), *unspent_warning(forecast, pricing, choice, situation)]
     why = {
         "forecast": {
             metric: _interval(amounts.tolist(), forecast.elsewhere[metric], variances[metric])
@@ -49,18 +51,16 @@ def explain(forecast: Forecast, pricing: Pricing, choice: Choice, situation: Sit
         "binding": binding,
         "dual_prices": dict(zip(names, _rounded(pricing.prices), strict=True)),
         "pending": dict(zip(forecast.returns, _rounded(pending), strict=True)),
-        "warnings": [
-            *warnings(forecast, pricing),
-            *unspent_warning(forecast, pricing, choice, situation),
-        ],
+        "warnings": [warning.text for warning in found],
+        "warning_codes": [warning.code for warning in found],
     }
     reasons = _reasons(forecast, choice, binding)
     return Proposal(choice.levers.tolist(), why, reasons, worth.tolist(), pricing.remaining)
 
 
-def _reasons(forecast: Forecast, choice: Choice, binding: str | None) -> list[str | None]:
+def _reasons(forecast: Forecast, choice: Choice, binding: str | None) -> list[Reason | None]:
     terms, layout = forecast.terms, forecast.layout
-    reasons: list[str | None] = [None] * len(terms.levers)
+    reasons: list[Reason | None] = [None] * len(terms.levers)
     moves = (choice.levers - forecast.candidates.held).tolist()
     if not any(moves):
         return reasons
@@ -78,17 +78,18 @@ def _reasons(forecast: Forecast, choice: Choice, binding: str | None) -> list[st
             continue
         buys_more, cost = (move > 0) != lever.is_roas, costs.get(lever.channel or lever.name, inf)
         if at in caps:
-            cause = "to leave room for demand" if move > 0 else "to keep the worst case in bounds"
+            reasons[at] = reason("room_for_demand" if move > 0 else "worst_case", move)
         elif choice.is_squeezed and not buys_more:
-            cause = "so that one bad period cannot break a limit"
+            reasons[at] = reason("near_limit", move)
         elif cost < inf and (cost * STANDS_OUT < usual if buys_more else cost > usual * STANDS_OUT):
             here, overall = map(show, _rounded([cost, usual], 3))
-            cause = f"since one more {unit} costs about {here} here, and {overall} across the plan"
+            reasons[at] = reason("marginal_cost", move, unit=unit, here=here, overall=overall)
         elif adjustment and buys_more == (adjustment.lift * adjustment.demand > 1):
-            cause = f"for {adjustment.name!r}"
+            reasons[at] = reason("adjustment", move, adjustment=adjustment.name)
+        elif binding:
+            reasons[at] = reason("binding_constraint", move, constraint=binding)
         else:
-            cause = f"to keep {binding!r} on course" if binding else f"for more {terms.objective}"
-        reasons[at] = f"{'Raised' if move > 0 else 'Lowered'} {cause}."
+            reasons[at] = reason("objective", move, objective=terms.objective)
     return reasons
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from streamlearn.core.money import show
 from streamlearn.core.text import list_names
+from streamlearn.events.codes import PlanWarning, warning
 from streamlearn.learners.adaptive.choice import Choice
 from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.planning import Pricing
@@ -18,7 +19,7 @@ NAMES_SHOWN = 3
 
 def unspent_warning(
     forecast: Forecast, pricing: Pricing, choice: Choice, situation: Situation
-) -> Iterator[str]:
+) -> Iterator[PlanWarning]:
     """Say how much of the total will be left and why, if that is more than a little."""
     terms, periods = forecast.terms, forecast.periods_left
     if not forecast.spending or not terms.total_budget < np.inf:
@@ -45,7 +46,7 @@ def unspent_warning(
     if (unspent := left - wanted + lost) > NOTABLE * terms.total_budget:
         if lost < left - wanted:
             cause = _why_not_wanted(forecast, pricing, choice)
-        yield f"About {_about(unspent)} of the budget may stay unspent: {cause}."
+        yield warning("unspent_budget", amount=_about(unspent), cause=cause)
 
 
 def _why_not_wanted(forecast: Forecast, pricing: Pricing, choice: Choice) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from streamlearn.core.money import show
 from streamlearn.core.terms import Terms
 from streamlearn.core.text import list_names
+from streamlearn.events.codes import PlanWarning, warning
 from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.planning import Pricing
 
@@ -16,17 +17,14 @@ NAMES_SHOWN = 10
 BROKEN_TRACKING = "Tracking seems broken"  # the autopilot knows the warning by these words
 
 
-def warnings(forecast: Forecast, pricing: Pricing) -> Iterator[str]:
+def warnings(forecast: Forecast, pricing: Pricing) -> Iterator[PlanWarning]:
     terms, spending = forecast.terms, forecast.spending
     spend = float(forecast.held["spend"].sum()) if spending else 0.0
     notable = NOTABLE_SHORTFALL * spend * forecast.periods_left
     for constraint, balance in zip(terms.constraints, pricing.final_balances, strict=True):
         if constraint.kind != "budget" and balance < (-notable if constraint.is_money else 0):
             short = show(float(f"{-balance:.4g}"))
-            yield (
-                f"{constraint.name} looks out of reach: it may end {short} short. Loosen it, or "
-                "widen the levers' ranges."
-            )
+            yield warning("out_of_reach", constraint=constraint.name, shortfall=short)
     if not spending:
         return
     for metric, model in forecast.returns.items():
@@ -35,39 +33,31 @@ def warnings(forecast: Forecast, pricing: Pricing) -> Iterator[str]:
         periods, factor = model.flood()
         if periods:
             when = _stretch(terms, *forecast.evidence.periods[[-periods, -1]].tolist())
-            yield (
-                f"{BROKEN_TRACKING}, unless this is a real surge: {factor:.1f} times the usual "
-                f"{metric} for the money {when}. Check that the tag fires once for each sale. If "
-                "it does not, add an exclusion for that time to the plan."
-            )
+            yield warning("tracking_flood", factor=factor, metric=metric, when=when)
     is_funded = spending.is_funded
     if (stopped := (spending.schedule.silent > 0) & is_funded).any():
-        yield (
-            f"{_named(forecast.layout.channels, stopped)} stopped delivering: no spend for "
-            f"{spending.schedule.silent[stopped].min()} periods or more, despite a budget. Check "
-            "the ads' status, the bids and the billing."
+        periods = int(spending.schedule.silent[stopped].min())
+        yield warning(
+            "not_delivering", **_named(forecast.layout.channels, stopped), periods=periods
         )
     aim = forecast.returns.get(terms.objective)
     if aim and (barren := aim.barren & is_funded).any():
-        yield (
-            f"{_named(forecast.layout.channels, barren)} spent for long with no {terms.objective}. "
-            "Check the landing page and the tag, or end the campaign."
+        yield warning(
+            "no_results", **_named(forecast.layout.channels, barren), objective=terms.objective
         )
 
 
-def _tracking(terms: Terms, metric: str, periods: np.ndarray, outages: np.ndarray) -> Iterator[str]:
+def _tracking(
+    terms: Terms, metric: str, periods: np.ndarray, outages: np.ndarray
+) -> Iterator[PlanWarning]:
     last = first = int(np.flatnonzero(outages)[-1])
     while first and outages[first - 1]:
         first -= 1
     when = _stretch(terms, int(periods[first]), int(periods[last]))
-    advice = "If sales went on, add an exclusion for that time to the plan."
     if outages[-1]:
-        yield (
-            f"{BROKEN_TRACKING}: next to no {metric} {when}, though ads ran. Budgets are held "
-            f"meanwhile. Check the tag and the checkout. {advice}"
-        )
+        yield warning("tracking_outage", metric=metric, when=when)
     elif periods[last] >= terms.first and any(each.is_return for each in terms.constraints):
-        yield f"Tracking seems to have failed {when}, which counts against the target. {advice}"
+        yield warning("past_tracking_outage", when=when)
 
 
 def _stretch(terms: Terms, first: int, last: int) -> str:
@@ -77,6 +67,10 @@ def _stretch(terms: Terms, first: int, last: int) -> str:
     return f"on {since}" if first == last else f"from {since} to {until}"
 
 
-def _named(channels: Sequence[str], chosen: np.ndarray) -> str:
+def _named(channels: Sequence[str], chosen: np.ndarray) -> dict[str, str]:
+    """Name the chosen channels for a warning, with the verb that fits their number."""
     names = [channels[at] for at in np.flatnonzero(chosen).tolist()]
-    return f"{list_names(names, NAMES_SHOWN)} {'has' if len(names) == 1 else 'have'}"
+    return {
+        "channels": list_names(names, NAMES_SHOWN),
+        "have": "has" if len(names) == 1 else "have",
+    }
