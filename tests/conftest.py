@@ -30,16 +30,36 @@ BROWSER_FLAGS = [
 ]
 
 
+def skip_unless_ci(reason):
+    if os.environ.get("CI") == "true":
+        pytest.fail(f"CI must run every test, but {reason}")
+    pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A server that tests share. A test that stops it must start it again."""
+    from tests.postgres import Postgres, find_programs
+
+    if find_programs() is None:
+        skip_unless_ci("PostgreSQL's server is not installed")
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture
+def postgres_url(postgres):
+    """The URL of a new, empty database."""
+    return postgres.new_database()
+
+
 @pytest.fixture(scope="session")
 def browser():
     from selenium import webdriver
 
     chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
     if not (chromium and driver):
-        reason = "chromium and chromedriver are not both on PATH"
-        if os.environ.get("CI") == "true":
-            pytest.fail(f"CI must test pages in a browser: {reason}")
-        pytest.skip(reason)
+        skip_unless_ci("chromium and chromedriver are not both on PATH")
     options = webdriver.ChromeOptions()
     options.binary_location = chromium
     for flag in BROWSER_FLAGS:
