@@ -2,54 +2,48 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from typing import Any
 
-from aiokafka import ConsumerRecord
-from aiokafka.structs import RecordMetadata
-
-from streamlearn.engine import AdvertiserState
-from streamlearn.errors import StateError, StreamlearnError
-from streamlearn.events import Output, encode, receive
+from streamlearn.errors import StreamlearnError
+from streamlearn.events import Output
 from streamlearn.runtimes.backend import StoredPlan, UnansweredError, stored_plans
-from streamlearn.runtimes.kafka.advertiser import Advertiser, is_row, owner_of, summarize
 from streamlearn.runtimes.kafka.client.connection import Connection
-from streamlearn.runtimes.kafka.client.reader import Spans, TopicReader
+from streamlearn.runtimes.kafka.client.reader import Spans, Tail, TopicReader
 from streamlearn.runtimes.kafka.client.sender import EventSender
+from streamlearn.runtimes.kafka.client.stall import POLL_SECONDS, STALL_SECONDS, StallTimer
+from streamlearn.runtimes.kafka.client.state_index import StateIndex
+from streamlearn.runtimes.kafka.client.states import newest_states
+from streamlearn.runtimes.kafka.client.submission import Submission
 from streamlearn.runtimes.kafka.client.topics import Topics, partition_for
 from streamlearn.runtimes.kafka.formats.outputs import read_output
 from streamlearn.runtimes.kafka.progress import Progress
 
-# Since the last sign of progress. Outlasts the 10 s for which a dead worker keeps its partitions.
-STALL_SECONDS = 15.0
-POLL_SECONDS = 0.05
-# A poll that takes longer is waiting for a silent broker, which is no fault of the workers.
-LONGEST_POLL_SECONDS = 1.0
-
-#: An event's partition and offset on the outcomes topic.
-Position = tuple[int, int]
-
 
 class KafkaBackend:
+    """Reads plans from Kafka and sends it events. Threads may share one.
+
+    Keep it between calls: it remembers where each advertiser's state is.
+    """
+
     def __init__(
         self, broker: Connection | str, prefix: str, stall_seconds: float = STALL_SECONDS
     ) -> None:
         self._connection = Connection.to(broker)
         self._topics = Topics(prefix)
         self._stall_seconds = stall_seconds
+        self._index = StateIndex(self._topics.state)
 
     def __str__(self) -> str:
         return f"{self._topics.prefix}.* at {self._connection}"
 
     def plans(self, advertiser_id: str | None = None) -> list[StoredPlan]:
-        topic, states = self._topics.state, list[tuple[str, AdvertiserState]]()
+        topic = self._topics.state
         with TopicReader(self._connection) as reader:
             spans = self._spans(reader, topic)
-            key = None if advertiser_id is None else advertiser_id.encode(errors="surrogatepass")
-            for partition in spans if key is None else [partition_for(key, len(spans))]:
-                records = reader.records(topic, partition, spans[partition])
-                states += _states(x for x in records if x.key and key in (None, owner_of(x.key)))
-        return stored_plans(states)
+            if advertiser_id is not None:
+                return stored_plans(self._index.states(reader, spans, _key(advertiser_id)))
+            partitions = (reader.records(topic, *each) for each in spans.items())
+            return stored_plans(state for records in partitions for state in newest_states(records))
 
     def await_backlog(self, advertiser_id: str | None = None) -> None:
         with TopicReader(self._connection) as reader:
@@ -57,10 +51,10 @@ class KafkaBackend:
             for topic in self._topics.outcomes, self._topics.journal:
                 spans = self._spans(reader, topic)
                 if advertiser_id is not None and topic == self._topics.journal:
-                    own = partition_for(advertiser_id.encode(errors="surrogatepass"), len(spans))
+                    own = partition_for(_key(advertiser_id), len(spans))
                     spans = {own: spans[own]}
                 spans = {partition: span for partition, span in spans.items() if span}
-                timer = _StallTimer(self._stall_seconds)
+                timer = StallTimer(self._stall_seconds)
                 while spans and (left := self._unhandled(reader, topic, spans, advertiser_id))[0]:
                     if timer.has_expired(left):
                         raise StreamlearnError(
@@ -70,21 +64,26 @@ class KafkaBackend:
                     time.sleep(POLL_SECONDS)
 
     def submit(self, events: Iterable[Mapping[str, Any]]) -> list[Output]:
-        """Decisions that other events cause meanwhile, for the same plans, are returned too."""
+        """Send the events, and return their outputs once the workers have applied them all.
+
+        Decisions that other events cause meanwhile, for the same plans, are returned too. So look
+        for the answer to a request by its `request_id`, and not by its place in the list.
+        """
         events = list(events)
         if not events:
             return []
         topics = self._topics
         with TopicReader(self._connection) as reader:
             self._spans(reader, topics.outcomes)
-            state, decisions, rejected = (
-                _Tail(reader, topic, self._spans(reader, topic))
-                for topic in (topics.state, topics.decisions, topics.rejected)
-            )
+            state_spans = self._spans(reader, topics.state)
+            decisions = Tail(reader, topics.decisions, self._spans(reader, topics.decisions))
+            rejected = Tail(reader, topics.rejected, self._spans(reader, topics.rejected))
             topic_id = reader.topic_id(topics.outcomes)
             with EventSender(self._connection, topics.prefix) as sender:
-                submission = _Submission(events, sender.send(events), topic_id)
-            timer = _StallTimer(self._stall_seconds)
+                submission = Submission(events, sender.send(events), topic_id)
+            own = {partition_for(key, len(state_spans)) for key in submission.advertisers}
+            state = Tail(reader, topics.state, {number: state_spans[number] for number in own})
+            timer = StallTimer(self._stall_seconds)
             while waiting := submission.waiting:
                 if timer.has_expired(waiting):
                     raise UnansweredError(
@@ -95,14 +94,14 @@ class KafkaBackend:
                 time.sleep(POLL_SECONDS)
                 # Rows first: a worker publishes an event's outputs before the row that counts it.
                 submission.take_rows(state.read())
-                submission.take_outputs(decisions.read())
-                submission.take_outputs(rejected.read())
+                submission.take_decisions(decisions.read())
+                submission.take_rejections(rejected.read())
         return submission.outputs
 
     def new_sequences(self) -> Iterator[dict[tuple[str, str], int]]:
         topic = self._topics.decisions
         with TopicReader(self._connection) as reader:
-            tail = _Tail(reader, topic, self._spans(reader, topic))
+            tail = Tail(reader, topic, self._spans(reader, topic))
             while True:
                 sequences: dict[tuple[str, str], int] = {}
                 for decision in (read_output(record.value) for record in tail.read()):
@@ -113,7 +112,7 @@ class KafkaBackend:
     def _unhandled(
         self, reader: TopicReader, topic: str, spans: Spans, advertiser_id: str | None
     ) -> tuple[int, int]:
-        """The records that are left, and the entries in those that a worker has read."""
+        """Count the records that are left, and the entries in those that a worker has read."""
         commits, records, entries = reader.commits(self._topics.group), 0, 0
         for partition, span in spans.items():
             offset, note = commits.get((topic, partition), (0, ""))
@@ -132,115 +131,5 @@ class KafkaBackend:
         )
 
 
-class _StallTimer:
-    """Expires once the work left has not changed for `seconds`."""
-
-    def __init__(self, seconds: float) -> None:
-        self._seconds, self._waited = seconds, 0.0
-        self._left: object = None
-        self._polled = time.monotonic()
-
-    def has_expired(self, left: object) -> bool:
-        before, self._polled = self._polled, time.monotonic()
-        self._waited += min(self._polled - before, LONGEST_POLL_SECONDS)
-        if left != self._left:
-            self._left, self._waited = left, 0.0
-        return self._waited > self._seconds
-
-
-class _Tail:
-    """What is added to a topic from now on."""
-
-    def __init__(self, reader: TopicReader, topic: str, spans: Spans) -> None:
-        self._reader, self._topic, self._spans = reader, topic, spans
-
-    def read(self) -> Iterator[ConsumerRecord]:
-        before, self._spans = self._spans, self._reader.spans(self._topic)
-        for partition, span in self._spans.items():
-            added = range(before[partition].stop, span.stop)
-            yield from self._reader.records(self._topic, partition, added)
-
-
-class _Submission:
-    """The outputs of events that were sent, and which events are still to be applied.
-
-    Silence proves nothing, since an event that changes nothing has no output. But its
-    advertiser's row counts it all the same, and a malformed event always has a rejection.
-    """
-
-    def __init__(
-        self, events: list[Mapping[str, Any]], receipts: list[RecordMetadata], topic_id: bytes
-    ) -> None:
-        self.outputs: list[Output] = []
-        self._topic_id = topic_id
-        self._unrejected: set[Position] = set()
-        self._pending: dict[str | None, set[Position]] = {None: set()}
-        self._sequences: dict[tuple[str, str], int] = {}
-        for event, receipt in zip(events, receipts, strict=True):
-            name = receive(encode(event)).advertiser_id
-            position = receipt.partition, receipt.offset
-            self._unrejected.add(position)
-            self._pending.setdefault(name, set()).add(position)
-            if name is not None:
-                self._sequences[name, event["plan_id"]] = 0
-
-    @property
-    def waiting(self) -> int:
-        return sum(map(len, self._pending.values()))
-
-    def take_rows(self, records: Iterable[ConsumerRecord]) -> None:
-        keys = {name.encode() for name, positions in self._pending.items() if name and positions}
-        for record in (record for record in records if record.key in keys and record.value):
-            with _naming(record):
-                name, row = record.key.decode(), summarize(record.value)
-            seen = row.seen.get(self._topic_id, {})
-            held = {(one.arrival.partition, one.arrival.offset) for one in row.held}
-            self._pending[name] = {
-                (partition, offset)
-                for partition, offset in self._pending[name]
-                if offset > seen.get(partition, -1) or (partition, offset) in held
-            }
-
-    def take_outputs(self, records: Iterable[ConsumerRecord]) -> None:
-        """Keep the outputs of these events, once each."""
-        for output in (read_output(record.value) for record in records):
-            if output["type"] == "decision":
-                plan = output["advertiser_id"], output["plan_id"]
-                if plan in self._sequences and output["sequence"] > self._sequences[plan]:
-                    self._sequences[plan] = output["sequence"]
-                    self.outputs.append(output)
-                continue
-            position = output["source"]["partition"], output["source"]["offset"]
-            if position in self._unrejected:
-                self._unrejected.remove(position)
-                self._pending[None].discard(position)
-                self.outputs.append(output)
-
-
-def _states(records: Iterable[ConsumerRecord]) -> Iterator[tuple[str, AdvertiserState]]:
-    """Each advertiser's newest, from the records of one partition."""
-    newest: dict[bytes, tuple[int, ConsumerRecord]] = {}
-    parts: dict[bytes, bytes | None] = {}
-    for record in records:
-        if not is_row(record.key):
-            parts[record.key] = record.value
-        elif record.value is not None:
-            with _naming(record):
-                version = summarize(record.value).version
-            # Not simply the last: a zombie worker may have written after its successor.
-            if version >= newest.get(record.key, (0,))[0]:
-                newest[record.key] = version, record
-    for _, record in newest.values():
-        with _naming(record):
-            state = Advertiser.load(record.value, parts.get).state
-        yield record.key.decode(errors="replace"), state
-
-
-@contextmanager
-def _naming(record: ConsumerRecord) -> Iterator[None]:
-    try:
-        yield
-    except StateError as error:
-        name = record.key.decode(errors="replace")
-        where = f"{record.topic} partition {record.partition}, advertiser {name!r}"
-        raise StateError(f"{where}: {error}") from error
+def _key(advertiser_id: str) -> bytes:
+    return advertiser_id.encode(errors="surrogatepass")

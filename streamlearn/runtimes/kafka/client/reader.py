@@ -120,3 +120,18 @@ class TopicReader(Session):
             if (position := await consumer.position(part)) > start:
                 consumer.pause(part)
                 return fetched.get(part, []), position
+
+
+class Tail:
+    """Follows some partitions of a topic, from the ends of `spans` on."""
+
+    def __init__(self, reader: TopicReader, topic: str, spans: Spans) -> None:
+        self._reader, self._topic = reader, topic
+        self._ends = {partition: span.stop for partition, span in spans.items()}
+
+    def read(self) -> Iterator[ConsumerRecord]:
+        """Yield the records that were added since the last call."""
+        spans = self._reader.spans(self._topic)
+        for partition, start in self._ends.items():
+            end = self._ends[partition] = spans[partition].stop
+            yield from self._reader.records(self._topic, partition, range(start, end))

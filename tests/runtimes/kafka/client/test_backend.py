@@ -1,4 +1,5 @@
 import asyncio
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -52,3 +53,28 @@ def test_the_highest_version_of_a_row_wins(deployment):
     assert producer.flush(60) == 0
     (held,) = KafkaBackend(deployment.address, deployment.prefix).plans()
     assert held.state.period == 2
+
+
+def test_callers_who_edit_and_answer_one_plan_at_once_each_get_their_own_reply(running):
+    backend = KafkaBackend(running.address, running.prefix)
+    (first,) = backend.submit([plan("crowded", learner="fixed")])
+    who = {"advertiser_id": "crowded", "plan_id": "q1"}
+    approval = {"lever": "bid", "proposed": first["levers"]["bid"], "answer": "approved"}
+
+    def mark(period):
+        value = {"first": period, "last": period, "lift": 2}
+        return {"type": "edit", "changes": [{"path": ["adjustments", f"{period}"], "value": value}]}
+
+    bodies = [*map(mark, range(10, 20)), {"type": "answer", "period": 1, "answers": [approval]}]
+    requests = [who | body | {"request_id": f"request {n}"} for n, body in enumerate(bodies)]
+    refused = requests[-1] | {"request_id": "outdated", "answers": [approval | {"proposed": 2.5}]}
+    with ThreadPoolExecutor(len(requests) + 1) as pool:
+        *replies, refusal = pool.map(lambda event: backend.submit([event]), [*requests, refused])
+
+    for request, outputs in zip(requests, replies, strict=True):
+        assert {output["type"] for output in outputs} == {"decision"}
+        assert [output.get("request_id") for output in outputs].count(request["request_id"]) == 1
+    assert [output["type"] for output in refusal].count("rejection") == 1
+    (stored,) = backend.plans("crowded")
+    assert stored.state.requests.keys() == {request["request_id"] for request in requests}
+    assert backend.submit(requests) == []
