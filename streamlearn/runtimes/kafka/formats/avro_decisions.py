@@ -35,6 +35,11 @@ def read(payload: bytes) -> Output:
     if decision["cycle"] is None:
         for name in CYCLE_FIELDS:
             del decision[name]
+    if decision.get("request_id") is None:
+        decision.pop("request_id", None)
+    for change in decision["changes"].values():
+        if change.get("answer") is None:
+            change.pop("answer", None)
     return decision
 
 

@@ -34,7 +34,14 @@ def decisions():
     events += [plan(horizon=None, start="2026-03-02", recurs="week", **weekly), tick(9) | weekly]
     for learner in "adaptive", "pacing", "primal_dual":
         events += campaigns.history(1, 4, learner, learner)
+    answers = [{"lever": "bid", "proposed": 1, "answer": "approved"}]
+    answer = {"type": "answer", "request_id": "mine", "period": 1, "answers": answers}
+    events += [
+        campaigns.plan("asked", learner="fixed"),
+        answer | {"advertiser_id": "asked", "plan_id": "q1"},
+    ]
     decisions = campaigns.in_process(events)
+    assert decisions[-1]["request_id"] == "mine"
     assert any(decision.get("past_cycles") for decision in decisions)
     return decisions
 
@@ -66,7 +73,9 @@ def test_confluents_deserializers_read_them(registry, decisions):
         assert from_json(as_json(decision), context) == decision
         record = from_avro(as_avro(decision), context)
         record["why"] = json.loads(record["why"])
-        assert record == {"layout": DECISION_LAYOUT, "cycle": None, "past_cycles": []} | decision
+        absent = {"layout": DECISION_LAYOUT, "cycle": None, "past_cycles": [], "request_id": None}
+        changes = {name: {"answer": None} | each for name, each in decision["changes"].items()}
+        assert record == absent | decision | {"changes": changes}
 
 
 def test_a_known_schema_is_only_looked_up(registry, decisions):
