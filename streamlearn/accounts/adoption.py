@@ -18,26 +18,31 @@ from streamlearn.errors import StreamlearnError
 def as_running(
     listed: Campaigns, seen: Mapping[str, Roster], running: PlanState | None
 ) -> Campaigns:
-    """Under the running plan's terms, since the file may have been edited and not sent.
+    """Return the listing under the running plan's terms, with the campaigns `seen` in exports.
 
     An unlisted campaign is in the channel of its budget if there is one, and else in the totals.
     """
     adopted, campaigns = adopted_channels(running), listed
     if running:
-        try:
-            accounts = listed.accounts if listed.are_listed else {}
-            campaigns = Campaigns.of(running.terms, accounts, listed.rosters, adopted)
-        except StreamlearnError as error:
-            raise StreamlearnError(
-                f"the plan file does not match the running plan ({error}); "
-                "run `streamlearn plan amend` first"
-            ) from None
+        accounts = listed.accounts if listed.are_listed else {}
+        campaigns = Campaigns.under(running.terms, accounts, listed.rosters, adopted)
     for account in campaigns.accounts:
         campaigns = _with_unlisted(campaigns, account, seen.get(account, {}), adopted)
     return campaigns
 
 
+def fits(listed: Campaigns, running: PlanState) -> bool:
+    """Tell whether a plan file's listing has the running plan's channels, and no others."""
+    try:
+        accounts = listed.accounts if listed.are_listed else {}
+        Campaigns.of(running.terms, accounts, adopted=adopted_channels(running))
+    except StreamlearnError:
+        return False
+    return True
+
+
 def adopted_channels(running: PlanState | None) -> set[str]:
+    """Return the channels that an import has added to the plan."""
     levers = orjson.loads(running.source)["levers"] if running else ()
     return {lever.get("channel") for lever in levers if lever.get("added")}
 
@@ -45,9 +50,10 @@ def adopted_channels(running: PlanState | None) -> set[str]:
 def channel_namer(
     campaigns: Campaigns, account: str, adopted: Collection[str]
 ) -> Callable[[str], str]:
+    """Return a function that names an adopted campaign's channel from its key."""
     own = [lever for lever in campaigns.terms.levers if lever.channel not in adopted]
     taken = {lever.channel for lever in own} | {x.name.removesuffix(" budget") for x in own}
-    suffix = f" ({account})" * (len(campaigns.accounts) > 1)
+    suffix = f" ({account})" if len(campaigns.accounts) > 1 else ""
 
     def name_for(key: str) -> str:
         if len(key) > LONGEST_NAME:
@@ -63,7 +69,7 @@ def channel_namer(
 def _with_unlisted(
     listed: Campaigns, account: str, seen: Roster, adopted: Collection[str]
 ) -> Campaigns:
-    """One channel for each budget, as campaigns launch, and join and leave shared budgets."""
+    """Assign the campaigns that have launched, or joined or left a shared budget, by budget."""
     name_for = channel_namer(listed, account, adopted)
     campaigns = listed.knowing(account, seen)
     roster = campaigns.rosters[account]
@@ -85,7 +91,7 @@ def _with_unlisted(
 def _listed_budgets(
     channels: Mapping[str, Roster], now: Roster
 ) -> tuple[dict[str, str], list[str]]:
-    """The channel of each shared budget in the plan file, and the campaigns that have left one."""
+    """Return the channel of each listed shared budget, and the campaigns that have left one."""
     owners, departed = dict[str, str](), []
     for channel, members in channels.items():
         budget, *others = {each.shared_budget for each in members.values()}

@@ -27,7 +27,7 @@ Assignments = Mapping[str, Assignment]  # of one account, by campaign
 
 @dataclass(frozen=True)
 class Campaigns:
-    """`accounts` is a plan file's `campaigns` table, and `rosters` all else known of them."""
+    """A plan's campaigns: `accounts` assigns each to a channel, and `rosters` describes it."""
 
     terms: Terms
     accounts: Mapping[str, Assignments]
@@ -44,22 +44,41 @@ class Campaigns:
         described: Mapping[str, Roster] = {},
         adopted: Collection[str] = (),
     ) -> "Campaigns":
-        """Where none are listed, each channel is the campaign of the same name.
+        """Read a listing that must match the terms: each channel has campaigns, and is known."""
+        campaigns = cls.under(terms, accounts, described, adopted)
+        for account, listed in accounts.items():
+            for campaign, given in listed.items():
+                if isinstance(given, str) and campaigns.accounts[account][tidy_name(campaign)] is True:
+                    raise StreamlearnError(
+                        f"campaigns.{account}.{campaign}: no lever has the channel {given!r}; if "
+                        "its levers are retired, give true, so that its spend still counts"
+                    )
+        used = {given for listed in campaigns.accounts.values() for given in listed.values()}
+        if empty := [name for name in _channels(terms) if name not in used and name not in adopted]:
+            raise StreamlearnError(
+                f"campaigns: no campaign belongs to the channel {list_names(empty)}; assign it one"
+            )
+        return campaigns
 
-        The `adopted` channels are of campaigns that the plan file need not list.
+    @classmethod
+    def under(
+        cls,
+        terms: Terms,
+        accounts: Mapping[str, Assignments],
+        described: Mapping[str, Roster] = {},
+        adopted: Collection[str] = (),
+    ) -> "Campaigns":
+        """Read a listing under any terms. A campaign whose channel they lack only counts.
+
+        Where none are listed, each channel is the campaign of the same name, but for the `adopted`.
         """
         channels, are_listed = _channels(terms), bool(accounts)
         own = [name for name in channels if name not in adopted]
         accounts = accounts or {SOLE_ACCOUNT: {name: name for name in own} or {ANY_OTHER: True}}
         accounts = {name: _tidied(name, listed, channels) for name, listed in accounts.items()}
-        used = {assignment for listed in accounts.values() for assignment in listed.values()}
-        if empty := [name for name in own if name not in used]:
-            raise StreamlearnError(
-                f"campaigns: no campaign belongs to the channel {list_names(empty)}; assign it one"
-            )
         rosters = {
             account: {key: Campaign(key) for key in listed if key != ANY_OTHER}
-            | {tidy_name(key): each for key, each in described.get(account, {}).items()}
+            | {tidy_name(key): campaign for key, campaign in described.get(account, {}).items()}
             for account, listed in accounts.items()
         }
         return cls(terms, accounts, rosters, are_listed)
@@ -69,7 +88,7 @@ class Campaigns:
         return listed.get(campaign, listed.get(ANY_OTHER))
 
     def knowing(self, account: str, seen: Roster) -> "Campaigns":
-        """With campaigns that exports have shown. One may be listed under a later name."""
+        """Add the campaigns that exports have shown. One may be listed under a later name."""
         listed, roster = dict(self.accounts[account]), dict(self.rosters[account])
         spare = {label_of(each): key for key, each in roster.items() if key not in seen}
         for key, campaign in seen.items():
@@ -95,7 +114,7 @@ class Campaigns:
         )
 
     def members(self, account: str) -> dict[str, dict[str, Campaign]]:
-        """The account's campaigns by channel, then by key."""
+        """Return the account's campaigns by channel, then by key."""
         channels: dict[str, dict[str, Campaign]] = {}
         for key, campaign in self.rosters[account].items():
             if isinstance(channel := self.assignment(account, key), str):
@@ -103,7 +122,7 @@ class Campaigns:
         return channels
 
     def present_names(self) -> dict[str, str]:
-        """By channel, what its one campaign is called now, if it has been renamed."""
+        """Return, by channel, what its one campaign is called now, if it has been renamed."""
         return {
             channel: label_of(campaign)
             for account in self.accounts
@@ -141,12 +160,12 @@ class Campaigns:
         return values
 
     def elsewhere(self, account: str) -> set[Assignment]:
-        """What the campaigns of the other accounts are assigned to."""
+        """Return what the campaigns of the other accounts are assigned to."""
         others = (listed for name, listed in self.accounts.items() if name != account)
         return {assignment for listed in others for assignment in listed.values()}
 
     def require_compatible(self, export: Export) -> None:
-        """An export must be in the plan's currency and time zone, and have the plan's metrics."""
+        """Refuse an export in another currency or time zone, or without the plan's metrics."""
         require_time_zone(self.terms, export.time_zone)
         currency = self.terms.currency
         if currency and export.currency and export.currency != currency:
@@ -163,7 +182,7 @@ class Campaigns:
                 )
 
     def account_of(self, export: Export, stated: str | None = None) -> str:
-        """The account that an export is from, if it fits the plan."""
+        """Return the account that an export is from, if it fits the plan."""
         self.require_compatible(export)
         if stated is None:
             return self._detect_account(export)
@@ -173,7 +192,7 @@ class Campaigns:
         return stated
 
     def left_out(self, account: str, days: Iterable[Figures]) -> list[str]:
-        """A note on the spend of campaigns that are outside the plan, if they have any."""
+        """Return a note on the spend of campaigns that are outside the plan, if they have any."""
         spent: dict[str, float] = {}
         for figures in days:
             for name, metrics in figures.items():
@@ -185,7 +204,7 @@ class Campaigns:
         return [f"Did not count {amount} spent in {list_names(spent)}, which the plan leaves out."]
 
     def snapshot(self, days: Iterable[tuple[str, Figures]]) -> dict[str, Any]:
-        """An outcome's `metrics` and `channels`, from the days of each account in its period."""
+        """Make an outcome's `metrics` and `channels` from each account's days in its period."""
         rows = [
             # To leave a credit out errs on the safe side.
             (assignment, {m: max(x, 0.0) if m in NEVER_NEGATIVE else x for m, x in metrics.items()})
@@ -256,19 +275,14 @@ def platform_of(account: str) -> str | None:
 
 
 def _tidied(account: str, listed: Assignments, channels: list[str]) -> Assignments:
-    """Names as `read_export` gives them, since an accent or a space can be typed two ways."""
+    """Spell names as `read_export` does, since an accent or a space can be typed two ways."""
     spellings = {tidy_name(channel): channel for channel in channels}
     known = set(channels)
     assignments: dict[str, Assignment] = {}
     for campaign, assignment in listed.items():
         path = f"campaigns.{account}.{campaign}"
         if isinstance(assignment, str) and assignment not in known:
-            if tidy_name(assignment) not in spellings:
-                raise StreamlearnError(
-                    f"{path}: no lever has the channel {assignment!r}; if its levers are retired, "
-                    "give true, so that its spend still counts"
-                )
-            assignment = spellings[tidy_name(assignment)]
+            assignment = spellings.get(tidy_name(assignment), True)
         if assignments.setdefault(tidy_name(campaign), assignment) != assignment:
             raise StreamlearnError(f"{path}: listed twice, with different channels; keep one")
     return assignments

@@ -2,57 +2,58 @@
 
 import zlib
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import date, datetime
-from pathlib import Path
-from typing import Any
+from functools import partial
 from zoneinfo import ZoneInfo
 
 from streamlearn.accounts.exports import DAY, DatedExport
-from streamlearn.accounts.imports.importer import import_export
+from streamlearn.accounts.imports.importer import Imported
 from streamlearn.accounts.periods import Periods
-from streamlearn.accounts.plans.file import PlanFile
 from streamlearn.autopilot.accounts import AdAccounts
-from streamlearn.autopilot.records.memory import Memory
 from streamlearn.autopilot.running_plan import RunningPlan
 from streamlearn.platforms.api.base import Snapshot
 from streamlearn.platforms.api.pulls import UNLISTED, pull, pulled, settled_at
+from streamlearn.runtimes.backend import StoredPlan
+from streamlearn.runtimes.requests import Event, edit_event
+from streamlearn.service.imports import import_results
+from streamlearn.store.steering import SteeringState
 
 
-def import_results(
-    plan: PlanFile,
-    book: Path,
-    accounts: AdAccounts,
-    running: RunningPlan,
-    memory: Memory,
-    lookback_days: int,
+def import_due_accounts(
+    accounts: AdAccounts, running: RunningPlan, state: SteeringState, lookback_days: int
 ) -> Iterator[list[str]]:
-    """Each account's, once a day and whenever its campaigns change. Gives each import's notes."""
+    """Import each account once a day, and whenever its campaigns change. Yields each one's notes."""
     periods, now = Periods.of(running.state.terms), accounts.now
-    for name, snapshot in accounts.snapshots.items():
-        account, settled = accounts.unpaused(snapshot), settled_at(accounts.connector(name), now)
+    for name, account in accounts.reading.unpaused_accounts.items():
         last = _last_whole_day(accounts, name, periods)
-        mark = _mark(account, last, now)
-        if memory.pulled.get(name) == mark:
+        if state.pulled.get(name) == (mark := _mark(account, last, now)):
             continue
         awaited = [periods.first_day(run.first) for run in running.state.awaited[:1]]
         first = min(max(periods.start, min([last - (lookback_days - 1) * DAY, *awaited])), last)
-        with accounts.reading(name) as connector:
-            report = pull(accounts.addresses[name].platform, connector, account, first, last, now)
-            if all(each.id != UNLISTED.id for each in report.campaigns):  # it may have been there
-                report.campaigns.append(pulled(UNLISTED, account, now))
-            export = DatedExport(report.export(), settled, time_is_stated=True)
-            counting = _counting_unlisted(plan, name)
-            imported = import_export(export, counting, book, running.stored, account=name)
-            outcomes = [_with_levers(each, running, memory) for each in imported.outcomes]
-            running.send([*filter(None, [imported.amendment]), *outcomes])
-            memory.pulled[name] = mark
+        with accounts.asking(name) as connector:
+            address = accounts.addresses[name]
+            report = pull(address.platform, connector, account, first, last, now)
+            if all(campaign.id != UNLISTED.id for campaign in report.campaigns):
+                report.campaigns.append(pulled(UNLISTED, account, now))  # to restate it as zero
+            export = DatedExport(report.export(), settled_at(connector, now), time_is_stated=True)
+            imported = import_results(
+                running.service,
+                running.stored,
+                export,
+                str(address),
+                account=name,
+                overwrite=True,  # the platform's present word is the newest that there is
+                counted=[UNLISTED.name],  # which may be the spend of the plan's own campaigns
+                make_events=partial(_events, running.stored, state),
+            )
+            running.refresh()
+            state.pulled[name] = mark
             yield [*report.notes, *(imported.notes if last >= periods.start else ())]
 
 
-def has_pulled_today(accounts: AdAccounts, memory: Memory, periods: Periods) -> bool:
+def has_pulled_today(accounts: AdAccounts, state: SteeringState, periods: Periods) -> bool:
     return all(
-        memory.pulled.get(name, "").startswith(str(_last_whole_day(accounts, name, periods)))
+        state.pulled.get(name, "").startswith(str(_last_whole_day(accounts, name, periods)))
         for name in accounts.addresses
     )
 
@@ -63,31 +64,25 @@ def _last_whole_day(accounts: AdAccounts, name: str, periods: Periods) -> date:
 
 
 def _mark(account: Snapshot, last: date, now: datetime) -> str:
+    """Sum up the day and the campaigns of a pull, so that a change in either calls for another."""
     campaigns = sorted(
         (
             key,
-            account.is_running(each, now),
-            each.shared_budget or "",
-            *sorted({at.field for at in each.settings if "target" in at.field}),
+            account.is_running(campaign, now),
+            campaign.shared_budget or "",
+            *sorted({at.field for at in campaign.having("target_cpa", "target_roas")}),
         )
-        for key, each in account.campaigns.items()
+        for key, campaign in account.campaigns.items()
     )
     return f"{last} {zlib.crc32(ascii(campaigns).encode()):x}"
 
 
-def _counting_unlisted(plan: PlanFile, name: str) -> PlanFile:
-    """Even in a plan that ignores other campaigns, since it may be the spend of its own."""
-    listed = plan.campaigns
-    if listed.assignment(name, UNLISTED.name) is not False:
-        return plan
-    counted = {**listed.accounts, name: {**listed.accounts[name], UNLISTED.name: True}}
-    return replace(plan, campaigns=replace(listed, accounts=counted))
-
-
-def _with_levers(outcome: dict[str, Any], running: RunningPlan, memory: Memory) -> dict[str, Any]:
-    """So that the learner credits a result to what was in force, and not to what it had decided."""
-    period = outcome["period"]
-    if running.state.ledger_of(period).entry(period):
-        return outcome
-    levers = memory.in_force_in(period, set(running.state.terms.names))
-    return outcome | {"levers": levers} if levers else outcome
+def _events(stored: StoredPlan, state: SteeringState, imported: Imported) -> list[Event]:
+    """Give each new outcome the levers that were in force, so that the learner credits those."""
+    events = [edit_event(stored.key, imported.edits)] if imported.edits else []
+    plan, names = stored.state, set(stored.state.terms.names)
+    for outcome in imported.outcomes:
+        period = outcome["period"]
+        levers = None if plan.ledger_of(period).entry(period) else state.in_force_in(period, names)
+        events.append(outcome | {"levers": levers} if levers else outcome)
+    return events

@@ -1,78 +1,67 @@
-"""A plan in its backend, and the events that keep it true to the platform."""
+"""A plan in the engine, and the events that keep it true to the platform."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
 import orjson
 
-from streamlearn.accounts.plans import commands
-from streamlearn.accounts.plans.file import PlanFile
 from streamlearn.engine import PlanState
 from streamlearn.engine.periods import apply_tick
 from streamlearn.engine.schedule import due_period, ticks_to
 from streamlearn.errors import StreamlearnError
 from streamlearn.events import Tick
-from streamlearn.runtimes.backend import Backend, StoredPlan
+from streamlearn.runtimes.backend import PlanKey, StoredPlan
+from streamlearn.runtimes.requests import event_for
+from streamlearn.service.edits import edit
+from streamlearn.service.service import Service
+from streamlearn.store.steering import Levers
 
 
 class RunningPlan:
-    def __init__(self, backend: Backend, plan: PlanFile, sequence: int) -> None:
-        """`sequence` is the highest seen. A plan that has none yet is submitted if need be."""
-        self._backend, self._key, self._sequence = backend, plan.key, sequence
-        if not sequence and self._find() is None:
-            commands.send(backend, [plan.event])
-        self._refresh()
+    def __init__(self, service: Service, key: PlanKey, sequence: int) -> None:
+        """Find the plan, which must have come at least as far as the `sequence` last seen."""
+        self.service, self._key, self._sequence = service, key, sequence
+        self.refresh()
 
     @property
     def state(self) -> PlanState:
         return self.stored.state
 
-    def send(self, events: Sequence[dict[str, Any]]) -> None:
-        if events:
-            commands.send(self._backend, events)
-            self._refresh()
+    def refresh(self) -> None:
+        stored = self.service.find(self._key)
+        if stored is None or stored.state.sequence < self._sequence:  # it could undo a stop
+            raise StreamlearnError(
+                f"{self.service.backend} has lost the plan, or gone back to an earlier state of "
+                "it. If that is the right place, check the plan and run `streamlearn autopilot "
+                "take-over`"
+            )
+        self.stored: StoredPlan = stored
 
-    def report(
-        self, in_force: Mapping[str, float], previous: Mapping[str, float], now: datetime
-    ) -> None:
+    def tell_levers(self, in_force: Levers, previous: Levers, now: datetime) -> None:
         """Bring it up to the present period, and have its guard count what is really in force."""
         state, period = self.state, due_period(self.state, now)
         stated = {"levers": in_force, "previous": previous}
         if state.terms.shadow:  # nothing is guarded, and advice starts from what is in force now
             stated = {"previous": in_force}
-        levers = {name: dict(x) for name, x in stated.items() if x}
-        ticks = [each | levers for each in ticks_to(*self._key, state, period)]
-        if levers and not ticks:
-            advertiser_id, plan_id = self._key
-            tick: dict[str, Any] = {"advertiser_id": advertiser_id, "plan_id": plan_id}
-            tick |= {"type": "tick", "period": period, **levers}
+        stated = {field: levers for field, levers in stated.items() if levers}
+        ticks = [tick | stated for tick in ticks_to(*self._key, state, period)]
+        if stated and not ticks:
+            tick = event_for(self._key, "tick", period=period, **stated)
             ticks = [tick] if apply_tick(state, Tick.model_validate(tick)) else []
-        self.send(ticks)
+        if ticks:
+            self.service.send(ticks)
+            self.refresh()
 
-    def amend(self, held: Mapping[str, float], overdelivery: float) -> None:
-        """Hold exactly these levers, and reserve for at least this much overdelivery."""
-        source = orjson.loads(self.state.source)
-        levers = [
-            {field: x for field, x in lever.items() if field != "held"}
-            | ({"held": held[lever["name"]]} if lever["name"] in held else {})
-            for lever in source["levers"]
-        ]
-        event = source | {"levers": levers}
+    def follow_platform(self, holds: Mapping[str, float | None], overdelivery: float) -> None:
+        """Set or lift these holds, and reserve for at least this much overdelivery."""
+        edits: dict[tuple[str, ...], Any] = {
+            ("levers", name, "held"): holds[name]
+            for lever in (orjson.loads(self.state.source)["levers"] if holds else ())
+            if (name := lever["name"]) in holds and holds[name] != lever.get("held")
+        }
         if overdelivery > self.state.terms.overdelivery:
-            event["overdelivery"] = overdelivery
-        if event != source:
-            self.send([event | {"revision": self.state.revision + 1}])
-
-    def _find(self) -> StoredPlan | None:
-        self._backend.await_backlog(self._key[0])
-        return next((x for x in self._backend.plans(self._key[0]) if x.key == self._key), None)
-
-    def _refresh(self) -> None:
-        stored = self._find()
-        if stored is None or stored.state.sequence < self._sequence:  # it could undo a stop
-            raise StreamlearnError(
-                f"{self._backend} has lost the plan, or gone back to an earlier state of it. If "
-                "that is the right place, check the plan and run `streamlearn autopilot take-over`"
-            )
-        self.stored: StoredPlan = stored
+            edits["overdelivery",] = overdelivery
+        if edits:
+            edit(self.service, self.stored, edits, "Follow what is set on the platform")
+            self.refresh()

@@ -25,7 +25,7 @@ def run(
     """Apply events without a broker: JSON Lines in, decisions and rejections out."""
     from streamlearn.runtimes.embedded.jsonlines import read_batches
     from streamlearn.runtimes.embedded.runner import feed
-    from streamlearn.runtimes.embedded.store import open_store
+    from streamlearn.runtimes.embedded.state_file import open_store
 
     if sys.stdout is None or (events == STANDARD_INPUT and sys.stdin is None):
         raise StreamlearnError(f"standard {'input' if sys.stdout else 'output'} is not open")

@@ -11,6 +11,8 @@ from streamlearn.engine.decision import decision
 from streamlearn.errors import StreamlearnError
 from streamlearn.events import Output
 
+PlanKey = tuple[str, str]  # the advertiser's id and the plan's
+
 
 @dataclass(frozen=True)
 class StoredPlan:
@@ -21,7 +23,7 @@ class StoredPlan:
     state: PlanState
 
     @property
-    def key(self) -> tuple[str, str]:
+    def key(self) -> PlanKey:
         return self.advertiser_id, self.plan_id
 
     @cached_property
@@ -53,7 +55,7 @@ class Backend(Protocol):
 
 
 class DecisionFeed(Backend, Protocol):
-    def new_sequences(self) -> Iterator[dict[tuple[str, str], int]]:
+    def new_sequences(self) -> Iterator[dict[PlanKey, int]]:
         """Endless, and it never waits for news. Each item has the plans that have had a decision
         since the one before, and perhaps others, with the `sequence` of their latest."""
 

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import DAY, DatedExport, Figures, days_from
-from streamlearn.accounts.imports.book import Book, Recency, StoredDay
+from streamlearn.store.book import Book, Recency, StoredDay
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.wording import list_days
 from streamlearn.core.text import list_names
@@ -29,7 +29,7 @@ def record_days(
     *,
     overwrite: bool = False,
 ) -> RecordedDays:
-    """With `overwrite`, these figures are used even where the book has newer ones."""
+    """Put an account's days in the book. With `overwrite`, they replace even newer figures."""
     known, recorded, outdated, notes = book.days(account), [], [], []
     kept: dict[str, None] = {}
     for day, rows in days.items():

@@ -40,12 +40,12 @@ class PausedDays:
         return not any(levers[at] for at in self._budgets)
 
     def unknown_days(self, known: Spend, today: date) -> list[date]:
-        """Those before today that ended paused, and of which nothing else is known."""
+        """Return the days before today that ended paused, and of which nothing else is known."""
         days = days_from(self._periods.start, min(today - DAY, self._periods.end))
         return [day for day in days if day not in known and self.at_end_of(day)]
 
     def whole_days(self, known: Spend, today: date) -> list[date]:
-        """Of those, the ones that began so too. On the day of a pause, ads ran until then."""
+        """Return the unknown days that began paused too. On the day of a pause, ads ran first."""
         days = self.unknown_days(known, today)
         return [day for day in days if self.at_end_of(day - DAY) or known.get(day - DAY) == 0]
 
@@ -63,7 +63,10 @@ def known_days(
     paused: PausedDays,
     idle: Collection[date],
 ) -> KnownDays:
-    """`earlier` is the account's spend on days already known, and `idle` is the user's word."""
+    """Sort an export's days into those whose figures are known, and those that are missing.
+
+    `earlier` is the account's spend on days already known, and `idle` is the user's word.
+    """
     zone = periods.time_zone
     finished, today = export.finished_days(zone), export.day_of_export(zone)
     shown = {day: rows for day, rows in finished.items() if rows}

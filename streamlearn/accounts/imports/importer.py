@@ -11,16 +11,17 @@ from streamlearn.accounts.activity import spend_of
 from streamlearn.accounts.adoption import as_running
 from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import DatedExport, Figures
-from streamlearn.accounts.imports.book import PRESUMED, Book, Recency, StoredDay, open_book
+from streamlearn.store.book import PRESUMED, Book, Recency, StoredDay
 from streamlearn.accounts.imports.days import record_days, skipped_days
 from streamlearn.accounts.imports.gaps import PausedDays, known_days
 from streamlearn.accounts.imports.lag import lag_notes
 from streamlearn.accounts.imports.outcomes import pending_outcomes
 from streamlearn.accounts.imports.roster import record_campaigns
-from streamlearn.accounts.imports.turnover import AccountActivity, follow, unfunded_days
+from streamlearn.accounts.imports.turnover import AccountActivity, follow_campaigns, unfunded_days
 from streamlearn.accounts.periods import Periods
-from streamlearn.accounts.plans.commands import with_tick
-from streamlearn.accounts.plans.file import PlanFile
+from streamlearn.runtimes.requests import Edits, Event, edit_event, event_for, with_tick
+from streamlearn.runtimes.backend import PlanKey
+from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.accounts.wording import list_days
 from streamlearn.core.money import show
 from streamlearn.core.text import list_names
@@ -29,92 +30,88 @@ from streamlearn.runtimes.backend import StoredPlan
 
 
 class Imported(NamedTuple):
-    outcomes: list[dict[str, Any]]
+    outcomes: list[Event]
     notes: list[str]
-    amendment: dict[str, Any] | None
-    """To be sent first: the plan with the campaigns that have launched, stopped or come back."""
+    edits: Edits
+    """To be sent first: the levers of campaigns that have launched, stopped or come back."""
     campaigns: Campaigns
     present: dict[str, float]
     """By lever, the value on the platform, where a fresh export shows it."""
     in_force: dict[str, float]
     """For a shadow plan, the values that each account's latest export showed."""
 
-    def events(self, stored: StoredPlan, now: datetime) -> list[dict[str, Any]]:
+    def events(self, stored: StoredPlan, now: datetime) -> list[Event]:
         """Return all that is to be sent. A shadow plan is told what its advice starts from."""
-        events = with_tick(self.outcomes, stored, now, self.amendment)
-        names = set(stored.state.terms.names)  # a tick comes before any amendment
+        edit = edit_event(stored.key, self.edits) if self.edits else None
+        events = with_tick(self.outcomes, stored, now, edit)
+        names = set(stored.state.terms.names)  # a tick comes before any edit
         previous = {name: value for name, value in self.in_force.items() if name in names}
         if not previous:
             return events
         events = [x | {"previous": previous} if x["type"] == "tick" else x for x in events]
         periods = (x["period"] + (x["type"] == "outcome") for x in events if "period" in x)
-        tick = {"type": "tick", "advertiser_id": stored.advertiser_id, "plan_id": stored.plan_id}
         period = max([stored.state.period, *periods])
-        return [*events, tick | {"period": period, "previous": self.in_force}]
+        return [*events, event_for(stored.key, "tick", period=period, previous=self.in_force)]
 
 
 def import_export(
     export: DatedExport,
-    plan: PlanFile,
-    book_path: Path,
-    stored: StoredPlan | None = None,
-    *,
+    key: PlanKey,
+    plan: PlanSetup,
+    book: Book,
+    running: PlanState | None = None,
     account: str | None = None,
     overwrite: bool = False,
     idle: Collection[date] = (),
 ) -> Imported:
-    """Record it in the book, and return the events to send. A refusal changes nothing."""
-    running = stored.state if stored else None
-    with open_book(book_path, *plan.key) as book:
-        campaigns = as_running(plan.campaigns, book.rosters(), running)
-        periods = Periods.of(campaigns.terms)
-        account = campaigns.account_of(export.content, account)
-        export = _first_seen(book, account, export)
-        known = book.days(account)
-        recency = Recency(export.date_range(periods.time_zone)[1], export.time)
-        is_latest = all(recency >= x.recency for x in known.values() if x.figures)
-        is_newest = is_latest and any(export.content.days.values())
-        export, notes = record_campaigns(book, plan, campaigns, account, export, is_newest)
-        campaigns = as_running(plan.campaigns, book.rosters(), running)
+    """Record an export in the book, and return the events to send."""
+    campaigns = as_running(plan.campaigns, book.rosters(), running)
+    periods = Periods.of(campaigns.terms)
+    account = campaigns.account_of(export.content, account)
+    export = _dated_when_first_seen(book, account, export)
+    known = book.days(account)
+    recency = Recency(export.date_range(periods.time_zone)[1], export.time)
+    is_latest = all(recency >= day.recency for day in known.values() if day.figures)
+    is_newest = is_latest and any(export.content.days.values())
+    export, notes = record_campaigns(book, plan, campaigns, account, export, is_newest)
+    rosters = book.rosters()
+    campaigns = as_running(plan.campaigns, rosters, running)
 
-        spend = spend_of(plan.past_days, campaigns.members(account))
-        spend |= spend_of({day: each.figures for day, each in known.items()})
-        paused = PausedDays(campaigns, account, running)
-        days, missing, idle_notes = known_days(export, periods, spend, paused, idle)
-        recorded = record_days(book, campaigns, account, days, recency, overwrite=overwrite)
-        notes += [*skipped_days(export, periods), *idle_notes, *recorded.notes]
-        notes += _missing_note(missing)
-        _rest_other_accounts(book, campaigns, account, running, export)
-        if is_newest:
-            notes += lag_notes(known, export.finished_days(periods.time_zone), recency.last_day)
+    spend = spend_of(plan.past_days, campaigns.members(account))
+    spend |= spend_of({day: stored.figures for day, stored in known.items()})
+    paused = PausedDays(campaigns, account, running)
+    days, missing, idle_notes = known_days(export, periods, spend, paused, idle)
+    recorded = record_days(book, campaigns, account, days, recency, overwrite=overwrite)
+    notes += [*skipped_days(export, periods), *idle_notes, *recorded.notes]
+    notes += _missing_note(missing)
+    _record_paused_accounts(book, campaigns, account, running, export)
+    if is_newest:
+        notes += lag_notes(known, export.finished_days(periods.time_zone), recency.last_day)
 
-        amendment = None
-        if running:
-            book.put_unfunded(unfunded_days(running, export.day_of_export(periods.time_zone)))
-        if running and is_newest and running.period <= running.terms.horizon:
-            activity = _activity(book, plan, campaigns, account, export)
-            amendment, amended, told = follow(activity, running, plan.adopts_targets)
-            campaigns, notes = as_running(plan.campaigns, book.rosters(), amended), notes + told
-        notes += [
-            *campaigns.left_out(account, days.values()),
-            *_unguarded(campaigns, account, days),
-        ]
-        pending = pending_outcomes(book, campaigns, recorded.days, running, missing, overwrite)
-        in_force = campaigns.levers_in_force(book.rosters()) if campaigns.terms.shadow else {}
+    edits: Edits = {}
+    if running:
+        book.put_unfunded(unfunded_days(running, export.day_of_export(periods.time_zone)))
+    if running and is_newest and running.period <= running.terms.horizon:
+        activity = _activity(book, plan, campaigns, account, export)
+        edits, amended, told = follow_campaigns(activity, key, running, plan.adopts_targets)
+        campaigns, notes = as_running(plan.campaigns, rosters, amended), notes + told
+    notes += campaigns.left_out(account, days.values())
+    notes += _unguarded_note(campaigns, account, days)
+
+    pending = pending_outcomes(book, campaigns, recorded.days, running, missing, overwrite)
     notes += pending.notes
     if campaigns.terms.currency and not export.content.currency:
         notes.append(f"The export names no currency; assumed {campaigns.terms.currency}.")
-    advertiser_id, plan_id = plan.key
-    head = {"type": "outcome", "advertiser_id": advertiser_id, "plan_id": plan_id}
-    outcomes = [head | outcome for outcome in pending.outcomes]
-    if in_force and is_latest and outcomes and _has_just_ended(outcomes[-1], export, periods):
+    outcomes = [event_for(key, "outcome", **outcome) for outcome in pending.outcomes]
+    in_force = campaigns.levers_in_force(rosters) if campaigns.terms.shadow else {}
+    if in_force and is_latest and outcomes and _shows_levers_of(export, outcomes[-1], periods):
         outcomes[-1]["levers"] = in_force
     present = campaigns.levers_in_force({account: export.content.campaigns}) if is_newest else {}
-    return Imported(outcomes, notes, amendment, campaigns, present, in_force)
+    return Imported(outcomes, notes, edits, campaigns, present, in_force)
 
 
-def _has_just_ended(outcome: Mapping[str, Any], export: DatedExport, periods: Periods) -> bool:
-    """Whether an outcome is new, and of the period before the one in which the export was made.
+def _shows_levers_of(export: DatedExport, outcome: Mapping[str, Any], periods: Periods) -> bool:
+    """Tell whether an outcome is new, and of the period before the one in which the export was made.
 
     An export shows the settings of its own day on every row, so it cannot label older periods.
     """
@@ -122,8 +119,8 @@ def _has_just_ended(outcome: Mapping[str, Any], export: DatedExport, periods: Pe
     return not outcome["revision"] and outcome["period"] == exported_in - 1
 
 
-def _first_seen(book: Book, account: str, export: DatedExport) -> DatedExport:
-    """A file that was copied since its first import is no newer for that."""
+def _dated_when_first_seen(book: Book, account: str, export: DatedExport) -> DatedExport:
+    """Date an export by its first import, since a file that was copied is no newer for that."""
     digest = export.digest
     if not export.time_is_stated and (before := book.export_time(account, digest)):
         export = replace(export, time=min(before, export.time))
@@ -132,7 +129,7 @@ def _first_seen(book: Book, account: str, export: DatedExport) -> DatedExport:
 
 
 def _activity(
-    book: Book, plan: PlanFile, campaigns: Campaigns, account: str, export: DatedExport
+    book: Book, plan: PlanSetup, campaigns: Campaigns, account: str, export: DatedExport
 ) -> AccountActivity:
     zone = Periods.of(campaigns.terms).time_zone
     days = {day: rows for day, rows in export.finished_days(zone).items() if rows}
@@ -141,10 +138,10 @@ def _activity(
     return AccountActivity(campaigns, account, days, plan.past_days, book.unfunded(), today)
 
 
-def _rest_other_accounts(
+def _record_paused_accounts(
     book: Book, campaigns: Campaigns, account: str, running: PlanState | None, export: DatedExport
 ) -> None:
-    """An account that the plan has paused has nothing to export, and must hold up no other."""
+    """Record as idle the other accounts that the plan has paused, which have nothing to export."""
     today = export.day_of_export(Periods.of(campaigns.terms).time_zone)
     for other in campaigns.accounts.keys() - {account}:
         known = spend_of({day: each.figures for day, each in book.days(other).items()})
@@ -162,7 +159,7 @@ def _missing_note(missing: Collection[date]) -> Iterator[str]:
         )
 
 
-def _unguarded(campaigns: Campaigns, account: str, days: Mapping[date, Figures]) -> Iterator[str]:
+def _unguarded_note(campaigns: Campaigns, account: str, days: Mapping[date, Figures]) -> Iterator[str]:
     terms, latest = campaigns.terms, days[max(days)] if days else {}
     names = [k for k in latest if latest[k]["spend"] and campaigns.assignment(account, k) is True]
     if names and any(terms.levers[at].channel for at in terms.budget_positions):

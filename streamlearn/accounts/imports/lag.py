@@ -5,7 +5,7 @@ from datetime import date
 from math import fsum
 
 from streamlearn.accounts.exports import DAY, Figures
-from streamlearn.accounts.imports.book import StoredDay
+from streamlearn.store.book import StoredDay
 
 WINDOWS = 30, 60, 90  # the days after a click in which platforms commonly credit a conversion
 STILL_GROWING = 0.005  # of a day's conversions, in each further day
@@ -17,7 +17,10 @@ YOUNG_DAYS = (
 def lag_notes(
     known: Mapping[date, StoredDay], days: Mapping[date, Figures], last: date
 ) -> Iterator[str]:
-    """`known` is the book before this export, whose finished `days` end with `last`."""
+    """Advise a longer export if conversions still arrive for days that this one leaves out.
+
+    `known` is the book before this export, whose finished `days` end with `last`.
+    """
     first = min(days, default=last)
     length = (last - first).days + 1
     enough = next((each for each in WINDOWS if each > length), None)
@@ -38,6 +41,6 @@ def lag_notes(
 
 
 def _results(figures: Figures, beside: Figures) -> float:
-    """Of the campaigns that both have. Revenue stands in where conversions are not exported."""
+    """Add up the conversions, or else the revenue, of the campaigns that both days have."""
     rows = [row for key, row in figures.items() if key in beside]
     return fsum(row.get("conversions", row.get("revenue", 0.0)) for row in rows)

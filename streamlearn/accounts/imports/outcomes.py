@@ -10,7 +10,7 @@ from typing import Any
 import orjson
 
 from streamlearn.accounts.campaigns import Campaigns
-from streamlearn.accounts.imports.book import Book, StoredOutcome
+from streamlearn.store.book import Book, StoredOutcome
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.wording import counted, list_days
 from streamlearn.core.money import from_micros, show
@@ -22,7 +22,7 @@ from streamlearn.platforms.missed_spend import MISSED_SPEND
 Restatements = dict[date, tuple[Mapping[str, float], Mapping[str, float]]]  # old and new metrics
 CLOSED = "closed to corrections, as the plan's restatement_window has passed."
 CONFLICTING = (
-    "the plan already has different figures, which are not in this import book and may be newer. "
+    "the plan already has different figures, which no import here gave it and may be newer. "
     "To use these instead, give --replace."
 )
 
@@ -42,7 +42,7 @@ def pending_outcomes(
     missing: Collection[date],
     overwrite: bool,
 ) -> PendingOutcomes:
-    """What a running plan lacks; without one, each period that was just recorded or has changed.
+    """Return the outcomes that a running plan lacks; without one, those just recorded or changed.
 
     The book does not record what arrived, so after a fault the same import sends it again.
     The user has been told already of the `missing` days.
@@ -59,9 +59,10 @@ def pending_outcomes(
         changed = earlier is None or not _says_the_same(orjson.loads(earlier.snapshot), snapshot)
         revision = earlier.revision + changed if earlier else 0
         before = orjson.loads(earlier.snapshot)["metrics"] if earlier and changed else None
+        new_days = periods.days(period) if period in touched else []
         entry = running.ledger_of(period).entry(period) if running else None
         if _is_closed(running, period) if running else day in closed:
-            skipped[CLOSED] += periods.days(period) * (period in touched)
+            skipped[CLOSED] += new_days
             continue
         if entry:
             before = entry.metrics
@@ -74,7 +75,7 @@ def pending_outcomes(
             elif overwrite and period in touched:
                 revision = entry.revision + 1
             else:
-                skipped[CONFLICTING] += periods.days(period) * (period in touched)
+                skipped[CONFLICTING] += new_days
                 continue
         elif not (running or changed or period in touched):
             continue
@@ -92,8 +93,9 @@ def pending_outcomes(
 def whole_periods(
     book: Book, campaigns: Campaigns, explained: Collection[date], notes: list[str]
 ) -> dict[int, dict[str, Any]]:
-    """An outcome frees its period's reserve, so a part of a period must never pass for all of it.
+    """Return the figures of each period of which every account has reported every day.
 
+    An outcome frees its period's reserve, so a part of a period must never pass for all of it.
     Adds to `notes` why the other periods have none. One that is faulty holds up no other.
     """
     periods = Periods.of(campaigns.terms)
@@ -133,7 +135,7 @@ def _checked(snapshot: dict[str, Any]) -> dict[str, Any]:
 
 
 def _says_the_same(earlier: Mapping[str, Any], snapshot: Mapping[str, Any]) -> bool:
-    """A channel that joins or leaves the plan changes nothing of a period in which it was idle."""
+    """Compare two snapshots of a period, leaving out the channels that were idle in it."""
 
     def told(given: Mapping[str, Any]) -> object:
         channels = given.get("channels", {})
@@ -165,6 +167,6 @@ def _restatement_note(restated: Restatements) -> Iterator[str]:
         for name, change in _differences(old, new).items():
             changes[name] += change
     if restated:
-        moved = ", ".join(f"{name} {'+' * (by > 0)}{show(by)}" for name, by in changes.items())
+        moved = ", ".join(f"{name} {'+' if by > 0 else ''}{show(by)}" for name, by in changes.items())
         periods = counted(len(restated), "period")
         yield f"Restated {periods} ({list_days(restated)}): {moved or 'the same totals'}."

@@ -7,25 +7,25 @@ from datetime import date
 from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import DatedExport, Figures
 from streamlearn.accounts.identity import identify
-from streamlearn.accounts.imports.book import Book
-from streamlearn.accounts.plans.file import PlanFile
+from streamlearn.store.book import Book
+from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.core.text import list_names
 from streamlearn.errors import StreamlearnError
 
 
 def record_campaigns(
     book: Book,
-    plan: PlanFile,
+    plan: PlanSetup,
     campaigns: Campaigns,
     account: str,
     export: DatedExport,
     is_newest: bool,
 ) -> tuple[DatedExport, list[str]]:
-    """The export by the keys of known campaigns, whose entries in the book it brings up to date."""
+    """Update the book's campaigns from an export, and return it with figures by their keys."""
     roster, listed = campaigns.rosters[account], plan.campaigns.accounts[account]
 
     def may_be_one(old: str, new: str) -> bool:
-        """Not if the plan file has both, in different channels."""
+        """Tell whether two keys may be one campaign: not if the plan lists them apart."""
         return len({listed[key] for key in (old, new) if key in listed}) < 2
 
     earlier = _past_by_campaign(plan, campaigns, account)
@@ -57,7 +57,7 @@ def record_campaigns(
 
 
 def _require_every_channel(campaigns: Campaigns, account: str, known: Collection[str]) -> None:
-    """The export may be one platform's part of the day, and nothing says that more is to come."""
+    """Refuse an export that lacks a channel, since it may be only one platform's part of a day."""
     if absent := [key for key in campaigns.rosters[account] if key not in known]:
         raise StreamlearnError(
             f"the export has no campaign named {list_names(absent)}; list each channel's "
@@ -65,8 +65,8 @@ def _require_every_channel(campaigns: Campaigns, account: str, known: Collection
         )
 
 
-def _past_by_campaign(plan: PlanFile, campaigns: Campaigns, account: str) -> dict[date, Figures]:
-    """The plan's history, for the channels that are one campaign."""
+def _past_by_campaign(plan: PlanSetup, campaigns: Campaigns, account: str) -> dict[date, Figures]:
+    """Return the plan's history, for the channels that are one campaign."""
     alone = {name: key for name, (key, *more) in campaigns.members(account).items() if not more}
     return {
         day: {alone[name]: row for name, row in rows.items() if name in alone}

@@ -23,6 +23,8 @@ from streamlearn.events import receive
 from streamlearn.events.fields import MAX_LEVERS
 from streamlearn.events.plan import CampaignState
 from streamlearn.platforms.exports.export import Campaign
+from streamlearn.runtimes.backend import PlanKey
+from streamlearn.runtimes.requests import Edits, edit_event
 
 RETIRED = "retired"
 NOTES = {
@@ -53,17 +55,17 @@ class AccountActivity:
         return self.campaigns.members(self.account)
 
     @cached_property
-    def _lit_days(self) -> dict[date, Figures]:
-        """A day on which the whole account was dark says nothing of one campaign."""
+    def _days_with_spend(self) -> dict[date, Figures]:
+        """The recent days on which the account spent. The others say nothing of one campaign."""
         recent = {d: x for d, x in self.days.items() if (self.today - d).days <= RETIRED_AFTER}
         return {day: recent[day] for day, spend in sorted(spend_of(recent).items()) if spend}
 
     def spend(self, channel: str) -> dict[date, float]:
         before = {d: x for d, x in self.past.items() if (self.today - d).days <= RETIRED_AFTER}
-        return spend_of(before, [channel]) | spend_of(self._lit_days, self.members.get(channel, ()))
+        return spend_of(before, [channel]) | spend_of(self._days_with_spend, self.members.get(channel, ()))
 
     def state_of(self, channel: str, before: CampaignState) -> CampaignState:
-        """A silence may end by itself, so only a long one has the campaign paused."""
+        """Judge whether a channel is running, silent or stopped. Only a long silence stops it."""
         statuses = {each.status for each in self.members.get(channel, {}).values()}
         spend, unfunded = self.spend(channel), self.unfunded.get(channel)
         if statuses <= {"removed"}:
@@ -80,11 +82,11 @@ class AccountActivity:
         return "stopped" if is_gone and "enabled" not in statuses else "silent"
 
     def launches(self) -> Iterator[dict[str, Campaign]]:
-        """The campaigns of each budget that runs outside the plan, once its size can be told."""
+        """Yield the campaigns of each budget that runs outside the plan, once its size shows."""
         budgets: dict[tuple[bool, str], dict[str, Campaign]] = {}
         for key in self.campaigns.unsteered.get(self.account, ()):
             campaign = self.campaigns.rosters[self.account][key]
-            spend = spend_of(self._lit_days, [key])
+            spend = spend_of(self._days_with_spend, [key])
             days_run = sum(map(bool, list(spend.values())[-RECENT_DAYS:]))
             is_over = campaign.status in NOT_RUNNING or (not campaign.status and has_stopped(spend))
             # As a rule its first day is only a part of one.
@@ -118,13 +120,13 @@ class AccountActivity:
 
 
 class Turnover(NamedTuple):
-    amendment: dict[str, Any] | None
+    edits: Edits
     amended: PlanState
     notes: list[str]
 
 
 def unfunded_days(running: PlanState, today: date) -> dict[str, date]:
-    """The channels that the plan is known to have paused, each with the last such day."""
+    """Return the channels that the plan is known to have paused, each with the last such day."""
     terms, periods = running.terms, Periods.of(running.terms)
     has_expired = periods.period_of(today) > running.verdict.valid_through
     played = [(periods.days(run.last)[-1], run.levers) for run in running.awaited]
@@ -138,25 +140,28 @@ def unfunded_days(running: PlanState, today: date) -> dict[str, date]:
     }
 
 
-def follow(activity: AccountActivity, running: PlanState, with_targets: bool) -> Turnover:
-    """The amendment that the account calls for, if any. It never holds an import up."""
-    event, new = orjson.loads(running.source), list(activity.new_levers(running, with_targets))
-    changes = _changes(activity, event["levers"], running, has_new=bool(new))
-    targets = _target_changes(activity, event["levers"], running)
-    changes |= targets
+def follow_campaigns(
+    activity: AccountActivity, key: PlanKey, running: PlanState, with_targets: bool
+) -> Turnover:
+    """Return the edits that the account calls for, or none if the engine would refuse them."""
+    levers = orjson.loads(running.source)["levers"]
+    new = list(activity.new_levers(running, with_targets))
+    targets = _target_changes(activity, levers, running)
+    changes = _budget_changes(activity, levers, running, has_new=bool(new)) | targets
     if not (new or changes):
-        return Turnover(None, running, [])
-    retired = {x["channel"] for x in event["levers"] if changes.get(x["name"]) == RETIRED}
-    levers = [
-        lever | {"campaign": changes[lever["name"]]} if lever["name"] in changes else lever
-        for lever in event["levers"]
-        if lever.get("channel") not in retired
-    ]
-    event |= {"levers": levers + new, "revision": running.revision + 1}
-    state, (output,) = step(AdvertiserState({event["plan_id"]: running}), receive(event))
+        return Turnover({}, running, [])
+    retired = {lever["channel"] for lever in levers if changes.get(lever["name"]) == RETIRED}
+    edits: dict[tuple[str, ...], Any] = {}
+    for lever in levers:
+        if lever.get("channel") in retired:
+            edits["levers", lever["name"]] = None
+        elif lever["name"] in changes:
+            edits["levers", lever["name"], "campaign"] = changes[lever["name"]]
+    edits |= {("levers", lever["name"]): lever for lever in new}
+    state, (output,) = step(AdvertiserState({key[1]: running}), receive(edit_event(key, edits)))
     if output["type"] == "rejection":
         note = f"The plan could not follow the account's campaigns: {output['message']}."
-        return Turnover(None, running, [note])
+        return Turnover({}, running, [note])
     changes |= {name: "dropped" for name, state in targets.items() if state == "stopped"}
     changes |= {lever["channel"]: "new" for lever in new}
     notes = [
@@ -164,13 +169,13 @@ def follow(activity: AccountActivity, running: PlanState, with_targets: bool) ->
         for kind, note in NOTES.items()
         if (names := [name for name in changes if changes[name] == kind])
     ]
-    return Turnover(event, state.plans[event["plan_id"]], notes)
+    return Turnover(edits, state.plans[key[1]], notes)
 
 
-def _changes(
+def _budget_changes(
     activity: AccountActivity, levers: list[dict[str, Any]], running: PlanState, has_new: bool
 ) -> dict[str, str]:
-    """By lever, the state that its campaigns have come to, or that they are long gone."""
+    """Return each budget whose campaigns have come to a new state, or are long gone."""
     campaigns, account = activity.campaigns, activity.account
     elsewhere, rest = campaigns.elsewhere(account), campaigns.accounts[account].get(ANY_OTHER)
     changes: dict[str, str] = {}
@@ -196,7 +201,7 @@ def _changes(
 def _target_changes(
     activity: AccountActivity, levers: list[dict[str, Any]], running: PlanState
 ) -> dict[str, str]:
-    """By lever, the state of each proposed target that its campaigns have dropped or taken up."""
+    """Return the state of each proposed target that its campaigns have dropped or taken up."""
     changes = {}
     for lever, terms in zip(levers, running.terms.levers, strict=True):
         if terms.kind == "target" and lever.get("proposed"):

@@ -18,28 +18,6 @@ from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.runtimes.status import has_expired, idle_targets
 
 
-def upload_of(
-    plan: PlanFile,
-    book: Path,
-    stored: StoredPlan,
-    now: datetime,
-    account: str | None = None,
-    platform: str | None = None,
-) -> Upload:
-    """Under the campaigns' present names, which the import book has."""
-    seen = {}
-    if book.exists():
-        with open_book(book, *plan.key) as opened:
-            seen = opened.rosters()
-    elif stored.state.ledger.reported or stored.state.past_cycles:
-        raise StreamlearnError(
-            f"{book} is missing, and with it the campaigns' present names; give --book"
-        )
-    return plan_upload(
-        as_running(plan.campaigns, seen, stored.state), stored, now, account, platform
-    )
-
-
 def plan_upload(
     campaigns: Campaigns,
     stored: StoredPlan,

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from streamlearn.events import Output, encode
-from streamlearn.runtimes.backend import StoredPlan, stored_plans
+from streamlearn.runtimes.backend import PlanKey, StoredPlan, stored_plans
 from streamlearn.runtimes.embedded.database import read_database
 from streamlearn.runtimes.embedded.runner import apply_event
-from streamlearn.runtimes.embedded.store import Store, open_store
+from streamlearn.runtimes.embedded.state_file import StateFile, open_store
 
 DIGEST_BYTES = 32  # as long as a line's SHA-256
 
@@ -28,15 +28,21 @@ class FileBackend:
         with read_database(self.path) as database:
             if database is None:
                 return []
-            store = Store(database)
+            store = StateFile(database)
             names = store.advertisers() if advertiser_id is None else [advertiser_id]
             return stored_plans((name, store.state(name)) for name in names)
 
-    def new_sequences(self) -> Iterator[dict[tuple[str, str], int]]:
+    def new_sequences(self) -> Iterator[dict[PlanKey, int]]:
         seen = None
         while True:
-            before, seen = seen, self.path.exists() and self.path.stat().st_mtime_ns
-            yield {} if seen == before else {each.key: each.state.sequence for each in self.plans()}
+            plans, last = [], 0
+            with read_database(self.path) as database:
+                if database:
+                    last = (store := StateFile(database)).last_position()
+                    names = store.advertisers() if seen is None else store.changed_since(seen)
+                    plans = stored_plans((name, store.state(name)) for name in names)
+            seen = last
+            yield {plan.key: plan.state.sequence for plan in plans}
 
     def await_backlog(self, advertiser_id: str | None = None) -> None:
         """A file has none."""
@@ -47,7 +53,7 @@ class FileBackend:
         if not contents:
             return []
         outputs = []
-        with open_store(self.path) as store:
+        with open_store(self.path, checks_all=False) as store:
             for content in contents:
                 # A place in the order of arrival, under a digest that no input will have.
                 line_id = store.add_line(secrets.token_bytes(DIGEST_BYTES))

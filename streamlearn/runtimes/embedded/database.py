@@ -9,9 +9,9 @@ from pathlib import Path
 from streamlearn.errors import StateError, StreamlearnError
 
 APPLICATION_ID = b"SLRN"
-_APPLICATION_ID_OFFSET = 68  # In the header of every SQLite file.
 # Outlasts an ordinary run that overlaps this one, and soon reports one that holds a pipe open.
 LOCK_WAIT_SECONDS = 10.0
+BUSY_SECONDS = 30  # that a write waits for another, such as a large import's
 
 # Script N takes a file from version N to N + 1. Add to the end; never edit a released one.
 MIGRATIONS = (
@@ -42,13 +42,23 @@ class InUseError(StreamlearnError):
 
 
 @contextmanager
-def open_database(path: Path, lock_wait: float) -> Iterator[sqlite3.Connection]:
-    """Open the file as its only writer, creating or upgrading it. Others may read meanwhile."""
-    _refuse_foreign(path)
+def open_database(
+    path: Path, lock_wait: float, checks_all: bool = True
+) -> Iterator[sqlite3.Connection]:
+    """Open the file as the engine's only writer, creating or upgrading it.
+
+    Others may read meanwhile. `checks_all` looks for damage anywhere in it, which takes longer the
+    larger it is; without that, only what is read is checked.
+    """
+    if not path.parent.is_dir():
+        raise StreamlearnError(f"cannot create {path}: there is no folder {path.parent}")
+    with read_database(path) as readable:  # before a lock is left beside another program's file
+        if readable and checks_all:
+            _check_all(path, readable)
     with (
         _explained(path),
-        sole_writer(path, lock_wait),
-        closing(sqlite3.connect(path.resolve())) as database,
+        _sole_writer(path, lock_wait),
+        closing(sqlite3.connect(path.resolve(), BUSY_SECONDS)) as database,
     ):
         version = _checked_version(path, database)
         database.execute("PRAGMA synchronous = FULL")
@@ -60,16 +70,36 @@ def open_database(path: Path, lock_wait: float) -> Iterator[sqlite3.Connection]:
 
 @contextmanager
 def read_database(path: Path) -> Iterator[sqlite3.Connection | None]:
-    """One commit's view of the file, whatever a writer does meanwhile. None if it has none yet."""
+    """Give one commit's view of the file, whatever a writer does meanwhile; None if it has none."""
     if not path.exists():
         yield None
         return
-    _refuse_foreign(path)
+    if not path.is_file():
+        raise _foreign(path)
     address = f"{path.resolve().as_uri()}?{_reading_mode(path.resolve())}"
-    with _explained(path), closing(sqlite3.connect(address, uri=True)) as database:
+    with _explained(path), closing(sqlite3.connect(address, BUSY_SECONDS, uri=True)) as database:
         database.execute("PRAGMA query_only = ON")
         database.execute("BEGIN")
         yield database if _checked_version(path, database) else None
+
+
+def require_state_file(path: Path) -> None:
+    """Create the state file if there is none, and refuse any other kind of file."""
+    with read_database(path) as database:
+        if database:
+            return
+    with open_database(path, LOCK_WAIT_SECONDS):
+        pass
+
+
+def copy_state_file(path: Path, target: Path) -> None:
+    """Copy one commit's view of the file, and refuse one that is damaged anywhere."""
+    with read_database(path) as database:
+        if database is None:
+            raise StreamlearnError(f"there is no state file {path}")
+        _check_all(path, database)
+        with closing(sqlite3.connect(target)) as copy:
+            database.backup(copy)
 
 
 def _reading_mode(path: Path) -> str:
@@ -88,25 +118,13 @@ def _explained(path: Path) -> Iterator[None]:
     except sqlite3.OperationalError as error:
         raise StreamlearnError(f"cannot use {path}: {error}") from error
     except sqlite3.DatabaseError as error:
+        if error.sqlite_errorcode == sqlite3.SQLITE_NOTADB:
+            raise _foreign(path) from error
         raise _damaged(path, str(error)) from error
 
 
-def _refuse_foreign(path: Path) -> None:
-    """Read the header directly, because SQLite may write to a database on merely opening it."""
-    if not path.exists():
-        if not path.parent.is_dir():
-            raise StreamlearnError(f"cannot create {path}: there is no folder {path.parent}")
-        return
-    if path.is_file():
-        with path.open("rb") as file:
-            header = file.read(_APPLICATION_ID_OFFSET + len(APPLICATION_ID))
-        if not header or header[_APPLICATION_ID_OFFSET:] == APPLICATION_ID:
-            return
-    raise StateError(f"{path} is not a streamlearn state file; give --state another name")
-
-
 @contextmanager
-def sole_writer(path: Path, wait: float) -> Iterator[None]:
+def _sole_writer(path: Path, wait: float) -> Iterator[None]:
     """Lock an empty database beside the file: portable, and released however the process ends."""
     with _explained(path), closing(sqlite3.connect(f"{path.resolve()}-lock", wait)) as lock:
         try:
@@ -122,16 +140,25 @@ def sole_writer(path: Path, wait: float) -> Iterator[None]:
 
 
 def _checked_version(path: Path, database: sqlite3.Connection) -> int:
+    # Asked of SQLite: a process that opens and closes the file itself loses its locks on it.
+    (owner,) = database.execute("PRAGMA application_id").fetchone()
+    if owner != int.from_bytes(APPLICATION_ID):
+        if owner or database.execute("SELECT 1 FROM sqlite_master").fetchone():
+            raise _foreign(path)
+        return 0
     version: int = database.execute("PRAGMA user_version").fetchone()[0]
     if version > len(MIGRATIONS):
         raise StateError(
             f"{path} was written by a newer streamlearn (schema {version}; this one reads up to "
             f"{len(MIGRATIONS)}); upgrade streamlearn"
         )
+    return version
+
+
+def _check_all(path: Path, database: sqlite3.Connection) -> None:
     verdict: str = database.execute("PRAGMA quick_check(1)").fetchone()[0]
     if verdict != "ok":
         raise _damaged(path, verdict.splitlines()[-1])
-    return version
 
 
 def _migrate(database: sqlite3.Connection, version: int) -> None:
@@ -145,6 +172,10 @@ def _migrate(database: sqlite3.Connection, version: int) -> None:
             COMMIT;
             """
         )
+
+
+def _foreign(path: Path) -> StateError:
+    return StateError(f"{path} is not a streamlearn state file; give --state another name")
 
 
 def _damaged(path: Path, cause: str) -> StateError:

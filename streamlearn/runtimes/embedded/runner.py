@@ -17,7 +17,7 @@ from streamlearn.engine import AdvertiserState, step
 from streamlearn.errors import EventError
 from streamlearn.events import Outcome, Output, encode, receive
 from streamlearn.runtimes.embedded.jsonlines import Line
-from streamlearn.runtimes.embedded.store import AppliedEvent, Store
+from streamlearn.runtimes.embedded.state_file import AppliedEvent, StateFile
 
 
 @dataclass
@@ -30,7 +30,7 @@ class UnappliedLines:
     is_array: bool = False  # The input begins as a JSON array, and not as JSON Lines.
 
 
-def feed(store: Store, batches: Iterable[list[Line]], out: BinaryIO) -> UnappliedLines:
+def feed(store: StateFile, batches: Iterable[list[Line]], out: BinaryIO) -> UnappliedLines:
     """Apply the new lines and print their outputs, after any that an earlier run left unprinted."""
     _commit_and_print(store, out)
     input_pass = _InputPass(store)
@@ -43,7 +43,7 @@ def feed(store: Store, batches: Iterable[list[Line]], out: BinaryIO) -> Unapplie
     return input_pass.unapplied
 
 
-def apply_event(store: Store, content: bytes, line_id: int, first_line_id: int) -> list[Output]:
+def apply_event(store: StateFile, content: bytes, line_id: int, first_line_id: int) -> list[Output]:
     """Give one event to the engine, and add it to the history if it changes a state."""
     received = receive(content)
     advertiser_id = received.advertiser_id
@@ -56,7 +56,7 @@ def apply_event(store: Store, content: bytes, line_id: int, first_line_id: int) 
     return outputs
 
 
-def _commit_and_print(store: Store, out: BinaryIO) -> None:
+def _commit_and_print(store: StateFile, out: BinaryIO) -> None:
     store.commit()
     for output in store.queued_outputs():
         # One write a line, so that a kill falls between lines.
@@ -80,7 +80,7 @@ class _InputPass:
     What this input did itself does not count, or feeding it twice would differ from once.
     """
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: StateFile) -> None:
         self.unapplied = UnappliedLines()
         self._store = store
         self._digest = b""
@@ -147,7 +147,7 @@ class _InputPass:
             self._store.queue_output(encode(output))
 
 
-def _is_superseded(store: Store, event: object, line_id: int) -> bool:
+def _is_superseded(store: StateFile, event: object, line_id: int) -> bool:
     """Whether a line that arrived later has reported this outcome's period at its revision."""
     if not isinstance(event, Outcome):
         return False

@@ -11,7 +11,7 @@ from streamlearn.events import encode
 from streamlearn.runtimes.embedded.backend import FileBackend
 from streamlearn.runtimes.embedded.jsonlines import read_batches
 from streamlearn.runtimes.embedded.runner import apply_event, feed
-from streamlearn.runtimes.embedded.store import open_store
+from streamlearn.runtimes.embedded.state_file import open_store
 from tests.samples import outcome, outputs, plan
 
 

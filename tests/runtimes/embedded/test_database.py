@@ -5,7 +5,7 @@ import pytest
 
 from streamlearn.errors import StateError, StreamlearnError
 from streamlearn.runtimes.embedded import database
-from streamlearn.runtimes.embedded.store import open_store
+from streamlearn.runtimes.embedded.state_file import open_store
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from streamlearn import Engine
 from streamlearn.events import MAX_EVENT_BYTES
 from streamlearn.runtimes.embedded.jsonlines import read_batches
 from streamlearn.runtimes.embedded.runner import UnappliedLines, feed
-from streamlearn.runtimes.embedded.store import open_store
+from streamlearn.runtimes.embedded.state_file import open_store
 from tests.samples import outcome, plan
 
 

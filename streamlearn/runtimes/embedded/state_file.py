@@ -28,7 +28,7 @@ class AppliedEvent(NamedTuple):
     snapshot: str | None
 
 
-class Store:
+class StateFile:
     """States, consumed lines, applied events and outputs yet to be printed."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
@@ -38,6 +38,14 @@ class Store:
     def advertisers(self) -> list[str]:
         """Those with a committed state."""
         return [name for (name,) in self._database.execute("SELECT advertiser_id FROM advertisers")]
+
+    def changed_since(self, position: int) -> list[str]:
+        """Return the advertisers that have had an event after a position."""
+        query = "SELECT advertiser_id FROM events WHERE position > ?"
+        return list({name for (name,) in self._database.execute(query, (position,))})
+
+    def last_position(self) -> int:
+        return self._database.execute("SELECT max(position) FROM events").fetchone()[0] or 0
 
     def state(self, advertiser_id: str) -> AdvertiserState:
         if advertiser_id in self._changed:
@@ -115,7 +123,7 @@ class Store:
 
 
 @contextmanager
-def open_store(path: Path, lock_wait: float = LOCK_WAIT_SECONDS) -> Iterator[Store]:
+def open_store(path: Path, lock_wait: float = LOCK_WAIT_SECONDS, checks_all: bool = True) -> Iterator[StateFile]:
     """Open a state file. Whatever is not committed on leaving is discarded."""
-    with open_database(path, lock_wait) as database:
-        yield Store(database)
+    with open_database(path, lock_wait, checks_all) as database:
+        yield StateFile(database)

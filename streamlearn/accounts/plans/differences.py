@@ -1,0 +1,77 @@
+"""Working out what a plan file changes in a running plan.
+
+A file is compared with itself as it was last applied, and only what its author has changed is
+sent. So a top-up or a pause that was made in between stands.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import orjson
+
+from streamlearn.engine import PlanState
+from streamlearn.engine.edits import FIXED_FIELDS, NAMED_LISTS, by_name, edited
+from streamlearn.engine.plans import source_of
+from streamlearn.events import Plan, receive
+from streamlearn.events.requests import FieldChange
+from streamlearn.runtimes.requests import Edits, Event
+from streamlearn.store.actions import Difference
+
+Path = tuple[str, ...]
+SET_BY_COMMANDS = "campaign", "held"  # fields of a lever
+
+
+def edits_between(before: Event, after: Event) -> dict[Path, Any]:
+    """Return the edits that turn one plan event into another."""
+    old, new = by_name(before), by_name(after)
+    edits = dict(_changed(old, new, (), skipped=(*FIXED_FIELDS, *NAMED_LISTS)))
+    for field in NAMED_LISTS:
+        for name in {**old[field], **new[field]}:
+            if name in old[field] and name in new[field]:
+                edits.update(_changed(old[field][name], new[field][name], (field, name)))
+            else:
+                edits[field, name] = new[field].get(name)
+    return edits
+
+
+def effective(running: PlanState, edits: Edits) -> dict[Path, Any]:
+    """Leave out the edits that change nothing, such as one that spells out a default."""
+    if not edits:
+        return {}
+    source = orjson.loads(running.source)
+    changes = [FieldChange(path=list(path), value=value) for path, value in edits.items()]
+    plan = receive(edited(source, changes)).event
+    if not isinstance(plan, Plan):  # the engine will say what is wrong
+        return dict(edits)
+    old, new = by_name(source), by_name(orjson.loads(source_of(plan)))
+    return {path: value for path, value in edits.items() if _at(old, path) != _at(new, path)}
+
+
+def differences(running: PlanState, edits: Edits) -> list[Difference]:
+    """Put each edit's new value beside the one that it replaces."""
+    old = by_name(orjson.loads(running.source))
+    return [Difference(path=list(path), old=_at(old, path), new=x) for path, x in edits.items()]
+
+
+def original_event(running: PlanState) -> Event:
+    """Return the running plan less what commands have added, in place of a file not on record."""
+    event: Event = orjson.loads(running.source)
+    event.pop("paused", None)
+    for field in NAMED_LISTS:
+        items = (item for item in event.get(field, ()) if not item.get("added"))
+        event[field] = [{k: x for k, x in i.items() if k not in SET_BY_COMMANDS} for i in items]
+    return event
+
+
+def _changed(
+    old: Mapping[str, Any], new: Mapping[str, Any], place: Path, skipped: Path = ()
+) -> Iterator[tuple[Path, Any]]:
+    for field in {**old, **new}:
+        if field not in skipped and old.get(field) != new.get(field):
+            yield (*place, field), new.get(field)
+
+
+def _at(document: Any, path: Path) -> Any:
+    for name in path:
+        document = (document or {}).get(name)
+    return document

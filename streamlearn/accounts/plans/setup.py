@@ -1,0 +1,47 @@
+"""A plan's setup: all that its file says beyond its terms, which the engine has no use for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Self
+
+from streamlearn.accounts.adoption import adopted_channels
+from streamlearn.accounts.campaigns import Campaigns
+from streamlearn.accounts.exports import Figures
+from streamlearn.accounts.plans.file import PlanFile
+from streamlearn.accounts.plans.listing import parse_addresses, parse_listing
+from streamlearn.accounts.plans.reading import parse_reading
+from streamlearn.engine import PlanState
+from streamlearn.platforms.api.registry import Address
+from streamlearn.platforms.exports import ReadOptions
+
+SETUP_FIELDS = "adopt_targets", "accounts", "reading", "campaigns"
+
+
+@dataclass(frozen=True)
+class PlanSetup:
+    campaigns: Campaigns
+    reading: ReadOptions
+    addresses: Mapping[str, Address]
+    adopts_targets: bool
+    past_days: Mapping[date, Figures]
+
+    @classmethod
+    def of_file(cls, file: PlanFile) -> Self:
+        return cls(file.campaigns, file.reading, file.addresses, file.adopts_targets, file.past_days)
+
+    @classmethod
+    def of_running(
+        cls, running: PlanState, tables: Mapping[str, Any], past_days: Mapping[date, Figures]
+    ) -> Self:
+        """Read a stored setup under the running plan's terms, whatever these have become."""
+        accounts, rosters = parse_listing(tables.get("campaigns", {}))
+        campaigns = Campaigns.under(running.terms, accounts, rosters, adopted_channels(running))
+        addresses = parse_addresses(tables.get("accounts", {}), campaigns.accounts)
+        reading = parse_reading(tables.get("reading", {}))
+        return cls(campaigns, reading, addresses, tables.get("adopt_targets", False), past_days)
+
+
+def setup_tables(file: PlanFile) -> dict[str, Any]:
+    """Return the fields of a plan file that make its setup, as they were written."""
+    return {field: file.document[field] for field in SETUP_FIELDS if field in file.document}

@@ -1,0 +1,1 @@
+"""Working out what should be in force on a platform. Nothing here reads or writes anything."""

@@ -1,0 +1,151 @@
+"""The value that each lever should have now: the agreed one, as far as the guard allows."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Self
+
+import orjson
+
+from streamlearn.autopilot.decide import reasons
+from streamlearn.autopilot.decide.controls import Control
+from streamlearn.autopilot.decide.exposure import Exposure, admitted
+from streamlearn.autopilot.decide.reading import Reading
+from streamlearn.autopilot.decide.reasons import Why
+from streamlearn.autopilot.decide.spend import Spend
+from streamlearn.autopilot.options import Options
+from streamlearn.core.guard import Verdict
+from streamlearn.engine import PlanState
+from streamlearn.engine.transitions import allowed, capacity
+from streamlearn.events.codes import reason
+from streamlearn.runtimes.backend import StoredPlan
+from streamlearn.runtimes.status import idle_targets
+from streamlearn.store.steering import Levers, SteeringState
+
+
+@dataclass(frozen=True)
+class Observed:
+    """All that a turn has found out, from which the desired settings follow."""
+
+    stored: StoredPlan
+    controls: Sequence[Control]  # one for each of the plan's levers, in order
+    reading: Reading
+    exposure: Exposure
+    spend: Spend
+    state: SteeringState
+    options: Options
+
+
+@dataclass(frozen=True)
+class DesiredLevers:
+    values: Levers
+    reasons: dict[str, Why]
+    wanted: Levers  # before the guard has had its say
+    verdict: Verdict
+    highest: Levers  # of each budget in this period, once all that may run does
+    exposed: Collection[str]  # paused, since the period has no room for their highest budgets
+    switched_off: Collection[str]  # by a range of zero
+    idle: Collection[str]  # targets that need no setting
+    valid_until: datetime
+    is_expiring: bool  # all is paused, since `valid_until` is near
+
+    def pausing(self, names: Collection[str], why: Why) -> Self:
+        values, given = dict.fromkeys(names, 0.0), dict.fromkeys(names, why)
+        return replace(self, values=self.values | values, reasons=self.reasons | given)
+
+
+def desired_levers(observed: Observed, agreed: Levers) -> DesiredLevers:
+    """Put the agreed levers to the guard, given what has really been in force in this period."""
+    plan, terms = observed.stored.state, observed.stored.state.terms
+    off = {lever["name"] for lever in orjson.loads(plan.source)["levers"] if not lever["max"]}
+    wanted = {x.lever.name: _wanted(observed, x, agreed, off) for x in observed.controls}
+    highest, exposed = _admit(observed, wanted)
+    verdict = guarded(plan, wanted | dict.fromkeys(exposed, 0.0), highest)
+    valid_until = _end_of(plan, verdict)
+    is_near = observed.options.is_near(valid_until, observed.reading.now)
+    is_expiring = is_near and verdict.levers != terms.safe_levers
+    values = terms.by_name(terms.safe_levers if is_expiring else verdict.levers)
+    idle = idle_targets(plan)
+    desired = DesiredLevers(
+        values, {}, wanted, verdict, highest, exposed, off, idle, valid_until, is_expiring
+    )
+    why = {x.lever.name: _reason(observed, desired, x) for x in observed.controls}
+    return replace(desired, reasons=why)
+
+
+def affordable_until(observed: Observed, desired: DesiredLevers, budgets: Levers) -> datetime | None:
+    """Return how long these budgets may stay in force, or None if they need never end."""
+    plan, terms = observed.stored.state, observed.stored.state.terms
+    names = (terms.names[at] for at in terms.budget_positions)
+    levers = desired.values | {name: budgets[name] for name in names if name in budgets}
+    if levers == terms.by_name(terms.safe_levers):
+        return None
+    verdict = guarded(plan, levers, desired.highest)
+    is_allowed = terms.by_name(verdict.levers) == levers
+    return _end_of(plan, verdict) if is_allowed else observed.reading.now
+
+
+def guarded(plan: PlanState, levers: Levers, highest: Levers) -> Verdict:
+    """Ask the guard how much of these levers it allows, after these highest values."""
+    names = plan.terms.names
+    peak = tuple(highest.get(name, 0.0) for name in names)
+    return allowed(plan, tuple(levers[name] for name in names), peak)
+
+
+def _wanted(observed: Observed, control: Control, agreed: Levers, off: Collection[str]) -> float:
+    """Return a lever's agreed value, or the nearest that the platform can take."""
+    name, account, now = control.lever.name, observed.reading.unpaused, observed.reading.now
+    value: float = agreed.get(name, observed.stored.decision["levers"][name])
+    if not control.is_budget:
+        return value
+    present = control.value(account, now)
+    if not value or present == 0 or name in observed.state.overruns or name in off:
+        return 0.0
+    if control.obstacle:
+        return present or value
+    return max(value, control.least(account, now))
+
+
+def _admit(observed: Observed, wanted: Levers) -> tuple[Levers, dict[str, float]]:
+    """Return the period's highest budgets once all that may run does, and those that may not."""
+    plan = observed.stored.state
+    budgets = {control.lever.name: control for control in observed.controls if control.is_budget}
+    highest = {name: observed.state.highest.get(name, 0.0) for name in budgets}
+    if plan.verdict.status not in ("learning", "throttled"):
+        return highest, {}
+    asked = {
+        name: max(highest[name], observed.exposure.if_running(control, observed.reading))
+        for name, control in budgets.items()
+        if wanted[name]
+    }
+    running = {name: asked.pop(name) for name in admitted(highest, asked, capacity(plan))}
+    return highest | running, asked
+
+
+def _end_of(plan: PlanState, verdict: Verdict) -> datetime:
+    """Return when a verdict runs out. The decision's own levers last no longer than it says."""
+    through = verdict.valid_through
+    if verdict.levers == plan.verdict.levers:
+        through = min(through, plan.verdict.valid_through)
+    assert plan.terms.calendar
+    return plan.terms.calendar.start_of(through + 1)
+
+
+def _reason(observed: Observed, desired: DesiredLevers, control: Control) -> Why:
+    stored, reading, name = observed.stored, observed.reading, control.lever.name
+    value = desired.values[name]
+    if name in observed.state.overruns:
+        return reasons.OVERRUN
+    if name in desired.exposed:
+        return reasons.EXPOSED
+    if desired.is_expiring:
+        is_last = desired.verdict.valid_through >= stored.state.terms.horizon
+        return reasons.ENDING if is_last else reasons.EXPIRING
+    if value == stored.decision["levers"][name]:
+        return reasons.decided_reason(stored, name, control.value(reading.unpaused, reading.now))
+    if value == desired.wanted[name]:
+        return reasons.RESTORED
+    cut = reason(
+        "throttled" if value else "throttled_to_zero", constraint=desired.verdict.throttled_by
+    )
+    return Why(cut.code, cut.text)

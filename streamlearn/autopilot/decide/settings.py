@@ -1,0 +1,140 @@
+"""The budgets, statuses, targets and end dates that put the desired levers in force."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime, timedelta
+from math import fsum
+from typing import NamedTuple
+
+from streamlearn.autopilot.decide import reasons
+from streamlearn.autopilot.decide.agreement import with_manual_budgets
+from streamlearn.autopilot.decide.controls import Control
+from streamlearn.autopilot.decide.levers import DesiredLevers, Observed
+from streamlearn.core.levers import step_up
+from streamlearn.engine.transitions import capacity
+from streamlearn.platforms.api.base import LiveCampaign, Setting, Snapshot, Value
+
+# An end date is moved on once it is this near, and not every day.
+RENEWAL = timedelta(days=2)
+LAST_SECOND = timedelta(seconds=1)
+PARKING_MARGIN = 0.95  # for spend that is reported late
+
+
+class Wish(NamedTuple):
+    value: Value
+    why: reasons.Why
+
+
+Wishes = dict[Setting, Wish]
+
+
+def desired_settings(observed: Observed, desired: DesiredLevers) -> Wishes:
+    """Return the value that each steered setting should have, whether or not it has it."""
+    wishes: Wishes = {}
+    for control in observed.controls:
+        if control.is_budget:
+            wishes |= _budget_settings(observed, desired, control)
+    for control in observed.controls:
+        if not (control.is_budget or control.obstacle or control.lever.name in desired.idle):
+            wishes |= _target_settings(observed, desired, control, wishes)
+    return wishes
+
+
+def parked_budgets(observed: Observed, desired: DesiredLevers) -> Wishes:
+    """Lower paused campaigns' budgets where the next period, in which they count, has no room."""
+    plan, reading = observed.stored.state, observed.reading
+    is_needed = desired.is_expiring or (desired.exposed and not plan.awaited)  # figures free room
+    if not is_needed or plan.period >= plan.cycle.horizon:
+        return {}
+    controls = {
+        control.lever.name: control
+        for control in observed.controls
+        if control.is_budget and control.lever.name not in desired.switched_off
+    }
+    if any(desired.values[name] for name in controls):
+        used = fsum(desired.highest.values())
+    else:
+        used = observed.spend.in_period / plan.terms.overdelivery
+    left = max(0.0, capacity(plan) - used)
+    if fsum(x.value(reading.unpaused, reading.now) or 0.0 for x in controls.values()) <= left:
+        return {}
+    usual = {
+        name: desired.wanted[name] or control.value(reading.found, reading.now) or 0.0
+        for name, control in controls.items()
+    }
+    share, wishes = PARKING_MARGIN * left / (fsum(usual.values()) or 1), {}
+    for name, control in controls.items():
+        if not (control.obstacle or desired.values[name]):
+            for budget, amount in _split(observed, control, share * usual[name]).items():
+                floor = observed.spend.floors.get(budget, 0.0) / PARKING_MARGIN
+                amount = max(amount, step_up(floor, reading.actual.step))
+                if amount < PARKING_MARGIN * reading.actual.amount(budget):
+                    wishes[budget] = Wish(amount, reasons.PARKED)
+    return wishes
+
+
+def _budget_settings(
+    observed: Observed, desired: DesiredLevers, control: Control
+) -> Iterator[tuple[Setting, Wish]]:
+    """Yield a lever's budgets, and the status and end of each campaign that its owner runs."""
+    reading, name = observed.reading, control.lever.name
+    value, why, budgets = desired.values[name], desired.reasons[name], {}
+    if not control.obstacle:
+        budgets = observed.exposure.limit_raises(control, value, _split(observed, control, value))
+        yield from ((setting, Wish(amount, why)) for setting, amount in budgets.items())
+    covers_all = value > 0 and value >= (control.value(reading.unpaused, reading.now) or 0)
+    pause = Wish("paused", why if control.obstacle or not value else reasons.BELOW_MINIMUM)
+    for campaign in control.running(reading.found, reading.now):
+        (status,) = campaign.having("status")
+        if covers_all if control.obstacle else campaign.having("budget")[0] in budgets:
+            yield status, Wish("enabled", reasons.RESUMED)
+            yield from _end_dates(observed, desired, campaign)
+        else:
+            yield status, pause
+
+
+def _split(observed: Observed, control: Control, value: float) -> dict[Setting, float]:
+    """Share a value among a lever's budgets. Those that add up to it but for rounding stay."""
+    reading = observed.reading
+    account = reading.unpaused
+    present = {at: account.amount(at) for at in control.budgets(account, reading.now)}
+    if 0 <= value / control.days - fsum(present.values()) < account.step * (len(present) - 1):
+        return present
+    manual = observed.state.manual.get(control.lever.name)
+    proportions = with_manual_budgets(reading.found, manual) if manual else reading.found
+    return control.split(value, proportions, reading.now)
+
+
+def _target_settings(
+    observed: Observed, desired: DesiredLevers, control: Control, others: Mapping[Setting, Wish]
+) -> Wishes:
+    """Return a lever's targets. A paused campaign keeps its own, since a change sets it back."""
+    name, reading = control.lever.name, observed.reading
+    if control.value(reading.actual, reading.now) == desired.values[name]:
+        return {}
+    wish = Wish(control.rounded_target(desired.values[name], reading.actual), desired.reasons[name])
+    targets, wishes = set(control.amounts), Wishes()
+    for campaign in control.running(reading.found, reading.now):
+        if others.get(campaign.having("status")[0], wish).value != "paused":
+            wishes |= {setting: wish for setting in campaign.settings if setting in targets}
+    return wishes
+
+
+def _end_dates(
+    observed: Observed, desired: DesiredLevers, campaign: LiveCampaign
+) -> Iterator[tuple[Setting, Wish]]:
+    """Yield a running campaign's ends. That of a lifetime budget sets its pace, so it stays."""
+    reading, calendar = observed.reading, observed.stored.state.terms.calendar
+    assert calendar
+    limit = calendar.instant(desired.valid_until - LAST_SECOND)
+    for setting in campaign.having("end") if campaign.having("budget") else ():
+        found, actual = _end_in(reading.found, setting), _end_in(reading.actual, setting)
+        if not observed.options.end_dates:
+            yield setting, Wish(reading.found.values[setting], reasons.NO_END_DATE)
+        elif actual is None or actual > limit or actual < reading.now + RENEWAL:
+            end = reading.found.values[setting] if found and found <= limit else limit.isoformat()
+            yield setting, Wish(end, reasons.END_DATE)
+
+
+def _end_in(account: Snapshot, setting: Setting) -> datetime | None:
+    value = account.values[setting]
+    return datetime.fromisoformat(str(value)) if value else None

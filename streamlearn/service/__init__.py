@@ -1,0 +1,1 @@
+"""Every action on a plan, written once for the command line, the console and the autopilot."""

@@ -1,0 +1,69 @@
+"""What a person asks of the autopilot. Each request waits in the store, whether or not one runs."""
+
+from collections.abc import Collection
+from datetime import datetime
+from typing import NamedTuple
+
+from streamlearn.core.text import list_names
+from streamlearn.errors import StreamlearnError
+from streamlearn.platforms.api.base import Setting
+from streamlearn.runtimes.backend import PlanKey
+from streamlearn.service.service import Service, plan_names
+from streamlearn.store.actions import Difference
+from streamlearn.store.database import Records, Store
+from streamlearn.store.directory import steered_plans
+from streamlearn.store.steering import Request
+
+
+class PausedCampaign(NamedTuple):
+    status: Setting
+    name: str
+    since: datetime | None
+    """When the pause was first seen, if it is not known to be the autopilot's own."""
+
+
+def find_steered(store: Store, advertiser_id: str | None, plan_id: str | None) -> list[PlanKey]:
+    """Return the plans of these names that an autopilot has had."""
+    if not (known := list(steered_plans(store))):
+        raise StreamlearnError(f"{store} holds no plan yet: the autopilot prints what it waits for")
+    keys = [key for key in known if advertiser_id in (None, key[0]) and plan_id in (None, key[1])]
+    if not keys:
+        raise StreamlearnError(f"{store} holds no such plan, only {plan_names(known)}")
+    return keys
+
+
+def ask(service: Service, key: PlanKey, request: Request) -> None:
+    """Ask for a plan to be handed back, or to be taken over."""
+    with service.recording(key, request.capitalize()), service.store.write(key) as records:
+        records.steering.set_request(request)
+
+
+def paused_campaigns(records: Records) -> list[PausedCampaign]:
+    """List the campaigns that were paused while they were steered, as last read."""
+    by_hand = records.changes.pauses_by_hand()
+    return [
+        PausedCampaign(at, x.campaign, None if x.is_paused_by_autopilot else by_hand[at])
+        for at, x in records.changes.tracked().items()
+        if x.is_steered and x.known == "paused" and (x.is_paused_by_autopilot or at in by_hand)
+    ]
+
+
+def resume_campaigns(service: Service, key: PlanKey, names: Collection[str] | None) -> list[str]:
+    """Make the pauses of these campaigns, or of all, the autopilot's to lift. Returns their names.
+
+    The autopilot then takes over, and switches each on when the plan has a budget for it.
+    """
+    with service.recording(key, "Resume campaigns") as deed, service.store.write(key) as records:
+        paused = [campaign for campaign in paused_campaigns(records) if campaign.since]
+        if unknown := set(names or ()) - {campaign.name for campaign in paused}:
+            raise StreamlearnError(
+                f"no one else has paused {list_names(sorted(unknown))}; see `streamlearn autopilot "
+                "paused`"
+            )
+        chosen = [campaign for campaign in paused if names is None or campaign.name in names]
+        tracked = records.changes.tracked()
+        records.changes.track({at: tracked[at]._replace(found="enabled") for at, *_ in chosen})
+        records.steering.set_request("take over")
+        for _, name, _ in chosen:
+            deed.changes.append(Difference(path=["campaigns", name], old="paused", new="enabled"))
+    return [campaign.name for campaign in chosen]

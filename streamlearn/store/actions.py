@@ -1,0 +1,104 @@
+"""What has been done to a plan and by whom, and what still waits to reach the engine."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any, Literal, NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+from sqlalchemy import ColumnElement, Connection, select
+
+from streamlearn.store.rows import PlanRows
+from streamlearn.store.schema import actions, found_levers, queued_events
+
+Result = Literal["begun", "done", "refused", "sent"]
+
+
+class Actor(NamedTuple):
+    name: str
+    client: str = ""  # the address that a request came from
+
+
+AUTOPILOT = Actor("the autopilot")
+
+
+class Difference(BaseModel):
+    """One field or lever that an action has changed. Null stands for none, or for its default."""
+
+    path: list[str]
+    old: Any = None
+    new: Any = None
+
+
+class Action(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True, from_attributes=True)
+
+    id: int
+    time: datetime
+    actor: str
+    """Who did it: a user of the command line by their login name, the console or the autopilot."""
+    client: str
+    """The address that it came from."""
+    advertiser_id: str
+    plan_id: str
+    what: str
+    result: str
+    """`done`, `refused`, `sent` while no worker has answered, or `begun` if it was cut off."""
+    notes: list[str]
+    changes: list[Difference]
+
+
+class QueuedEvent(NamedTuple):
+    id: int
+    event: dict[str, Any]
+    action: int | None
+
+
+class Actions(PlanRows):
+    def begin(self, actor: Actor, what: str, now: datetime) -> int:
+        """Record that an action has begun, and return its number."""
+        row = {"time": now, "actor": actor.name, "client": actor.client, "what": what}
+        row |= {"result": "begun", "notes": [], "changes": [], **self._plan_columns}
+        number: int = self._connection.scalar(actions.insert().returning(actions.c.id), row)
+        return number
+
+    def finish(
+        self, number: int, result: Result, notes: list[str], changes: list[Difference]
+    ) -> None:
+        listed = [change.model_dump() for change in changes]
+        self._update(actions, actions.c.id == number, result=result, notes=notes, changes=listed)
+
+    def latest(self, count: int, of_people: bool = True) -> list[Action]:
+        return latest_actions(self._connection, count, self._is_own(actions), of_people=of_people)
+
+    def queue(self, event: dict[str, Any], action: int | None) -> None:
+        """Keep an event until someone who can reach the engine has sent it."""
+        self._insert(queued_events, [{"event": event, "action": action}])
+
+    def queued(self) -> list[QueuedEvent]:
+        return [QueuedEvent(*x) for x in self._select(queued_events, columns=QueuedEvent._fields)]
+
+    def dequeue(self, queued: QueuedEvent, refusal: str | None) -> None:
+        """Remove an event that the engine has answered, and record the answer with its action."""
+        self._delete(queued_events, queued_events.c.id == queued.id)
+        is_it = actions.c.id == queued.action
+        if refusal is None:
+            self._update(actions, is_it, result="done")
+        else:
+            self._update(actions, is_it, result="refused", notes=[refusal])
+
+    def found_levers(self) -> dict[str, float | None]:
+        """Return what the platform had before any answer, where a person sets the levers."""
+        return {row.lever: row.value for row in self._select(found_levers)}
+
+    def put_found_levers(self, values: Mapping[str, float | None]) -> None:
+        self._upsert(found_levers, ({"lever": name, "value": x} for name, x in values.items()))
+
+
+def latest_actions(
+    connection: Connection, count: int, *conditions: ColumnElement[bool], of_people: bool = True
+) -> list[Action]:
+    """Return the latest actions that meet the conditions, newest first."""
+    if of_people:
+        conditions += (actions.c.actor != AUTOPILOT.name,)
+    query = select(actions).where(*conditions).order_by(actions.c.time.desc(), actions.c.id.desc())
+    return [Action.model_validate(row) for row in connection.execute(query.limit(count))]

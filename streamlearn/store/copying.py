@@ -1,0 +1,53 @@
+"""Copying plans' rows from one store to another: for backups, restores and dry runs."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, Table, func, select, true, tuple_, union
+
+from streamlearn.runtimes.backend import PlanKey
+from streamlearn.store.database import Store
+from streamlearn.store.rows import is_postgresql
+from streamlearn.store.schema import PLAN_TABLES
+
+ROWS_AT_ONCE = 1000
+
+
+def copy_plans(
+    source: Store,
+    target: Store,
+    plans: Collection[PlanKey] | None = None,
+    tables: Sequence[Table] = PLAN_TABLES,
+) -> None:
+    """Copy these plans, or all, as they are at one moment. The target must not have them yet."""
+    with source.reading() as reading, target.writing() as writing:
+        for table in tables:
+            is_chosen = true() if plans is None else _plan_of(table).in_(plans)
+            query = select(table).where(is_chosen).order_by(*table.primary_key)
+            result = reading.execute(query, execution_options={"yield_per": ROWS_AT_ONCE})
+            insert_rows(writing, table, result.mappings().partitions())
+
+
+def plans_in(store: Store) -> set[PlanKey]:
+    """Return the plans of which the store has anything."""
+    query = union(*(select(table.c["advertiser_id", "plan_id"]) for table in PLAN_TABLES))
+    with store.reading() as connection:
+        return {(advertiser, plan) for advertiser, plan in connection.execute(query)}
+
+
+def insert_rows(
+    connection: Connection, table: Table, batches: Iterable[Sequence[Mapping[Any, Any]]]
+) -> None:
+    """Insert rows from elsewhere. They keep their numbers unless the table has some already."""
+    is_numbered = "id" in table.c
+    keeps_numbers = is_numbered and connection.scalar(select(table.c.id).limit(1)) is None
+    for batch in filter(None, batches):
+        rows = [{k: x for k, x in row.items() if k != "id" or keeps_numbers} for row in batch]
+        connection.execute(table.insert(), rows)
+    if keeps_numbers and is_postgresql(connection):
+        sequence = func.pg_get_serial_sequence(table.name, "id")
+        connection.execute(select(func.setval(sequence, func.max(table.c.id))))
+
+
+def _plan_of(table: Table) -> Any:
+    return tuple_(table.c.advertiser_id, table.c.plan_id)

@@ -1,0 +1,83 @@
+"""What one turn of the autopilot leaves for the next, and what a person has asked of it."""
+
+from collections.abc import Collection
+from datetime import date, datetime
+from typing import Literal
+
+import msgspec
+
+from streamlearn.platforms.api.registry import Address
+from streamlearn.store import schema
+from streamlearn.store.rows import PlanRows
+
+Levers = dict[str, float]  # by name
+Request = Literal["hand back", "take over"]
+Phase = Literal["steering", "handing back", "handed back", "finished"]
+
+
+class ManualValue(msgspec.Struct, frozen=True):
+    """A lever's value that a person has set on the platform, and that the plan is told to hold."""
+
+    value: float
+    since: datetime
+    budgets: dict[str, float] = {}  # by owner, as they then were
+
+
+class SteeringState(msgspec.Struct):
+    phase: Phase = "steering"
+    mode: str = ""  # in which it was last steered
+    last_turn: datetime | None = None
+    next_turn: datetime | None = None  # shared, so that only one autopilot takes each turn
+    turns: int = 0
+    failures: int = 0  # of the latest turns, in a row
+    addresses: dict[str, Address] = {}
+    former: dict[str, Address] = {}  # accounts that have left the plan, still to be handed back
+    sequence: int = 0  # of the latest decision seen
+    valid_until: datetime | None = None  # how long what is in force is affordable
+    agreed: Levers = {}
+    """What is to be in force as far as the guard allows: decided, approved or set by a person."""
+    manual: dict[str, ManualValue] = msgspec.field(default_factory=dict, name="holds")
+    held: set[str] = set()  # the levers whose hold is the autopilot's to lift
+    in_force: dict[int, Levers] = {}
+    """By period, until it is reported. The pause just before a decision runs out is left out."""
+    period: int = 0
+    highest: Levers = {}  # in that period
+    highest_budgets: dict[str, dict[str, float]] = {}  # by lever and owner, of those that ran in it
+    overruns: dict[str, date] = {}  # by lever, the day on which it spent more than it may
+    pulled: dict[str, str] = {}  # by account, a mark of what was last imported in full
+
+    @property
+    def is_piloted(self) -> bool:
+        """Whether an autopilot has steered the plan, and has not handed it back."""
+        return bool(self.mode) and self.phase != "handed back"
+
+    def in_force_in(self, period: int, names: Collection[str]) -> Levers:
+        """Return those levers' values, as last recorded by the end of a period."""
+        recorded = max((known for known in self.in_force if known <= period), default=0)
+        return {name: x for name, x in self.in_force.get(recorded, {}).items() if name in names}
+
+
+class Steering(PlanRows):
+    def exists(self) -> bool:
+        return self._value(schema.steering, "plan_id") is not None
+
+    def load(self) -> SteeringState:
+        return msgspec.convert(self._value(schema.steering, "state") or {}, SteeringState)
+
+    def save(self, state: SteeringState) -> None:
+        addresses = [*state.addresses.values(), *state.former.values()]
+        self._upsert(schema.steering, [{"state": state, "addresses": addresses}])
+
+    def request(self) -> Request | None:
+        request: Request | None = self._value(schema.steering, "request")
+        return request
+
+    def set_request(self, request: Request | None) -> None:
+        self._update(schema.steering, request=request)
+
+    def is_restored(self) -> bool:
+        """Whether the records are from a backup, and the accounts have not been read since."""
+        return bool(self._value(schema.steering, "is_restored"))
+
+    def set_restored(self, is_restored: bool) -> None:
+        self._update(schema.steering, is_restored=is_restored)
