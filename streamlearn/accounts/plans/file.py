@@ -16,6 +16,7 @@ from streamlearn.accounts.plans.listing import parse_addresses, parse_listing
 from streamlearn.accounts.plans.reading import parse_reading
 from streamlearn.core.calendar import DAY_HOURS
 from streamlearn.core.defaults import resolve_terms
+from streamlearn.core.encoding import unicode_encoding
 from streamlearn.core.terms import Terms
 from streamlearn.errors import StreamlearnError
 from streamlearn.events import MAX_EVENT_BYTES, Plan, receive
@@ -23,13 +24,6 @@ from streamlearn.platforms.api.registry import Address
 from streamlearn.platforms.exports.options import ReadOptions
 
 MAX_FILE_BYTES = 3 * MAX_EVENT_BYTES  # an event of the largest size, in UTF-16, with its campaigns
-# A plan starts with ASCII, so zero bytes tell the encoding even without a byte-order mark.
-_WIDE_ENCODINGS = {
-    "utf-32-le": rb"\xff\xfe\0\0|[^\0]\0\0\0",
-    "utf-32-be": rb"\0\0\xfe\xff|\0\0\0[^\0]",
-    "utf-16-le": rb"\xff\xfe|[^\0]\0",
-    "utf-16-be": rb"\xfe\xff|\0[^\0]",
-}
 _LINE_SHOWN = 60
 
 
@@ -147,15 +141,12 @@ def terms_of(event: dict[str, Any]) -> Terms:
 
 
 def _decode(data: bytes) -> str:
-    wide = (name for name, start in _WIDE_ENCODINGS.items() if re.match(start, data))
-    encoding = next(wide, "utf-8")
     try:
-        text = data.decode(encoding)
+        text = data.decode(unicode_encoding(data))
     except UnicodeDecodeError as error:
-        # A guess at a code page could change a campaign's name.
-        line = data[: error.start].count(b"\n") + 1
+        line = error.object[: error.start].count(b"\n") + 1
         raise StreamlearnError(
-            f"line {line} is not valid {encoding.upper()}; save the file as UTF-8"
+            f"line {line} is not valid {error.encoding.upper()}; save the file as UTF-8"
         ) from None
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 

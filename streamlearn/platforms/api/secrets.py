@@ -1,14 +1,15 @@
 """Where credentials come from, and keeping them out of every message."""
 
-import codecs
 import os
 from collections.abc import Mapping
+from io import StringIO
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
 from dotenv import dotenv_values, set_key
 
+from streamlearn.core.encoding import unicode_encoding
 from streamlearn.errors import StreamlearnError
 
 FILE_VARIABLE = "STREAMLEARN_CREDENTIALS"
@@ -38,8 +39,9 @@ def read_variables() -> dict[str, str]:
     path, saved = credentials_path(), dict[str, str | None]()
     if path.exists() or os.environ.get(FILE_VARIABLE):
         try:
-            with path.open(encoding=_encoding(path)) as file:
-                saved = dotenv_values(stream=file, interpolate=False)
+            data = path.read_bytes()
+            text = StringIO(data.decode(unicode_encoding(data)), newline=None)
+            saved = dotenv_values(stream=text, interpolate=False)
         except (OSError, UnicodeDecodeError) as error:
             cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8 text"
             raise StreamlearnError(f"cannot read the credentials in {path}: {cause}") from None
@@ -53,18 +55,9 @@ def save_variables(variables: Mapping[str, str]) -> Path:
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     path.touch(mode=0o600)
     for name, value in variables.items():
-        set_key(path, name, value, encoding=_encoding(path))
+        set_key(path, name, value, encoding=unicode_encoding(path.read_bytes()))
     path.chmod(0o600)
     return path
-
-
-def _encoding(path: Path) -> str:
-    """Windows PowerShell writes UTF-16."""
-    with path.open("rb") as file:
-        start = file.read(3)
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    return "utf-8-sig" if start == codecs.BOM_UTF8 else "utf-8"
 
 
 def hide(secret: str | None) -> None:

@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 
 from pydantic import AwareDatetime, Field, ValidationError
 
+from streamlearn.core.encoding import unicode_encoding
 from streamlearn.errors import StreamlearnError
 from streamlearn.events.faults import describe
 from streamlearn.events.fields import Closed, Currency, Day, NonNegative, Number, TimeZone
@@ -139,8 +140,8 @@ def is_pulled(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        head = file.read(HEAD_BYTES).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return head.startswith(b"{")
+        head = file.read(HEAD_BYTES)
+    return head.decode(unicode_encoding(head), "replace").lstrip("\ufeff \t\r\n").startswith("{")
 
 
 def read_pulled(path: Path) -> Export:
@@ -149,7 +150,7 @@ def read_pulled(path: Path) -> Export:
         raise StreamlearnError(f"is {megabytes(size)}, over the limit of {limit}; pull fewer days")
     data = path.read_bytes()
     try:
-        document = json.loads(data.decode(json.detect_encoding(data)).strip("\ufeff\x1a"))
+        document = json.loads(data.decode(unicode_encoding(data)).strip("\ufeff\x1a"))
     except (ValueError, RecursionError) as error:
         raise StreamlearnError(f"is not whole, valid JSON ({error}); pull it again") from None
     if document.get(MARK) != 1:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from streamlearn.core.encoding import unicode_encoding
 from streamlearn.platforms.api.base import AccessError
 from streamlearn.platforms.api.secrets import Credential, hide
 
@@ -105,7 +106,8 @@ def _read(variables: Mapping[str, str], name: str) -> str | None:
     if not variables.get(name):
         return None
     try:
-        return Path(variables[name]).expanduser().read_text("utf-8-sig", errors="replace")
+        data = Path(variables[name]).expanduser().read_bytes()
+        return data.decode(unicode_encoding(data), errors="replace")
     except (OSError, ValueError, RuntimeError) as error:
         cause = getattr(error, "strerror", "it is not a path")
     raise AccessError(f"cannot read the file that {name} names: {cause}")

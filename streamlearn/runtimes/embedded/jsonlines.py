@@ -1,11 +1,11 @@
 """Split a JSON Lines stream into UTF-8 lines, however it was saved."""
 
 import codecs
-import re
 from collections.abc import Iterator
 from itertools import chain
 from typing import BinaryIO, NamedTuple
 
+from streamlearn.core.encoding import SIGNATURE_BYTES, unicode_encoding
 from streamlearn.events import MAX_EVENT_BYTES, MAX_ORIGINAL_BYTES
 
 # One read is one batch. About a thousand events, over which a commit's cost disappears.
@@ -13,14 +13,6 @@ READ_BYTES = 256 * 1024
 # Enough of a long line for `receive` to see that it is too large, and to quote it.
 KEPT_BYTES = max(MAX_EVENT_BYTES, MAX_ORIGINAL_BYTES) + 1
 
-# JSON starts with ASCII, so the zero bytes tell the encoding even without a byte-order mark.
-_WIDE_ENCODINGS = {
-    "utf-32-le": re.compile(rb"\xff\xfe\0\0|[^\0]\0\0\0"),
-    "utf-32-be": re.compile(rb"\0\0\xfe\xff|\0\0\0[^\0]"),
-    "utf-16-le": re.compile(rb"\xff\xfe|[^\0]\0[^\0]\0"),
-    "utf-16-be": re.compile(rb"\xfe\xff|\0[^\0]\0[^\0]"),
-}
-_SIGNATURE_BYTES = 4
 _PADDING = b" \t\x1a"  # 0x1A ends a file written by the DOS `copy` command.
 
 
@@ -70,24 +62,15 @@ def _as_utf8(chunks: Iterator[bytes]) -> Iterator[bytes]:
     head = b""
     for chunk in chunks:
         head += chunk
-        if len(head) >= _SIGNATURE_BYTES or head.endswith(b"\n"):
+        if len(head) >= SIGNATURE_BYTES or head.endswith(b"\n"):
             break
-    whole = chain([head], chunks)
-    encoding = next((name for name, start in _WIDE_ENCODINGS.items() if start.match(head)), None)
-    if encoding is None:
-        yield from whole
+    whole, encoding = chain([head], chunks), unicode_encoding(head)
+    if encoding.startswith("utf-8"):
+        yield from whole  # untouched, so that `receive` can quote a line that is not valid
     else:
-        for text in codecs.iterdecode(whole, encoding, errors="streamlearn.keep_invalid"):
-            yield text.encode(errors="surrogateescape")
-
-
-def _keep_invalid(error: UnicodeError) -> tuple[str, int]:
-    """Stand in for undecodable input with what becomes 0xFF, which is never valid UTF-8."""
-    assert isinstance(error, UnicodeDecodeError)
-    return "\udcff", error.end
-
-
-codecs.register_error("streamlearn.keep_invalid", _keep_invalid)
+        # What does not decode becomes an escape that JSON lacks, which spoils only its own line.
+        for text in codecs.iterdecode(whole, encoding, errors="backslashreplace"):
+            yield text.encode()
 
 
 def _unify_line_ends(chunks: Iterator[bytes]) -> Iterator[bytes]:

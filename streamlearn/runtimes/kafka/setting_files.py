@@ -1,6 +1,5 @@
 """Reading the small files that settings name."""
 
-import codecs
 import ssl
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Any
 
 from pydantic import SecretStr
 
+from streamlearn.core.encoding import unicode_encoding
 from streamlearn.errors import StreamlearnError
 
 # Far more than settings, a password or a bundle of certificates take.
@@ -44,9 +44,8 @@ def read_text(path: Path, called: str | None = None) -> str:
         raise StreamlearnError(f"cannot read {called or path}: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise StreamlearnError(f"{called or path} is larger than {MAX_FILE_BYTES // 2**20} MiB")
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = data.decode("utf-16" if wide else "utf-8-sig")
+        text = data.decode(unicode_encoding(data))
     except UnicodeDecodeError:
         text = None
     if text is None or "\0" in text:

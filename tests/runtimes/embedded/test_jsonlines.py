@@ -3,7 +3,7 @@ from io import BytesIO
 
 import pytest
 
-from streamlearn.events import MAX_EVENT_BYTES
+from streamlearn.events import MAX_EVENT_BYTES, receive
 from streamlearn.runtimes.embedded import jsonlines
 from streamlearn.runtimes.embedded.jsonlines import KEPT_BYTES, read_batches
 
@@ -35,7 +35,10 @@ def test_joined_files_lose_their_marks():
 
 def test_broken_utf16_spoils_only_its_own_line():
     data = '"\ud800"\n[]\n1'.encode("utf-16", "surrogatepass")[:-1]
-    assert read(data) == [(1, b'"\xff"'), (2, b"[]"), (3, b"\xff")]
+    (_, first), second, (_, third) = read(data)
+    assert second == (2, b"[]")
+    for broken in first, third:
+        assert receive(broken).event.code == "invalid_json"
 
 
 def test_a_cut_line_cannot_pass_for_a_whole_one():

@@ -7,19 +7,20 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import BinaryIO, TextIO
 
+from streamlearn.core.encoding import guess_encoding
 from streamlearn.errors import StreamlearnError
-from streamlearn.platforms.exports.files.encoding import SAMPLE_BYTES, detect_encoding
 from streamlearn.platforms.exports.files.table import HEAD_ROWS, Row, Table, score_row, split_table
 from streamlearn.platforms.exports.options import ReadOptions
 
 DELIMITERS = ",\t;|"
 # Far beyond any export's row, and small enough to hold in memory.
 MAX_LINE = 2**20
+HEAD_CHARACTERS = 2**16
 
 
 @contextmanager
 def open_text(file: BinaryIO, options: ReadOptions) -> Iterator[Table]:
-    encoding = options.encoding or detect_encoding(file, lambda head: _sniff(head, options)[0][0])
+    encoding = options.encoding or guess_encoding(file.read())
     file.seek(0)
     try:
         text = io.TextIOWrapper(file, encoding, newline="")
@@ -30,7 +31,7 @@ def open_text(file: BinaryIO, options: ReadOptions) -> Iterator[Table]:
 
 
 def _read_table(text: TextIO, options: ReadOptions) -> Table:
-    head = "".join(islice(_lines(text), HEAD_ROWS))[:SAMPLE_BYTES]
+    head = "".join(islice(_lines(text), HEAD_ROWS))[:HEAD_CHARACTERS]
     if head.lstrip().startswith(("<", "{", "[")) and not _sniff(head, options)[0][0] > 1:
         raise StreamlearnError("is XML, HTML or JSON; export it as CSV or xlsx")
     _, delimiter = _sniff(head, options)

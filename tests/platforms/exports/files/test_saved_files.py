@@ -46,16 +46,23 @@ def test_encodings(read, encoding, header, name):
     assert export.days == {DAY: {name: {"spend": 4}}}
 
 
-def test_a_code_page_is_noticed_far_down_a_file(read):
-    rows = "".join(f"{DAY},{number},1\n" for number in range(5000))
-    export = read(f"Day,Campaign,Cost\n{rows}{DAY},Küche,1\n", saved_as="cp1252")
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
+def test_an_accent_is_noticed_far_down_a_file(read, encoding):
+    rows = "".join(f"{DAY},{number},1\n" for number in range(20_000))
+    export = read(f"Day,Campaign,Cost\n{rows}{DAY},Küche,1\n", saved_as=encoding)
     assert "Küche" in export.days[DAY]
 
 
-def test_mixed_encodings_are_refused_unless_one_is_named(read, refusal):
-    content = f"Day,Campaign,Cost\n{DAY},Été,1\n".encode() + b"2026-04-15,\xe9t,2\n"
-    assert "--encoding" in refusal(content)
-    assert read(content, encoding="cp1252").total("spend") == 3
+def test_a_guess_is_told_and_a_named_encoding_settles_it(read, refusal):
+    content = f"Day,Campaign,Cost\n{DAY},Обувь,1\n".encode("cp1251")
+    assert "if names look wrong, pass --encoding" in read(content).remarks[0]
+    assert list(read(content, encoding="cp1251").days[DAY]) == ["Обувь"]
+    assert "--encoding" in refusal(content, encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["é", "小说", "~{ab~}", "+ZeVnLIqe-", "<meta charset=cp850> é"])
+def test_valid_utf_8_is_never_taken_for_another_encoding(read, name):
+    assert list(read(f"Day,Campaign,Cost\n{DAY},{name},1\n").days[DAY]) == [name]
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t", "|", ", "])
