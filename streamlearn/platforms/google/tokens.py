@@ -8,15 +8,17 @@ import json
 import re
 import ssl
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from http import HTTPStatus
 from threading import Lock
+from typing import Any, NamedTuple
+from urllib.parse import parse_qs
 
-import httpx
-from google.auth import crypt, jwt
+import httpx2
+from authlib.integrations.httpx_client import AssertionClient, OAuth2Client, OAuthError
+from joserfc.jwk import RSAKey
 
-from streamlearn.platforms.api.base import AccessError, TransientError
+from streamlearn.platforms.api.base import AccessError, PlatformError, TransientError
 from streamlearn.platforms.api.retries import REQUEST_SECONDS
 from streamlearn.platforms.api.secrets import hide
 from streamlearn.platforms.google.failures import one_line
@@ -32,20 +34,23 @@ from streamlearn.platforms.google.variables import (
 )
 
 SCOPE = "https://www.googleapis.com/auth/adwords"
-JWT_GRANT = "urn:ietf:params:oauth:grant-type:jwt-bearer"
-ASSERTION_SECONDS = 3600  # the longest that Google allows
 RENEWAL_SECONDS = 300  # before a token expires, so that it outlasts any request
 REFUSALS = HTTPStatus.BAD_REQUEST, HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN
 
-Grant = Callable[[], dict[str, str]]  # gives the form that asks for a token
+
+class _ServiceAccount(NamedTuple):
+    email: str
+    key: RSAKey
+    key_id: str | None
 
 
 class AccessTokens:
+    """Holds the current access token for all threads, and renews it before it expires."""
+
     def __init__(self, configuration: Configuration) -> None:
         self._configuration, self._lock = configuration, Lock()
-        self._grant = _user_grant(configuration)
-        if configuration.key is not None:
-            self._grant = _service_account_grant(configuration.key)
+        key = configuration.key
+        self._service_account = None if key is None else _read_service_account(key)
         self.current, self._renew_at = "", 0.0
 
     def renew_if_due(self) -> None:
@@ -63,35 +68,63 @@ class AccessTokens:
         self._renew_at = 0.0
 
     def _fetch(self) -> tuple[str, float]:
-        response = self._post()
-        with suppress(ValueError, LookupError, TypeError):
-            answer = response.json()
-            if response.status_code in REFUSALS:
-                cause = f"{answer['error']}: {answer.get('error_description', 'no reason given')}"
-                fix = self._fix(answer["error"])
-                raise AccessError(f"Google refused the credentials ({one_line(cause)}). {fix}")
-            hide(token := answer["access_token"])
-            if response.is_success and re.fullmatch(HEADER_VALUE, token):
-                return token, float(answer["expires_in"])
-        raise TransientError(
-            f"Google's sign-in service gave no token (HTTP {response.status_code}). Try again later"
+        """Ask for a new token, and return it with its lifetime in seconds."""
+        answers: list[httpx2.Response] = []  # Authlib's errors do not carry the HTTP status
+        failure: PlatformError | None = None
+        try:
+            granted = self._request(answers)
+            hide(token := granted["access_token"])
+            if answers[0].is_success and re.fullmatch(HEADER_VALUE, token):
+                return token, float(granted["expires_in"])
+        except OAuthError as error:
+            if answers[0].status_code in REFUSALS:
+                cause = one_line(f"{error.error}: {error.description or 'no reason given'}")
+                fix = self._fix(error.error)
+                failure = AccessError(f"Google refused the credentials ({cause}). {fix}")
+        except httpx2.RequestError as error:
+            cause = one_line(str(error) or type(error).__name__)
+            failure = TransientError(
+                f"cannot reach Google's sign-in service ({cause}). Check the network"
+            )
+        except (httpx2.HTTPStatusError, ValueError, LookupError, TypeError):
+            if not answers:
+                raise
+        # Raised out here, since a chained error would hold the request and its secrets.
+        raise failure or TransientError(
+            f"Google's sign-in service gave no token (HTTP {answers[0].status_code}). "
+            "Try again later"
         )
 
-    def _post(self) -> httpx.Response:
-        url, authorities = self._configuration.token_url, self._configuration.authorities
-        try:
-            return httpx.post(
-                url,
-                data=self._grant(),
-                timeout=REQUEST_SECONDS,
-                verify=ssl.create_default_context(cadata=authorities) if authorities else True,
-                trust_env=not is_loopback(url),
-            )
-        except httpx.HTTPError as error:  # which holds the form, so it is not chained
-            cause = one_line(str(error) or type(error).__name__)
-        raise TransientError(f"cannot reach Google's sign-in service ({cause}). Check the network")
+    def _request(self, answers: list[httpx2.Response]) -> dict[str, Any]:
+        configuration, account = self._configuration, self._service_account
+        url, authorities = configuration.token_url, configuration.authorities
+        connection: dict[str, Any] = {
+            "timeout": REQUEST_SECONDS,
+            "verify": ssl.create_default_context(cadata=authorities) if authorities else True,
+            "trust_env": not is_loopback(url),
+            "event_hooks": {"request": [_hide_assertion], "response": [answers.append]},
+        }
+        if account is None:
+            with OAuth2Client(
+                configuration.client_id,
+                configuration.client_secret,
+                token_endpoint_auth_method="client_secret_post",
+                **connection,
+            ) as user:
+                return dict(user.refresh_token(url, configuration.refresh_token))
+        with AssertionClient(
+            url,
+            issuer=account.email,
+            subject=None,
+            audience=GOOGLE_TOKEN_URL,
+            claims={"scope": SCOPE},
+            key=account.key,
+            header={"alg": "RS256"} | ({"kid": account.key_id} if account.key_id else {}),
+            **connection,
+        ) as service:
+            return dict(service.refresh_token())
 
-    def _fix(self, code: str) -> str:
+    def _fix(self, code: str | None) -> str:
         if self._configuration.key is not None:
             return f"Check this machine's clock, and that the key in {KEY_FILE} is still active"
         if code == "invalid_grant":
@@ -99,29 +132,17 @@ class AccessTokens:
         return f"Check that {CLIENT_ID} and {CLIENT_SECRET} are those that made the refresh token"
 
 
-def _user_grant(configuration: Configuration) -> Grant:
-    return lambda: {
-        "grant_type": "refresh_token",
-        "client_id": configuration.client_id,
-        "client_secret": configuration.client_secret,
-        "refresh_token": configuration.refresh_token,
-    }
-
-
-def _service_account_grant(key: str) -> Grant:
-    signer = None
+def _read_service_account(key_file: str) -> _ServiceAccount:
     with suppress(Exception):  # each parser has errors of its own, and some hold the key
-        fields = json.loads(key)
+        fields = json.loads(key_file)
         hide(fields["private_key"])
-        claims = {"iss": fields["client_email"], "scope": SCOPE, "aud": GOOGLE_TOKEN_URL}
-        signer = crypt.RSASigner.from_service_account_info(fields)
-    if signer is None:
-        raise AccessError(f"{KEY_FILE} must name a service account's key, as downloaded in JSON")
+        key = RSAKey.import_key(fields["private_key"])
+        if key.is_private:
+            return _ServiceAccount(fields["client_email"], key, fields.get("private_key_id"))
+    raise AccessError(f"{KEY_FILE} must name a service account's key, as downloaded in JSON")
 
-    def grant() -> dict[str, str]:
-        now = int(time.time())
-        signed = jwt.encode(signer, claims | {"iat": now, "exp": now + ASSERTION_SECONDS})
-        hide(assertion := signed.decode())
-        return {"grant_type": JWT_GRANT, "assertion": assertion}
 
-    return grant
+def _hide_assertion(request: httpx2.Request) -> None:
+    """Keep a signed assertion out of messages, since it can be traded for a token."""
+    for assertion in parse_qs(request.read().decode()).get("assertion", ()):
+        hide(assertion)

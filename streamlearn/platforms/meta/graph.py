@@ -7,7 +7,7 @@ from email.utils import parsedate_to_datetime
 from time import monotonic
 from typing import TypeVar
 
-import httpx
+import httpx2
 from msgspec import Struct
 
 from streamlearn.platforms.api.base import PlatformError, TransientError
@@ -33,7 +33,7 @@ MOST_PAGES, MOST_EMPTY_PAGES = 5000, 200
 
 
 class Graph:
-    def __init__(self, client: httpx.Client, backoff: float) -> None:
+    def __init__(self, client: httpx2.Client, backoff: float) -> None:
         self._client, self.backoff = client, backoff
         self._deadline = monotonic() + CALL_SECONDS
         self._date = ""
@@ -88,11 +88,11 @@ class Graph:
         error: PlatformError
         try:
             response, body = self._exchange(method, path, encoded(params))
-        except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as cause:
+        except (httpx2.ConnectError, httpx2.ConnectTimeout, httpx2.ProxyError) as cause:
             error = TransientError(f"cannot reach Meta: {_cause(cause)}; check the network")
-        except httpx.TimeoutException:
+        except httpx2.TimeoutException:
             error = TimedOutError("Meta did not answer in time; try again later")
-        except (httpx.HTTPError, httpx.InvalidURL, OSError, RuntimeError, ValueError) as cause:
+        except (httpx2.HTTPError, httpx2.InvalidURL, OSError, RuntimeError, ValueError) as cause:
             error = UnansweredError(f"Meta's answer was lost: {_cause(cause)}; try again later")
         else:
             self._date = response.headers.get("date", "")
@@ -101,15 +101,15 @@ class Graph:
 
     def _exchange(
         self, method: str, path: str, values: dict[str, str]
-    ) -> tuple[httpx.Response, bytes]:
+    ) -> tuple[httpx2.Response, bytes]:
         params, data = (values, None) if method == "GET" else (None, values)
         body, deadline = bytearray(), monotonic() + REQUEST_SECONDS
         with self._client.stream(method, path, params=params, data=data) as response:
-            # httpx times each read, so an answer that trickles in would never time out.
+            # httpx2 times each read, so an answer that trickles in would never time out.
             for chunk in response.iter_bytes():
                 body += chunk
                 if monotonic() > deadline or len(body) > MOST_BYTES:
-                    raise httpx.ReadTimeout("the answer does not end")
+                    raise httpx2.ReadTimeout("the answer does not end")
         return response, bytes(body)
 
 

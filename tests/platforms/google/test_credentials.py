@@ -91,6 +91,10 @@ def test_a_service_account_signs_in_with_its_key(variables, stand_in, account, t
     with connected(given | {KEY_FILE: str(key)}) as google, pytest.raises(AccessError) as raised:
         google.accounts()
     assert KEY_FILE in str(raised.value)
+    stand_in.issuer.answer = lambda form: (HTTPStatus.BAD_REQUEST, {"error": form["assertion"]})
+    with connected(given | {KEY_FILE: str(key)}) as google, pytest.raises(AccessError) as raised:
+        google.accounts()
+    assert f"({HIDDEN}: no reason given)" in str(raised.value)
 
 
 @pytest.mark.parametrize("name", [CLIENT_SECRET, REFRESH_TOKEN])

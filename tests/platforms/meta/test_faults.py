@@ -2,7 +2,7 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
-import httpx
+import httpx2
 import pytest
 
 from streamlearn.platforms.api.base import AccessError, PlatformError, TransientError
@@ -111,15 +111,15 @@ def test_a_server_that_has_gone_is_a_transient_error():
 
 
 def test_a_query_with_no_answer_in_time_goes_to_a_job(rig, monkeypatch):
-    whole, send = rig.results(), httpx.HTTPTransport.handle_request
+    whole, send = rig.results(), httpx2.HTTPTransport.handle_request
 
     def slow(transport, request):
         assert request.extensions["timeout"]["read"] == REQUEST_SECONDS
         if "time_range" in request.url.params:
-            raise httpx.ReadTimeout("")
+            raise httpx2.ReadTimeout("")
         return send(transport, request)
 
-    monkeypatch.setattr(httpx.HTTPTransport, "handle_request", slow)
+    monkeypatch.setattr(httpx2.HTTPTransport, "handle_request", slow)
     assert rig.results() == whole
     assert [each.method for each in rig.requests].count("POST") == 3
 

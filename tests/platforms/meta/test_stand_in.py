@@ -2,7 +2,7 @@
 
 import json
 
-import httpx
+import httpx2
 import pytest
 
 from streamlearn.platforms.meta.variables import TOKEN, URL
@@ -16,7 +16,7 @@ SPAN = json.dumps({"since": str(WEEK[0]), "until": str(WEEK[0])})
 def http(rig):
     headers = {"Authorization": f"Bearer {rig.variables[TOKEN]}"}
     url = f"{rig.variables[URL]}/v26.0"
-    with httpx.Client(base_url=url, headers=headers, trust_env=False, verify=False) as client:
+    with httpx2.Client(base_url=url, headers=headers, trust_env=False, verify=False) as client:
         yield client
 
 

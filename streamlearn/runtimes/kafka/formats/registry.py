@@ -4,10 +4,11 @@ Confluent's client is not used, since it would bring librdkafka, and bounds neit
 size nor its total time.
 """
 
-import base64
+import asyncio
 import ssl
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 from http import HTTPStatus
 from typing import TypeVar
 from urllib.parse import quote
@@ -145,33 +146,36 @@ class Registry:
         raise RegistryUnavailableError(cause)
 
     async def _request(self, path: str, body: bytes | None) -> tuple[int, bytes]:
-        import aiohttp  # slow to import, and every command reads the settings
+        import httpx2  # slow to import, and every command reads the settings
 
         headers = {"Accept": f"{MEDIA_TYPE}, application/json", "Content-Type": MEDIA_TYPE}
-        if self.password:
-            login = f"{self.username}:{self.password.get_secret_value()}"
-            headers["Authorization"] = f"Basic {base64.b64encode(login.encode()).decode()}"
+        login = (self.username or "", self.password.get_secret_value()) if self.password else None
+        method, url = "POST" if body else "GET", f"{self.url}/{path}"
         try:
-            async with aiohttp.request(
-                "POST" if body else "GET",
-                f"{self.url}/{path}",
-                data=body,
-                headers=headers,
-                ssl=self.tls or True,
-                allow_redirects=False,  # the login goes to the configured address alone
-                timeout=aiohttp.ClientTimeout(total=REQUEST_SECONDS),
-            ) as response:
+            async with (
+                asyncio.timeout(REQUEST_SECONDS),
+                # With no proxy and no redirect, the login goes to the configured address alone.
+                httpx2.AsyncClient(
+                    auth=login, verify=self.tls or _system_trust(), timeout=None, trust_env=False
+                ) as client,
+                client.stream(method, url, content=body, headers=headers) as response,
+            ):
                 content = bytearray()
-                while len(content) <= MAX_ANSWER_BYTES and (
-                    piece := await response.content.readany()
-                ):
+                async for piece in response.aiter_bytes():
                     content += piece
-                return response.status, bytes(content)
+                    if len(content) > MAX_ANSWER_BYTES:
+                        break
+                return response.status_code, bytes(content)
         except TimeoutError:
             cause = f"{self} has not answered in {REQUEST_SECONDS} s"
-        except (aiohttp.ClientError, OSError, ValueError) as error:
-            cause = f"{self} cannot be reached: {error}"
+        except (httpx2.HTTPError, httpx2.InvalidURL, OSError, ValueError) as error:
+            cause = f"{self} cannot be reached: {str(error) or type(error).__name__}"
         raise RegistryUnavailableError(cause)
+
+
+@cache
+def _system_trust() -> ssl.SSLContext:
+    return ssl.create_default_context()
 
 
 def _parsed(content: bytes, shape: type[T]) -> T | None:

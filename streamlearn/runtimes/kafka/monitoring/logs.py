@@ -75,5 +75,6 @@ def configure_logging(*, verbose: bool, as_json: bool, secrets: Collection[str] 
         handler.addFilter(RepeatFilter())
     # Never DEBUG, at which aiokafka prints its requests, a login's among them.
     logging.basicConfig(level=logging.INFO if verbose else logging.ERROR, handlers=[handler])
+    logging.getLogger("httpx2").setLevel(logging.ERROR)  # it logs URLs, whose query may be secret
     logging.captureWarnings(True)
     logging.getLogger("streamlearn.worker").setLevel(logging.INFO)

@@ -2,14 +2,9 @@
 
 import ssl
 import time
-from base64 import b64encode
 from dataclasses import dataclass, field
 from http import HTTPStatus
-from http.client import HTTPException
-from typing import Any
-from urllib.error import HTTPError, URLError
-from urllib.parse import quote, urlencode, urlsplit
-from urllib.request import HTTPRedirectHandler, HTTPSHandler, Request, build_opener
+from urllib.parse import urlsplit
 
 import msgspec
 from pydantic import SecretStr
@@ -22,8 +17,6 @@ from streamlearn.runtimes.kafka.client.oauth.tokens import (
     TokenError,
 )
 from streamlearn.runtimes.kafka.web_address import is_web_address
-
-MAX_ANSWER_BYTES = 2**20  # a token is a few thousand
 
 _CHECK_SECRET = "check --sasl-oauth-client-id and the client secret"
 _CHECK_GRANT = "allow this client the client credentials grant"
@@ -44,20 +37,9 @@ class _Granted(msgspec.Struct):
     expires_in: float | None = None
 
 
-class _Refused(msgspec.Struct):
-    error: str
-
-
-class _NoRedirects(HTTPRedirectHandler):
-    """urllib would take the secret along to wherever it is sent."""
-
-    def redirect_request(self, *_: Any, **__: Any) -> None:
-        return None
-
-
 @dataclass(frozen=True)
 class ClientCredentials:
-    """A source for `Tokens`."""
+    """Fetches a new token each time it is called, as a source for `Tokens`."""
 
     url: str = field(repr=False)
     client_id: str
@@ -75,53 +57,50 @@ class ClientCredentials:
         return f"the token endpoint {urlsplit(self.url)._replace(query='', fragment='').geturl()}"
 
     def __call__(self) -> Token:
+        # These are slow to import, and every command reads the settings.
+        import httpx2
+        from authlib.integrations.httpx_client import OAuth2Client, OAuthError
+
         asked_at = time.time()
+        answers: list[httpx2.Response] = []  # Authlib's errors do not carry the HTTP status
         try:
-            status, answer = self._post()
-        except (OSError, HTTPException, ValueError) as error:
-            raise TokenError(self._unreachable(error)) from None
-        if status != HTTPStatus.OK:
-            raise TokenError(self._refusal(status, answer))
-        try:
+            with OAuth2Client(
+                self.client_id,
+                self.secret.get_secret_value(),
+                scope=self.scope,
+                verify=self.tls or True,
+                timeout=FETCH_SECONDS,
+                event_hooks={"response": [answers.append]},
+            ) as client:
+                token = client.fetch_token(self.url, grant_type="client_credentials")
             # Not strict, since some providers give the lifetime as a string.
-            granted = msgspec.json.decode(answer, type=_Granted, strict=False)
-        except (ValueError, RecursionError):
-            raise TokenError(f"{self} answered with no access token: {_CHECK_URL}") from None
+            granted = msgspec.convert(token, _Granted, strict=False)
+        except OAuthError as error:
+            raise TokenError(self._refusal(answers[0].status_code, str(error.error))) from None
+        except Exception as error:  # any may quote the secret, so none is let through
+            if answers and not isinstance(error, httpx2.TransportError):
+                raise TokenError(self._refusal(answers[0].status_code)) from None
+            raise TokenError(self._unreachable(error)) from None
         lifetime = granted.expires_in or ASSUMED_LIFETIME_SECONDS
         return Token(granted.access_token, asked_at + lifetime)
 
-    def _post(self) -> tuple[int, bytes]:
-        form = {"grant_type": "client_credentials"} | ({"scope": self.scope} if self.scope else {})
-        parts = self.client_id, self.secret.get_secret_value()
-        login = b64encode(":".join(quote(part, safe="") for part in parts).encode()).decode()
-        headers = {"Authorization": f"Basic {login}", "Accept": "application/json"}
-        request = Request(self.url, urlencode(form).encode(), headers)
-        opener = build_opener(_NoRedirects, HTTPSHandler(context=self.tls))
-        try:
-            response = opener.open(request, timeout=FETCH_SECONDS)
-        except HTTPError as error:
-            response = error
-        with response:
-            return response.status, response.read(MAX_ANSWER_BYTES)
-
-    def _unreachable(self, error: Exception) -> str:
-        cause = error.reason if isinstance(error, URLError) else error
-        if isinstance(cause, ssl.SSLCertVerificationError):
+    def _unreachable(self, error: BaseException) -> str:
+        while not isinstance(error, OSError) and (cause := error.__cause__ or error.__context__):
+            error = cause
+        if isinstance(error, ssl.SSLCertVerificationError):
             return (
-                f"the certificate of {self} is not trusted ({cause.verify_message}): "
+                f"the certificate of {self} is not trusted ({error.verify_message}): "
                 "check --sasl-oauth-ca-file and the host's name"
             )
-        reason = getattr(cause, "strerror", None) or type(cause).__name__
+        reason = getattr(error, "strerror", None) or type(error).__name__
         return f"cannot reach {self} ({reason}): {_CHECK_URL} and that it is running"
 
-    def _refusal(self, status: int, answer: bytes) -> str:
-        try:
-            code = msgspec.json.decode(answer, type=_Refused).error
-        except (ValueError, RecursionError):
-            code = ""
+    def _refusal(self, status: int, code: str = "") -> str:
         refused = f"{self} refused the client {self.client_id!r}"
         if code in _FIXES:
             return f"{refused} ({code}): {_FIXES[code]}"
+        if status == HTTPStatus.OK:
+            return f"{self} answered with no access token: {_CHECK_URL}"
         if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
             return f"{refused} (HTTP {status}): {_CHECK_SECRET}"
         busy = status >= HTTPStatus.INTERNAL_SERVER_ERROR or status == HTTPStatus.TOO_MANY_REQUESTS
