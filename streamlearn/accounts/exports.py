@@ -24,7 +24,7 @@ class DatedExport:
 
     @property
     def digest(self) -> str:
-        """The same however the file is saved."""
+        """Return a hash of the export's figures, which is the same however the file was saved."""
         options = orjson.OPT_SORT_KEYS | orjson.OPT_NON_STR_KEYS
         content = orjson.dumps([self.content.span, self.content.days], option=options)
         return hashlib.sha256(content).hexdigest()
@@ -33,7 +33,7 @@ class DatedExport:
         return self.time.astimezone(ZoneInfo(time_zone)).date()
 
     def date_range(self, time_zone: str) -> tuple[date, date]:
-        """The first and last day that it covers, though it may lack rows for some of them."""
+        """Return the first and last day that it covers, though some may have no rows."""
         first, last = self.content.first_day, self.content.last_day
         if span := self.content.span:
             first = min(first, span[0])
@@ -43,19 +43,22 @@ class DatedExport:
         return first, last
 
     def finished_days(self, time_zone: str) -> dict[date, Figures]:
+        """Return the figures of each covered day that was over when the export was made."""
         first, last = self.date_range(time_zone)
         last = min(last, self.day_of_export(time_zone) - DAY)
         return {day: self.content.figures.get(day, {}) for day in days_from(first, last)}
 
 
 def idle_export(days: Iterable[date], currency: str | None, now: datetime) -> DatedExport:
-    """In place of one for days on which no ads ran, since a platform then has none to give."""
+    """Make an empty export for days on which no ads ran, since a platform gives none."""
     return DatedExport(Export({day: {} for day in sorted(days)}, METRICS, currency), now, True)
 
 
 def saved_at(path: Path, now: datetime) -> datetime:
+    """Return when the file was last changed, but no later than `now`."""
     return min(now, datetime.fromtimestamp(path.stat().st_mtime, UTC))
 
 
 def days_from(first: date, last: date) -> list[date]:
-    return [first + at * DAY for at in range((last - first).days + 1)]
+    """List the days from `first` to `last`, both included."""
+    return [first + offset * DAY for offset in range((last - first).days + 1)]

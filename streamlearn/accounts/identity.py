@@ -1,4 +1,4 @@
-"""Telling which known campaign each of an export's is, though names change and repeat.
+"""Matching an export's campaigns to known ones, though names change and repeat.
 
 A campaign is known by a key that never changes: its label in the first export that showed it.
 """
@@ -32,12 +32,16 @@ def identify(
     earlier: Mapping[date, Figures],
     may_be_one: Callable[[str, str], bool] = lambda old, new: True,
 ) -> DatedExport:
-    """The export, with its figures and campaigns by key. `earlier` are days already known."""
+    """Return the export with each campaign's label replaced by its lasting key.
+
+    Campaigns are matched by id, then by name, and last by their spend on the `earlier` days that
+    are already on record. `may_be_one` can veto a match by spend, given the old and the new key.
+    """
     content = export.content
     labels = dict.fromkeys(label for rows in content.figures.values() for label in rows)
     shown = {label: content.campaign(label) for label in labels}
-    keys = _by_id_or_name(shown, roster)
-    superseded = _across_levels(shown, roster, keys, content.shows_ad_set_budgets)
+    keys = _match_by_id_or_name(shown, roster)
+    superseded = _match_moved_budgets(shown, roster, keys, content.shows_ad_set_budgets)
     taken = {*roster, *keys.values()}
 
     def fresh_key(label: str) -> str:
@@ -49,7 +53,7 @@ def identify(
 
     keys |= {label: fresh_key(label) for label in shown if label not in keys}
     on_record = {key for rows in earlier.values() for key in rows}
-    for label, old in list(_by_spend(content, keys, earlier)):
+    for label, old in list(_match_by_spend(content, keys, earlier)):
         if not (
             may_be_same(roster.get(old, Campaign(old)), shown[label])
             and may_be_one(old, keys[label])
@@ -64,26 +68,29 @@ def identify(
     members: dict[str, list[Campaign]] = defaultdict(list)
     for label, campaign in shown.items():
         members[keys[label]].append(campaign)
-    unseen = () if content.address else TARGET_FIELDS - content.shown_targets  # a pull has all
-    campaigns = {key: _updated(roster.get(key), each, unseen) for key, each in members.items()}
+    unseen = () if content.address else TARGET_FIELDS - content.shown_targets  # a pull shows all
+    campaigns = {
+        key: _merge_records(roster.get(key), records, unseen) for key, records in members.items()
+    }
     days = content.figures
     if superseded or any(label != key for label, key in keys.items()):
         # Their spend is under other keys now, so what is on record for these days must go.
-        nothing = {key: dict.fromkeys(content.metrics, 0.0) for key in sorted(superseded)}
-        days = {day: nothing | _by_key(rows, keys) for day, rows in days.items()}
-        gone = {key: replace(roster.get(key, Campaign(key)), status="removed") for key in nothing}
+        zeros = {key: dict.fromkeys(content.metrics, 0.0) for key in sorted(superseded)}
+        days = {day: zeros | _sum_by_key(rows, keys) for day, rows in days.items()}
+        gone = {key: replace(roster.get(key, Campaign(key)), status="removed") for key in zeros}
         campaigns = gone | campaigns
     return replace(export, content=replace(content, labelled_days=days, campaigns=campaigns))
 
 
 def id_of(campaign: Campaign) -> tuple[str | None, ...] | None:
+    """Return what identifies a campaign or an ad set on its platform, if the export showed it."""
     if campaign.ad_set_id:
         return (campaign.ad_set_id,)
     return (campaign.id, campaign.ad_set) if campaign.id else None
 
 
 def may_be_same(one: Campaign, other: Campaign) -> bool:
-    """Whether no id tells them apart."""
+    """Tell whether two records could be of one campaign, since none of their ids differ."""
     pairs = (one.id, other.id), (one.ad_set_id, other.ad_set_id)
     return all(first == second or not (first and second) for first, second in pairs)
 
@@ -92,9 +99,10 @@ def label_of(campaign: Campaign) -> str:
     return f"{campaign.name} / {campaign.ad_set}" if campaign.ad_set else campaign.name
 
 
-def _by_id_or_name(shown: Roster, roster: Roster) -> dict[str, str]:
+def _match_by_id_or_name(shown: Roster, roster: Roster) -> dict[str, str]:
+    """Find the known key of each label: by id, then by present name, then by a former name."""
     ids = {id_of(campaign): key for key, campaign in roster.items() if id_of(campaign)}
-    keys = {label: ids[id_of(each)] for label, each in shown.items() if id_of(each) in ids}
+    keys = {label: ids[id_of(record)] for label, record in shown.items() if id_of(record) in ids}
     named: dict[str, list[str]] = defaultdict(list)
     formerly: dict[str, list[str]] = defaultdict(list)
     for key, campaign in roster.items():
@@ -126,12 +134,12 @@ def _by_id_or_name(shown: Roster, roster: Roster) -> dict[str, str]:
     return keys
 
 
-def _across_levels(
+def _match_moved_budgets(
     shown: Roster, roster: Roster, keys: dict[str, str], is_by_ad_set: bool
 ) -> set[str]:
-    """The keys whose budgets have moved between a campaign and its ad sets.
+    """Return the keys whose budgets have moved between a campaign and its ad sets.
 
-    Where the plan never knew of a budget on the campaign, its ad sets join it in `keys`.
+    If no budget was ever known for the campaign, its ad sets are added to `keys` under its key.
     """
     families: dict[tuple[str, str], list[str]] = defaultdict(list)
     for key in roster.keys() - keys.values():
@@ -159,10 +167,14 @@ def _across_levels(
     return moved
 
 
-def _by_spend(
+def _match_by_spend(
     content: Export, keys: Mapping[str, str], earlier: Mapping[date, Figures]
 ) -> Iterator[tuple[str, str]]:
-    """Each label under which spend has come back that was on record under another key."""
+    """Yield the label and old key of each campaign that seems to have been renamed.
+
+    The sign is that the spend recorded under the key has gone from this export, and about the same
+    amounts now appear under the label.
+    """
     lost: dict[str, dict[date, float]] = defaultdict(dict)
     found: dict[str, dict[date, float]] = defaultdict(dict)
     days = [day for day in content.figures if day in earlier]
@@ -182,13 +194,13 @@ def _by_spend(
     new, pairs = sorted(found), []
     spends = np.array([[found[label].get(day, 0.0) for day in days] for label in new])
     for key, amounts in lost.items():
-        was = np.array([amounts.get(day, 0.0) for day in days])
-        gaps = np.abs(spends - was)
-        returned = (gaps <= SAME_SPEND * np.maximum(spends, was)) @ was
+        old_spend = np.array([amounts.get(day, 0.0) for day in days])
+        gaps = np.abs(spends - old_spend)
+        returned = (gaps <= SAME_SPEND * np.maximum(spends, old_spend)) @ old_spend
         on_record = fsum(abs(earlier[day].get(key, {}).get("spend", 0.0)) for day in days)
         whole = np.maximum(spends.sum(axis=1) * (1 - SAME_SPEND), on_record)
-        for at in np.flatnonzero(returned >= RETURNED_SHARE * whole):
-            pairs.append((float(gaps[at].sum() / on_record), new[at], key))
+        for position in np.flatnonzero(returned >= RETURNED_SHARE * whole):
+            pairs.append((float(gaps[position].sum() / on_record), new[position], key))
     labels, matched = set(), set()
     for _, label, key in sorted(pairs):
         if label not in labels and key not in matched:
@@ -197,16 +209,22 @@ def _by_spend(
             yield label, key
 
 
-def _updated(known: Campaign | None, shown: list[Campaign], unseen: Collection[str]) -> Campaign:
-    """What lasts is kept where the export has no column for it."""
+def _merge_records(
+    known: Campaign | None, shown: list[Campaign], unseen: Collection[str]
+) -> Campaign:
+    """Merge what an export shows of a campaign into what was known of it.
+
+    `shown` has several records if they share a key. Ids, former names and the `unseen` target
+    fields are kept where the export has no column for them.
+    """
     latest = shown[0]
     if known is None:
         return latest
     if len(shown) > 1 or (latest.ad_set and not known.ad_set):
-        statuses = [each.status for each in shown]
+        statuses = [record.status for record in shown]
         status: Status | None = "enabled" if "enabled" in statuses else None
-        is_one = statuses.count("removed") == len(shown) - 1 and not latest.ad_set
-        return replace(known, status=status, budget=None, has_daily_budget=is_one)
+        is_sole_survivor = statuses.count("removed") == len(shown) - 1 and not latest.ad_set
+        return replace(known, status=status, budget=None, has_daily_budget=is_sole_survivor)
     if not (latest.target_cpa or latest.target_roas):
         latest = replace(latest, **{field: getattr(known, field) for field in unseen})
     names = dict.fromkeys([known.name, *known.former_names, *latest.former_names])
@@ -219,11 +237,12 @@ def _updated(known: Campaign | None, shown: list[Campaign], unseen: Collection[s
     )
 
 
-def _by_key(rows: Figures, keys: Mapping[str, str]) -> Figures:
+def _sum_by_key(rows: Figures, keys: Mapping[str, str]) -> Figures:
+    """Add up one day's figures under each campaign's key."""
     parts: dict[str, list[dict[str, float]]] = defaultdict(list)
     for label, metrics in rows.items():
         parts[keys[label]].append(metrics)
     return {
-        key: {name: round(fsum(part[name] for part in each), DIGITS) for name in each[0]}
-        for key, each in parts.items()
+        key: {name: round(fsum(part[name] for part in group), DIGITS) for name in group[0]}
+        for key, group in parts.items()
     }

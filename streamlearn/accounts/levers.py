@@ -11,7 +11,8 @@ from streamlearn.core.terms import LeverTerms
 from streamlearn.platforms.exports.export import Campaign
 from streamlearn.platforms.minimums import minimum_budget
 
-# Of the start. The learner moves by steps, so a wide range only lets it go on where results lead.
+# A budget's range is its start divided and multiplied by these. The learner moves in small steps,
+# so a wide range only lets it keep going where results lead.
 DEEPEST_CUT, HIGHEST_RAISE = 10, 3
 # A budget over this many times its spend limits nothing, yet the guard must reserve all of it.
 LOOSEST = 2
@@ -31,21 +32,24 @@ class Target(NamedTuple):
 
 
 def present_budget(members: Sequence[Campaign]) -> float | None:
-    """The daily budget that these campaigns have together, if the export shows all of it."""
-    budgets = {each.shared_budget or at: each.budget for at, each in enumerate(members)}
+    """Return these campaigns' combined daily budget, or None if any budget is unknown."""
+    budgets = {
+        campaign.shared_budget or position: campaign.budget
+        for position, campaign in enumerate(members)
+    }
     known = [amount for amount in budgets.values() if amount]
     return sum(known) if known and len(known) == len(budgets) else None
 
 
 def measure_of(lever: LeverTerms) -> Measure | None:
-    """What a target lever is a target for; None for any other lever."""
+    """Return what a target lever measures, or None for any other lever."""
     if lever.kind != "target":
         return None
     return "roas" if lever.is_roas else "cpa"
 
 
 def bids_to(campaign: Campaign, lever: LeverTerms) -> bool:
-    """Whether the campaign has a target of the kind that this lever sets."""
+    """Tell whether the campaign has a target of the kind that this lever sets."""
     target = target_of(campaign)
     return target is not None and target.measure == measure_of(lever)
 
@@ -57,8 +61,8 @@ def target_of(campaign: Campaign) -> Target | None:
 
 
 def present_target(members: Iterable[Campaign]) -> Target | None:
-    """The target that all of these campaigns bid to, if they have the same one."""
-    targets = {target_of(each) for each in members}
+    """Return the target that all these campaigns bid to, or None if they differ."""
+    targets = {target_of(campaign) for campaign in members}
     return targets.pop() if len(targets) == 1 else None
 
 
@@ -90,19 +94,21 @@ def channel_levers(
         scale = max(1.0, scale * daily / present)
     if present:
         loosest = LOOSEST_CAP if target else LOOSEST
-        daily = min(present, max(loosest * daily, typical * pace.is_young))
+        daily = min(present, max(loosest * daily, typical if pace.is_young else 0))
     elif target:
         daily *= LOOSEST
-    least = days * minimum_budget(platform, currency, ad_set=any(each.ad_set for each in members))
+    least = days * minimum_budget(
+        platform, currency, ad_set=any(campaign.ad_set for campaign in members)
+    )
 
-    def money(amount: float) -> float:
+    def allowed_budget(amount: float) -> float:
         return round(max(amount, least), digits)
 
-    start = money(days * daily * scale)
-    highest = max(start * HIGHEST_RAISE, days * (present or 0) * pace.is_young)
-    low, high = money(rounded(start / DEEPEST_CUT)), money(rounded(highest))
+    start = allowed_budget(days * daily * scale)
+    highest = max(start * HIGHEST_RAISE, days * present if present and pace.is_young else 0)
+    low, high = allowed_budget(rounded(start / DEEPEST_CUT)), allowed_budget(rounded(highest))
     budget = _lever(channel, "budget", low, high, start)
-    if guesses := [each.elasticity for each in members if each.elasticity]:
+    if guesses := [campaign.elasticity for campaign in members if campaign.elasticity]:
         budget["elasticity"] = rounded(fmean(guesses), floor)
     if platform == "meta":
         budget["dated_by"] = "conversion"
@@ -130,7 +136,7 @@ def _lever(channel: str, kind: str, low: float, high: float, start: float) -> di
 
 
 def rounded(amount: float, whole: Callable[[float], int] = round) -> float:
-    """To three significant digits, as a person would write it.
+    """Round to three significant digits, as a person would. `whole` sets the direction.
 
     >>> from math import ceil
     >>> rounded(12345.6), rounded(3.14159, ceil)

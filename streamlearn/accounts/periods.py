@@ -10,7 +10,10 @@ from streamlearn.errors import StreamlearnError
 
 
 class Periods(NamedTuple):
-    """Numbered from 1, and on backwards through 0 for the time before the plan."""
+    """Converts between days and a plan's periods.
+
+    The plan's first period is 1. Those before it are 0, -1 and so on.
+    """
 
     start: date
     length: int  # in days
@@ -31,6 +34,7 @@ class Periods(NamedTuple):
         return self.first_day(self.horizon + 1) - DAY
 
     def holds(self, day: date) -> bool:
+        """Tell whether the day lies within the plan."""
         return self.start <= day <= self.end
 
     def period_of(self, day: date) -> int:

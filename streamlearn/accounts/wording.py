@@ -8,7 +8,8 @@ from streamlearn.core.money import show
 
 
 def list_days(days: Iterable[date]) -> str:
-    """
+    """List days in order, with each unbroken run as a range.
+
     >>> list_days(date(2026, 3, day) for day in (1, 2, 3, 7))
     '2026-03-01 to 2026-03-03, 2026-03-07'
     """
@@ -20,7 +21,8 @@ def list_days(days: Iterable[date]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    """Write a count with its noun, in the plural unless the count is 1."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def expectation(lift: float, demand: float) -> str:

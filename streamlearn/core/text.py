@@ -12,9 +12,11 @@ def printable(text: str) -> str:
 
 
 def list_names(names: Collection[str], most: int = 5) -> str:
-    """
+    """Quote the first few names, and count the rest.
+
     >>> list_names("abcdefg")
     "'a', 'b', 'c', 'd', 'e' and 2 more"
     """
     more = len(names) - most
-    return ", ".join(map(repr, list(names)[:most])) + f" and {more:,} more" * (more > 0)
+    shown = ", ".join(map(repr, list(names)[:most]))
+    return f"{shown} and {more:,} more" if more > 0 else shown

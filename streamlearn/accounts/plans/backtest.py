@@ -26,7 +26,7 @@ class PlanBacktest(NamedTuple):
 
 
 def plan_backtest(plan: PlanFile, exports: Sequence[DatedExport] = ()) -> PlanBacktest:
-    """On the exports if there are any, and else on the file's own history."""
+    """Move a plan onto the past periods of the exports, or else onto its own history."""
     past, first, notes = plan.history, plan.history_from, list[str]()
     if exports:
         periods, notes = _from_exports(plan, exports)
@@ -35,7 +35,7 @@ def plan_backtest(plan: PlanFile, exports: Sequence[DatedExport] = ()) -> PlanBa
         raise StreamlearnError("there is no past period to test on; give an export with --history")
     # The history and the year's shape could show the learner the answers.
     dropped = "history", "year_shape", "end", "recurs"
-    event = {k: deepcopy(v) for k, v in plan.event.items() if k not in dropped}
+    event = {key: deepcopy(value) for key, value in plan.event.items() if key not in dropped}
     event |= {"horizon": len(past), "shadow": False}
     if first:
         event["start"] = first.isoformat()
@@ -75,7 +75,10 @@ def _without_proposed_targets(
         for lever in levers
         if lever["kind"] == "target" and lever.get("proposed") and lever["name"] not in recorded
     }
-    kept, channels = [x for x in levers if x["name"] not in targets], {*targets.values()} - {None}
+    kept, channels = (
+        [lever for lever in levers if lever["name"] not in targets],
+        {*targets.values()} - {None},
+    )
     for lever in kept:
         if lever["kind"] == "budget" and lever.get("channel") in channels:
             rows = ((period.get("channels") or {}).get(lever["channel"], {}) for period in past)
@@ -85,7 +88,7 @@ def _without_proposed_targets(
 
 
 def _moved_spans(plan: PlanFile, first: date | None, count: int) -> dict[str, Any]:
-    """The adjustments and exclusions that fall in the periods played, numbered from the first."""
+    """Renumber the adjustments and exclusions from the first period played, and drop the rest."""
     calendar = plan.terms.calendar
     # What to add to a period of the plan's calendar, and to one that counts back through history.
     by_calendar = 1 - calendar.period_of(first) if calendar and first else count
@@ -111,6 +114,7 @@ def _moved_spans(plan: PlanFile, first: date | None, count: int) -> dict[str, An
 def _from_exports(
     plan: PlanFile, exports: Sequence[DatedExport]
 ) -> tuple[dict[date, dict[str, Any]], list[str]]:
+    """Return the exports' latest settled periods by first day, and notes on what was left out."""
     campaigns, periods = plan.campaigns, Periods.of(plan.terms)
     accounts: dict[str, list[DatedExport]] = {account: [] for account in campaigns.accounts}
     for export in exports:

@@ -42,9 +42,11 @@ class PlanCheck(NamedTuple):
 
 
 def check_plan(plan: PlanFile, now: datetime | None) -> PlanCheck:
-    """`now` is for a new plan: this then raises, with the engine's reason, if it would be refused.
+    """Describe a plan, its worst case and anything that may surprise its advertiser.
 
-    An amendment may be sound where a new plan is not, so only the running plan can judge it.
+    Give `now` for a new plan: this then raises the engine's reason if it would be refused. Leave it
+    None for an amendment, which may be sound where a new plan is not, so that only the running plan
+    can judge it.
     """
     terms = cycle_terms(plan.terms)
     if now:
@@ -54,7 +56,7 @@ def check_plan(plan: PlanFile, now: datetime | None) -> PlanCheck:
     else:
         admit_plan(plan.terms, running=plan.terms)
     warnings = [
-        *_warnings(terms),
+        *_limit_warnings(terms),
         *_doubled_targets(terms),
         *_large_totals(plan.terms),
         *_late_start(plan.terms, now),
@@ -65,7 +67,7 @@ def check_plan(plan: PlanFile, now: datetime | None) -> PlanCheck:
 
 
 def workable_allowance(terms: Terms) -> float:
-    """The least with which a plan that meets its target is not throttled, even at its peak."""
+    """Return the least allowance with which a plan that meets its target is never throttled."""
     is_weekly = terms.calendar and terms.calendar.hours == WEEK_HOURS
     at_risk = min(WEEKS_AT_RISK if is_weekly else PERIODS_AT_RISK, terms.horizon)
     return at_risk * max(worst_at_start(terms), _worst_at_peak(cycle_terms(terms)))
@@ -80,47 +82,56 @@ def _worst_at_peak(terms: Terms) -> float:
     return float(terms.overdelivery * peak * terms.total_budget / terms.length)
 
 
-def _warnings(terms: Terms) -> Iterator[str]:
+def _limit_warnings(terms: Terms) -> Iterator[str]:
+    """Warn of allowances and totals that do not fit the budget levers."""
     money = partial(format_money, currency=terms.currency)
-    period, first = period_name(terms), worst_at_start(terms)
+    period, first_cost = period_name(terms), worst_at_start(terms)
     workable = min([workable_allowance(terms), *budget_totals(terms)])
-    for at, each in enumerate(terms.constraints):
-        if each.is_return and each.limits_budgets and each.allowance < workable:
-            when = f"from the first {period}" if each.allowance < first else "by any late result"
+    for at, constraint in enumerate(terms.constraints):
+        if constraint.is_return and constraint.limits_budgets and constraint.allowance < workable:
+            when = (
+                f"from the first {period}"
+                if constraint.allowance < first_cost
+                else "by any late result"
+            )
             yield (
-                f"constraints.{at}.allowance: with {money(each.allowance)}, budgets will "
-                f"be throttled {when}, since one {period} may cost {money(first)} and "
+                f"constraints.{at}.allowance: with {money(constraint.allowance)}, budgets will "
+                f"be throttled {when}, since one {period} may cost {money(first_cost)} and "
                 f"earn nothing. Raise it to {money(ceil(workable))}."
             )
-        if each.kind == "budget" and terms.is_capped:
+        if constraint.kind == "budget" and terms.is_capped:
             budgets = [terms.levers[position] for position in terms.budget_positions]
             most = terms.length * _highest_budgets(terms)
             least = terms.length * sum(lever.low for lever in budgets)
             field = f"constraints.{at}.total"
-            if most < each.total:
+            if most < constraint.total:
                 yield f"{field}: the levers can spend only {money(most)}. Raise their max."
-            elif least > each.total and each.limits_budgets:
+            elif least > constraint.total and constraint.limits_budgets:
                 yield (
                     f"{field}: the levers spend {money(least)} at least, so channels will be "
                     "paused before the end. Lower each min, or raise the total."
                 )
-            elif each.total < first and each.limits_budgets:
+            elif constraint.total < first_cost and constraint.limits_budgets:
                 yield f"{field}: it throttles budgets from the first {period}. Raise it."
 
 
 def _doubled_targets(terms: Terms) -> Iterator[str]:
-    targets = Counter((x.channel, x.is_roas) for x in terms.levers if x.kind == "target")
+    """Warn of a channel whose target is set by more than one lever."""
+    targets = Counter(
+        (lever.channel, lever.is_roas) for lever in terms.levers if lever.kind == "target"
+    )
     if doubled := [channel for (channel, _), count in targets.items() if channel and count > 1]:
         yield f"levers: more than one sets the target of {list_names(doubled)}. Keep one."
 
 
 def _large_totals(terms: Terms) -> Iterator[str]:
+    """Warn of scheduled totals that the levers cannot spend."""
     if terms.recurrence and terms.calendar and terms.is_capped:
         highest = _highest_budgets(terms)
-        for each in terms.recurrence.scheduled:
-            first, following = cycle_days(terms.calendar, terms.recurrence.length, each.begins)
+        for scheduled in terms.recurrence.scheduled:
+            first, following = cycle_days(terms.calendar, terms.recurrence.length, scheduled.begins)
             most = highest * (following - first).days * DAY_HOURS / terms.calendar.hours
-            if most < each.total:
+            if most < scheduled.total:
                 amount = format_money(most, terms.currency)
                 yield f"scheduled: from {first} the levers can spend only {amount}. Raise them."
 
@@ -140,22 +151,26 @@ def _late_start(terms: Terms, now: datetime | None) -> Iterator[str]:
 
 
 def _small_allowances(plan: PlanFile) -> Iterator[str]:
+    """Warn of allowances that bad luck alone could use up."""
     terms = plan.terms
     money = partial(format_money, currency=terms.currency)
     total = min(budget_totals(terms), default=0)
-    for at, each in enumerate(terms.constraints):
-        price = _conversion_price(plan, each) if each.is_return and each.limits_budgets else 0
-        if price and each.allowance <= FEW_CONVERSIONS * price:
+    for at, target in enumerate(terms.constraints):
+        price = _conversion_price(plan, target) if target.is_return and target.limits_budgets else 0
+        if price and target.allowance <= FEW_CONVERSIONS * price:
             enough = max(2 * FEW_CONVERSIONS, LUCK_DEVIATIONS * sqrt(total / price)) * price
             yield (
-                f"constraints.{at}.allowance: {money(each.allowance)} is worth only "
-                f"{each.allowance / price:.1f} conversions, so bad luck alone can pause the ads. "
+                f"constraints.{at}.allowance: {money(target.allowance)} is worth only "
+                f"{target.allowance / price:.1f} conversions, so bad luck alone can pause the ads. "
                 f"Raise it to {money(ceil(enough))}, or set hard = false."
             )
 
 
 def _conversion_price(plan: PlanFile, target: ConstraintTerms) -> float:
-    """The spend that one conversion justifies. For a ROAS the history must tell, or it is 0."""
+    """Return the spend that one conversion justifies under the target.
+
+    For a ROAS it comes from the history, and is 0 if that has no conversions.
+    """
     if target.kind == "cpa":
         return target.metric_weights["conversions"]
     revenue, conversions = (

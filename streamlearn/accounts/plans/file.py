@@ -30,11 +30,11 @@ _LINE_SHOWN = 60
 @dataclass(frozen=True)
 class PlanFile:
     event: dict[str, Any]
-    """Ready to send: its history ends at the point of the season just before the start."""
+    """The plan event to send. Its history is trimmed to line up with the plan's season."""
     terms: Terms
     campaigns: Campaigns
     history: list[dict[str, Any]]
-    """All that the file holds, oldest first."""
+    """Every past period in the file, oldest first."""
     history_from: date | None
     spans: dict[str, Any]
     """The adjustments and exclusions as written, which `event` may have moved or dropped."""
@@ -52,7 +52,7 @@ class PlanFile:
 
     @property
     def past_days(self) -> dict[date, Figures]:
-        """Its history by channel, if that is dated and daily."""
+        """Return the history by day and channel, or nothing unless it is dated and daily."""
         calendar, first = self.terms.calendar, self.history_from
         if first is None or calendar is None or calendar.hours != DAY_HOURS:
             return {}
@@ -66,6 +66,7 @@ def read_plan_file(path: Path) -> PlanFile:
 
 
 def plan_text(path: Path) -> str:
+    """Read a plan file's text, with its line ends made uniform."""
     with path.open("rb") as file:
         data = file.read(MAX_FILE_BYTES + 1)
     with errors_in(path):
@@ -75,9 +76,14 @@ def plan_text(path: Path) -> str:
 
 
 def plan_key_of(path: Path) -> tuple[str, str] | None:
-    """Its advertiser's id and its own, without reading its tables. None if it is no plan."""
+    """Read a plan file's advertiser id and plan id, or None if it is not a plan.
+
+    Its tables are skipped, since they can be large.
+    """
     try:
-        document = _document(re.split(r"^\[\[", plan_text(path), maxsplit=1, flags=re.MULTILINE)[0])
+        document = _parse_document(
+            re.split(r"^\[\[", plan_text(path), maxsplit=1, flags=re.MULTILINE)[0]
+        )
     except StreamlearnError:
         return None
     match document:
@@ -88,7 +94,7 @@ def plan_key_of(path: Path) -> tuple[str, str] | None:
 
 @contextmanager
 def errors_in(path: Path) -> Iterator[None]:
-    """Say which file a fault is in."""
+    """Put the file's path before the message of any error raised in the block."""
     try:
         yield
     except StreamlearnError as error:
@@ -97,7 +103,7 @@ def errors_in(path: Path) -> Iterator[None]:
 
 def parse_plan(text: str) -> PlanFile:
     """Check a plan file's text, which is TOML or JSON, and return its plan."""
-    return plan_from(_document(text))
+    return plan_from(_parse_document(text))
 
 
 def plan_from(document: dict[str, Any]) -> PlanFile:
@@ -120,10 +126,10 @@ def plan_from(document: dict[str, Any]) -> PlanFile:
     history = event.get("history", [])
     spans = {kind: event.get(kind, []) for kind in ("adjustments", "exclusions")}
     if days:
-        surplus, gap = _alignment(days, terms)
+        surplus, gap = _align_history(days, terms)
         event["history"] = history[: max(0, len(history) - surplus)]
         if gap and (terms.adjustments or terms.exclusions or terms.year_shape):
-            event |= _spans_across(gap, event, terms) | _shape_across(gap, event, terms)
+            event |= _close_gap_in_spans(gap, event, terms) | _close_gap_in_shape(gap, event, terms)
             terms = terms_of(event)
     first = days[0] if days else None
     campaigns = Campaigns.of(terms, accounts, rosters)
@@ -134,6 +140,7 @@ def plan_from(document: dict[str, Any]) -> PlanFile:
 
 
 def terms_of(event: dict[str, Any]) -> Terms:
+    """Validate a plan event, and return its terms with the defaults filled in."""
     plan = receive(event).event
     if not isinstance(plan, Plan):
         raise StreamlearnError(str(plan))
@@ -151,7 +158,8 @@ def _decode(data: bytes) -> str:
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
-def _document(text: str) -> dict[str, Any]:
+def _parse_document(text: str) -> dict[str, Any]:
+    """Parse TOML or JSON into JSON data, with dates as ISO text."""
     kind = "JSON" if text.lstrip().startswith("{") else "TOML"
     try:
         document = json.loads(text) if kind == "JSON" else tomllib.loads(text)
@@ -185,8 +193,12 @@ def _history_dates(history: object) -> list[date]:
     return days
 
 
-def _spans_across(gap: int, event: dict[str, Any], terms: Terms) -> dict[str, Any]:
-    """History is numbered as if it ended just before the start, so dates in it must follow suit."""
+def _close_gap_in_spans(gap: int, event: dict[str, Any], terms: Terms) -> dict[str, Any]:
+    """Renumber the dated adjustments and exclusions to close the gap after the history.
+
+    The engine takes the history to end just before the start, though it ended `gap` periods
+    earlier.
+    """
     moved: dict[str, Any] = {}
     for kind in "adjustments", "exclusions":
         moved[kind] = []
@@ -201,8 +213,8 @@ def _spans_across(gap: int, event: dict[str, Any], terms: Terms) -> dict[str, An
     return moved
 
 
-def _shape_across(gap: int, event: dict[str, Any], terms: Terms) -> dict[str, Any]:
-    """Cut the days between the history and the start out of the year's shape too."""
+def _close_gap_in_shape(gap: int, event: dict[str, Any], terms: Terms) -> dict[str, Any]:
+    """Remove the days between the history and the start from the year's shape."""
     if not (terms.year_shape and terms.calendar):
         return {}
     first, demand = terms.year_shape.first, event["year_shape"]["demand"]
@@ -212,9 +224,13 @@ def _shape_across(gap: int, event: dict[str, Any], terms: Terms) -> dict[str, An
     return {"year_shape": {"first": str(first + cut * DAY), "demand": kept} if kept else None}
 
 
-def _alignment(days: list[date], terms: Terms) -> tuple[int, int]:
-    """How many of the latest periods to drop, so that the rest run on into the plan's season,
-    and how many then lie between the last and the start."""
+def _align_history(days: list[date], terms: Terms) -> tuple[int, int]:
+    """Return how many of the latest past periods to drop, and the gap that then remains.
+
+    They are dropped so that the history ends at the point of the season just before the start, such
+    as on a Sunday for a plan that starts on a Monday. The gap is the number of periods between the
+    history that is kept and the start.
+    """
     calendar = terms.calendar
     if calendar is None or calendar.hours < DAY_HOURS:
         raise StreamlearnError("history.0.date: only a plan of days or weeks has a dated history")

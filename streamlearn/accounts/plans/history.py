@@ -20,17 +20,19 @@ SETTLING_DAYS = 3  # most conversions that are reported late come within this
 
 @dataclass(frozen=True)
 class AccountHistory:
+    """Each account's past figures by day and campaign."""
+
     accounts: dict[str, dict[date, Figures]]
     rosters: dict[str, dict[str, Campaign]]
     days: list[date]
     """The latest run of finished days that every account's exports span."""
     settled: list[date]
-    """Those of them whose conversions had mostly arrived when they were exported."""
+    """The days among them whose conversions had mostly arrived when they were exported."""
     notes: list[str]
 
     @cached_property
     def missing(self) -> dict[str, set[date]]:
-        """The days on which an account has no rows, though it usually runs on such days."""
+        """Find, for each account, the days that have no rows though it usually runs on them."""
         missing = {}
         for account, days in self.accounts.items():
             absent = [day for day in self.days if not days[day]]
@@ -40,18 +42,22 @@ class AccountHistory:
 
     @cached_property
     def _spending_days(self) -> dict[str, set[date]]:
-        return {name: {d for d, x in self.spend(name).items() if x} for name in self.accounts}
+        return {
+            name: {day for day, spent in self.spend(name).items() if spent}
+            for name in self.accounts
+        }
 
     def spend(self, account: str, keys: Iterable[str] | None = None) -> dict[date, float]:
+        """Return the daily spend of the campaigns in `keys`, or of all, without missing days."""
         days, missing = self.accounts[account], self.missing[account]
         return spend_of({day: days[day] for day in self.days if day not in missing}, keys)
 
     def while_running(self, account: str, spend: Spend) -> Spend:
-        """Without the days on which the whole account was dark."""
-        return {day: x for day, x in spend.items() if day in self._spending_days[account]}
+        """Leave out of `spend` the days on which the whole account spent nothing."""
+        return {day: spent for day, spent in spend.items() if day in self._spending_days[account]}
 
     def periods(self, campaigns: Campaigns, most: int) -> dict[date, dict[str, Any]]:
-        """The latest whole, settled periods of the plan's calendar, by their first day."""
+        """Return the results of the latest `most` whole, settled periods, by their first day."""
         periods, settled = Periods.of(campaigns.terms), set(self.settled)
         touched = map(periods.days, sorted({periods.period_of(day) for day in settled}))
         whole = [days for days in touched if settled.issuperset(days)]
@@ -68,14 +74,18 @@ class AccountHistory:
 def merge_exports(
     exports: Mapping[str, Sequence[DatedExport]], time_zone: str, known: Mapping[str, Roster] = {}
 ) -> AccountHistory:
-    """Where an account's exports overlap, the one with the latest last day counts."""
+    """Merge each account's exports into one history.
+
+    Where they overlap, the export with the latest last day counts. `known` gives the campaigns that
+    a plan already lists.
+    """
     accounts: dict[str, dict[date, Figures]] = {account: {} for account in exports}
     rosters = {account: dict(known.get(account, {})) for account in exports}
     unsettled: set[date] = set()
     for account, given in exports.items():
         exported: dict[date, date] = {}
-        for each in sorted(given, key=lambda each: (each.date_range(time_zone)[1], each.time)):
-            export = identify(each, rosters[account], accounts[account])
+        for dated in sorted(given, key=lambda dated: (dated.date_range(time_zone)[1], dated.time)):
+            export = identify(dated, rosters[account], accounts[account])
             finished = export.finished_days(time_zone)
             rosters[account] |= export.content.campaigns
             accounts[account] |= {
@@ -92,7 +102,7 @@ def merge_exports(
     while first - DAY in shared:
         first -= DAY
     days, notes = days_from(first, last), []
-    if unused := {day for each in accounts.values() for day in each} - set(days):
+    if unused := {day for figures in accounts.values() for day in figures} - set(days):
         notes.append(f"Left out {list_days(unused)}: outside the last gap-free run of all exports.")
     cut = min(unsettled.intersection(days), default=last + DAY)
     return AccountHistory(accounts, rosters, days, [day for day in days if day < cut], notes)

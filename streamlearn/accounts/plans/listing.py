@@ -13,8 +13,11 @@ from streamlearn.platforms.exports.export import Campaign
 from streamlearn.platforms.exports.vocabulary import tidy_name
 
 
-class _Entry(msgspec.Struct, forbid_unknown_fields=True):
-    """The long form. `name` is the key by default, and the settings are those before the plan."""
+class _CampaignEntry(msgspec.Struct, forbid_unknown_fields=True):
+    """A campaign written as a table, and not only as its channel.
+
+    `name` defaults to the key. The budget and the targets are those from before the plan.
+    """
 
     channel: str | bool
     name: str | None = None
@@ -31,7 +34,7 @@ class _Entry(msgspec.Struct, forbid_unknown_fields=True):
 def parse_listing(
     table: object,
 ) -> tuple[dict[str, dict[str, Assignment]], dict[str, dict[str, Campaign]]]:
-    """By account, each campaign's assignment, and all else that is said of it."""
+    """Read the `campaigns` table: by account, each campaign's channel and its details."""
     if not isinstance(table, dict):
         raise StreamlearnError("campaigns: expected a table for each account: [campaigns.google]")
     accounts: dict[str, dict[str, Assignment]] = {account: {} for account in table}
@@ -44,7 +47,7 @@ def parse_listing(
         for key, given in listed.items():
             field = f"campaigns.{account}.{key}"
             if isinstance(given, dict):
-                accounts[account][key], rosters[account][key] = _long_form(field, key, given)
+                accounts[account][key], rosters[account][key] = _parse_entry(field, key, given)
             elif isinstance(given, str | bool):
                 accounts[account][key] = given
             else:
@@ -53,7 +56,7 @@ def parse_listing(
 
 
 def parse_addresses(table: object, accounts: Collection[str]) -> dict[str, Address]:
-    """The `accounts` table, which gives each account's platform and id."""
+    """Read the `accounts` table, which gives each account's platform and id."""
     if not isinstance(table, dict):
         raise StreamlearnError('accounts: expected a table, with lines like google = "google:123"')
     addresses = {}
@@ -70,15 +73,19 @@ def parse_addresses(table: object, accounts: Collection[str]) -> dict[str, Addre
 
 
 def described(key: str, campaign: Campaign | None) -> dict[str, Any]:
-    """The long form's fields beside `channel`, where the key does not say it all."""
+    """Return the details to write beside a campaign's channel, without the defaults."""
     plain = Campaign(key)
-    fields = {name: getattr(campaign or plain, name) for name in _Entry.__struct_fields__[1:]}
-    return {name: x for name, x in fields.items() if x not in (getattr(plain, name), "")}
+    fields = {
+        name: getattr(campaign or plain, name) for name in _CampaignEntry.__struct_fields__[1:]
+    }
+    return {
+        name: value for name, value in fields.items() if value not in (getattr(plain, name), "")
+    }
 
 
-def _long_form(field: str, key: str, given: object) -> tuple[Assignment, Campaign]:
+def _parse_entry(field: str, key: str, given: object) -> tuple[Assignment, Campaign]:
     try:
-        entry = msgspec.convert(given, _Entry)
+        entry = msgspec.convert(given, _CampaignEntry)
     except msgspec.ValidationError as error:
         raise StreamlearnError(f"{field}: {error}".replace("$.", "")) from None
     return entry.channel, Campaign(

@@ -26,16 +26,21 @@ FORM_FIELDS = tuple(field.name for field in fields(Form))
 def to_remember(
     options: ReadOptions, exports: Sequence[Export], needs_revenue: bool = True
 ) -> dict[str, Any]:
-    """A column given by position is kept by its header, since a later export may move it."""
+    """Make the `reading` table from the flags given and the forms of these exports.
+
+    A column given by position is kept by its header, since a later export may move it.
+    """
     table = {name: value for name in LASTING if (value := getattr(options, name)) is not None}
     for name, given in table.items():
         if name.endswith("_column") and given.isdigit():
             headers = {export.columns.get(name.removesuffix("_column")) for export in exports}
             table[name] = (headers.pop() if len(headers) == 1 else None) or given
     forms: dict[str, Any] = {}
-    for form in dict.fromkeys((*options.forms, *(one.form for one in exports if one.form))):
+    for form in dict.fromkeys(
+        (*options.forms, *(export.form for export in exports if export.form))
+    ):
         name = form.platform or "export"
-        form = form if needs_revenue else replace(form, revenue_column=None)  # so may be left out
+        form = form if needs_revenue else replace(form, revenue_column=None)  # exports may omit it
         forms[f"{name}-{len(forms) + 1}" if name in forms else name] = _form_table(form)
     return table | {"forms": forms} if forms else table
 
@@ -48,6 +53,7 @@ def _form_table(form: Form) -> dict[str, Any]:
 
 
 def parse_reading(table: object) -> ReadOptions:
+    """Check the `reading` table, and return it as options for reading exports."""
     if not isinstance(table, Mapping):
         raise StreamlearnError("reading: expected a table, [reading]")
     flags = dict(table)
@@ -82,5 +88,6 @@ def _parse_form(place: str, table: object) -> Form:
 
 
 def with_flags(remembered: ReadOptions, flags: ReadOptions) -> ReadOptions:
+    """Return the remembered options, overridden by each flag that was given."""
     given = {name: value for name in FLAGS if (value := getattr(flags, name)) is not None}
     return replace(remembered, **given, forms=flags.forms or remembered.forms)

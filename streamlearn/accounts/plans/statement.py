@@ -16,6 +16,7 @@ PERIOD_NAMES = {1: "hour", DAY_HOURS: "day", WEEK_HOURS: "week"}
 
 
 def summary(plan: PlanFile) -> Iterator[str]:
+    """Yield sentences that say what the plan does, and which constraints are guaranteed."""
     terms, calendar = plan.terms, plan.terms.calendar
     length = counted(terms.horizon, period_name(terms))
     recurrence = terms.recurrence
@@ -34,8 +35,9 @@ def summary(plan: PlanFile) -> Iterator[str]:
     yield f"It adjusts {levers} to maximise {terms.objective}, and starts with {start}."
     if terms.shadow:
         yield "It is a shadow plan: its decisions are advice, with no effect unless you apply them."
-    for each in terms.adjustments:
-        yield f"{_span(terms, each)} should {expectation(each.lift, each.demand)}."
+    for adjustment in terms.adjustments:
+        expected = expectation(adjustment.lift, adjustment.demand)
+        yield f"{_span(terms, adjustment)} should {expected}."
     for excluded in terms.exclusions:
         yield f"{_span(terms, excluded)} counts against the budget, but not for CPA or ROAS."
     for constraint in terms.constraints:
@@ -55,16 +57,18 @@ def _guarantee(terms: Terms, constraint: ConstraintTerms) -> str:
 
 
 def worst_case(terms: Terms) -> Iterator[str]:
+    """Yield sentences that say the most that the plan can cost."""
     period, totals = period_name(terms), budget_totals(terms)
-    for each in terms.constraints:
-        if each.kind == "budget":
-            yield _most_spent(terms, each)
-        elif not each.enforced_by:
-            yield f"You can miss {each.name!r} by any amount. The ads are never paused for it."
-        elif each.is_money:
-            yield _shortfall(terms, each)
+    for constraint in terms.constraints:
+        if constraint.kind == "budget":
+            yield _most_spent(terms, constraint)
+        elif not constraint.enforced_by:
+            name = constraint.name
+            yield f"You can miss {name!r} by any amount. The ads are never paused for it."
+        elif constraint.is_money:
+            yield _shortfall(terms, constraint)
         else:
-            yield f"The balance of {each.name!r} still ends above 0."
+            yield f"The balance of {constraint.name!r} still ends above 0."
     if terms.is_capped:
         highest = from_micros(worst_spend(terms, tuple(lever.high for lever in terms.levers)))
         first, later = (min([amount, *totals]) for amount in (worst_at_start(terms), highest))
@@ -88,6 +92,7 @@ def worst_case(terms: Terms) -> Iterator[str]:
 
 
 def _most_spent(terms: Terms, budget: ConstraintTerms) -> str:
+    """State a budget's limit, with any cycle in which its total differs."""
     recurrence, total = terms.recurrence, format_money(budget.total, terms.currency)
     if recurrence is None:
         return f"You spend {total} in total, and never more."
@@ -111,6 +116,7 @@ def _most_spent(terms: Terms, budget: ConstraintTerms) -> str:
 
 
 def new_campaigns(plan: PlanFile) -> Iterator[str]:
+    """Yield sentences that say how campaigns outside the plan file affect its limits."""
     policies = {listed.get(ANY_OTHER) for listed in plan.campaigns.accounts.values()}
     if not (plan.campaigns.are_listed and plan.terms.calendar):
         return
@@ -126,8 +132,9 @@ def new_campaigns(plan: PlanFile) -> Iterator[str]:
 
 
 def _shortfall(terms: Terms, target: ConstraintTerms) -> str:
-    unless = f" each {terms.recurrence.length}" if terms.recurrence else ""
-    unless += ", outside the excluded periods" if terms.exclusions else ""
+    """State how far the plan may miss a CPA or ROAS target before the ads are paused."""
+    scope = f" each {terms.recurrence.length}" if terms.recurrence else ""
+    scope += ", outside the excluded periods" if terms.exclusions else ""
     if target.kind == "cpa":
         goal = "CPA target of " + format_money(target.metric_weights["conversions"], terms.currency)
     else:
@@ -135,20 +142,21 @@ def _shortfall(terms: Terms, target: ConstraintTerms) -> str:
     allowance = format_money(target.allowance, terms.currency)
     return (
         f"If results are bad, you can spend up to {allowance} more than "
-        f"your {goal} allows{unless}. Then the ads are paused."
+        f"your {goal} allows{scope}. Then the ads are paused."
     )
 
 
 def budget_totals(terms: Terms) -> list[float]:
-    return [each.total for each in terms.constraints if each.kind == "budget"]
+    return [constraint.total for constraint in terms.constraints if constraint.kind == "budget"]
 
 
 def budgets_can_grow(terms: Terms) -> bool:
-    """Whether any budget may pass its max."""
+    """Tell whether any budget lever may rise above its present max."""
     return any(terms.levers[at].is_high_open for at in terms.budget_positions)
 
 
 def worst_at_start(terms: Terms) -> float:
+    """Return the most that the platform may spend in one period at the starting levers."""
     return from_micros(worst_spend(terms, terms.start_levers))
 
 

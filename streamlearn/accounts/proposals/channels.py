@@ -15,23 +15,34 @@ from streamlearn.platforms.exports.export import Campaign
 
 
 class Channel(NamedTuple):
+    """The campaigns that draw on one budget."""
+
     name: str
     account: str
     campaigns: dict[str, Campaign]  # by key
     pace: Pace
 
     def expected(self, typical: float) -> Pace:
-        """A budget that was lowered of late holds spend down, and a launch may yet fill its own."""
+        """Return the pace to plan for, given the `typical` daily spend of a channel.
+
+        It is at most the present budget, which may have been lowered lately. A campaign that has
+        just launched is expected to reach the typical spend.
+        """
         daily = self.pace.daily
         if present := present_budget([*self.campaigns.values()]):
-            daily = min(present, max(daily, typical * self.pace.is_young))
+            daily = min(present, max(daily, typical if self.pace.is_young else 0))
         return self.pace._replace(daily=daily)
 
 
 def find_channels(past: AccountHistory, most: int, notes: list[str]) -> list[Channel]:
-    """The largest first. Beyond `most`, the smaller ones of each account are pooled."""
+    """Group the running campaigns into channels, largest first, and add to `notes`.
+
+    If there are more than `most`, each account's smaller ones are pooled.
+    """
     idle: dict[str, list[str]] = {}
-    channels = [each for account in past.accounts for each in _budgets(past, account, idle)]
+    channels = [
+        channel for account in past.accounts for channel in _account_channels(past, account, idle)
+    ]
     notes += [
         f"Left out {counted(len(names), 'campaign')} {why}: {list_names(names)}."
         for why, names in idle.items()
@@ -41,13 +52,16 @@ def find_channels(past: AccountHistory, most: int, notes: list[str]) -> list[Cha
             f"nothing was spent in the last {min(RECENT_DAYS, len(past.days))} days exported by "
             "a campaign that still runs; use a newer export"
         )
-    channels.sort(key=lambda each: -each.pace.weekly)
+    channels.sort(key=lambda channel: -channel.pace.weekly)
     if len(channels) > most:
-        channels = _pooled(past, channels, most, notes)
-    return list(_named_apart(channels))
+        channels = _pool_smallest(past, channels, most, notes)
+    return list(_with_unique_names(channels))
 
 
-def _budgets(past: AccountHistory, account: str, idle: dict[str, list[str]]) -> Iterator[Channel]:
+def _account_channels(
+    past: AccountHistory, account: str, idle: dict[str, list[str]]
+) -> Iterator[Channel]:
+    """Yield a channel for each budget in use, and list the other campaigns in `idle` by reason."""
     budgets: dict[tuple[bool, str], dict[str, Campaign]] = {}
     for key, campaign in past.rosters[account].items():
         spend = past.spend(account, [key])
@@ -68,6 +82,7 @@ def _budgets(past: AccountHistory, account: str, idle: dict[str, list[str]]) -> 
 
 
 def _present_label(member: tuple[str, Campaign]) -> str:
+    """Return a campaign's present name if it was renamed, and else its key."""
     key, campaign = member
     return label_of(campaign) if key in campaign.former_names else key
 
@@ -78,25 +93,30 @@ def _channel(
     return Channel(name[:LONGEST_NAME], account, members, pace_of(past.spend(account, members)))
 
 
-def _pooled(
+def _pool_smallest(
     past: AccountHistory, channels: list[Channel], most: int, notes: list[str]
 ) -> list[Channel]:
-    """A budget cannot be shared between accounts, so each has a pool of its own."""
-    for own in range(most - 1, -1, -1):
-        accounts = dict.fromkeys(each.account for each in channels[own:])
-        if own + len(accounts) <= most:
+    """Pool the smallest channels until `most` remain.
+
+    Each account has a pool of its own, since a budget cannot be shared between accounts.
+    """
+    for unpooled in range(most - 1, -1, -1):
+        accounts = dict.fromkeys(channel.account for channel in channels[unpooled:])
+        if unpooled + len(accounts) <= most:
             break
     else:
         raise StreamlearnError(f"--channels: give at least {len(accounts)}, one for each account")
-    result = channels[:own]
+    result = channels[:unpooled]
     for account in accounts:
-        small = [each for each in channels[own:] if each.account == account]
+        small = [channel for channel in channels[unpooled:] if channel.account == account]
         if len(small) == 1:
             result += small
             continue
-        members = {key: one for each in small for key, one in each.campaigns.items()}
+        members = {
+            key: campaign for channel in small for key, campaign in channel.campaigns.items()
+        }
         result.append(pool := _channel(past, f"Other ({account})", account, members))
-        share = pool.pace.weekly / sum(each.pace.weekly for each in channels)
+        share = pool.pace.weekly / sum(channel.pace.weekly for channel in channels)
         notes.append(
             f"{len(members)} smaller campaigns, {share:.0%} of recent spend, share the channel "
             f"{pool.name!r}: {list_names(members)}. Give them one shared budget on the platform, "
@@ -105,14 +125,15 @@ def _pooled(
     return result
 
 
-def _named_apart(channels: list[Channel]) -> Iterator[Channel]:
+def _with_unique_names(channels: list[Channel]) -> Iterator[Channel]:
+    """Yield the channels, renamed where two have the same name."""
     taken = set[str]()
-    uses = Counter(each.name for each in channels)
-    for each in channels:
-        name = each.name or each.account
-        if each.name and uses[name] > 1:
-            name = f"{name} ({each.account})"
+    uses = Counter(channel.name for channel in channels)
+    for channel in channels:
+        name = channel.name or channel.account
+        if channel.name and uses[name] > 1:
+            name = f"{name} ({channel.account})"
         while name in taken:
             name += "+"
         taken.add(name)
-        yield each._replace(name=name)
+        yield channel._replace(name=name)

@@ -48,7 +48,7 @@ from streamlearn.events.fields import MAX_LEVERS
 from streamlearn.events.plan import MAX_SHAPE_DAYS
 
 MONTH = 30.4  # days, on average
-TARGET_DAYS = 4 * WEEK  # set the target, which needs more conversions than the pace does
+TARGET_DAYS = 4 * WEEK  # the target is measured over these, since it needs many conversions
 PLAN_DAYS = {False: 4 * WEEK, True: 13 * WEEK}  # by whether its periods are weeks
 HISTORY_PERIODS = 9 * WEEK  # the learner keeps eight weeks, and aligning weekdays drops up to one
 SHORTEST_YEAR = 50 * WEEK  # of exports, from which to learn its shape
@@ -61,7 +61,7 @@ class ProposedPlan(NamedTuple):
     accounts: Mapping[str, Assignments]
     rosters: Mapping[str, Roster]
     history: dict[date, dict[str, Any]]
-    basis: str  # the days that it rests on
+    basis: str  # the days from which the target was set, in words
     achieved: dict[str, float]  # the CPA and the ROAS of those days, where they have one
     notes: list[str]
     addresses: Mapping[str, str] = {}  # of the accounts that were pulled
@@ -71,13 +71,12 @@ class ProposedPlan(NamedTuple):
 def propose(
     exports: Sequence[DatedExport], options: ProposalOptions, now: datetime
 ) -> ProposedPlan:
-    stated = next(filter(None, (each.content.time_zone for each in exports)), None)
+    """Draft a plan from the exports, with notes on what the advertiser should check."""
+    stated = next(filter(None, (export.content.time_zone for export in exports)), None)
     options = replace(options, time_zone=options.time_zone or stated)
-    zone, currency, by_account = (
-        options.time_zone or "UTC",
-        _currency(exports),
-        _by_account(exports),
-    )
+    zone = options.time_zone or "UTC"
+    currency = _currency(exports)
+    by_account = _by_account(exports)
     past = merge_exports(by_account, zone)
     start = options.start or now.astimezone(ZoneInfo(zone)).date() + DAY
     notes = [*past.notes, *_assumptions(options, currency, past, start)]
@@ -86,29 +85,31 @@ def propose(
     end = options.end
     if not (end or options.recurs):
         end = start + (PLAN_DAYS[options.weekly] - 1) * DAY
-    typical = fmean(each.pace.daily for each in channels)
-    usual = _usual_spend([each.expected(typical) for each in channels], options.recurs, start, end)
+    typical = fmean(channel.pace.daily for channel in channels)
+    usual = _usual_spend(
+        [channel.expected(typical) for channel in channels], options.recurs, start, end
+    )
     total = options.budget or rounded(usual)
     scale = total / usual if options.budget else 1.0
     levers = [
         lever
-        for at, each in enumerate(channels)
+        for position, channel in enumerate(channels)
         for lever in channel_levers(
-            each.name,
-            [*each.campaigns.values()],
-            each.pace,
-            platform=platform_of(each.account),
+            channel.name,
+            [*channel.campaigns.values()],
+            channel.pace,
+            platform=platform_of(channel.account),
             currency=currency,
             weekly=options.weekly,
             typical=typical,
-            steers_target=options.targets and len(channels) + at < MAX_LEVERS,
+            steers_target=options.targets and len(channels) + position < MAX_LEVERS,
             scale=scale,
         )
     ]
 
     basis = (past.settled or past.days)[-TARGET_DAYS:]
     metrics = set.intersection(*(set(export.content.metrics) for export in exports))
-    results = {each.name: _results(past, each, basis, metrics) for each in channels}
+    results = {channel.name: _channel_totals(past, channel, basis, metrics) for channel in channels}
     earned = {name: fsum(row[name] for row in results.values()) for name in metrics}
     objective, achieved = choose_objective(options, earned, exports), achieved_returns(earned)
     budget = {"name": "budget", "kind": "budget", "total": total}
@@ -122,7 +123,7 @@ def propose(
         "period_length": "week" if options.weekly else "day",
         "time_zone": zone,
         **({"currency": currency} if currency else {}),
-        **_platform(list(past.accounts), exports),
+        **_platform_fields(list(past.accounts), exports),
         "objective": objective,
         "shadow": options.shadow,
         "levers": levers,
@@ -135,8 +136,8 @@ def propose(
         event["constraints"].append(target | {"allowance": min(total, rounded(allowance, ceil))})
 
     accounts: dict[str, dict[str, Assignment]] = {account: {} for account in past.accounts}
-    for each in channels:
-        accounts[each.account] |= dict.fromkeys(each.campaigns, each.name)
+    for channel in channels:
+        accounts[channel.account] |= dict.fromkeys(channel.campaigns, channel.name)
     campaigns = Campaigns.of(terms_of(event), accounts)
     for export in exports:
         campaigns.require_compatible(export.content)
@@ -157,8 +158,8 @@ def propose(
     addresses = {
         account: address
         for account, given in by_account.items()
-        for each in given
-        if (address := each.content.address)
+        for export in given
+        if (address := export.content.address)
     }
     days = list_days(basis)
     return ProposedPlan(
@@ -169,7 +170,10 @@ def propose(
 def _year_shape(
     past: AccountHistory, start: date, end: date | None, zone: str
 ) -> dict[str, Any] | None:
-    """Cover the plan's history too, so that the learner can tell a season from a lasting change."""
+    """Make the plan's `year_shape` table, if the exports are long enough and show a season.
+
+    It covers the plan's history too, so that the learner can tell a season from a lasting change.
+    """
     if len(past.days) < SHORTEST_YEAR:
         return None
     from streamlearn.accounts.proposals.year_shape import year_shape  # it is slow to import
@@ -180,12 +184,14 @@ def _year_shape(
         min(start, past.days[-1]) - HISTORY_PERIODS * DAY, start - MAX_SHAPE_DAYS // 3 * DAY
     )
     last = min(end or date.max, start + SHAPE_DAYS * DAY)
-    demand = year_shape({day: fsum(x[day] for x in spends) for day in known}, first, last, zone)
+    demand = year_shape(
+        {day: fsum(spend[day] for spend in spends) for day in known}, first, last, zone
+    )
     return {"first": first, "demand": demand} if demand else None
 
 
 def _usual_spend(paces: Sequence[Pace], recurs: str | None, start: date, end: date | None) -> float:
-    """At the recent pace: in one month or week if the plan recurs, and else from start to end."""
+    """Return what the recent pace would spend in one cycle, or else from `start` to `end`."""
     if recurs or end is None:
         return fsum(pace.weekly for pace in paces) * (MONTH / WEEK if recurs == "month" else 1)
     weeks, rest = divmod(max(1, (end - start).days + 1), WEEK)  # an earlier end is refused later
@@ -197,16 +203,17 @@ def _usual_spend(paces: Sequence[Pace], recurs: str | None, start: date, end: da
     return usual or fsum(pace.daily for pace in paces) * rest
 
 
-def _results(
+def _channel_totals(
     past: AccountHistory, channel: Channel, days: Sequence[date], metrics: Iterable[str]
 ) -> dict[str, float]:
+    """Total a channel's metrics over these days."""
     figures = past.accounts[channel.account]
     rows = [figures[day][key] for day in days for key in channel.campaigns if key in figures[day]]
     return {metric: fsum(row[metric] for row in rows) for metric in metrics}
 
 
 def _currency(exports: Sequence[DatedExport]) -> str | None:
-    codes = sorted({each.content.currency for each in exports if each.content.currency})
+    codes = sorted({export.content.currency for export in exports if export.content.currency})
     if len(codes) > 1:
         raise StreamlearnError(
             f"the exports are in {' and '.join(codes)}, but a plan has one currency; "
@@ -216,39 +223,47 @@ def _currency(exports: Sequence[DatedExport]) -> str | None:
 
 
 def _by_account(exports: Sequence[DatedExport]) -> dict[str, list[DatedExport]]:
-    """Exports of one platform are of one account if they have a campaign in common."""
+    """Group the exports by account: those of one platform that share a campaign go together."""
     accounts: dict[str, list[DatedExport]] = {}
-    names: dict[str, set[str]] = {}
+    account_marks: dict[str, set[str]] = {}
     for export in exports:
-        own = {name for day in export.content.days.values() for name in day}
-        own |= {f"id {each.id}" for each in export.content.campaigns.values() if each.id}
-        own = {f"at {export.content.address}"} if export.content.address else own
+        marks = {name for day in export.content.days.values() for name in day}
+        marks |= {
+            f"id {campaign.id}" for campaign in export.content.campaigns.values() if campaign.id
+        }
+        marks = {f"at {export.content.address}"} if export.content.address else marks
         account = platform = export.content.platform or SOLE_ACCOUNT
         tried = 1
-        while account in names and not names[account] & own:
+        while account in account_marks and not account_marks[account] & marks:
             tried += 1
             account = f"{platform}_{tried}"
         accounts.setdefault(account, []).append(export)
-        names.setdefault(account, set()).update(own)
+        account_marks.setdefault(account, set()).update(marks)
     return accounts
 
 
-def _platform(accounts: Sequence[str], exports: Sequence[DatedExport]) -> dict[str, Any]:
-    """The accounts' own overdelivery where all tell it, and else their platforms' presets."""
+def _platform_fields(accounts: Sequence[str], exports: Sequence[DatedExport]) -> dict[str, Any]:
+    """Return the plan's `platform` and `overdelivery` fields.
+
+    Overdelivery is the accounts' own if every export states it, and else their platforms' preset.
+    """
     platforms = {platform_of(account) for account in accounts}
     named = {"platform": next(iter(platforms))} if len(platforms) == 1 and all(platforms) else {}
-    stated = [each.content.overdelivery or 0.0 for each in exports]
+    stated = [export.content.overdelivery or 0.0 for export in exports]
     if all(stated):
         return named | {"overdelivery": max(stated)}
     if named:
         return named
     presets = [preset for name, preset in OVERDELIVERY.items() if name in platforms]
-    return {"overdelivery": max(presets + [DEFAULT_OVERDELIVERY] * (None in platforms))}
+    if None in platforms:
+        presets.append(DEFAULT_OVERDELIVERY)
+    return {"overdelivery": max(presets)}
 
 
 def _assumptions(
     options: ProposalOptions, currency: str | None, past: AccountHistory, start: date
 ) -> list[str]:
+    """List what the proposal had to assume or leave out."""
     notes = []
     if options.time_zone is None:
         notes.append("Assumed that days end at midnight UTC. Set time_zone to your ad account's.")

@@ -15,6 +15,7 @@ LEEWAY = 0.1  # a target at the past average would be missed half the time by lu
 def choose_objective(
     options: ProposalOptions, earned: Mapping[str, float], exports: Sequence[DatedExport]
 ) -> str:
+    """Return the objective that was asked for, or else the best one that the exports show."""
     if options.objective:
         return options.objective
     if options.max_cpa is not None or options.min_roas is not None:
@@ -25,12 +26,14 @@ def choose_objective(
     for metric in "conversions", "revenue":
         if earned.get(metric, 0) > 0:
             return metric
-    if unread := [name for each in exports for name in each.content.unread_conversions]:
+    if unread := [name for export in exports for name in export.content.unread_conversions]:
         raise StreamlearnError(
             f"no conversions were read, but {list_names(dict.fromkeys(unread))} may hold them; "
             "name their column with --conversions-column, or give --objective clicks"
         )
-    if any(each.content.total("conversions") or each.content.total("revenue") for each in exports):
+    if any(
+        export.content.total("conversions") or export.content.total("revenue") for export in exports
+    ):
         raise StreamlearnError(
             "only some exports, or only campaigns that no longer run, have conversions; add them "
             "to every export, or choose with --objective"
@@ -44,6 +47,7 @@ def choose_objective(
 
 
 def achieved_returns(earned: Mapping[str, float]) -> dict[str, float]:
+    """Return the CPA and the ROAS of these totals, where they have one."""
     spend, achieved = earned["spend"], {}
     if spend > 0 and earned.get("conversions", 0) > 0:
         achieved["cpa"] = spend / earned["conversions"]
@@ -55,6 +59,7 @@ def achieved_returns(earned: Mapping[str, float]) -> dict[str, float]:
 def choose_targets(
     options: ProposalOptions, objective: str, achieved: Mapping[str, float]
 ) -> list[dict[str, Any]]:
+    """Return the CPA and ROAS constraints asked for, or else one a little looser than the past."""
     cpa, roas = options.max_cpa, options.min_roas
     if cpa is None and roas is None:
         if objective == "conversions" and "cpa" in achieved:
@@ -62,4 +67,6 @@ def choose_targets(
         elif objective == "revenue" and "roas" in achieved:
             roas = rounded(achieved["roas"] * (1 - LEEWAY))
     bounds = ("cpa", "max", cpa), ("roas", "min", roas)
-    return [{"name": k, "kind": k, end: bound} for k, end, bound in bounds if bound is not None]
+    return [
+        {"name": kind, "kind": kind, end: bound} for kind, end, bound in bounds if bound is not None
+    ]

@@ -28,7 +28,7 @@ def thin_data(
             f"Thin data: only {counted(len(past.days), 'day')}, so the budget and the target are "
             "rough. Export eight weeks if you can."
         )
-    elif young := [each.name for each in channels if each.pace.is_young]:
+    elif young := [channel.name for channel in channels if channel.pace.is_young]:
         yield f"Thin data: {list_names(young)} spent on too few days to tell a usual budget."
     if 0 < earned.get("conversions", 0) < FEW_CONVERSIONS:
         yield (
@@ -38,7 +38,12 @@ def thin_data(
 
 
 def lifetime_budgets(channels: Sequence[Channel]) -> Iterator[str]:
-    keys = [k for each in channels for k, one in each.campaigns.items() if not one.has_daily_budget]
+    keys = [
+        key
+        for channel in channels
+        for key, campaign in channel.campaigns.items()
+        if not campaign.has_daily_budget
+    ]
     if keys:
         yield (
             f"{list_names(keys)} run on lifetime budgets, but the plan sets daily ones. Change "
@@ -47,7 +52,11 @@ def lifetime_budgets(channels: Sequence[Channel]) -> Iterator[str]:
 
 
 def mixed_targets(channels: Sequence[Channel]) -> Iterator[str]:
-    names = [each.name for each in channels if len({*map(target_of, each.campaigns.values())}) > 1]
+    names = [
+        channel.name
+        for channel in channels
+        if len({*map(target_of, channel.campaigns.values())}) > 1
+    ]
     if names:
         yield (
             f"The campaigns of {list_names(names)} do not all bid to one target, so their targets "
@@ -72,8 +81,10 @@ def seasons_ahead(event: Mapping[str, Any], exported: date, has_budget: bool) ->
 
 
 def barren_channels(results: Mapping[str, Mapping[str, float]]) -> Iterator[str]:
-    """`results` has each channel's totals."""
-    spend, won = (sum(row.get(m, 0) for row in results.values()) for m in ("spend", "conversions"))
+    """Warn of channels with no conversions for their spend. `results` has each one's totals."""
+    spend, won = (
+        sum(row.get(metric, 0) for row in results.values()) for metric in ("spend", "conversions")
+    )
     barren = [
         name
         for name, row in results.items()
@@ -107,15 +118,17 @@ def implausible_figures(past: AccountHistory, earned: Mapping[str, float]) -> It
 def departures(
     event: Mapping[str, Any], scale: float, achieved: Mapping[str, float]
 ) -> Iterator[str]:
-    """`scale` is the plan's pace over the recent one."""
+    """Warn of a budget or a target far from the past. `scale` is the new pace over the old."""
     if not 1 / FAR <= scale <= FAR:
         whole = f"each {event['recurs']}" if "recurs" in event else "the whole plan"
         yield f"The budget is {scale:,.2g} times the recent pace. Check it: it is for {whole}."
-    for each in event["constraints"]:
-        if (past := achieved.get(each["kind"])) is None:
+    for constraint in event["constraints"]:
+        kind = constraint["kind"]
+        if (past := achieved.get(kind)) is None:
             continue
-        if (past / each["max"] if each["kind"] == "cpa" else each["min"] / past) > FAR:
+        tightening = past / constraint["max"] if kind == "cpa" else constraint["min"] / past
+        if tightening > FAR:
             yield (
-                f"The {each['kind'].upper()} has been {past:,.2f}, so the target is likely out of "
-                "reach, and the ads would soon be paused."
+                f"The {kind.upper()} has been {past:,.2f}, so the target is likely out of reach, "
+                "and the ads would soon be paused."
             )
