@@ -33,6 +33,18 @@ def tick(period):
     return {"type": "tick", **WHO, "period": period}
 
 
+def edit(request_id, *changes):
+    """Each change is its path, and then its value."""
+    listed = [{"path": list(path), "value": value} for *path, value in changes]
+    return {"type": "edit", **WHO, "request_id": request_id, "changes": listed}
+
+
+def answer(kind, proposed=100, period=1, request_id=None, **fields):
+    answers = [{"lever": "daily", "proposed": proposed, "answer": kind} | fields]
+    request_id = request_id or f"{kind} {proposed}"
+    return {"type": "answer", **WHO, "request_id": request_id, "period": period, "answers": answers}
+
+
 def outputs(*events, engine=None):
     engine = engine or Engine()
     return [output for event in events for output in engine.handle(event)]

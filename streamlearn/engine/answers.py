@@ -40,14 +40,18 @@ def with_chosen_values(plan: PlanState) -> PlanState:
 
 
 def _checked(plan: PlanState, at: int, given: LeverAnswer, place: str) -> Answered:
+    """Return the answer as the state keeps it, or refuse one that cannot take effect."""
     decided = plan.verdict.levers[at]
     if given.proposed != decided:
         raise EventError("superseded", f"{place}.proposed: the decision has {show(decided)} now")
     if given.answer == "approved":
         return Answered(plan.period, "approved", given.previous, decided, decided)
-    if decided != plan.learner_state.wanted[at]:
-        raise EventError("unsafe_plan", f"{place}: the guard needs this change, so it must stand")
     previous = plan.previous[at] if given.previous is None else given.previous
+    chosen = previous if given.value is None else given.value
+    is_stopped = plan.verdict.status not in ("learning", "throttled")
+    undoes_cut = decided != plan.learner_state.wanted[at] and chosen > decided
+    if is_stopped or undoes_cut:
+        raise EventError("unsafe_plan", f"{place}: the guard needs this change, so it must stand")
     if given.value is None:
         return Answered(plan.period, "rejected", previous, decided, previous)
     if not may_override(plan, at, given.value):

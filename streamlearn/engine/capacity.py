@@ -1,7 +1,8 @@
 """How much one advertiser's plans may hold, so that every runtime can store and publish them.
 
 A plan is judged by what it will grow to, since an outcome must never be refused for its size.
-The sizes follow from its terms alone, so every machine judges alike.
+The sizes follow from its terms alone, so every machine judges alike. They leave out the ids of
+remembered requests, at most 67 KiB a plan: counting them would refuse plans that a release took.
 """
 
 import orjson
@@ -19,7 +20,7 @@ MAX_DECISION_BYTES = 7 * 2**20  # within the 8 MiB that managed Kafka allows a m
 NUMBER_BYTES = 9
 FIGURE_BYTES = 20  # a forecast amount, in JSON
 SERIES_BYTES = 56 * 4  # of one quantity, over the periods that a learner keeps
-LEVER_BYTES = 500  # its terms, its values in a few decisions, and a reason
+LEVER_BYTES = 500  # its terms, its values in a few decisions, a reason and an answer
 NAME_COPIES = 6  # of a lever's name, in its plan and in a decision
 
 

@@ -36,18 +36,29 @@ def edited(plan: dict[str, Any], changes: Iterable[FieldChange]) -> dict[str, An
     for at, change in enumerate(changes):
         _set(document, change, f"changes.{at}.path")
     for field in NAMED_LISTS:
-        document[field] = [item | {"name": name} for name, item in document[field].items()]
+        document[field] = list(document[field].values())
     return document
 
 
 def by_name(plan: dict[str, Any]) -> dict[str, Any]:
     """Return a plan event with each list of named items as a table, which a path can follow."""
-    return plan | {
-        field: {item["name"]: dict(item) for item in plan.get(field, ())} for field in NAMED_LISTS
-    }
+    return plan | {field: _keyed(plan.get(field, ())) for field in NAMED_LISTS}
+
+
+def _keyed(items: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    """Key items by name. Adjustments and exclusions may share one: "sale", "sale #2" and so on."""
+    table: dict[str, Any] = {}
+    for item in items:
+        key, number = item["name"], 1
+        while key in table:
+            number += 1
+            key = f"{item['name']} #{number}"
+        table[key] = dict(item)
+    return table
 
 
 def _set(document: dict[str, Any], change: FieldChange, place: str) -> None:
+    """Make one change to a plan that `by_name` gave. `place` names the change in an error."""
     *parents, last = path = change.path
     field, value = path[0], change.value
     if field in FIXED_FIELDS:
@@ -70,5 +81,8 @@ def _set(document: dict[str, Any], change: FieldChange, place: str) -> None:
         table = table[name]
     if value is None:
         table.pop(last, None)
-    else:  # a later change may set one of its fields, and the event must stay as it came
-        table[last] = dict(value) if isinstance(value, dict) else value
+    elif len(path) == 2:  # a whole item, which the path names
+        name = value.get("name", last)
+        table[last] = value | {"name": name if last.startswith(f"{name} #") else last}
+    else:
+        table[last] = value

@@ -113,7 +113,7 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> Change | None:
 def _advance(plan: PlanState, period: int) -> PlanState:
     """Begin `period`, reserving the worst case of each period that thereby ends."""
     terms, levers = plan.terms, plan.verdict.levers
-    as_proposed = plan.verdict.status == "learning"
+    as_proposed = plan.verdict.status == "learning" and not plan.chosen
     worst = plan.grants[0].worst_spend(terms)
     ended = [Unreported(plan.period, plan.period, float(worst), levers, as_proposed)]
     if period > plan.period + 1:

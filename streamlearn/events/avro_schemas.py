@@ -9,7 +9,7 @@ from streamlearn.events.outputs import Decision
 NAMESPACE = "streamlearn"
 # A registry's id means nothing without the registry, so each Avro decision begins with this.
 # Raise it when the fields change, and keep the new schema in runtimes/kafka/formats/layouts.
-DECISION_LAYOUT = 1
+DECISION_LAYOUT = 2
 LAYOUT_FIELD = "layout"
 #: Marks a string that holds JSON, for an object whose fields are not fixed.
 JSON_TEXT = {"type": "string", "contentMediaType": "application/json"}

@@ -8,11 +8,14 @@ from decimal import Decimal
 from operator import index
 from typing import Any
 
+import orjson
+
 from streamlearn.errors import EventError
 
 # 76 digits, the most that any warehouse's decimal has. Longer ones take quadratic time.
 MAX_DECIMAL_BYTES = 32
 MAX_SCALE = 76
+JSON_TYPES = "application/json", "io.debezium.data.Json"  # the marks of a string that holds JSON
 
 #: Takes the stored value and the schema's scale, which only a decimal has.
 Conversion = Callable[[Any, Any], object]
@@ -54,7 +57,12 @@ def _map(entries: list[dict[str, Any]], _scale: object) -> dict[str, object]:
     return {str(entry["key"]): entry["value"] for entry in entries if entry["key"] is not None}
 
 
-#: By Avro's `logicalType`, or by the name of a Connect schema.
+def _json(text: str, _scale: object) -> object:
+    """Parse a string that holds JSON, which is how a schema carries a value of any type."""
+    return orjson.loads(text)
+
+
+#: By Avro's `logicalType` or `contentMediaType`, or by the name of a Connect schema.
 CONVERSIONS: dict[str, Conversion] = {
     "date": _date,
     "decimal": _decimal,
@@ -74,6 +82,7 @@ CONVERSIONS: dict[str, Conversion] = {
     "io.debezium.time.MicroTimestamp": _time(10**6, local=True),
     "io.debezium.time.NanoTimestamp": _time(10**9, local=True),
     "io.debezium.data.VariableScaleDecimal": lambda one, _: _decimal(one["value"], one["scale"]),
+    **dict.fromkeys(JSON_TYPES, _json),
 }
 
 

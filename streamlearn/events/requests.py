@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from streamlearn.events.fields import MAX_LEVERS, Addressed, Closed, Name, Number, Period
 
@@ -59,3 +59,10 @@ class Answer(Request):
     period: Period
     """That of the decision. A rejection or a person's own value stands until it ends."""
     answers: Annotated[list[LeverAnswer], Field(min_length=1, max_length=MAX_LEVERS)]
+
+    @field_validator("answers")
+    @classmethod
+    def _require_distinct(cls, answers: list[LeverAnswer]) -> list[LeverAnswer]:
+        if len({answer.lever for answer in answers}) < len(answers):
+            raise ValueError("expected one answer at most for each lever")
+        return answers

@@ -101,7 +101,7 @@ def _open(raw: object) -> tuple[object, object]:
             break
         if connect.is_envelope(document):
             if _is_too_deep(document["payload"]):
-                raise _too_deep()
+                raise too_deep()
             content = connect.payload_of(document)
         elif cloud_events.is_envelope(document):
             content = cloud_events.data_of(document)
@@ -141,7 +141,7 @@ def _parse_leniently(data: bytes) -> object:
         cause = f"event: expected UTF-8, but byte {error.start} is not valid in it"
         raise EventError("invalid_encoding", cause) from None
     except RecursionError:
-        raise _too_deep() from None
+        raise too_deep() from None
     except ValueError as error:
         raise EventError("invalid_json", f"event: not JSON ({error})") from None
 
@@ -151,13 +151,15 @@ def _validate(document: object) -> Event:
         cause = f"event: expected an object, got {reprlib.repr(document)}"
     elif not isinstance(kind := document.get("type"), str) or kind not in MODELS:
         cause = f"type: expected one of {', '.join(MODELS)}, got {reprlib.repr(kind)}"
+    elif kind == "edit" and _is_too_deep(document):  # its values may be any JSON
+        raise too_deep()
     else:
         try:
             return MODELS[kind].model_validate(document)
         except ValidationError as error:
             cause = describe(error, MODELS[kind])
-    # No valid event is deep, so only invalid ones pay for measuring the depth.
-    raise _too_deep() if _is_too_deep(document) else EventError("invalid_event", cause)
+    # No other valid event is deep, so only invalid ones pay for measuring the depth.
+    raise too_deep() if _is_too_deep(document) else EventError("invalid_event", cause)
 
 
 def _is_too_deep(document: object) -> bool:
@@ -168,7 +170,7 @@ def _is_too_deep(document: object) -> bool:
     return any(isinstance(item, dict | list) for item in level)
 
 
-def _too_deep() -> EventError:
+def too_deep() -> EventError:
     return EventError("too_large", f"event: nested deeper than the limit of {MAX_DEPTH} levels")
 
 

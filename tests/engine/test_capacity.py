@@ -8,7 +8,7 @@ from streamlearn.engine import AdvertiserState, dump_state, step
 from streamlearn.engine.capacity import MAX_STATE_BYTES, decision_bytes, state_bytes
 from streamlearn.events import encode, receive
 from tests import wide
-from tests.samples import budget, last, lever, outputs, plan, tick
+from tests.samples import answer, budget, last, lever, outputs, plan, tick
 
 
 def codes(results):
@@ -78,3 +78,19 @@ def test_the_estimate_covers_a_decision_whatever_its_names(names, filler):
     state, (decision,) = step(AdvertiserState(), receive(lengthened(throttled, names, filler)))
     assert decision["throttle"]
     assert len(encode(decision)) < decision_bytes(state.plans["q1"].terms)
+
+
+def test_the_estimate_covers_a_plan_whose_every_lever_has_been_answered():
+    events, state = wide.events(), AdvertiserState()
+    for event in events:
+        state, (decision,) = step(state, receive(event))
+    answers = [
+        {"lever": name, "proposed": value, "answer": "rejected", "previous": value / 3}
+        for name, value in decision["levers"].items()
+    ]
+    who = {key: decision[key] for key in ("advertiser_id", "plan_id", "period")}
+    state, (decision,) = step(state, receive(answer("rejected") | who | {"answers": answers}))
+    (running,) = state.plans.values()
+    assert all("answer" in change for change in decision["changes"].values())
+    assert len(dump_state(state)) < state_bytes(running.terms)
+    assert len(encode(decision)) < decision_bytes(running.terms)

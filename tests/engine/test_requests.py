@@ -1,25 +1,17 @@
 """Edits of single fields, and answers to a decision's changes."""
 
+import json
 from itertools import permutations
 
 import pytest
 
 from streamlearn import Engine
-from tests.samples import WHO, last, lever, outcome, outputs, plan, tick
+from streamlearn.events import receive
+from streamlearn.learners.fixed import Fixed
+from tests.samples import answer, edit, last, lever, outcome, outputs, plan, tick
 
 PLAN = plan(total=3000, levers=[lever(min=10, max=2000, start=100)], horizon=30)
 SALE = {"first": 3, "last": 4, "lift": 2}
-
-
-def edit(request_id, *changes):
-    listed = [{"path": list(path), "value": value} for *path, value in changes]
-    return {"type": "edit", **WHO, "request_id": request_id, "changes": listed}
-
-
-def answer(kind, proposed=100, period=1, request_id=None, **fields):
-    answers = [{"lever": "daily", "proposed": proposed, "answer": kind} | fields]
-    request_id = request_id or f"{kind} {proposed}"
-    return {"type": "answer", **WHO, "request_id": request_id, "period": period, "answers": answers}
 
 
 PAUSE, RESUME = edit("pause", ("paused", True)), edit("resume", ("paused", None))
@@ -82,6 +74,45 @@ def test_one_bad_change_rejects_the_whole_edit(change, code, cause):
     assert later["constraints"]["budget"]["balance"] == 2910
 
 
+def test_items_that_share_a_name_all_stay_and_each_can_be_edited():
+    sales = [SALE | {"name": "sale", "lift": lift} for lift in (2, 3, 4)]
+    changes = [("adjustments", "sale #2", "lift", 5), ("adjustments", "sale #4", sales[0])]
+    engine = Engine()
+    outputs(PLAN | {"adjustments": sales}, edit("x", *changes), engine=engine)
+    expected = [sales[0], sales[1] | {"lift": 5}, sales[2], sales[0]]
+    assert engine.handle(PLAN | {"revision": 1, "adjustments": expected}) == []
+
+
+def test_a_value_that_is_nested_too_deep_is_no_event():
+    deep = edit("x", ("paused", json.loads("[" * 500 + "]" * 500)))
+    assert receive(json.dumps(deep)).event.code == "too_large"
+
+
+def test_only_the_latest_256_requests_are_remembered():
+    engine = Engine()
+    outputs(PLAN, PAUSE, *(edit(f"{n}", ("seed", n)) for n in range(255)), engine=engine)
+    assert engine.handle(PAUSE) == []
+    engine.handle(RESUME)
+    assert last(PAUSE, engine=engine)["status"] == "paused"
+
+
+def test_a_budget_that_the_guard_has_cut_can_be_lowered_but_not_raised():
+    throttled = PLAN, answer("replaced", value=2000)
+    assert last(*throttled, answer("replaced", 1500, value=900))["levers"] == {"daily": 900}
+    assert last(*throttled, answer("rejected", 1500))["levers"] == {"daily": 100}
+    assert last(*throttled, answer("replaced", 1500, value=1600))["code"] == "unsafe_plan"
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"), [(answer("approved"), True), (answer("replaced", value=80), False)]
+)
+def test_the_learner_is_told_whether_its_own_proposal_ran(monkeypatch, given, expected):
+    told = []
+    monkeypatch.setattr(Fixed, "tell", lambda _, observation: told.append(observation.as_proposed))
+    outputs(PLAN, given, outcome(1, 80))
+    assert told == [expected]
+
+
 def test_an_approval_is_recorded_and_moves_nothing():
     decision = last(PLAN, answer("approved"))
     assert decision["levers"] == {"daily": 100}
@@ -112,6 +143,8 @@ def test_a_chosen_value_gives_way_to_a_new_range_and_to_the_guard():
         ([tick(2), answer("approved")], "superseded"),
         ([answer("replaced", value=80), answer("approved")], "superseded"),
         ([PAUSE, answer("rejected", 0)], "unsafe_plan"),
+        ([tick(31), answer("replaced", 0, 31, value=50)], "unsafe_plan"),
+        ([answer("approved") | {"answers": 2 * answer("approved")["answers"]}], "invalid_event"),
         ([answer("replaced", value=5)], "invalid_event"),
         ([answer("replaced")], "invalid_event"),
         ([answer("approved", lever="other")], "invalid_event"),

@@ -1,3 +1,4 @@
+from pathlib import Path
 from string import Formatter
 from typing import get_args
 
@@ -30,3 +31,12 @@ def test_an_unknown_reason_explains_no_move(code):
 @pytest.mark.parametrize("code", codes.WARNINGS)
 def test_a_warning_stored_as_text_gets_its_code_back(code):
     assert codes.warning_code_of(codes.warning(code, **details(codes.WARNINGS[code])).text) == code
+
+
+def test_the_manual_lists_every_code():
+    page = (Path(__file__).parents[2] / "docs/reference/events.md").read_text()
+    reasons, warnings = page.split("### Reason codes")[1].split("### Warning codes")
+    for code in get_args(codes.ReasonCode):
+        assert f"`{code}`" in reasons
+        assert (f"`{code}` *" in reasons) == codes.explains_move(code)
+    assert all(f"`{code}`" in warnings for code in get_args(codes.WarningCode))

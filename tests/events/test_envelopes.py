@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from streamlearn.cli import app
 from streamlearn.events import encode
 from streamlearn.events.wire import unwrap
-from tests.samples import WHO, last, outcome, outputs, plan, tick
+from tests.samples import WHO, answer, edit, last, outcome, outputs, plan, tick
 
 # Written by Apache Kafka 4.1's JsonConverter, with decimal.format BASE64 and then NUMERIC.
 FROM_CONNECT = Path(__file__).with_name("connect.jsonl").read_bytes().splitlines()
@@ -47,6 +47,23 @@ WRAPPERS = {
 def test_an_envelope_changes_no_output(wrap):
     wrapped = list(map(wrap, EVENTS))
     assert outputs(*wrapped) == outputs(*map(encode, wrapped)) == outputs(*EVENTS)
+
+
+@pytest.mark.parametrize("wrap", WRAPPERS.values(), ids=WRAPPERS)
+def test_an_envelope_carries_edits_and_answers(wrap):
+    pause = edit("a", ("paused", True), ("adjustments", "sale", {"first": 1, "last": 2}))
+    events = [plan(), pause, edit("b", ("paused", None)), answer("replaced", value=80)]
+    produced = outputs(*(encode(wrap(event)) for event in events))
+    assert produced == outputs(*events)
+    assert [each["levers"]["daily"] for each in produced] == [100, 0, 100, 80]
+
+
+def test_connect_carries_an_edits_value_as_json_text():
+    value = {"field": "value", "type": "string", "name": "io.debezium.data.Json"}
+    changes = {"field": "changes", "type": "array", "items": {"type": "struct", "fields": [value]}}
+    schema = {"type": "struct", "fields": [changes]}
+    envelope = {"schema": schema, "payload": edit("a", ("paused", "true"))}
+    assert last(plan(), envelope)["status"] == "paused"
 
 
 def test_run_and_replay_read_them(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 
 from streamlearn.events import Decision, Rejection
 from streamlearn.events.schemas import documents
-from tests.samples import outcome, outputs, plan, tick
+from tests.samples import answer, edit, outcome, outputs, plan, tick
 
 SCHEMAS = Path(__file__).parents[2] / "schemas"
 
@@ -22,7 +22,8 @@ def test_the_files_match_the_models():
 
 
 def test_real_events_fit_their_schemas_with_no_undocumented_field():
-    events = [plan(250, horizon=3), tick(2), outcome(1, 200), outcome(2, 50), outcome(3, 0)]
+    events = [plan(250, horizon=3), answer("approved"), edit("a", ("seed", 1))]
+    events += [tick(2), outcome(1, 200), outcome(2, 50), outcome(3, 0)]
     produced = outputs(*events, b"\xff", None, outcome(9, 1))
     statuses = {output.get("status") for output in produced}
     assert statuses == {"learning", "throttled", "hard_stop", "completed", None}

@@ -3,7 +3,8 @@
 from decimal import ROUND_DOWN, Decimal
 from math import fsum, inf
 
-from tests.samples import WHO, budget, outcome, tick
+from streamlearn.engine.edits import by_name
+from tests.samples import WHO, answer, budget, edit, outcome, tick
 
 METRICS = "spend", "conversions", "revenue"
 ROUNDING = 2e-6  # these books are in floats, and the ledger is in micros
@@ -50,11 +51,21 @@ def _lever(rng, name, kind, low, high, **more):
     return {"name": name, "kind": kind, "min": low, "max": high, "max_change": limit} | more
 
 
+def _differences(old, new):
+    """The changes of an edit that turns one plan into the other."""
+    yield "paused", new.get("paused")
+    old, new = by_name(old), by_name(new)
+    for field in "levers", "constraints", "exclusions":
+        for name in old[field] | new[field]:
+            if old[field].get(name) != new[field].get(name):
+                yield field, name, new[field].get(name)
+
+
 class WorstPlatform:
     """Spends all it may on each period's highest budgets, and keeps its own clock.
 
-    Within a period, reports, restatements, amendments and the tick come in any order. Its campaign
-    manager keeps a decision's levers in force through `valid_through`, then goes safe.
+    Within a period, reports, restatements, amendments, answers and the tick come in any order. Its
+    campaign manager keeps a decision's levers in force through `valid_through`, then goes safe.
     """
 
     def __init__(self, rng, plan, handle):
@@ -92,6 +103,7 @@ class WorstPlatform:
         news = [self.tick] if rng.random() < 0.5 else [self.report_yesterday]
         news += rng.choices([self.report_yesterday, self.report_late], k=rng.randint(0, 3))
         news += rng.choices([self.restate, self.amend], k=rng.choice([0, 1, 2, 4]))
+        news += rng.choices([self.answer, self.repeat], [3, 1], k=rng.choice([0, 0, 1, 3]))
         rng.shuffle(news)
         for send in news:
             send()
@@ -124,7 +136,28 @@ class WorstPlatform:
         change = self.rng.choice([*changes, self.exclude] if self.has_bad_news else changes)
         amended = self.plan | change() | {"revision": len(self.events)}
         is_bad_news = self.has_bad_news and change in (self.set_total, self.exclude)
-        self.send(amended, change not in (self.pause, self.set_ranges), is_bad_news)
+        event = amended
+        if self.rng.random() < 0.5:
+            event = edit(f"edit {len(self.events)}", *_differences(self.plan, amended))
+        self.send(event, change not in (self.pause, self.set_ranges), is_bad_news, amended)
+
+    def answer(self):
+        """Answer one lever's change. A person's own value is as a rule the highest there is."""
+        decision, lever = self.decisions[-1], self.rng.choice(self.plan["levers"])
+        kind, fields = self.rng.choice(
+            [
+                ("approved", {}),
+                ("rejected", {}),
+                ("rejected", {"previous": 3 * lever["max"]}),
+                *(("replaced", {"value": lever[end]}) for end in ("min", "max", "max")),
+            ]
+        )
+        seen = decision["levers"][lever["name"]], decision["period"], f"answer {len(self.events)}"
+        self.send(answer(kind, *seen, lever=lever["name"], **fields), may_be_refused=True)
+
+    def repeat(self):
+        if requests := [event for event in self.events[-100:] if "request_id" in event]:
+            assert self.handle(self.rng.choice(requests)) == []
 
     def pause(self):
         return {"paused": not self.plan.get("paused") and self.rng.random() < 0.6}
@@ -210,13 +243,13 @@ class WorstPlatform:
             outcome(period, 0, metrics=self.metrics(period), **detail), is_bad_news=is_bad_news
         )
 
-    def send(self, event, may_be_refused=False, is_bad_news=False):
+    def send(self, event, may_be_refused=False, is_bad_news=False, plan=None):
+        """`plan` is the whole plan as the event amends it."""
         outputs = self.handle(event)
         if may_be_refused and outputs[0]["type"] == "rejection":
             return
         self.events.append(event)
-        if event["type"] == "plan":
-            self.plan = event
+        self.plan = plan or self.plan
         self.rooms.append(self.room())
         if is_bad_news:
             self.before_bad_news = self.decisions.copy()

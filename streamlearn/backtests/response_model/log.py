@@ -58,7 +58,8 @@ def read_log(
             terms = resolve_terms(event)
         elif isinstance(event, Edit):
             amended = Plan.model_validate(edited(plans[-1], event.changes))
-            plans.append(amended.model_dump(exclude_unset=True))
+            if amended != Plan.model_validate(plans[-1]):
+                plans.append(amended.model_dump(exclude_unset=True))
             terms = resolve_terms(amended)
         elif isinstance(event, Outcome):
             period = period_of(event, terms)

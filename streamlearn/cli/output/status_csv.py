@@ -32,6 +32,7 @@ def status_csv(statuses: Iterable[PlanStatus]) -> str:
             "levers": "; ".join(f"{name}={value:.15g}" for name, value in status.levers.items()),
             "hard_stop": ": ".join(filter(None, (stop["constraint"], stop["reason"]))),
             "warnings": "; ".join(status.warnings),
+            "warning_codes": "; ".join(status.warning_codes),
             "unreported": "; ".join(status.unreported),
             "cycle": _dates(status.cycle) if status.cycle else "",
             "past_cycles": "; ".join(

@@ -8,6 +8,7 @@ from streamlearn import Engine
 from streamlearn.backtests import progress
 from streamlearn.cli import main
 from streamlearn.events import MAX_ORIGINAL_BYTES
+from tests import samples
 from tests.runtimes.kafka.campaigns import history, in_process, plan
 
 EVENTS = history(2, 5)
@@ -42,6 +43,18 @@ def replay(monkeypatch, capsys, tmp_path):
 def test_order_and_identical_repeats_do_not_matter(replay, decisions, encoding):
     report = "Identical: 12 decision(s) match, from 12 event(s) of 2 advertiser(s).\n"
     assert replay(EVENTS, decisions[::-1] + decisions[:3], encoding=encoding) == (0, report, "")
+
+
+def test_edits_and_answers_replay_exactly_with_their_repeats_and_rejections(replay):
+    top_up = samples.edit("top up", ("constraints", "budget", "total", 9000))
+    own, late = samples.answer("replaced", value=80), samples.answer("approved")
+    events = [samples.plan(learner="adaptive"), own, top_up, own, late, samples.outcome(1, 80, 4)]
+    events += [top_up, samples.outcome(2, 90, 5)]
+    published = samples.outputs(*events)
+    code, found, _ = replay(events, published, "--json")
+    assert (code, found["verdict"], found["matched"], found["rejected"]) == (0, "identical", 5, 1)
+    events[1] = samples.answer("replaced", value=70)
+    assert replay(events, published, "--json")[1]["first_difference"]["field"] == "levers.daily"
 
 
 def test_a_slow_replay_tells_its_progress(replay, decisions, monkeypatch):

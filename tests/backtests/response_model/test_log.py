@@ -3,7 +3,7 @@ import pytest
 from streamlearn.backtests.response_model.log import file_events, read_log
 from streamlearn.errors import StreamlearnError
 from streamlearn.events import encode, receive
-from tests.samples import outcome, plan, tick
+from tests.samples import answer, edit, outcome, plan, tick
 
 
 def read(*events, **choice):
@@ -26,6 +26,22 @@ def test_unstated_levers_are_the_recomputed_decisions():
         (100, "learning"),
         (65, "throttled"),
     ]
+
+
+def test_edits_amend_the_plan_once_and_a_persons_value_is_what_ran():
+    past = [{"metrics": {"spend": 5, "conversions": 1}}]
+    top_up, cut = (edit(f"{x}", ("constraints", "budget", "total", x)) for x in (9000, 7000))
+    dated = edit("dates", ("start", "2026-03-01"))
+    second = outcome(None, 90, date="2026-03-02")
+    own = answer("replaced", value=80)
+    log = read(plan(history=past), top_up, cut, top_up, own, outcome(1, 80), dated, second)
+    assert (log.plan["constraints"][0]["total"], log.plan["history"]) == (7000, past)
+    assert [period["levers"]["daily"] for period in log.past] == [80, 100]
+    assert "amended" in log.notes[0]
+
+
+def test_an_edit_that_changes_nothing_is_no_amendment():
+    assert read(plan(), edit("resume", ("paused", False)), outcome(1, 80)).notes == []
 
 
 def test_advice_is_not_taken_for_what_was_applied():

@@ -35,7 +35,16 @@ def read(payload: bytes) -> Output:
     if decision["cycle"] is None:
         for name in CYCLE_FIELDS:
             del decision[name]
+    _drop_null(decision, "request_id")
+    for change in decision["changes"].values():
+        _drop_null(change, "answer")
     return decision
+
+
+def _drop_null(record: dict[str, Any], name: str) -> None:
+    """Remove a field that the JSON has only when it applies."""
+    if record.get(name) is None:
+        record.pop(name, None)
 
 
 @cache

@@ -13,8 +13,8 @@ from fastavro.read import LOGICAL_READERS
 
 from streamlearn.errors import EventError
 from streamlearn.events import MAX_EVENT_BYTES
-from streamlearn.events.logical_types import CONVERSIONS, convert
-from streamlearn.events.wire import MAX_DEPTH
+from streamlearn.events.logical_types import CONVERSIONS, JSON_TYPES, convert
+from streamlearn.events.wire import MAX_DEPTH, too_deep
 
 MAX_TYPES = 2000  # with each named type written out; a plan's schema has under 300
 MAX_NAME_CHARACTERS = 256
@@ -34,7 +34,7 @@ def _converted(stored: object, schema: Any, _reader_schema: object) -> object:
 LOGICAL_READERS.update(
     {
         f"{kind}-{_OURS}": _converted
-        for kind in ("int", "long", "float", "bytes", "fixed", "array", "record")
+        for kind in ("int", "long", "float", "bytes", "string", "fixed", "array", "record")
     }
 )
 
@@ -132,6 +132,9 @@ def _conversion(schema: dict[str, Any], copy: dict[str, Any]) -> str | None:
         is_map = {field["name"] for field in _fields(copy["items"])} == {"key", "value"}
         return "map" if is_map else None
     names = schema.get("logicalType"), schema.get("connect.name")
+    if copy["type"] == "string":
+        marks = *names, schema.get("contentMediaType")
+        return next((name for name in marks if name in JSON_TYPES), None)
     return next((name for name in names if name in CONVERSIONS), None)
 
 
@@ -177,18 +180,20 @@ class _Tidier:
     def __init__(self) -> None:
         self._room = MAX_EVENT_BYTES
 
-    def tidy(self, value: object) -> None:
+    def tidy(self, value: object, depth: int = 0) -> None:
         """In place, since a copy would double the memory."""
+        if depth > 2 * MAX_DEPTH:  # only a string of JSON can go deeper than its schema
+            raise too_deep()
         if isinstance(value, dict):
             for key, item in list(value.items()):
                 if item is None:
                     del value[key]
                 else:
                     self._room -= len(key)
-                    self.tidy(item)
+                    self.tidy(item, depth + 1)
         elif isinstance(value, list):
             for item in value:
-                self.tidy(item)
+                self.tidy(item, depth + 1)
         elif isinstance(value, str):
             self._room -= len(value)
         elif isinstance(value, bytes):

@@ -135,6 +135,9 @@ def serializer(registry, kind, schema=None, in_header=False):
             text = json.dumps(schema) if isinstance(schema, dict) else schema
             text = text or (SCHEMAS / f"{name}.{suffix}").read_text()
             made[name] = make(schema_registry_client=client, schema_str=text, conf=dict(settings))
+        if kind == "avro" and name == "edit" and not schema:  # edit.avsc has values as JSON text
+            changes = [each | {"value": json.dumps(each["value"])} for each in event["changes"]]
+            event = event | {"changes": changes}
         headers = []
         value = made[name](event, SerializationContext("outcomes", MessageField.VALUE, headers))
         return value, headers

@@ -26,7 +26,7 @@ from streamlearn.runtimes.kafka.journal import Arrival
 from streamlearn.runtimes.kafka.settings import load_settings
 from streamlearn.runtimes.kafka.worker.router import CHUNK_BYTES, admit, chunks
 from tests.runtimes.kafka.formats.registry import SCHEMAS, FakeRegistry, serializer
-from tests.samples import WHO, outcome, plan, tick
+from tests.samples import WHO, answer, edit, outcome, plan, tick
 
 FULL_PLAN = plan(
     start="2026-03-01",
@@ -38,6 +38,16 @@ FULL_PLAN = plan(
     exclusions=[{"name": "broken tag", "first": 2, "last": "2026-03-02T06:00"}],
     history=[{"metrics": {"spend": 1.5}, "channels": {"search": {"spend": 1.5}}}],
 )
+FULL_EDIT = edit(
+    "every kind of value",
+    ("paused", True),
+    ("seed", None),
+    ("objective", "true"),
+    ("constraints", "budget", "total", 96.4),
+    ("groups", [{"levers": ["a", "b"], "sum": 1}]),
+    ("adjustments", "sale", {"first": "2026-03-01", "last": 4}),
+)
+REQUESTS = [FULL_EDIT, answer("approved"), answer("replaced", previous=70, value=80.5)]
 
 
 @pytest.fixture(autouse=True)
@@ -83,12 +93,37 @@ def test_plain_json_is_passed_on_untouched(headers):
 
 @pytest.mark.parametrize("in_header", [False, True])
 @pytest.mark.parametrize("kind", ["avro", "json"])
-@pytest.mark.parametrize("event", [FULL_PLAN, outcome(1, 96.4, date="2026-03-01"), tick(2)])
+@pytest.mark.parametrize(
+    "event", [FULL_PLAN, outcome(1, 96.4, date="2026-03-01"), tick(2), *REQUESTS]
+)
 def test_our_schemas_carry_each_event(registry, event, kind, in_header):
     sent = serializer(registry, kind, in_header=in_header)(event)
     decoded = read(registry if kind == "avro" else None, *sent)
     assert decoded.advertiser_id == "acme"
     assert receive(decoded.event).event == receive(event).event
+
+
+@pytest.mark.parametrize(
+    ("kind", "value", "expected"),
+    [
+        ("string", "true", "true"),
+        (["boolean", "double"], 4000.0, 4000),
+        ({"type": "string", "connect.name": "io.debezium.data.Json"}, "true", True),
+    ],
+)
+def test_an_edits_value_is_json_text_only_if_its_schema_says_so(registry, kind, value, expected):
+    schema = struct(advertiser_id="string", value=kind)
+    sent = prefix(registry.add(schema)) + avro(schema, {"advertiser_id": "a", "value": value})
+    assert json.loads(read(registry, sent).event)["value"] == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("sale", "'sale' is not a valid application/json"), ("[" * 1000 + "]" * 1000, "nested")],
+)
+def test_an_edits_value_that_is_bad_json_text_is_rejected(registry, text, cause):
+    serialize = serializer(registry, "avro", (SCHEMAS / "edit.avsc").read_text())
+    assert cause in rejection(read(registry, *serialize(edit("x", ("objective", text)))))
 
 
 def test_framed_json_loses_its_nulls_and_its_envelope():

@@ -3,7 +3,9 @@
 import asyncio
 import json
 import sqlite3
+from io import BytesIO
 
+import fastavro
 import pytest
 from confluent_kafka.schema_registry import topic_subject_name_strategy
 from confluent_kafka.schema_registry.avro import AvroDeserializer
@@ -12,6 +14,7 @@ from confluent_kafka.serialization import MessageField, SerializationContext
 from fastavro.schema import to_parsing_canonical_form
 
 from examples.campaign_manager import CampaignManager
+from streamlearn.backtests.replay.fields import first_mismatch
 from streamlearn.errors import StreamlearnError
 from streamlearn.events import encode
 from streamlearn.events.avro_schemas import DECISION_LAYOUT, decision_schema
@@ -21,7 +24,7 @@ from streamlearn.runtimes.kafka.formats.framing import prefix
 from streamlearn.runtimes.kafka.formats.outputs import read_output
 from streamlearn.runtimes.kafka.settings import load_settings
 from tests.runtimes.kafka import campaigns
-from tests.samples import outcome, plan, tick
+from tests.samples import answer, edit, outcome, plan, tick
 
 SECRET = "correct-horse-battery"
 URL = {"schema_registry_url": "http://127.0.0.1:1"}
@@ -29,7 +32,8 @@ URL = {"schema_registry_url": "http://127.0.0.1:1"}
 
 @pytest.fixture(scope="module")
 def decisions():
-    events = [plan(250, horizon=3), tick(2), outcome(1, 200), outcome(2, 50), outcome(3, 0)]
+    events = [plan(250, horizon=3), answer("replaced", value=90), edit("a", ("seed", 1))]
+    events += [tick(2), outcome(1, 200), outcome(2, 50), outcome(3, 0)]
     weekly = {"advertiser_id": "weekly"}
     events += [plan(horizon=None, start="2026-03-02", recurs="week", **weekly), tick(9) | weekly]
     for learner in "adaptive", "pacing", "primal_dual":
@@ -66,7 +70,9 @@ def test_confluents_deserializers_read_them(registry, decisions):
         assert from_json(as_json(decision), context) == decision
         record = from_avro(as_avro(decision), context)
         record["why"] = json.loads(record["why"])
-        assert record == {"layout": DECISION_LAYOUT, "cycle": None, "past_cycles": []} | decision
+        absent = {"cycle": None, "past_cycles": [], "request_id": None}
+        changes = {name: {"answer": None} | each for name, each in decision["changes"].items()}
+        assert record == {"layout": DECISION_LAYOUT} | absent | decision | {"changes": changes}
 
 
 def test_a_known_schema_is_only_looked_up(registry, decisions):
@@ -98,6 +104,23 @@ def test_a_decision_of_the_first_layout_stays_readable():
     )
     decision = read_output(value)
     assert (decision["sequence"], decision["levers"]) == (1, {"daily": 100})
+
+
+def test_consumers_with_either_layouts_schema_read_the_other(decisions):
+    def read(payload, writer, reader):
+        schemas = avro_decisions.layout(writer), avro_decisions.layout(reader)
+        return fastavro.schemaless_reader(BytesIO(payload), *schemas)
+
+    for decision in decisions:
+        released = read(avro_decisions.write(decision), 2, 1)
+        assert released["changes"] == {
+            name: {"previous": change["previous"], "reason": change["reason"]}
+            for name, change in decision["changes"].items()
+        }
+        stream = BytesIO()
+        fastavro.schemaless_writer(stream, avro_decisions.layout(1), released | {"layout": 1})
+        assert read(stream.getvalue(), 1, 2)["levers"] == decision["levers"]
+        assert first_mismatch(avro_decisions.read(stream.getvalue()), decision) is None
 
 
 def test_what_cannot_be_read_is_named(decisions):

@@ -17,6 +17,7 @@ from streamlearn.runtimes.kafka.client.sender import KafkaClient
 from streamlearn.runtimes.kafka.formats.framing import prefix
 from streamlearn.runtimes.kafka.formats.outputs import read_output
 from streamlearn.runtimes.kafka.repair.history import read_events
+from tests import samples
 from tests.runtimes.kafka.campaigns import (
     by_advertiser,
     history,
@@ -28,6 +29,7 @@ from tests.runtimes.kafka.campaigns import (
 from tests.runtimes.kafka.formats.registry import FakeRegistry, serializer
 from tests.runtimes.kafka.harness import LARGE, wait_until
 from tests.runtimes.kafka.monitoring.test_monitor import fetch, url_of
+from tests.samples import answer, edit
 
 pytestmark = pytest.mark.kafka
 
@@ -81,6 +83,28 @@ def replay(deployment):
     findings = replay_topics(deployment.address, deployment.prefix, Options())
     assert findings.differences == 0
     return findings
+
+
+def test_a_request_sent_twice_is_applied_once_and_each_is_answered(deployment, registry):
+    options = "--schema-registry-url", registry.url, "--decisions-format", "avro"
+    worker = deployment.start_worker(*options).wait_ready()
+    pause, resume = edit("pause", ("paused", True)), edit("resume", ("paused", None))
+    own = answer("replaced", value=80)
+    top_up = edit("top up", ("constraints", "budget", "total", 6000))
+    events = [samples.plan(), pause, pause, resume, pause, own, own, answer("approved"), top_up]
+    send(deployment, [form(event) for event, form in zip(events, cycle(every_form(registry)))])
+    decisions = published(deployment, 5)
+    assert [(each.get("request_id"), each["levers"]["daily"]) for each in decisions] == [
+        (None, 100),
+        ("pause", 0),
+        ("resume", 100),
+        (own["request_id"], 80),
+        ("top up", 80),
+    ]
+    assert decisions == [each for each in samples.outputs(*events) if each["type"] == "decision"]
+    assert [each["code"] for each in published(deployment, 1, "rejected")] == ["superseded"]
+    assert worker.stop() == 0
+    assert replay(deployment).matched == 5
 
 
 @pytest.mark.faults
