@@ -4,14 +4,14 @@ from msgspec.structs import replace
 
 from streamlearn.core.money import show
 from streamlearn.engine.overrides import may_override, overridden
-from streamlearn.engine.periods import Change
+from streamlearn.engine.periods import PlanUpdate
 from streamlearn.engine.state import Answered, PlanState
 from streamlearn.errors import EventError
 from streamlearn.events import Answer
 from streamlearn.events.requests import LeverAnswer
 
 
-def apply_answer(plan: PlanState, event: Answer) -> Change:
+def apply_answer(plan: PlanState, event: Answer) -> PlanUpdate:
     """Record each answer, and put the values that the person chose in place of the learner's."""
     if plan.terms.shadow:
         raise EventError("plan_conflict", "answers: a shadow plan's changes are only advice")
@@ -26,7 +26,7 @@ def apply_answer(plan: PlanState, event: Answer) -> Change:
         if given.answer != "approved":
             chosen[given.lever] = answer.value
     plan = replace(plan, answers=plan.answers | answers, chosen=plan.chosen | chosen)
-    return Change(with_chosen_values(plan), needs_proposal=False)
+    return PlanUpdate(with_chosen_values(plan), needs_proposal=False)
 
 
 def with_chosen_values(plan: PlanState) -> PlanState:

@@ -25,9 +25,9 @@ NAME_COPIES = 6  # of a lever's name, in its plan and in a decision
 
 
 def state_bytes(terms: Terms) -> int:
-    """About the most that a plan's stored state will take."""
+    """Estimate the most that a plan's stored state will take."""
     channels, metrics = _channels(terms), len(terms.metrics) + 2
-    weighed = {name for each in terms.constraints for name in each.lever_weights}
+    weighed = {name for constraint in terms.constraints for name in constraint.lever_weights}
     periods = min(terms.restatement_window, terms.horizon)
     ledger = NUMBER_BYTES * periods * (MAX_METRICS + len(weighed) + 2)
     memory = SERIES_BYTES * (len(terms.levers) + metrics * (channels + 1))
@@ -35,10 +35,10 @@ def state_bytes(terms: Terms) -> int:
 
 
 def decision_bytes(terms: Terms) -> int:
-    """About the most that a decision will take, and its terms and reasons in the state."""
+    """Estimate the most that a decision will take, or its terms and reasons in the state."""
     names = len(orjson.dumps([f"{lever.name}{lever.channel or ''}" for lever in terms.levers]))
-    causes = [terms.objective, *(each.name for each in terms.constraints)]
-    causes += [each.name for each in terms.adjustments]
+    causes = [terms.objective, *(constraint.name for constraint in terms.constraints)]
+    causes += [adjustment.name for adjustment in terms.adjustments]
     quoted = max(len(orjson.dumps(repr(name))) for name in causes)  # by each lever's reason
     forecast = len(orjson.dumps(terms.metrics)) + FIGURE_BYTES * len(terms.metrics)
     levers = (LEVER_BYTES + quoted) * len(terms.levers) + NAME_COPIES * names
@@ -46,7 +46,7 @@ def decision_bytes(terms: Terms) -> int:
 
 
 def make_room(state: AdvertiserState, plan_id: str, terms: Terms) -> AdvertiserState:
-    """Before a plan is added or amended, retire completed ones until it fits, oldest first."""
+    """Retire completed plans, oldest first, until a new or amended one fits; or refuse it."""
     running, needed = state.plans.get(plan_id), state_bytes(terms)
     if running and needed <= state_bytes(running.terms):
         return state
@@ -80,8 +80,13 @@ def make_room(state: AdvertiserState, plan_id: str, terms: Terms) -> AdvertiserS
 
 
 def _channels(terms: Terms) -> int:
-    """At most: a budget that names no channel may be one itself."""
-    return len({x.channel or (x.name if x.kind == "budget" else None) for x in terms.levers})
+    """Count the most channels that a learner may see. A budget that names none may be one."""
+    return len(
+        {
+            lever.channel or (lever.name if lever.kind == "budget" else None)
+            for lever in terms.levers
+        }
+    )
 
 
 def _mib(size: int) -> str:

@@ -25,6 +25,7 @@ def with_reserves(plan: PlanState, runs: Sequence[Unreported] = ()) -> PlanState
 
 
 def with_entry(plan: PlanState, period: int, entry: Entry) -> PlanState:
+    """Record a period's figures in its cycle's ledger, and update what later cycles roll over."""
     terms, past = plan.terms, plan.past_cycles
     ledger = plan.ledger_of(period).record(period, entry, terms.restatement_window, terms.excluded)
     for at, cycle in enumerate(past):

@@ -23,6 +23,7 @@ def decision(
     standings: Sequence[Standing],
     totals: Mapping[str, float],
 ) -> Output:
+    """Build the decision from a plan's state, its constraints' standings and its totals."""
     terms, verdict, stop = plan.terms, plan.verdict, plan.verdict.stop
     calendar, throttle = terms.calendar, None
     if verdict.throttled_by is not None:
@@ -90,6 +91,8 @@ def _constraints(terms: Terms, standings: Sequence[Standing]) -> dict[str, Any]:
 
 
 def _cycles(plan: PlanState, calendar: Calendar) -> dict[str, Any]:
+    """Describe a recurring plan's current cycle, and the past ones that are still open."""
+
     def described(cycle: Terms, rolled_over: dict[str, float]) -> dict[str, Any]:
         return {
             "first": cycle.first,
@@ -97,24 +100,27 @@ def _cycles(plan: PlanState, calendar: Calendar) -> dict[str, Any]:
             "starts": calendar.start_of(cycle.first).isoformat(),
             "ends": calendar.start_of(cycle.horizon + 1).isoformat(),
             "budgets": {
-                each.name: each.total for each in cycle.constraints if each.kind == "budget"
+                constraint.name: constraint.total
+                for constraint in cycle.constraints
+                if constraint.kind == "budget"
             },
             "rolled_over": dict(rolled_over),
         }
 
     past = []
-    for each in plan.past_cycles:
-        terms, ledger = each.terms(plan.terms), each.ledger
+    for ended in plan.past_cycles:
+        terms, ledger = ended.terms(plan.terms), ended.ledger
         results = {
             "unreported": terms.length - ledger.reported,
             "constraints": _constraints(terms, standings_of(terms, ledger)),
             "totals": {**dict.fromkeys(terms.metrics, 0.0), **ledger.totals()},
         }
-        past.append(described(terms, each.rolled_over) | results)
+        past.append(described(terms, ended.rolled_over) | results)
     return {"cycle": described(plan.cycle, plan.rolled_over), "past_cycles": past}
 
 
 def _paused_channels(plan: PlanState) -> list[str]:
+    """List the channels whose budgets are all 0."""
     if all(plan.verdict.levers):
         return []
     funded: dict[str, bool] = {}

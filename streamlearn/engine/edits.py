@@ -5,7 +5,7 @@ from typing import Any
 
 import orjson
 
-from streamlearn.engine.periods import Change
+from streamlearn.engine.periods import PlanUpdate
 from streamlearn.engine.plans import apply_plan, source_of
 from streamlearn.engine.state import AdvertiserState
 from streamlearn.errors import EventError
@@ -16,7 +16,7 @@ NAMED_LISTS = "levers", "constraints", "adjustments", "exclusions"
 FIXED_FIELDS = "type", "advertiser_id", "plan_id", "revision", "history"
 
 
-def apply_edit(state: AdvertiserState, edit: Edit) -> Change:
+def apply_edit(state: AdvertiserState, edit: Edit) -> PlanUpdate:
     """Amend the plan as a plan event with these fields, and the next revision, would."""
     running = state.plans[edit.plan_id]
     plan = receive(edited(orjson.loads(running.source), edit.changes)).event
@@ -24,10 +24,10 @@ def apply_edit(state: AdvertiserState, edit: Edit) -> Change:
         raise plan
     assert isinstance(plan, Plan)
     if source_of(plan) == running.source:
-        return Change(running, needs_proposal=False)
-    change = apply_plan(state, plan.model_copy(update={"revision": running.revision + 1}))
-    assert change
-    return change
+        return PlanUpdate(running, needs_proposal=False)
+    update = apply_plan(state, plan.model_copy(update={"revision": running.revision + 1}))
+    assert update
+    return update
 
 
 def edited(plan: dict[str, Any], changes: Iterable[FieldChange]) -> dict[str, Any]:

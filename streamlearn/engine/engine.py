@@ -46,12 +46,12 @@ class Engine:
         return outputs
 
     def save(self) -> bytes:
-        """Every advertiser's state, as versioned data that `restore` reads."""
+        """Encode every advertiser's state, as versioned data that `restore` reads."""
         return msgspec.msgpack.encode({k: dump_state(v) for k, v in self._states.items()})
 
     @classmethod
     def restore(cls, saved: bytes) -> Self:
-        """An engine that goes on exactly as the saved one would. Raises `StateError`."""
+        """Return an engine that goes on exactly as the saved one would. Raises `StateError`."""
         try:
             stored = msgspec.msgpack.decode(saved, type=dict[str, bytes])
         except (msgspec.DecodeError, UnicodeDecodeError) as error:

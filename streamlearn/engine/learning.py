@@ -11,7 +11,7 @@ from streamlearn.core.levers import reach, settle
 from streamlearn.core.money import from_micros
 from streamlearn.core.standing import Standing
 from streamlearn.core.terms import Terms
-from streamlearn.engine.periods import Change
+from streamlearn.engine.periods import PlanUpdate
 from streamlearn.engine.projection import after_restatement
 from streamlearn.engine.state import LearnerState, PlanState
 from streamlearn.events.codes import REASONS, Reason
@@ -23,23 +23,23 @@ TEXT_LENGTH = 300  # characters of a reason, or of an exception's message, that 
 
 
 def consult_learner(
-    change: Change, standings: Sequence[Standing], limit: Limit | None
+    update: PlanUpdate, standings: Sequence[Standing], limit: Limit | None
 ) -> LearnerState:
     """Tell the learner what is new and, if need be, ask it for levers."""
-    plan = change.plan
+    plan = update.plan
     terms = plan.cycle
     try:
         learner = LEARNERS[terms.learner](terms, plan.learner_state.memory)
-        if change.warm_start:
-            change.warm_start(learner)
-        for observation in change.observations:
+        if update.warm_start:
+            update.warm_start(learner)
+        for observation in update.observations:
             learner.tell(observation)
         if plan.period > terms.horizon:
             return LearnerState(learner.save(), terms.safe_levers)
-        if not (change.needs_proposal or change.observations):
+        if not (update.needs_proposal or update.observations):
             return plan.learner_state
-        if not change.needs_proposal:
-            remaining = after_restatement(plan, change.observations[0])
+        if not update.needs_proposal:
+            remaining = after_restatement(plan, update.observations[0])
             return replace(plan.learner_state, memory=learner.save(), remaining=remaining)
         situation = situation_of(plan, standings, limit)
         proposal = learner.ask(situation)
@@ -52,6 +52,7 @@ def consult_learner(
 
 
 def situation_of(plan: PlanState, standings: Sequence[Standing], limit: Limit | None) -> Situation:
+    """Describe to a learner where the plan stands, and how far each lever may move."""
     totals = dict(plan.ledger.totals())  # a copy, since the ledger keeps its own
     capacity = from_micros(max(0, limit.capacity)) if limit else inf
     low, high = reach(plan.terms, plan.previous, plan.period)
@@ -62,6 +63,7 @@ def situation_of(plan: PlanState, standings: Sequence[Standing], limit: Limit | 
 
 
 def _checked(terms: Terms, situation: Situation, proposal: Proposal, memory: bytes) -> LearnerState:
+    """Validate a proposal, fit its levers to their bounds and steps, and return it for storing."""
     levers, why, reasons, worth, remaining = proposal
     if not all(map(isfinite, levers)):
         raise ValueError(f"it proposed {list(map(float, levers))}")
@@ -85,7 +87,7 @@ def _storable(reason: Reason | str) -> Reason | str:
 
 
 def _known_worth(terms: Terms, worth: Sequence[float]) -> tuple[float, ...]:
-    """Budgets whose worth is NaN rank together, at the median of the others."""
+    """Replace each unknown (NaN) worth with the median of the budgets' known ones."""
     known = sorted([worth[at] for at in terms.budget_positions if not isnan(worth[at])])
     usual = known[len(known) // 2] if known else 0.0
-    return tuple([float(usual if isnan(each) else each) for each in worth])
+    return tuple([float(usual if isnan(value) else value) for value in worth])

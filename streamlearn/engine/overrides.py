@@ -13,6 +13,7 @@ from streamlearn.events.codes import reason
 
 
 def overridden(plan: PlanState, values: Mapping[str, float]) -> PlanState:
+    """Return the plan with these values in its learner's proposal, or refuse one of them."""
     terms, learner = plan.terms, plan.learner_state
     require_levers(terms, values, "overrides")
     wanted = list(learner.wanted)
@@ -31,6 +32,10 @@ def overridden(plan: PlanState, values: Mapping[str, float]) -> PlanState:
 
 
 def may_override(plan: PlanState, at: int, value: float) -> bool:
+    """Say whether a person may set the lever at this position to this value.
+
+    It must be in range and on a step, or 0 for a budget, and the lever must be in no group.
+    """
     terms, lever = plan.terms, plan.terms.levers[at]
     is_pause = lever.kind == "budget" and not value
     low, high = range_after(lever, plan.previous[at], announced_surge(terms, plan.period))

@@ -22,7 +22,7 @@ from streamlearn.events.fields import MAX_METRICS
 from streamlearn.learners import Observation
 
 
-class Change(NamedTuple):
+class PlanUpdate(NamedTuple):
     """A plan after an event, before the learner and the guard have had their say."""
 
     plan: PlanState
@@ -31,10 +31,11 @@ class Change(NamedTuple):
     warm_start: WarmStart | None = None  # for a learner that is starting
 
 
-def apply_tick(plan: PlanState, tick: Tick) -> Change | None:
+def apply_tick(plan: PlanState, tick: Tick) -> PlanUpdate | None:
+    """Move the plan to the tick's period, and take in its levers. None if nothing changes."""
     period = period_of(tick, plan.terms)
     _require_period(plan, period, plan.terms.horizon + 1)
-    levers, previous = (_current_levers(plan, each) for each in (tick.levers, tick.previous))
+    levers, previous = (_current_levers(plan, stated) for stated in (tick.levers, tick.previous))
     require_levers(plan.terms, levers)
     require_levers(plan.terms, previous, "previous")
     if period < plan.period:
@@ -53,17 +54,19 @@ def apply_tick(plan: PlanState, tick: Tick) -> Change | None:
         if period > plan.period:
             raise EventError("invalid_event", f"overrides: period {period} has not been decided")
         after = overridden(after, tick.overrides)
-    return None if after == plan else Change(after, needs_proposal=period > plan.period)
+    return None if after == plan else PlanUpdate(after, needs_proposal=period > plan.period)
 
 
 def _current_levers(plan: PlanState, stated: dict[str, float] | None) -> dict[str, float]:
+    """Return the stated values without those of retired levers."""
     if not (stated and plan.retired_levers):
         return stated or {}
     retired = set(plan.retired_levers)
     return {name: value for name, value in stated.items() if name not in retired}
 
 
-def apply_outcome(plan: PlanState, outcome: Outcome) -> Change | None:
+def apply_outcome(plan: PlanState, outcome: Outcome) -> PlanUpdate | None:
+    """Enter an outcome or a restatement in the ledger. None if it is stale or a repeat."""
     terms, period = plan.terms, period_of(outcome, plan.terms)
     if outcome.currency and terms.currency and outcome.currency != terms.currency:
         cause = f"currency: the plan is in {terms.currency}, but the outcome in {outcome.currency}"
@@ -91,7 +94,9 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> Change | None:
             f"period: {period} is closed; only the latest {terms.restatement_window} reported "
             "periods can be restated (the plan's restatement_window)",
         )
-    weighed = {name: levers[name] for each in terms.constraints for name in each.lever_weights}
+    weighed = {
+        name: levers[name] for constraint in terms.constraints for name in constraint.lever_weights
+    }
     entry = Entry(outcome.revision, outcome.metrics, weighed, _details(outcome))
     if earlier and ledger.holds(period, entry):
         return None
@@ -107,7 +112,7 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> Change | None:
         as_proposed=as_proposed,
     )
     # Restatements come in bursts and say little, so they never move levers within a period.
-    return Change(with_entry(plan, period, entry), (observation,), needs_proposal=not earlier)
+    return PlanUpdate(with_entry(plan, period, entry), (observation,), needs_proposal=not earlier)
 
 
 def _advance(plan: PlanState, period: int) -> PlanState:
@@ -128,6 +133,7 @@ def _advance(plan: PlanState, period: int) -> PlanState:
 
 
 def _details(outcome: Outcome) -> int:
+    """Return a checksum of an outcome's channels and levers, by which a repeat is known."""
     if not outcome.channels and not outcome.levers:
         return 0
     details = outcome.channels or None, outcome.levers or None
@@ -135,6 +141,7 @@ def _details(outcome: Outcome) -> int:
 
 
 def _require_period(plan: PlanState, period: int, last: int) -> None:
+    """Refuse a period that is past the `last`, or so far ahead that it is likely a mistake."""
     if period > last:
         cause = f"period: {period} is past the plan's horizon of {plan.terms.horizon}"
         raise EventError("period_out_of_range", cause)
@@ -147,6 +154,7 @@ def _require_period(plan: PlanState, period: int, last: int) -> None:
 
 
 def _require_few_metrics(terms: Terms, ledger: Ledger, outcome: Outcome) -> None:
+    """Refuse an outcome whose new metrics would take the plan over its limit."""
     new = set(outcome.metrics).difference(ledger.metrics, terms.metrics)
     if new and len(new) + len(ledger.metrics) > MAX_METRICS:
         cause = f"metrics.{min(new)}: a plan's outcomes can name {MAX_METRICS} metrics in all"

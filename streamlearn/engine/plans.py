@@ -12,7 +12,7 @@ from streamlearn.core.guard import Verdict
 from streamlearn.core.ledger import Ledger
 from streamlearn.core.terms import LeverValues, Terms
 from streamlearn.engine.cycles import with_reserves
-from streamlearn.engine.periods import Change
+from streamlearn.engine.periods import PlanUpdate
 from streamlearn.engine.state import AdvertiserState, LearnerState, PlanState
 from streamlearn.engine.warm_start import memory_of, warm_start
 from streamlearn.errors import EventError
@@ -22,7 +22,8 @@ from streamlearn.events.fields import MAX_LEVERS
 from streamlearn.learners import LEARNERS
 
 
-def apply_plan(state: AdvertiserState, plan: Plan) -> Change | None:
+def apply_plan(state: AdvertiserState, plan: Plan) -> PlanUpdate | None:
+    """Start a plan, or amend a running one. None if the event is stale or a repeat."""
     running = state.plans.get(plan.plan_id)
     source = source_of(plan)
     if running and plan.revision < running.revision:
@@ -47,10 +48,10 @@ def apply_plan(state: AdvertiserState, plan: Plan) -> Change | None:
         turned = with_reserves(replace(running, terms=longer))
         amended = replace(_amended(turned, terms), source=source, revision=plan.revision)
         admit_amendment(running.cycle, amended.cycle, amended.ledger, running.period)
-        return Change(
+        return PlanUpdate(
             amended, warm_start=None if amended.learner_state.memory else memory_of(running)
         )
-    return Change(
+    return PlanUpdate(
         PlanState(
             source=source,
             revision=plan.revision,
@@ -73,6 +74,7 @@ def source_of(plan: Plan) -> bytes:
 
 
 def _require_learner(plan: Plan) -> None:
+    """Refuse a plan whose learner is unknown, or does not take its options."""
     if plan.learner not in LEARNERS:
         cause = f"learner: expected one of {', '.join(sorted(LEARNERS))}, got {plan.learner!r}"
         raise EventError("invalid_event", cause)
@@ -84,14 +86,16 @@ def _require_learner(plan: Plan) -> None:
 
 
 def _amended(plan: PlanState, terms: Terms) -> PlanState:
-    """The plan under new terms, whose levers may be more, fewer or in another order."""
+    """Return the plan under new terms, whose levers may be more, fewer or in another order."""
     old, kept = plan.terms, set(terms.names)
 
     def carried(values: LeverValues, added: LeverValues = terms.safe_levers) -> LeverValues:
         return tuple(map(old.by_name(values).get, terms.names, added))
 
     def regranted(grant: Grant) -> Grant:
-        leaving = [0.0 if name in kept else x for name, x in old.by_name(grant.levers).items()]
+        leaving = [
+            0.0 if name in kept else value for name, value in old.by_name(grant.levers).items()
+        ]
         retired = grant.retired + worst_spend(old, tuple(leaving))
         return Grant(grant.through, carried(grant.levers), retired)
 
@@ -109,7 +113,9 @@ def _amended(plan: PlanState, terms: Terms) -> PlanState:
         plan,
         terms=terms,
         ledger=renamed(plan.ledger),
-        past_cycles=tuple(replace(each, ledger=renamed(each.ledger)) for each in plan.past_cycles),
+        past_cycles=tuple(
+            replace(cycle, ledger=renamed(cycle.ledger)) for cycle in plan.past_cycles
+        ),
         learner_state=LearnerState(
             plan.learner_state.memory if same_problem else b"", terms.start_levers
         ),
@@ -117,13 +123,19 @@ def _amended(plan: PlanState, terms: Terms) -> PlanState:
         peak=carried(plan.peak),
         grants=tuple(map(regranted, plan.grants)),
         retired_levers=tuple(gone[-MAX_LEVERS:]),
-        answers={name: x for name, x in plan.answers.items() if name in kept and not terms.shadow},
-        chosen={name: x for name, x in plan.chosen.items() if name in kept and not terms.shadow},
+        answers={
+            name: answer
+            for name, answer in plan.answers.items()
+            if name in kept and not terms.shadow
+        },
+        chosen={
+            name: value for name, value in plan.chosen.items() if name in kept and not terms.shadow
+        },
     )
 
 
 def _problem(terms: Terms) -> object:
-    """What a learner's memory is about. If this changes, the memory no longer applies."""
+    """Return what a learner's memory is about. If that changes, the memory no longer applies."""
     levers = [(lever.name, lever.kind, lever.channel) for lever in terms.levers]
     groups = [group.members for group in terms.groups]
     return terms.learner, terms.objective, terms.season, levers, groups

@@ -8,7 +8,10 @@ from streamlearn.learners import Observation
 
 
 def projection(plan: PlanState, totals: Mapping[str, float]) -> dict[str, float | None]:
-    """By metric; None where there is nothing to go by. A pause or a stop is taken to last."""
+    """Project each metric's final total, or None where there is nothing to go by.
+
+    A pause or a stop is taken to last.
+    """
     terms = plan.cycle
     if plan.verdict.status in ("learning", "throttled"):
         remaining = plan.learner_state.remaining
@@ -30,9 +33,10 @@ def projection(plan: PlanState, totals: Mapping[str, float]) -> dict[str, float 
 
 
 def after_restatement(plan: PlanState, restated: Observation) -> dict[str, float]:
-    """The learner's `remaining`, less the late results that it counted on and that have now come.
+    """Return the learner's `remaining`, less the late results that a restatement has brought.
 
-    It does not say how much of it they were, so what the run rate would bring anyway is kept.
+    The learner does not say how much of it they were, so what the run rate would bring anyway is
+    kept.
     """
     remaining = dict(plan.learner_state.remaining)
     if restated.period < plan.cycle.first:
@@ -46,7 +50,7 @@ def after_restatement(plan: PlanState, restated: Observation) -> dict[str, float
 
 
 def _at_run_rate(plan: PlanState, periods: int) -> dict[str, float]:
-    """What that many more periods bring, if they are like the reported ones."""
+    """Give what that many more periods bring, if they are like the reported ones."""
     terms, ledger, totals = plan.terms, plan.ledger, plan.ledger.totals()
     if not periods:
         return dict.fromkeys([*terms.metrics, *totals], 0.0)
@@ -61,5 +65,5 @@ def _at_run_rate(plan: PlanState, periods: int) -> dict[str, float]:
 
 
 def _periods_unreported(plan: PlanState) -> int:
-    """Those that have run and may have spent."""
+    """Count the periods that have ended without an outcome, and may have spent."""
     return plan.unreported_periods - plan.idle_periods

@@ -14,6 +14,8 @@ from streamlearn.engine.state import LearnerState
 
 
 class PublishedLevers(NamedTuple):
+    """The levers of a decision that was published, and the last period in which they hold."""
+
     values: LeverValues
     valid_through: int
 
@@ -24,5 +26,5 @@ NOTHING_PUBLISHED: Published = {}
 
 
 def as_published(learner_state: LearnerState, levers: PublishedLevers) -> LearnerState:
-    """What was learned stands, but not the proposal or the reasons for it."""
+    """Replace a learner's proposal with the published levers. Its memory stays, its reasons go."""
     return replace(learner_state, wanted=levers.values, fault=None, reasons=(), why=b"{}")

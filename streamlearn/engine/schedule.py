@@ -7,7 +7,7 @@ from streamlearn.engine.state import PlanState
 
 
 def next_tick(plan: PlanState) -> datetime | None:
-    """When the next period begins; None without a calendar, or once the plan is completed."""
+    """Return when the next period begins. None without a calendar, or once the plan is completed."""
     calendar = plan.terms.calendar
     if calendar is None or plan.period > plan.terms.horizon:
         return None
@@ -15,7 +15,7 @@ def next_tick(plan: PlanState) -> datetime | None:
 
 
 def due_period(plan: PlanState, now: datetime) -> int:
-    """The period that the plan should be in, which is never an earlier one than it is in."""
+    """Return the period that the plan should be in, which is never earlier than its current one."""
     calendar, due = plan.terms.calendar, next_tick(plan)
     if calendar is None or due is None or now < due:
         return plan.period
@@ -25,8 +25,8 @@ def due_period(plan: PlanState, now: datetime) -> int:
 def ticks_to(
     advertiser_id: str, plan_id: str, plan: PlanState, period: int
 ) -> list[dict[str, Any]]:
-    """The events that bring the plan up to a period: one, unless it is a long way behind."""
+    """Return the ticks that bring the plan up to a period: one, unless it is a long way behind."""
     leap = plan.terms.longest_leap
     periods = [*range(plan.period + leap, period, leap), period] if period > plan.period else []
     head = {"type": "tick", "advertiser_id": advertiser_id, "plan_id": plan_id}
-    return [head | {"period": each} for each in periods]
+    return [head | {"period": number} for number in periods]

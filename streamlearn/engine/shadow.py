@@ -30,7 +30,9 @@ def played_in_shadow(
     """
     terms, in_force = plan.terms, plan.terms.by_name(plan.previous)
     spends, guessed = presumed_levers(terms, outcome.metrics, outcome.channels), {}
-    capped = {x.channel for x in terms.levers if x.kind == "target" and x.low < x.high} - {None}
+    capped = {
+        lever.channel for lever in terms.levers if lever.kind == "target" and lever.low < lever.high
+    } - {None}
     usual = {name: spend for name, spend in plan.usual_spends.items() if name in in_force}
     for lever in map(terms.levers.__getitem__, terms.budget_positions):
         name, before = lever.name, usual.get(lever.name, 0.0)

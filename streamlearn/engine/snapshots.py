@@ -9,7 +9,10 @@ from streamlearn.errors import EventError
 def require_fields(
     terms: Terms, metrics: Mapping[str, float], levers: Mapping[str, float], path: str = ""
 ) -> None:
-    """`path` leads each field's name in an error."""
+    """Refuse figures that lack a metric of the plan, or name a lever that it does not have.
+
+    `path` leads each field's name in an error.
+    """
     for name in terms.metrics:
         if name not in metrics:
             cause = f"{path}metrics.{name}: required, since the plan uses it"
@@ -18,6 +21,7 @@ def require_fields(
 
 
 def require_levers(terms: Terms, levers: Mapping[str, float], field: str = "levers") -> None:
+    """Refuse values for a lever that the plan does not have."""
     if levers and (unknown := levers.keys() - terms.names):
         cause = f"{field}.{min(unknown)}: the plan has no such lever"
         raise EventError("invalid_event", cause)

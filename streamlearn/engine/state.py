@@ -24,7 +24,7 @@ FORMAT_VERSION = 3
 
 
 class LearnerState(Struct, frozen=True, array_like=True):
-    """The learner's side of a plan."""
+    """A learner's stored memory, and its latest proposal."""
 
     memory: bytes
     wanted: LeverValues  # its proposal for the current period, within the lever set
@@ -47,6 +47,8 @@ class Answered(Struct, frozen=True, array_like=True):
 
 
 class PlanState(Struct, frozen=True, array_like=True, dict=True):
+    """One plan's terms, its ledger, its learner's state and the decision in force."""
+
     source: bytes  # the plan as it was sent, in JSON
     revision: int
     terms: Terms
@@ -69,12 +71,13 @@ class PlanState(Struct, frozen=True, array_like=True, dict=True):
 
     @cached_property
     def cycle(self) -> Terms:
-        """The terms of the current month or week, or of the whole plan if it does not recur."""
+        """Return the terms of the current month or week, or the plan's own if it does not recur."""
         first = self.past_cycles[-1].last + 1 if self.past_cycles else 1
         return cycle_terms(self.terms, first, self.rolled_over)
 
     @property
     def rolled_over(self) -> dict[str, float]:
+        """Return what each budget of the cycle before has left to the current one."""
         recurrence = self.terms.recurrence
         if not (recurrence and recurrence.rollover and self.past_cycles):
             return {}
@@ -82,28 +85,35 @@ class PlanState(Struct, frozen=True, array_like=True, dict=True):
 
     @property
     def unreported_periods(self) -> int:
-        """Of the current cycle."""
+        """Count the current cycle's periods that have ended without an outcome."""
         return self.period - self.cycle.first - self.ledger.reported
 
     @property
     def awaited(self) -> list[Unreported]:
-        """The unreported periods of every cycle, oldest first."""
-        ledgers = [*(each.ledger for each in self.past_cycles), self.ledger]
+        """List the unreported periods of every cycle, oldest first."""
+        ledgers = [*(cycle.ledger for cycle in self.past_cycles), self.ledger]
         return [run for ledger in ledgers for run in ledger.unreported]
 
     def ledger_of(self, period: int) -> Ledger:
-        """One that neither holds nor awaits the period, if its cycle has closed."""
-        return next((each.ledger for each in self.past_cycles if period <= each.last), self.ledger)
+        """Return the ledger of a period's cycle.
+
+        If that cycle has closed, it is a later one's, which neither holds nor awaits the period.
+        """
+        return next(
+            (cycle.ledger for cycle in self.past_cycles if period <= cycle.last), self.ledger
+        )
 
     @property
     def idle_periods(self) -> int:
-        """Unreported periods that had no budget, and so spent nothing."""
+        """Count the unreported periods that had no budget, and so spent nothing."""
         if not self.ledger.unreported or not self.terms.is_capped:
             return 0
         return sum([run.count for run in self.ledger.unreported if not run.worst_spend])
 
 
 class AdvertiserState(Struct, frozen=True, array_like=True):
+    """All of one advertiser's plans."""
+
     plans: dict[str, PlanState] = {}  # oldest first
     retired: tuple[str, ...] = ()  # ids of completed plans that made way for new ones
 
@@ -113,10 +123,12 @@ _decoder = msgspec.msgpack.Decoder(AdvertiserState)
 
 
 def dump_state(state: AdvertiserState) -> bytes:
+    """Encode a state in the current format."""
     return bytes([FORMAT_VERSION]) + _encoder.encode(state)
 
 
 def load_state(stored: bytes) -> AdvertiserState:
+    """Decode a state of this format or an earlier one. Raises `StateError`."""
     if stored and stored[0] > FORMAT_VERSION:
         raise StateError(
             f"stored state has format {stored[0]}, but this streamlearn reads up to format "
@@ -127,11 +139,16 @@ def load_state(stored: bytes) -> AdvertiserState:
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise StateError(f"stored state is damaged: {error}") from None
     if stored[0] == 1:
-        return replace(state, plans={name: _with_grants(x) for name, x in state.plans.items()})
+        return replace(
+            state, plans={name: _with_grants(plan) for name, plan in state.plans.items()}
+        )
     return state
 
 
 def _with_grants(plan: PlanState) -> PlanState:
-    """Format 1 forgot how long earlier decisions were valid, so the next period may have them."""
+    """Migrate a plan from format 1, which forgot how long earlier decisions were valid.
+
+    This period's highest levers are therefore taken to hold through the next one.
+    """
     through = max(plan.period + 1, plan.verdict.valid_through)
     return replace(plan, grants=(Grant(through, plan.peak),))

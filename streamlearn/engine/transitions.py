@@ -16,7 +16,7 @@ from streamlearn.engine.capacity import make_room
 from streamlearn.engine.decision import decision
 from streamlearn.engine.edits import apply_edit
 from streamlearn.engine.learning import consult_learner
-from streamlearn.engine.periods import Change, apply_outcome, apply_tick
+from streamlearn.engine.periods import PlanUpdate, apply_outcome, apply_tick
 from streamlearn.engine.plans import apply_plan
 from streamlearn.engine.published import NOTHING_PUBLISHED, Published, as_published
 from streamlearn.engine.state import AdvertiserState, LearnerState, PlanState
@@ -29,27 +29,28 @@ REMEMBERED_REQUESTS = 256  # of each plan, so that one that is sent again is kno
 def step(
     state: AdvertiserState, received: Received, published: Published = NOTHING_PUBLISHED
 ) -> tuple[AdvertiserState, list[Output]]:
-    """Pure. When nothing changes, the state returned is the very object that was given.
+    """Apply one event to an advertiser's state, and return the new state and the outputs.
 
-    A decision that was `published` before keeps its levers, whatever the learner now proposes.
+    It is pure. When nothing changes, the state returned is the very object that was given. A
+    decision that was `published` before keeps its levers, whatever the learner now proposes.
     """
     event = received.event
     if isinstance(event, EventError):
         return state, [received.rejection(event)]
     try:
-        change = _apply(state, event)
-        if change is None:
+        update = _apply(state, event)
+        if update is None:
             return state, []
         if isinstance(event, Plan | Edit):
-            state = make_room(state, event.plan_id, change.plan.terms)
+            state = make_room(state, event.plan_id, update.plan.terms)
     except EventError as error:
         return state, [received.rejection(error)]
 
-    plan, grants = change.plan, change.plan.grants
+    plan, grants = update.plan, update.plan.grants
     standing, totals = standings(plan.cycle, plan.ledger), plan.ledger.totals()
     limit = spending_limit(plan.cycle, standing, grants, plan.period)
-    learner_state = consult_learner(change, standing, limit)
-    if plan.chosen and change.needs_proposal and not learner_state.fault:
+    learner_state = consult_learner(update, standing, limit)
+    if plan.chosen and update.needs_proposal and not learner_state.fault:
         learner_state = with_chosen_values(replace(plan, learner_state=learner_state)).learner_state
     verdict = _verdict(plan, standing, limit, learner_state)
     before = published[event.plan_id].get(plan.sequence + 1) if event.plan_id in published else None
@@ -74,7 +75,7 @@ def step(
 
 
 def allowed(plan: PlanState, wanted: LeverValues, highest: LeverValues) -> Verdict:
-    """The guard's verdict on levers other than the decision's, such as those last approved.
+    """Return the guard's verdict on levers other than the decision's, such as those last approved.
 
     `highest` are the highest values that have really been in force in this period.
     """
@@ -91,7 +92,7 @@ def allowed(plan: PlanState, wanted: LeverValues, highest: LeverValues) -> Verdi
 
 
 def capacity(plan: PlanState) -> float:
-    """The largest sum of budgets that the current period can bear."""
+    """Return the largest sum of budgets that the current period can bear."""
     limit = spending_limit(plan.cycle, standings(plan.cycle, plan.ledger), plan.grants, plan.period)
     return from_micros(limit.capacity) if limit else inf
 
@@ -99,6 +100,7 @@ def capacity(plan: PlanState) -> float:
 def _verdict(
     plan: PlanState, standing: Sequence[Standing], limit: Limit | None, learner: LearnerState
 ) -> Verdict:
+    """Have the guard review a proposal, and extend it into the next cycle if that can afford it."""
     cycle, stop = plan.cycle, plan.verdict.stop
     request = Request(
         plan.period, learner.wanted, learner.worth, plan.peak, plan.grants, stop, learner.fault
@@ -109,7 +111,8 @@ def _verdict(
     return verdict
 
 
-def _apply(state: AdvertiserState, event: Event) -> Change | None:
+def _apply(state: AdvertiserState, event: Event) -> PlanUpdate | None:
+    """Apply an event to its plan by its type. None if it changes nothing. Raises `EventError`."""
     if event.plan_id in state.retired:
         cause = f"plan_id: {event.plan_id!r} is completed and retired; a new plan needs a new id"
         raise EventError("plan_conflict", cause)

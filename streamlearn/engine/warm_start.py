@@ -14,6 +14,7 @@ WarmStart = Callable[[Learner], None]
 
 
 def warm_start(state: AdvertiserState, plan: Plan, terms: Terms) -> WarmStart | None:
+    """Return what starts a new plan's learner warm, or None if it has no past to start from."""
     if plan.history:
         past = _given_history(plan, terms)
         return lambda learner: learner.warm(past)
@@ -25,11 +26,13 @@ def warm_start(state: AdvertiserState, plan: Plan, terms: Terms) -> WarmStart | 
 
 
 def memory_of(plan: PlanState, periods_ago: int = 0) -> WarmStart:
+    """Return a warm start from what this plan's learner knows."""
     earlier = partial(LEARNERS[plan.terms.learner], plan.cycle, plan.learner_state.memory)
     return lambda learner: learner.succeed(earlier(), periods_ago)
 
 
 def _given_history(plan: Plan, terms: Terms) -> list[PastPeriod]:
+    """Validate a plan's `history`, and number its periods so that the last is 0."""
     past = []
     for at, snapshot in enumerate(plan.history):
         levers = snapshot.levers or {}
@@ -40,14 +43,19 @@ def _given_history(plan: Plan, terms: Terms) -> list[PastPeriod]:
 
 
 def _is_same_account(earlier: Terms, later: Terms) -> bool:
-    """Campaigns come and go between plans, so it is enough that most of the levers are the same."""
-    before, after = ({(x.name, x.kind, x.channel) for x in t.levers} for t in (earlier, later))
+    """Say whether two plans have the same currency and length of period, and mostly the same levers.
+
+    Campaigns come and go between plans, so not all levers need match.
+    """
+    before, after = (
+        {(lever.name, lever.kind, lever.channel) for lever in t.levers} for t in (earlier, later)
+    )
     units = [(t.currency, t.calendar and t.calendar.hours) for t in (earlier, later)]
     return units[0] == units[1] and 2 * len(before & after) > len(after)
 
 
 def _periods_between(earlier: Terms, later: Terms) -> int:
-    """From one plan's start to the next's, so that the season carries over a gap between them."""
+    """Count the periods from one plan's start to the next's, so that the season spans a gap."""
     if earlier.calendar and later.calendar:
         return max(earlier.horizon, earlier.calendar.period_of(later.calendar.start) - 1)
     return earlier.horizon

@@ -14,27 +14,33 @@ from streamlearn.learners.base import Outlook
 
 
 def learner_of(plan: PlanState) -> Learner:
+    """Rebuild a plan's learner from its stored memory."""
     return LEARNERS[plan.terms.learner](plan.cycle, plan.learner_state.memory)
 
 
 def outlooks(plan: PlanState, name: str, limits: Sequence[float]) -> Sequence[Outlook]:
-    """For each other limit of that constraint; none if the learner has no model to go by."""
+    """Forecast the plan under each other limit of a constraint, if the learner has a model."""
     situations = [situation_under(plan, terms_with(plan, name, limit)) for limit in limits]
     return learner_of(plan).foresee(situations)
 
 
 def terms_with(plan: PlanState, name: str, limit: float) -> Terms:
-    """The current cycle's. The limit is a budget's total, a CPA or a ROAS."""
-    constraints = (_with_limit(x, limit) if x.name == name else x for x in plan.cycle.constraints)
+    """Return the current cycle's terms with another budget total, CPA or ROAS for a constraint."""
+    constraints = (
+        _with_limit(constraint, limit) if constraint.name == name else constraint
+        for constraint in plan.cycle.constraints
+    )
     return replace(plan.cycle, constraints=tuple(constraints))
 
 
 def situation_under(plan: PlanState, terms: Terms) -> Situation:
+    """Describe where the plan would stand under other terms."""
     standing = standings(terms, plan.ledger)
     return situation_of(plan, standing, spending_limit(terms, standing, plan.grants, plan.period))
 
 
 def limit_of(constraint: ConstraintTerms) -> float:
+    """Return a constraint's limit as the plan gave it: a budget's total, a CPA or a ROAS."""
     weights = constraint.metric_weights
     if constraint.kind == "budget":
         return constraint.total

@@ -34,7 +34,7 @@ UNCOUNTED_CONVERSIONS = 100.0  # assumed behind the averages when outcomes give 
 LEAST_SHARE = 0.1  # of an even share, which a channel keeps so that its return stays measured
 
 
-class Memory(msgspec.Struct, array_like=True):
+class PacingMemory(msgspec.Struct, array_like=True):
     levers: list[float]  # the controller's output, unrounded
     latest: int = 0  # the latest period reported
     acted_on: int = 0  # the latest period that the levers have answered
@@ -57,8 +57,8 @@ class Pacing(Learner):
 
     def __init__(self, terms: Terms, memory: bytes) -> None:
         super().__init__(terms, memory)
-        fresh = Memory(list(terms.start_levers))
-        self.memory = msgspec.msgpack.decode(memory, type=Memory) if memory else fresh
+        fresh = PacingMemory(list(terms.start_levers))
+        self.memory = msgspec.msgpack.decode(memory, type=PacingMemory) if memory else fresh
         self.grouped = {at for group in terms.groups for at in group.members}
         budgets = terms.budget_positions
         self.budgets = [at for at in budgets if terms.levers[at].high > 0]

@@ -47,12 +47,12 @@ def test_the_posterior_by_channel_is_that_of_one_large_regression():
     inverse = np.linalg.inv(whole @ prior @ whole.T + np.diag(1 / precision.ravel()))
     steps = np.kron(np.eye(channels), np.triu(np.ones((periods, periods))))
     assert posterior.weights.ravel() == pytest.approx(prior @ whole.T @ inverse @ values.ravel())
-    assert posterior.sharpness.ravel() == pytest.approx(inverse.diagonal())
-    assert posterior.step_sharpness().ravel() == pytest.approx(
+    assert posterior.score_variance.ravel() == pytest.approx(inverse.diagonal())
+    assert posterior.step_precision().ravel() == pytest.approx(
         (steps @ inverse @ steps.T).diagonal()
     )
     freedom = np.tile(own, channels) * (whole.T @ inverse @ whole).diagonal()
-    assert posterior.own_freedom == pytest.approx(freedom.reshape(channels, -1).sum(axis=0))
+    assert posterior.own_dof == pytest.approx(freedom.reshape(channels, -1).sum(axis=0))
 
 
 def test_the_chain_ladder_finds_the_share_that_has_arrived():

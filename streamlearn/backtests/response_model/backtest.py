@@ -14,7 +14,7 @@ from streamlearn.backtests.response_model import diagnostics
 from streamlearn.backtests.response_model.curves import MEMBERS
 from streamlearn.backtests.response_model.estimates import Ensemble
 from streamlearn.backtests.response_model.findings import Findings
-from streamlearn.backtests.response_model.history import History
+from streamlearn.backtests.response_model.history import ObservedPeriods
 from streamlearn.backtests.response_model.log import require_few_enough
 from streamlearn.backtests.response_model.plans import (
     as_one_stretch,
@@ -69,11 +69,11 @@ def backtest_history(
     if len(past) < terms.horizon:
         notes.append(f"All runs cover the first {len(past)} of {terms.horizon} periods.")
 
-    history = History(terms, past, exhausted_in)
+    history = ObservedPeriods(terms, past, exhausted_in)
     broken = _broken(history)
     plan, past, ended = without_ended(plan, terms, past)
     if ended:
-        history = History(terms_of(plan), past, exhausted_in)
+        history = ObservedPeriods(terms_of(plan), past, exhausted_in)
         notes.append(
             f"Campaigns that have ended count in no run, and what they spent is taken off the "
             f"budget: {list_names(ended)}."
@@ -111,14 +111,14 @@ def _exhausted_in(terms: Terms, past: Sequence[Mapping[str, Any]]) -> float:
     return float(min(np.flatnonzero(spent >= EXHAUSTED * platform_total(terms)), default=inf) + 1)
 
 
-def _rows(history: History, past: Sequence[Mapping[str, Any]]) -> list[Row]:
+def _rows(history: ObservedPeriods, past: Sequence[Mapping[str, Any]]) -> list[Row]:
     return [
         Row(at, history.terms.by_name(levers), period.get("status", "learning"), period["metrics"])
         for at, (period, levers) in enumerate(zip(past, history.levers.tolist(), strict=True), 1)
     ]
 
 
-def _broken(history: History) -> list[str]:
+def _broken(history: ObservedPeriods) -> list[str]:
     """The limits that were really exceeded. An aim is no limit."""
     terms, periods, broken = history.terms, len(history.levers), []
     levers = terms.by_name(tuple(history.levers.sum(0)))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamlearn.backtests.response_model.curves import Member
-from streamlearn.backtests.response_model.history import History
-from streamlearn.backtests.response_model.layout import Layout
+from streamlearn.backtests.response_model.history import ObservedPeriods
+from streamlearn.backtests.response_model.layout import ChannelInputs
 from streamlearn.backtests.response_model.model import Model
 
 FEWEST_PERIODS = 20  # leaves five to hold out
@@ -31,7 +31,7 @@ class HeldOut(NamedTuple):
     luck: float  # the error that a perfect model would make
 
 
-def insufficient(history: History) -> str | None:
+def insufficient(history: ObservedPeriods) -> str | None:
     """Why no model should be fitted."""
     terms = history.terms
     if (active := len(history.active)) < FEWEST_PERIODS:
@@ -43,7 +43,7 @@ def insufficient(history: History) -> str | None:
             "The levers never varied enough to show what other values would have done. Vary them "
             "for a few weeks, or let a learner do so, and try again."
         )
-    if (inputs := len(Layout(history).kinds[0])) > MOST_INPUTS:
+    if (inputs := len(ChannelInputs(history).kinds[0])) > MOST_INPUTS:
         return (
             f"The effects of {inputs} levers cannot be told apart. Give each lever a channel, and "
             "report results by channel."
@@ -60,7 +60,7 @@ def insufficient(history: History) -> str | None:
     return None
 
 
-def hold_out(history: History) -> dict[str, HeldOut]:
+def hold_out(history: ObservedPeriods) -> dict[str, HeldOut]:
     later = history.active[round(len(history.active) * (1 - HELD_OUT)) :]
     model = Model(history, Member.central(len(history.levers)), int(later[0]))
     forecasts, scores = model.forecast(), {}

@@ -8,8 +8,8 @@ import numpy as np
 from streamlearn.backtests.differences import half_interval
 from streamlearn.backtests.response_model import diagnostics
 from streamlearn.backtests.response_model.findings import Estimate
-from streamlearn.backtests.response_model.history import History
-from streamlearn.backtests.response_model.layout import Layout
+from streamlearn.backtests.response_model.history import ObservedPeriods
+from streamlearn.backtests.response_model.layout import ChannelInputs
 from streamlearn.backtests.response_model.trials import Trial, Trials
 from streamlearn.backtests.runs import Run, Trajectory, mean_rows
 from streamlearn.core.vectors import Vector
@@ -21,8 +21,8 @@ class Ensemble:
     An estimate is then the real total plus the paired difference.
     """
 
-    def __init__(self, history: History, members: Sequence[Trials]) -> None:
-        self._history, self._members, self._layout = history, members, Layout(history)
+    def __init__(self, history: ObservedPeriods, members: Sequence[Trials]) -> None:
+        self._history, self._members, self._layout = history, members, ChannelInputs(history)
         self._scales = {
             metric: history.totals[metric][history.included].sum()
             / fmean(member.logged[metric][history.included].sum() for member in members)

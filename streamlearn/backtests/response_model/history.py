@@ -14,7 +14,7 @@ LEAST_VARIATION = 0.05  # between a lever's 10th and 90th percentiles, as a shar
 UNCOVERED = 0.02  # the share of a metric that channels may leave unexplained
 
 
-class History:
+class ObservedPeriods:
     """`channels` is [None] where results cannot be told apart by the plan's channels."""
 
     def __init__(

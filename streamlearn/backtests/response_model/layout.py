@@ -6,16 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from streamlearn.backtests.response_model.history import History
+from streamlearn.backtests.response_model.history import ObservedPeriods
 from streamlearn.core.vectors import Vector
 
 FLOOR = 0.01  # of a lever's usual value, added so that 0 has a logarithm
 
 
-class Layout:
+class ChannelInputs:
     """A budget that is one channel's alone acts as its cap. Every other lever is an input."""
 
-    def __init__(self, history: History) -> None:
+    def __init__(self, history: ObservedPeriods) -> None:
         levers, budgets = history.terms.levers, set(history.terms.budget_positions)
         by_channel: dict[str | None, list[int]] = defaultdict(list)
         for at, lever in enumerate(levers):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from streamlearn.backtests.response_model.curves import Member, Prior
-from streamlearn.backtests.response_model.history import History
-from streamlearn.backtests.response_model.layout import Layout
+from streamlearn.backtests.response_model.history import ObservedPeriods
+from streamlearn.backtests.response_model.layout import ChannelInputs
 from streamlearn.backtests.response_model.returns import Returns
 from streamlearn.backtests.response_model.spending import Spending
 from streamlearn.core.vectors import Vector
@@ -19,9 +19,9 @@ LEAST_SPEND = 1e-6  # of the usual spend, so that 0 has a logarithm
 class Model:
     """Levers are by period and lever. Spend and results are by channel and period."""
 
-    def __init__(self, history: History, member: Member, known: int | None = None) -> None:
+    def __init__(self, history: ObservedPeriods, member: Member, known: int | None = None) -> None:
         """Fit to the first `known` periods, or to all."""
-        self.history, self.layout = history, Layout(history)
+        self.history, self.layout = history, ChannelInputs(history)
         spend, periods = history.by_channel["spend"], len(history.levers)
         is_known = np.arange(periods) < (known or periods)
         used = np.tile(is_known & history.included, (len(spend), 1))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from streamlearn.backtests.response_model.history import History
+from streamlearn.backtests.response_model.history import ObservedPeriods
 from streamlearn.core.cycles import cycle_terms
 from streamlearn.core.defaults import resolve_terms
 from streamlearn.core.terms import Terms
@@ -109,7 +109,7 @@ def without_ended(
 
 
 def hold_unvaried(
-    plan: Mapping[str, Any], history: History
+    plan: Mapping[str, Any], history: ObservedPeriods
 ) -> tuple[dict[str, Any], Sequence[str]]:
     """Pin each lever that never varied, unless pacing or a group needs it to move."""
     held, names = {**plan, "levers": deepcopy(plan["levers"])}, []

@@ -10,7 +10,7 @@ from streamlearn.backtests.response_model.curves import (
     Member,
     TimeEffects,
 )
-from streamlearn.backtests.response_model.history import History
+from streamlearn.backtests.response_model.history import ObservedPeriods
 from streamlearn.core.vectors import Vector
 
 STEPS = 8
@@ -30,7 +30,7 @@ class Returns:
     def __init__(
         self,
         member: Member,
-        history: History,
+        history: ObservedPeriods,
         metric: str,
         priors: Vector,
         inputs: Vector,
@@ -99,7 +99,7 @@ def _dispersion(counts: Vector, means: Vector) -> Vector:
     return np.asarray(np.maximum(dispersion, LEAST_DISPERSION)[:, None])
 
 
-def _unit(history: History, metric: str) -> float:
+def _unit(history: ObservedPeriods, metric: str) -> float:
     """How much of a metric arrives at once."""
     values, orders = (history.totals[name][history.included] for name in (metric, "conversions"))
     if metric in ("conversions", "clicks") or not values.any():

@@ -10,8 +10,8 @@ from streamlearn.backtests.response_model.curves import (
     Prior,
     TimeEffects,
 )
-from streamlearn.backtests.response_model.history import History
-from streamlearn.backtests.response_model.layout import Layout
+from streamlearn.backtests.response_model.history import ObservedPeriods
+from streamlearn.backtests.response_model.layout import ChannelInputs
 from streamlearn.core.vectors import Vector
 
 # The priors say no more than that bids raise spend.
@@ -37,7 +37,9 @@ class Spending:
     channel and period.
     """
 
-    def __init__(self, member: Member, history: History, layout: Layout, known: Mask) -> None:
+    def __init__(
+        self, member: Member, history: ObservedPeriods, layout: ChannelInputs, known: Mask
+    ) -> None:
         """Learn from the periods that are `known`."""
         spend, rng = history.by_channel["spend"], member.rng
         settings = layout.settings(history.levers)
@@ -90,7 +92,7 @@ class Spending:
         return np.asarray(np.minimum(demand, caps * self._delivery[:, when]))
 
 
-def _closed(history: History) -> Mask:
+def _closed(history: ObservedPeriods) -> Mask:
     """Where a budget of 0 is no sign that the channel could have spent."""
     spend = history.by_channel["spend"]
     not_launched = (spend.cumsum(1) == 0) & spend.any(0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamlearn.backtests.loop import Episode, Levers, breaches, close_loop, in_process
 from streamlearn.backtests.response_model.curves import Member
-from streamlearn.backtests.response_model.history import History
+from streamlearn.backtests.response_model.history import ObservedPeriods
 from streamlearn.backtests.response_model.model import Model
 from streamlearn.backtests.response_model.plans import platform_total
 from streamlearn.core.money import MICROS
@@ -33,7 +33,7 @@ class Trials(NamedTuple):
     learners: Sequence[Trial]
 
 
-def run_member(history: History, plans: Sequence[Mapping[str, Any]], number: int) -> Trials:
+def run_member(history: ObservedPeriods, plans: Sequence[Mapping[str, Any]], number: int) -> Trials:
     member = Member.draw(number, len(history.levers))
     model, spend = Model(history, member), history.by_channel["spend"]
     logged = model.results(model.layout.settings(history.levers), spend, slice(None))

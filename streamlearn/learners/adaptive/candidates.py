@@ -28,10 +28,13 @@ MOVES_BY_ROLE = np.sign(MOVES) * np.array(
 
 
 class Candidates:
-    """Arrays are (control, setting). Each setting moves one control and holds the others."""
+    """Lays out the values to consider for each control, as (control, setting).
+
+    A *setting* is an index into `MOVES`. Each moves one control and holds the others.
+    """
 
     def __init__(self, evidence: Evidence, situation: Situation, advice: Sequence[float]) -> None:
-        """`advice` is what a shadow plan last proposed, or empty."""
+        """Centre the values on the previous ones, or on a shadow plan's last `advice`, if any."""
         self._slots, layout = evidence.layout.slots, evidence.layout
         previous, self.low, self.high = np.array(
             [situation.previous, situation.low, situation.high]
@@ -60,7 +63,7 @@ class Candidates:
         self.overshoot = wanted - self.points
 
     def by_channel(self, rows: Vector) -> Vector:
-        """Values or points as (channel, setting, slot), with each slot's settings in turn."""
+        """Rearrange values or points as (channel, setting, slot), with each slot's settings in turn."""
         own, (channels, slots) = rows[self._slots], self._slots.shape
         if slots == 1:
             return own.swapaxes(1, 2)
@@ -91,7 +94,7 @@ def _one_step_from(evidence: Evidence, levers: Vector) -> Vector:
 
 
 def _before_taper(evidence: Evidence, previous: Vector) -> Vector:
-    """Budgets fall as a cycle's money runs out, and the next one's go on from before that."""
+    """Restore the budgets from before a cycle's last periods, when its money was running out."""
     last = evidence.terms.first - 1
     closing = evidence.levers[
         :, (evidence.periods > last - TAPER_PERIODS) & (evidence.periods <= last)
@@ -106,7 +109,7 @@ def _before_taper(evidence: Evidence, previous: Vector) -> Vector:
 
 
 def _last_running(evidence: Evidence) -> Vector:
-    """Each lever's latest value in the plan's own periods that was not its safe one."""
+    """Give each lever's latest value in the plan's own periods that was not its safe one."""
     layout = evidence.layout
     values = np.column_stack([layout.start, evidence.levers[:, evidence.periods > 0]])
     latest = ((values != layout.safe[:, None]) * np.arange(values.shape[1])).argmax(axis=1)

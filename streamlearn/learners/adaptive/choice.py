@@ -11,7 +11,7 @@ from streamlearn.learners.adaptive.candidates import HOLD, MOVES
 from streamlearn.learners.adaptive.caps import SLACK, fitted_caps, loose_caps
 from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.planning import Pricing
-from streamlearn.learners.adaptive.prices import Need, find_price
+from streamlearn.learners.adaptive.prices import Requirement, find_price
 from streamlearn.learners.adaptive.spending import CLICK
 from streamlearn.learners.base import Situation
 
@@ -22,6 +22,8 @@ OVERRUN = 1.15  # caps ration the money once even the best steps would spend thi
 
 
 class Choice(NamedTuple):
+    """The levers chosen for this period, and what is expected of them."""
+
     levers: Vector
     settings: np.ndarray  # for each control
     expected: dict[str, Vector]  # by metric and channel
@@ -30,6 +32,7 @@ class Choice(NamedTuple):
 
 
 def hold(forecast: Forecast) -> Choice:
+    """Leave every lever where it is."""
     settings = np.full(len(forecast.candidates.values), HOLD)
     caps = forecast.layout.cap_levers
     return Choice(forecast.candidates.held, settings, forecast.expected(settings), caps)
@@ -43,18 +46,18 @@ def choose(
     unbound = _unbound_channels(forecast, values)
     freed = layout.slots[unbound, 0]
     allowed, is_squeezed = np.where(barred, -inf, values), False
-    for need in _limits(forecast, situation.capacity, unbound):
-        if not need.is_met(allowed):
+    for requirement in _limits(forecast, situation.capacity, unbound):
+        if not requirement.is_met(allowed):
             if not is_squeezed:  # any cut will do, but a stepped target keeps to its steps
                 quick = ~(layout.is_target & forecast.evidence.is_stepped.any())
                 allowed[quick, :HOLD], is_squeezed = values[quick, :HOLD], True
             # The last step of a cut is left to the guard, so that it shows as a throttle.
-            allowed = allowed + find_price(allowed, need).under * need.gains
+            allowed = allowed + find_price(allowed, requirement).under * requirement.gains
     settings = allowed.argmax(axis=1)
     settings[freed] = len(MOVES) - 1
     chosen = candidates.values[np.arange(len(settings)), settings]
     for members, total in layout.groups:
-        settings[members], chosen[members] = _to_sum(
+        settings[members], chosen[members] = _choose_in_group(
             allowed[members], candidates.values[members], total
         )
 
@@ -82,8 +85,11 @@ def _unbound_channels(forecast: Forecast, values: Vector) -> np.ndarray:
     return channels[best >= RESTRAINED * spend[:, -1]]
 
 
-def _limits(forecast: Forecast, capacity: float, unbound: np.ndarray) -> Iterator[Need]:
-    """What this period must fit in. Of a cap, only what will be spent under it is needed."""
+def _limits(forecast: Forecast, capacity: float, unbound: np.ndarray) -> Iterator[Requirement]:
+    """Yield the limits on this period alone: a shared cap's max, and the guard's capacity.
+
+    A cap counts only for what will be spent under it, since its headroom can be given up.
+    """
     layout, candidates = forecast.layout, forecast.candidates
     used = candidates.values * layout.is_budget[:, None]
     if forecast.spending and (len(layout.cap_levers) or len(unbound)):
@@ -98,16 +104,21 @@ def _limits(forecast: Forecast, capacity: float, unbound: np.ndarray) -> Iterato
         capacity -= float(spend[:, 0, HOLD].sum())
         if layout.shared_cap >= 0:
             over = float(forecast.totals("spend")[0]) - candidates.high[layout.shared_cap]
-            yield Need.once(-forecast.changes["spend"][:, 0], over)
-    yield Need.once(-used, -capacity)
+            yield Requirement.once(-forecast.changes["spend"][:, 0], over)
+    yield Requirement.once(-used, -capacity)
 
 
-def _to_sum(values: Vector, options: Vector, total: float) -> tuple[np.ndarray, Vector]:
-    """A price on the group's sum makes its raises and cuts match; those that move close the gap."""
+def _choose_in_group(values: Vector, options: Vector, total: float) -> tuple[np.ndarray, Vector]:
+    """Choose a group's settings and values so that they keep its fixed sum.
+
+    A price on the sum makes raises and cuts nearly match, and the levers that move close the gap.
+    """
     rows, held = np.arange(len(values)), options[:, HOLD]
     sign = 1.0 if options[rows, values.argmax(axis=1)].sum() < total else -1.0
-    need = Need.once(sign * (options - held[:, None]), sign * (total - float(held.sum())))
-    settings = (values + find_price(values, need).nearest * need.gains).argmax(axis=1)
+    requirement = Requirement.once(
+        sign * (options - held[:, None]), sign * (total - float(held.sum()))
+    )
+    settings = (values + find_price(values, requirement).nearest * requirement.gains).argmax(axis=1)
     chosen = options[rows, settings]
     excess = float(chosen.sum()) - total
     culprits = np.maximum(np.sign(excess) * (chosen - held), 0)
@@ -135,7 +146,7 @@ def _funding(forecast: Forecast, pricing: Pricing, situation: Situation) -> floa
 def _caps(
     forecast: Forecast, caps: np.ndarray, by_cap: Vector, room: float, funding: float
 ) -> Vector:
-    """Keep caps loose. Headroom is the first thing to go when room is short."""
+    """Set the caps well above the expected spend, and give up that headroom if `room` is short."""
     candidates, (expected, best, scale, opened) = forecast.candidates, by_cap
     if forecast.evidence.is_stepped.any() and OVERRUN * funding < 1:
         room = min(room, OVERRUN * funding * float(expected.sum()))

@@ -16,5 +16,5 @@ def click_surprises(clicks: Vector, exposure: Vector, smoothing: Vector) -> tupl
     exposure, clicks = np.where(clicks >= 0, exposure, 0.0), np.fmax(clicks, 0)
     usual = clicks.sum(axis=1, keepdims=True) / (exposure.sum(axis=1, keepdims=True) + 1e-300)
     expected = usual * exposure
-    each = np.log((clicks + STEADYING) / (expected + STEADYING))
-    return each, np.log((clicks @ smoothing + STEADYING) / (expected @ smoothing + STEADYING))
+    by_period = np.log((clicks + STEADYING) / (expected + STEADYING))
+    return by_period, np.log((clicks @ smoothing + STEADYING) / (expected @ smoothing + STEADYING))

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from streamlearn.core.vectors import Vector
-from streamlearn.learners.adaptive.layout import Layout, Role
+from streamlearn.learners.adaptive.layout import LeverLayout, Role
 
 MOST_ELASTIC = 0.8  # a plan's guess that returns hardly diminish is believed only this far
 
 
-class Belief(NamedTuple):
-    """A prior for one input: means, each with its standard deviation."""
+class CurvePrior(NamedTuple):
+    """A normal prior for the slope and the bend of the response to one input."""
 
     slope: float = 0.0
     slope_deviation: float = 0.0
@@ -21,10 +21,13 @@ class Belief(NamedTuple):
 
 
 def bent(inputs: Vector) -> Vector:
-    """Unlike a parabola, this straightens out, so it is safe to extrapolate."""
+    """Return the feature that a bend multiplies: a hyperbola, which is 0 at the centre.
+
+    Unlike a parabola it straightens out, so it is safe to extrapolate.
+    """
     return np.hypot(inputs, 1.0) - 1
 
 
-def beliefs_by_slot(layout: Layout, by_role: Mapping[Role, Belief]) -> Vector:
-    """(channel, slot, a `Belief`'s fields)."""
-    return np.array([by_role.get(role, Belief()) for role in Role])[layout.roles]
+def priors_by_slot(layout: LeverLayout, by_role: Mapping[Role, CurvePrior]) -> Vector:
+    """Look up each slot's prior by its role, as (channel, slot, the prior's four fields)."""
+    return np.array([by_role.get(role, CurvePrior()) for role in Role])[layout.roles]

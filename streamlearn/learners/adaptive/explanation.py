@@ -1,4 +1,4 @@
-"""A choice as a proposal: what is expected of it, and the reason for each change."""
+"""Turning a choice into a proposal, with its forecast, its warnings and its reasons."""
 
 from math import exp, inf, log1p, sqrt
 from typing import Any
@@ -22,8 +22,9 @@ UNITS = {"conversions": "conversion", "clicks": "click"}
 
 
 def explain(forecast: Forecast, pricing: Pricing, choice: Choice, situation: Situation) -> Proposal:
+    """Return the proposal for a choice, with the figures behind it in `why`."""
     terms, layout, expected = forecast.terms, forecast.layout, choice.expected
-    columns: dict[str, list[Any]] = {m: _rounded(each.tolist()) for m, each in expected.items()}
+    columns: dict[str, list[Any]] = {m: _rounded(amount.tolist()) for m, amount in expected.items()}
     variances = {m: model.forecast_variance(expected[m]) for m, model in forecast.returns.items()}
     worth = np.full(len(terms.levers), np.nan)
     if forecast.spending:
@@ -41,7 +42,7 @@ def explain(forecast: Forecast, pricing: Pricing, choice: Choice, situation: Sit
     found = [*warnings(forecast, pricing), *unspent_warning(forecast, pricing, choice, situation)]
     why = {
         "forecast": {
-            metric: _interval(amounts.tolist(), forecast.elsewhere[metric], variances[metric])
+            metric: _interval(amounts.tolist(), forecast.unattributed[metric], variances[metric])
             for metric, amounts in expected.items()
         },
         "channels": {
@@ -59,6 +60,7 @@ def explain(forecast: Forecast, pricing: Pricing, choice: Choice, situation: Sit
 
 
 def _reasons(forecast: Forecast, choice: Choice, binding: str | None) -> list[Reason | None]:
+    """Give the main reason for each lever's move, and None for a lever that stays."""
     terms, layout = forecast.terms, forecast.layout
     reasons: list[Reason | None] = [None] * len(terms.levers)
     moves = (choice.levers - forecast.candidates.held).tolist()
@@ -72,7 +74,14 @@ def _reasons(forecast: Forecast, choice: Choice, binding: str | None) -> list[Re
         usual = float(spend.sum() / ((spend / at_hold).sum() or 1.0))
     unit = UNITS.get(terms.objective, f"unit of {terms.objective}")
     now, caps = forecast.scenarios.periods[0], set(choice.caps.tolist())
-    adjustment = next((each for each in terms.adjustments if each.first <= now <= each.last), None)
+    adjustment = next(
+        (
+            adjustment
+            for adjustment in terms.adjustments
+            if adjustment.first <= now <= adjustment.last
+        ),
+        None,
+    )
     for at, (lever, move) in enumerate(zip(terms.levers, moves, strict=True)):
         if not move:
             continue
@@ -94,7 +103,10 @@ def _reasons(forecast: Forecast, choice: Choice, binding: str | None) -> list[Re
 
 
 def _marginal_costs(forecast: Forecast, settings: np.ndarray) -> Vector:
-    """Spend for one more unit of the objective, between the neighbours of each first control."""
+    """Give each channel's spend for one more unit of the objective, at these settings.
+
+    It is a central difference between the neighbouring settings of the channel's first control.
+    """
     rows, chosen = np.arange(len(forecast.layout.slots)), settings[forecast.layout.slots[:, 0]]
     above, below = np.minimum(chosen + 1, len(MOVES) - 1), np.maximum(chosen - 1, 0)
     more, gained = (
@@ -104,9 +116,9 @@ def _marginal_costs(forecast: Forecast, settings: np.ndarray) -> Vector:
     return np.divide(more, gained, out=np.full(len(rows), inf), where=more * gained > 0)
 
 
-def _interval(parts: list[float], elsewhere: float, variance: float) -> dict[str, float]:
-    """Log-normal, with this mean and variance; normal for a metric that is not above zero."""
-    mean = sum(parts) + elsewhere
+def _interval(parts: list[float], unattributed: float, variance: float) -> dict[str, float]:
+    """Give a metric's mean and its 90% interval: log-normal, or normal if it is not above zero."""
+    mean = sum(parts) + unattributed
     if mean > 1e-100 and min(parts) >= 0:
         spread = sqrt(log1p(variance / mean / mean))
         median, factor = mean * exp(-(spread**2) / 2), exp(INTERVAL_DEVIATIONS * spread)

@@ -19,7 +19,11 @@ THROTTLING = 2.0  # past a bid's lowest value its cap closes, this much faster t
 
 
 class Forecast:
-    """`amounts[metric]` is (channel, scenario, slot, setting). Scenario 0 is the period at hand."""
+    """Forecasts spend and results for every candidate setting of every control.
+
+    `amounts[metric]` is (channel, scenario, slot, setting), with the channel's other controls held.
+    Scenario 0 is the period to be decided, and the rest stand for later ones.
+    """
 
     def __init__(
         self,
@@ -53,10 +57,10 @@ class Forecast:
             caps = layout.own_caps(np.where(layout.is_high_open, np.inf, candidates.high)[:, None])
             spend = spending.forecast(values, curve, self.scenarios, caps)
             spend *= np.exp(self._closing).reshape(len(spend), 1, -1)
-            running = spending.schedule.odds[:, self.phases, None]
+            running = spending.schedule.run_chance[:, self.phases, None]
             if evidence.is_warm and spending.is_demand_led.any():
                 held = (spend * running)[:, :, HOLD] @ self.scenarios.weights
-                factor = self._demand_implied(spending, held, curve[:, HOLD], situation)
+                factor = self._demand_correction(spending, held, curve[:, HOLD], situation)
                 spend[spending.is_demand_led, 1:] *= factor
             amounts["spend"] = spend * running
         self.features = {
@@ -68,21 +72,21 @@ class Forecast:
             amounts[metric] = results * running
 
         shape, weights = (len(points), len(self._ahead), -1, len(MOVES)), self.scenarios.weights
-        self.amounts = {metric: each.reshape(shape) for metric, each in amounts.items()}
-        self.elsewhere = {metric: evidence.elsewhere(metric) for metric in amounts}
+        self.amounts = {metric: amount.reshape(shape) for metric, amount in amounts.items()}
+        self.unattributed = {metric: evidence.unattributed(metric) for metric in amounts}
         #: By metric, each channel's amount in an average period, were the levers left as they are.
         self.held = {
-            m: each[:, :, HOLD] @ weights / self.periods_left for m, each in amounts.items()
+            m: amount[:, :, HOLD] @ weights / self.periods_left for m, amount in amounts.items()
         }
-        self.changes = {metric: self.changes_of(each) for metric, each in self.amounts.items()}
+        self.changes = {metric: self.changes_of(amount) for metric, amount in self.amounts.items()}
 
     def changes_of(self, amounts: Vector) -> Vector:
-        """What each setting adds to the whole plan: (control, scenario, setting)."""
+        """Give what each setting adds to the whole plan, as (control, scenario, setting)."""
         changes = self.layout.by_control((amounts - amounts[..., HOLD, None]).swapaxes(1, 2))
         return self.net_of_groups(changes)
 
     def net_of_groups(self, changes: Vector) -> Vector:
-        """What a member of a fixed sum gains, the rest of its group must give up. In place."""
+        """Subtract, in place, what the rest of a fixed sum must give up when one member moves."""
         for members, _ in self.layout.groups:
             values = self.candidates.values[members]
             rise = changes[members, :, HOLD + 1] - changes[members, :, HOLD - 1]
@@ -91,28 +95,33 @@ class Forecast:
         return changes
 
     def totals(self, metric: str) -> Vector:
-        """The plan's amount in each scenario, were the levers left as they are."""
-        return self.amounts[metric][:, :, 0, HOLD].sum(axis=0) + self.elsewhere[metric]
+        """Give the plan's amount in each scenario, were the levers left as they are."""
+        return self.amounts[metric][:, :, 0, HOLD].sum(axis=0) + self.unattributed[metric]
 
     def expected(self, settings: np.ndarray) -> dict[str, Vector]:
-        """Each channel's amounts in this period, given a setting for each control."""
+        """Give each channel's amounts in this period, for one setting of each control."""
         return {
-            metric: _combined(self._chosen(each[:, 0], settings), each[:, 0, 0, HOLD])
-            for metric, each in self.amounts.items()
+            metric: _combined(self._chosen(amount[:, 0], settings), amount[:, 0, 0, HOLD])
+            for metric, amount in self.amounts.items()
         }
 
     def is_open(self, settings: np.ndarray) -> Vector:
-        """Whether each channel's cap is to let all of its demand through."""
+        """Say whether each channel's cap is to let all of its demand through."""
         return self._chosen(self._closing, settings).sum(axis=1) == 0
 
     def _chosen(self, by_slot: Vector, settings: np.ndarray) -> Vector:
+        """Pick each slot's chosen setting from (channel, slot, setting) amounts."""
         slots = self.layout.slots
         return by_slot[np.arange(len(slots))[:, None], np.arange(slots.shape[1]), settings[slots]]
 
-    def _demand_implied(
+    def _demand_correction(
         self, spending: Spending, held: Vector, curve: Vector, situation: Situation
     ) -> float:
-        """What the plan's total says of demand, at the targets with which the cycle began."""
+        """Give the factor by which the plan's total corrects the forecast of demand.
+
+        Both are compared at the targets with which the cycle began, so steering is not taken for
+        demand.
+        """
         evidence, terms = self.evidence, self.terms
         before = max(int(evidence.periods.searchsorted(terms.first)) - 1, 0)
         origin, is_steered = spending.curve[:, before], self.layout.has_target
@@ -128,7 +137,10 @@ class Forecast:
         return implied_by_total(terms.total_budget, past, forecast, variance)
 
     def _conditions(self, model: Returns) -> Vector:
-        """Today's level fades towards the usual one, and swings like those of the past return."""
+        """Forecast what time adds to the log rate, as (channel, scenario).
+
+        Today's level fades towards the usual one, and swings like those of the past return.
+        """
         fit, kept = model.fit, (1 - REVERSION) ** self._ahead
         swings = fit.levels[
             :, (np.arange(len(kept)) * GOLDEN % 1 * fit.levels.shape[1]).astype(int)
@@ -149,7 +161,7 @@ class Forecast:
 
 
 def _combined(by_slot: Vector, held: Vector) -> Vector:
-    """The effects of a channel's moves multiply, unless the metric can be negative."""
+    """Combine the effects of a channel's moves: multiply them, or add them if one is negative."""
     if by_slot.shape[1] == 1:
         return by_slot[:, 0]
     if by_slot.min() < 0 or held.min() <= 0:

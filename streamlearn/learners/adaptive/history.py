@@ -1,4 +1,4 @@
-"""The latest periods as a table. Models are fitted to it afresh, so a restatement is an edit."""
+"""A table of the latest periods. The models are fitted to it afresh, so a restatement is an edit."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import isnan
@@ -14,19 +14,20 @@ SIGNALS = "clicks", "missed_spend"  # kept from when they are first reported
 UNACCOUNTED = 0.02  # of a total, that its channels may fail to add up to
 
 
-class History:
-    """A row for each period, oldest first. NaN marks what was not reported.
+class PeriodTable:
+    """Holds a row for each period, oldest first. NaN marks what was not reported.
 
-    Columns: the period, each lever, each metric's total when last looked at (see `lag`), and for
-    each metric its total and then its value in each channel. Spend is the first metric.
+    The columns are the period, each lever, each metric's total when the lag was last updated (see
+    `lag`), and for each metric its total and then its value in each channel. Spend is the first
+    metric.
     """
 
     def __init__(
         self, levers: Sequence[str], channels: Sequence[str], metrics: Sequence[str], stored: bytes
     ) -> None:
         self.lever_names, self.channels, self.metrics = levers, channels, list(metrics)
-        self._seen_at = 1 + len(levers)
-        self._values_at = self._seen_at + len(metrics)
+        self._last_totals_at = 1 + len(levers)
+        self._values_at = self._last_totals_at + len(metrics)
         width = self._values_at + len(metrics) * (1 + len(channels))
         self._table = np.frombuffer(stored, CELL).reshape(-1, width).copy()
 
@@ -42,19 +43,21 @@ class History:
 
     @property
     def levers(self) -> Vector:
-        return self._table[:, 1 : self._seen_at].T.astype(float)
+        """Return the levers' values as (lever, period)."""
+        return self._table[:, 1 : self._last_totals_at].T.astype(float)
 
     @property
-    def seen(self) -> np.ndarray:
-        """A view, to be written to."""
-        return self._table[:, self._seen_at : self._values_at]
+    def last_totals(self) -> np.ndarray:
+        """Return a writable view of the totals as of the lag's last update: (period, metric)."""
+        return self._table[:, self._last_totals_at : self._values_at]
 
     @property
     def totals(self) -> Vector:
+        """Return the totals as (period, metric)."""
         return self._table[:, self._values_at :: 1 + len(self.channels)].astype(float)
 
     def values(self, metric: str) -> tuple[Vector, Vector]:
-        """A metric's totals, and its values with a row for each channel."""
+        """Return a metric's totals by period, and its values as (channel, period)."""
         first = self._values_at + self.metrics.index(metric) * (1 + len(self.channels))
         columns = self._table[:, first : first + 1 + len(self.channels)].T.astype(float)
         return columns[0], columns[1:]
@@ -86,7 +89,7 @@ class History:
             whole = np.where(earlier[:, :1] > 0, earlier[:, :1], np.nan)
             values[:, 1:] = np.clip(earlier[:, 1:] / whole, 0, 1) * values[:, :1]
         row = self._table[at]
-        levers, spend = row[1 : self._seen_at], row[self._values_at :][: values.shape[1]]
+        levers, spend = row[1 : self._last_totals_at], row[self._values_at :][: values.shape[1]]
         before = levers.tobytes(), spend.tobytes()
         if period.levers:
             levers[:] = list(map(period.levers.get, self.lever_names, levers.tolist()))
@@ -106,6 +109,7 @@ class History:
         self._values[:, 1:] *= factors[:, 1:, None]
 
     def recall(self) -> list[PastPeriod]:
+        """Return the rows as periods from which another learner can start warm."""
         return [
             PastPeriod(
                 int(row[0]),
@@ -114,14 +118,14 @@ class History:
                     name: _known(self.metrics, cells[:, at])
                     for at, name in enumerate(self.channels, 1)
                 },
-                _known(self.lever_names, row[1 : self._seen_at]),
+                _known(self.lever_names, row[1 : self._last_totals_at]),
             )
             for row, cells in zip(self._table, self._values, strict=True)
         ]
 
     @property
     def _values(self) -> np.ndarray:
-        """A view: (period, metric, the total and then each channel)."""
+        """Return a writable view of the figures: (period, metric, the total and then each channel)."""
         shape = len(self), len(self.metrics), 1 + len(self.channels)
         return self._table[:, self._values_at :].reshape(shape)
 
@@ -144,5 +148,6 @@ class History:
 
 
 def _known(names: Sequence[str], cells: np.ndarray) -> Mapping[str, float]:
+    """Pair names with cells, and leave out those that were not reported."""
     pairs = zip(names, cells.tolist(), strict=True)
     return {name: cell for name, cell in pairs if not isnan(cell)}

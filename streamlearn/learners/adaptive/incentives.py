@@ -31,23 +31,30 @@ PAYBACK_PERIODS = 12  # with fewer left than this, what is learned has less time
 
 
 def incentives(forecast: Forecast, is_behind: bool) -> Vector:
-    """(control, scenario, setting), in units of the objective. `is_behind`: on a hard target."""
+    """Give each (control, scenario, setting) its bonus for exploring, less its cost of moving.
+
+    Both are in units of the objective. `is_behind` says that the plan is short of a hard target.
+    """
     model = forecast.returns.get(forecast.terms.objective)
-    felt = np.full((len(forecast.scenarios.periods), 1), -LATER_FRICTION)
-    felt[0] = -1.0
-    extra = _friction(forecast, model.unit if model else np.inf)[:, None] * felt
+    cost_weights = np.full((len(forecast.scenarios.periods), 1), -LATER_FRICTION)
+    cost_weights[0] = -1.0
+    extra = _move_costs(forecast, model.unit if model else np.inf)[:, None] * cost_weights
     if model and (
-        bonuses := [*_curiosity(forecast, model), *_listening(forecast, model, is_behind)]
+        bonuses := [
+            *_thompson_bonus(forecast, model),
+            *_measurement_bonus(forecast, model, is_behind),
+        ]
     ):
-        patience, bonus = (
+        payback, bonus = (
             min(1.0, (forecast.periods_left - 1) / PAYBACK_PERIODS),
             np.sum(bonuses, 0),
         )
-        extra += patience * forecast.layout.by_control(bonus - bonus[:, :, HOLD, None])[:, None]
+        extra += payback * forecast.layout.by_control(bonus - bonus[:, :, HOLD, None])[:, None]
     return extra
 
 
-def _friction(forecast: Forecast, unit: float) -> Vector:
+def _move_costs(forecast: Forecast, unit: float) -> Vector:
+    """Give the cost of each (control, setting) move: a fixed part, and a part for a large one."""
     layout, points = forecast.layout, forecast.candidates.points
     results = np.abs(forecast.held[forecast.terms.objective])
     stakes = layout.by_control(results[:, None] * layout.is_filled)
@@ -68,8 +75,11 @@ def _friction(forecast: Forecast, unit: float) -> Vector:
     return attention[:, None] * any_move + setback[:, None] * large
 
 
-def _curiosity(forecast: Forecast, model: Returns) -> list[Vector]:
-    """Thompson sampling, damped. Budgets and bids move enough without it, if results are split."""
+def _thompson_bonus(forecast: Forecast, model: Returns) -> list[Vector]:
+    """Draw a bonus for each setting by damped Thompson sampling, or give none.
+
+    Budgets and bids move enough without it, if results are split by channel.
+    """
     if forecast.spending and not (model.is_pooled or forecast.layout.has_other_levers):
         return []
     terms = forecast.terms
@@ -78,11 +88,12 @@ def _curiosity(forecast: Forecast, model: Returns) -> list[Vector]:
     draws = normal_draws(terms.seed, int(forecast.scenarios.periods[0]), errors.size)
     errors *= np.reshape(draws, errors.shape)
     errors[:, 0] *= model.is_pooled
-    imagined = (features @ errors[:, :, None]).reshape(amounts.shape)
-    return [(POOLED_CURIOSITY if model.is_pooled else CURIOSITY) * np.abs(amounts) * imagined]
+    sampled_error = (features @ errors[:, :, None]).reshape(amounts.shape)
+    return [(POOLED_CURIOSITY if model.is_pooled else CURIOSITY) * np.abs(amounts) * sampled_error]
 
 
-def _listening(forecast: Forecast, model: Returns, is_behind: bool) -> list[Vector]:
+def _measurement_bonus(forecast: Forecast, model: Returns, is_behind: bool) -> list[Vector]:
+    """Give a bonus for spending enough on an uncertain channel to measure it, or give none."""
     spending = forecast.spending
     if not spending:
         return []
@@ -91,12 +102,20 @@ def _listening(forecast: Forecast, model: Returns, is_behind: bool) -> list[Vect
     # A jump in one channel hints at jumps in those that spend too little to show theirs.
     shifts, recency = model.fit.shifts, forecast.evidence.recency
     jumps = np.square(shifts[:, 1:] - shifts[:, :-1]).sum(axis=0) / len(shifts)
-    doubt = np.minimum(model.doubt + jumps @ recency[1:] / recency[-1], MAX_DOUBT)
+    log_rate_variance = np.minimum(
+        model.log_rate_variance + jumps @ recency[1:] / recency[-1], MAX_DOUBT
+    )
     # For budgets alone: a bid that buys nothing would be raised without end.
-    worth = LISTENING * abs(results) / (spend + 1e-300) * doubt * ~forecast.layout.is_bidding
+    worth = (
+        LISTENING
+        * abs(results)
+        / (spend + 1e-300)
+        * log_rate_variance
+        * ~forecast.layout.is_bidding
+    )
     if is_behind:
         starved = max(0.0, 1 - spend / (STARVING * float(spending.scale.sum())))
-        worth += REVIVAL * starved * forecast.evidence.hoped_rate(objective)
+        worth += REVIVAL * starved * forecast.evidence.target_rate(objective)
     if not worth.any():
         return []
     share = forecast.amounts["spend"][:, 0] / spending.scale[:, :, None] + QUIET

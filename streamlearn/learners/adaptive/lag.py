@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamlearn.core.vectors import Vector
-from streamlearn.learners.adaptive.history import CELL, History
+from streamlearn.learners.adaptive.history import CELL, PeriodTable
 from streamlearn.learners.adaptive.tracking import COLLAPSE, LEAST_MISSING
 
 MAX_AGE = 32  # what arrives later than this counts as arriving then
@@ -15,7 +15,11 @@ MOST_FINAL = 1.25  # no younger one is expected to end further above the best of
 
 
 class Lag:
-    """For each metric and age: the results held one period earlier, and how much they grew."""
+    """Estimates what share of a period's results has arrived at each age.
+
+    For each age and metric it keeps two fading sums: the results that were held one period earlier,
+    and how much they then grew. Their ratio is the chain ladder's development factor, less 1.
+    """
 
     def __init__(self, stored: bytes) -> None:
         self._sums = np.frombuffer(stored, CELL).reshape(2, MAX_AGE, -1 if stored else 0).copy()
@@ -23,25 +27,27 @@ class Lag:
     def to_bytes(self) -> bytes:
         return self._sums.tobytes()
 
-    def look(self, history: History) -> None:
-        """Note how each period has grown since the last look. Call it when a newer one is reported.
+    def update(self, history: PeriodTable) -> None:
+        """Add each period's growth since the last update. Call it when a newer one is reported.
 
         Ages count from the newest report, so neither ticks nor the order of a day's reports matter.
         """
-        periods, totals, seen = history.periods, history.totals, history.seen
+        periods, totals, last_totals = history.periods, history.totals, history.last_totals
         held, grown = self._sums_for(history)
         self._sums *= MEMORY
         ages = periods[-1] - periods
-        growth = totals - seen
-        growth[np.isnan(growth) | were_held_up(seen[:, 1], totals[:, 1], totals[:, 0])[:, None]] = 0
+        growth = totals - last_totals
+        growth[
+            np.isnan(growth) | were_held_up(last_totals[:, 1], totals[:, 1], totals[:, 0])[:, None]
+        ] = 0
         young = (ages < MAX_AGE) & (periods > 0)  # a warm start's periods came complete
-        held[ages[young]] += np.fmax(seen[young], 0)
+        held[ages[young]] += np.fmax(last_totals[young], 0)
         grown[ages[young]] += growth[young]
         grown[-1] += growth[ages >= MAX_AGE].sum(axis=0)
-        seen[:] = totals
+        last_totals[:] = totals
 
-    def completeness(self, history: History) -> Vector:
-        """The share of each period's final results (rows) that each metric has by now."""
+    def completeness(self, history: PeriodTable) -> Vector:
+        """Estimate the share of final results that has arrived by now, as (period, metric)."""
         periods, (held, grown) = history.periods, self._sums_for(history).astype(float)
         if not (grown > 0).any():
             return np.ones((len(periods), held.shape[1]))
@@ -52,7 +58,8 @@ class Lag:
         totals = history.totals
         return plausible(shares, np.fmax(totals, 0) / np.where(totals[:, :1] > 0, totals[:, :1], 1))
 
-    def _sums_for(self, history: History) -> np.ndarray:
+    def _sums_for(self, history: PeriodTable) -> np.ndarray:
+        """Return the sums, with a column added for each metric that is new to the table."""
         if added := len(history.metrics) - self._sums.shape[2]:
             self._sums = np.pad(self._sums, [(0, 0), (0, 0), (0, added)])
         return self._sums

@@ -1,4 +1,4 @@
-"""How a plan's levers bear on its channels, and the coordinates in which they are modelled."""
+"""Which levers act on which channels, and the coordinates in which they are modelled."""
 
 import zlib
 from enum import IntEnum
@@ -16,6 +16,8 @@ ABSENT = -1  # in place of a lever's position
 
 
 class Role(IntEnum):
+    """What a lever does to the channels that it acts on."""
+
     NONE = 0  # pads the channels that have fewer levers than others
     BUDGET = 1
     SHARED_BUDGET = 2
@@ -31,17 +33,21 @@ BIDDING = Role.BID, *TARGETS
 Levers = tuple[LeverTerms, ...]
 
 
-class Layout:
-    """Levers are *controls*, which are chosen, or *caps*: budgets that only stand above what other
-    levers spend, and follow them. Each channel has a row of slots for the controls that act on it.
+class LeverLayout:
+    """Sorts a plan's levers by channel and by role, and converts their values to model inputs.
+
+    A *cap* is a budget beside a bid or a target: it only stands above what those spend, and follows
+    them. Every other lever is a *control*, whose value the learner chooses. Each channel has a row
+    of *slots*, one for each control that acts on it. A *point* is a control's value as the models
+    see it: as a rule its logarithm, signed so that a higher point buys more.
     """
 
     def __init__(self, levers: Levers, groups: tuple[GroupTerms, ...], weighed: frozenset[str]):
         sums = {at: group.total for group in groups for at in group.members}
-        own, common = _homes(levers)
+        own, common = _levers_by_channel(levers)
         self.channels, shared = list(own), set(common)
         roles = [_role(lever, at in sums, at in shared) for at, lever in enumerate(levers)]
-        table = np.array([(x.low, x.high, x.start, x.safe) for x in levers])
+        table = np.array([(lever.low, lever.high, lever.start, lever.safe) for lever in levers])
         self.low, self.high, self.start, self.safe = table.T
         tied = {at for at, lever in enumerate(levers) if at in sums or lever.name in weighed}
         self._find_caps(list(own.values()), common, roles, tied)
@@ -60,11 +66,12 @@ class Layout:
         )
 
     def to_points(self, controls: Vector) -> Vector:
-        """(control, setting) values as logarithms where a lever acts in proportion."""
+        """Convert (control, setting) values to points: logs, where a lever acts in proportion."""
         logs = np.log(np.maximum(controls + self._offset, self._least))
         return np.where(self._is_log, logs, controls) / self._unit
 
     def to_values(self, points: Vector) -> Vector:
+        """Convert (control, setting) points back to the levers' own units."""
         scaled = points * self._unit
         return np.where(self._is_log, np.exp(scaled * self._is_log) - self._offset, scaled)
 
@@ -74,7 +81,7 @@ class Layout:
         return rows if len(rows) == len(self.controls) else np.add.reduceat(rows, self._firsts)
 
     def budgets(self, values: Vector, usual: Vector) -> Vector:
-        """What each channel may spend, caps aside, under (channel, setting, slot) values.
+        """Give what each channel may spend, caps aside, under (channel, setting, slot) values.
 
         A shared budget with no levers to split it is split as the `usual` spends are.
         """
@@ -86,11 +93,11 @@ class Layout:
         return np.minimum(own, shares * np.vecdot(values, self._shared))
 
     def own_caps(self, levers: Vector) -> Vector:
-        """Each channel's, from (lever, setting) values; infinite without one."""
+        """Pick each channel's cap from (lever, setting) values. Without one it is infinite."""
         return np.where(self._has_cap[:, None], levers[self._caps], np.inf)
 
     def under_caps(self, by_channel: Vector) -> Vector:
-        """Amounts on the last axis, summed for each of `cap_levers`."""
+        """Sum the channels' amounts, on the last axis, for each of `cap_levers`."""
         own = by_channel[..., self._has_cap]
         if self.shared_cap == ABSENT:
             return own
@@ -99,6 +106,8 @@ class Layout:
     def _find_caps(
         self, rows: list[list[int]], common: list[int], roles: list[Role], tied: set[int]
     ) -> None:
+        """Find the budgets that are only caps. One that a sum or a rule has `tied` never is."""
+
         def sole(positions: list[int], role: Role) -> int:
             found = [at for at in positions if roles[at] == role]
             return found[0] if len(found) == 1 and found[0] not in tied else ABSENT
@@ -120,6 +129,7 @@ class Layout:
         self.caps_above = self._has_cap + float(self.shared_cap != ABSENT)
 
     def _fill_slots(self, acting: list[list[int]], roles: np.ndarray) -> None:
+        """Give each channel a slot for each control that acts on it."""
         caps = set(self.cap_levers.tolist())
         rows = [[at for at in row if at not in caps] for row in acting]
         width = max(map(len, rows))
@@ -144,6 +154,7 @@ class Layout:
     def _find_budgets(
         self, rows: list[list[int]], roles: np.ndarray, sums: dict[int, float]
     ) -> None:
+        """Note which slots hold a channel's own budget, a shared one, or a share of that."""
         self._own = (self.roles == Role.BUDGET)[:, None] * 1.0
         self._unlimited = np.where(self._own.any(axis=2), 0.0, np.inf)
         self._shared = (self.roles == Role.SHARED_BUDGET)[:, None] * 1.0
@@ -162,16 +173,20 @@ class Layout:
         self.most_budget = float(self.high @ is_budget)
 
     def _describe_channels(self, acting: list[list[LeverTerms]]) -> None:
+        """Collect what the plan's levers say of each channel."""
         self.has_target = self.target_slots.any(axis=1) & self.is_bidding
-        guesses = ([x.elasticity for x in row if x.elasticity] for row in acting)
+        guesses = ([lever.elasticity for lever in row if lever.elasticity] for row in acting)
         #: The plan's guess for each channel; NaN without one.
-        self.elasticities = np.array([each[0] if each else np.nan for each in guesses])
+        self.elasticities = np.array([guess[0] if guess else np.nan for guess in guesses])
         self.is_dated_by_conversion = np.array(
             [any(lever.is_dated_by_conversion for lever in row) for row in acting]
         )
 
     def _set_coordinates(self) -> None:
-        low, high, start = (each[self.controls, None] for each in (self.low, self.high, self.start))
+        """Choose each control's mapping to points: logarithmic or linear, with offset and unit."""
+        low, high, start = (
+            column[self.controls, None] for column in (self.low, self.high, self.start)
+        )
         roles = self.control_roles[:, None]
         # A campaign that has ended keeps the logarithm in which its past was seen.
         self._is_log = (roles != Role.OTHER) & (low >= 0)
@@ -183,22 +198,27 @@ class Layout:
         self._unit = np.where(roles == Role.TARGET_ROAS, -span, span)
 
 
-def layout_of(terms: Terms) -> Layout:
-    weighed = frozenset(name for each in terms.constraints for name in each.lever_weights)
+def layout_of(terms: Terms) -> LeverLayout:
+    """Return the layout of a plan's levers, which is cached."""
+    weighed = frozenset(
+        name for constraint in terms.constraints for name in constraint.lever_weights
+    )
     return _cached_layout(terms.levers, terms.groups, weighed)
 
 
-_cached_layout = lru_cache(maxsize=1024)(Layout)
+_cached_layout = lru_cache(maxsize=1024)(LeverLayout)
 
 
-def _homes(levers: Levers) -> tuple[dict[str, list[int]], list[int]]:
-    """The levers of each channel, and those that act on all."""
+def _levers_by_channel(levers: Levers) -> tuple[dict[str, list[int]], list[int]]:
+    """Return the positions of each channel's own levers, and of those that act on all."""
     homes = [lever.channel for lever in levers]
     if not any(homes) and sum(lever.kind == "budget" for lever in levers) > 1:
         homes = [lever.name if lever.kind == "budget" else None for lever in levers]
     names = list(dict.fromkeys(filter(None, homes))) or [WHOLE_PLAN]
     # With one channel all levers are its own, unless it has a budget beneath the plan's.
-    budget_homes = {home for home, x in zip(homes, levers, strict=True) if x.kind == "budget"}
+    budget_homes = {
+        home for home, lever in zip(homes, levers, strict=True) if lever.kind == "budget"
+    }
     if len(names) == 1 and len(budget_homes) < 2:
         return {names[0]: list(range(len(levers)))}, []
     own: dict[str, list[int]] = {name: [] for name in names}

@@ -13,7 +13,7 @@ from streamlearn.learners.adaptive.choice import choose, hold
 from streamlearn.learners.adaptive.evidence import Evidence, announced_lifts, within
 from streamlearn.learners.adaptive.explanation import explain
 from streamlearn.learners.adaptive.forecast import Forecast
-from streamlearn.learners.adaptive.history import MAX_PERIODS, History
+from streamlearn.learners.adaptive.history import MAX_PERIODS, PeriodTable
 from streamlearn.learners.adaptive.lag import Lag
 from streamlearn.learners.adaptive.layout import layout_of
 from streamlearn.learners.adaptive.outlook import marginal_costs, outlook
@@ -22,51 +22,58 @@ from streamlearn.learners.adaptive.presumption import presumed_budgets
 from streamlearn.learners.adaptive.regression import Variances
 from streamlearn.learners.adaptive.returns import Returns
 from streamlearn.learners.adaptive.spending import Spending
-from streamlearn.learners.adaptive.trust import untrusted
+from streamlearn.learners.adaptive.trust import barred_settings
 from streamlearn.learners.base import Learner, Observation, Outlook, PastPeriod, Proposal, Situation
 
 WARM_FITS = 4  # variances move one step a fit, so a warm start takes a few at once
 WILD = 10.0  # a stored variance this large comes of a fit that failed, and is learned again
 
 
-class Memory(msgspec.Struct, array_like=True):
+class AdaptiveMemory(msgspec.Struct, array_like=True):
+    """What the learner stores between events. Its fields are stored in this order."""
+
     # Conversions are kept even where the plan has no use for them: they tell how noisy revenue is.
     metrics: list[str] = msgspec.field(default_factory=lambda: ["spend", "conversions"])
     history: bytes = b""
     lag: bytes = b""
-    last_looked: int = 0  # the newest period when the lag was last updated
+    lag_through: int = 0  # the newest period when the lag was last updated
     variances: dict[str, list[float]] = {}  # by metric; those of format 1 are learned again
     # The demand filter, which the history can always make again.
     demand: bytes = b""
-    followed: int = 0  # the newest period in it
-    layout: int = 0  # a checksum of its coordinates
+    filtered_through: int = 0  # the newest period in it
+    layout: int = 0  # a checksum of the coordinates and announcements that it was made under
     is_warm: bool = False  # the account ran before the plan, so its start levers are no guess
     advice: list[float] = []  # in shadow mode, the levers last proposed
 
 
 class Adaptive(Learner):
-    """Models the whole account's response from recent periods, and plays the best levers at the
-    prices that make the remaining periods meet every constraint.
+    """Models the account's response, and plays the best levers at the constraints' dual prices.
 
-    docs/methods/adaptive.md gives the method.
+    Each decision fits `Spending` and `Returns` to the stored periods, makes a `Forecast` for the
+    `Candidates`, prices the constraints, and chooses. docs/methods/adaptive.md gives the method.
     """
 
     def __init__(self, terms: Terms, memory: bytes) -> None:
         super().__init__(terms, memory)
         self._layout = layout_of(terms)
-        self._memory = stored = msgspec.msgpack.decode(memory, type=Memory) if memory else Memory()
-        self._history = History(terms.names, self._layout.channels, stored.metrics, stored.history)
+        self._memory = stored = (
+            msgspec.msgpack.decode(memory, type=AdaptiveMemory) if memory else AdaptiveMemory()
+        )
+        self._history = PeriodTable(
+            terms.names, self._layout.channels, stored.metrics, stored.history
+        )
         self._history.track(terms.metrics)
         self._lag = Lag(stored.lag)
 
     def warm(self, past: Sequence[PastPeriod]) -> None:
+        """Store the past periods, with a guess at any levers that they do not state."""
         past, terms, layout = past[-MAX_PERIODS:], self.terms, self._layout
-        presumed = [presumed_levers(terms, each.metrics, each.channels) for each in past]
+        presumed = [presumed_levers(terms, period.metrics, period.channels) for period in past]
         if past and (positions := terms.budget_positions):
             names = [terms.names[at] for at in positions]
             budgets = presumed_budgets(
                 np.array([[levers[name] for levers in presumed] for name in names]),
-                np.array([each.period % terms.season for each in past]),
+                np.array([period.period % terms.season for period in past]),
                 (layout.start * (layout.low < layout.high))[positions],  # a pinned value is new
                 np.isin(positions, layout.cap_levers),
                 terms.total_budget / terms.length if terms.total_budget < np.inf else 0.0,
@@ -80,7 +87,7 @@ class Adaptive(Learner):
         return self._history.recall()
 
     def succeed(self, earlier: Learner, periods_ago: int) -> None:
-        """Take over the lag too, and leave out the channels that are gone."""
+        """Start from an earlier learner's periods and lag, without the channels that are gone."""
         if not isinstance(earlier, Adaptive):
             return super().succeed(earlier, periods_ago)
         history = earlier._history
@@ -88,14 +95,14 @@ class Adaptive(Learner):
         if periods_ago and len(history):  # this plan will hear no more of those periods
             history.scale_results(earlier._corrections())
         super().succeed(earlier, periods_ago)
-        self._history.seen[:] = self._history.totals
+        self._history.last_totals[:] = self._history.totals
         if history.metrics == self._history.metrics:
             self._lag = earlier._lag
-            self._memory.last_looked = 0 if periods_ago else earlier._memory.last_looked
+            self._memory.lag_through = 0 if periods_ago else earlier._memory.lag_through
 
     def tell(self, observation: Observation) -> None:
         rewrites_spend = self._history.record(observation, observation.replaces is not None)
-        if rewrites_spend and observation.period <= self._memory.followed:
+        if rewrites_spend and observation.period <= self._memory.filtered_through:
             self._memory.demand = b""
 
     def ask(self, situation: Situation) -> Proposal:
@@ -104,7 +111,7 @@ class Adaptive(Learner):
                 self.terms.start_levers, {"summary": "no outcome yet, so the start levers"}
             )
         forecast = self._forecast(situation)
-        barred = untrusted(forecast, situation)
+        barred = barred_settings(forecast, situation)
         pricing = price_constraints(forecast, situation, barred)
         if any(model.outages[-1] for model in forecast.returns.values()):
             choice = hold(forecast)
@@ -115,7 +122,7 @@ class Adaptive(Learner):
 
     def foresee(self, situations: Sequence[Situation]) -> Sequence[Outlook]:
         forecast = self._forecast_of_returns(situations[0])
-        return [outlook(forecast, each) for each in situations] if forecast else ()
+        return [outlook(forecast, situation) for situation in situations] if forecast else ()
 
     def marginal_costs(self, situation: Situation) -> Mapping[str, Sequence[float]]:
         if not (forecast := self._forecast_of_returns(situation)):
@@ -129,6 +136,7 @@ class Adaptive(Learner):
         return msgspec.msgpack.encode(memory)
 
     def _forecast(self, situation: Situation) -> Forecast:
+        """Fit the models, and forecast every candidate setting."""
         self._memory.is_warm |= bool(self._history.periods[0] <= 0)
         evidence = Evidence(self.terms, self._layout, self._history, self._memory.is_warm)
         spending = self._spending(evidence)
@@ -137,35 +145,39 @@ class Adaptive(Learner):
         return Forecast(evidence, spending, returns, candidates, situation)
 
     def _forecast_of_returns(self, situation: Situation) -> Forecast | None:
-        """If there is a model of what spend brings, and a period left to use it in."""
+        """Return the forecast, if there is a model of what spend brings and a period to use it in."""
         if not len(self._history) or situation.period > self.terms.horizon:
             return None
         forecast = self._forecast(situation)
         return forecast if forecast.spending and self.terms.objective in forecast.returns else None
 
     def _spending(self, evidence: Evidence) -> Spending | None:
+        """Fit the model of spend and store its demand filter. A plan without spend has none."""
         memory, terms, checksum = self._memory, self.terms, self._layout.checksum
-        announced = [each for each in terms.adjustments if each.demand != 1]
+        announced = [adjustment for adjustment in terms.adjustments if adjustment.demand != 1]
         if announced or terms.year_shape:
             checksum = crc32(msgspec.msgpack.encode([announced, terms.year_shape]), checksum)
         if "spend" not in self.terms.metrics and not np.nansum(self._history.values("spend")[0]):
             return None
         stored = memory.demand if memory.layout == checksum else b""
-        spending = Spending(evidence, stored, memory.followed)
+        spending = Spending(evidence, stored, memory.filtered_through)
         memory.demand, memory.layout = spending.demand.to_bytes(), checksum
-        memory.followed = int(evidence.periods[-1])
+        memory.filtered_through = int(evidence.periods[-1])
         return spending
 
     def _returns(self, evidence: Evidence, spending: Spending | None) -> dict[str, Returns]:
+        """Update the lag, fit a model for each metric but spend, and store their variances."""
         memory, history, returns = self._memory, self._history, {}
-        if (newest := int(evidence.periods[-1])) > memory.last_looked:
-            self._lag.look(history)
-            memory.last_looked = newest
+        if (newest := int(evidence.periods[-1])) > memory.lag_through:
+            self._lag.update(history)
+            memory.lag_through = newest
         shares = self._lag.completeness(history)
         for metric in [name for name in self.terms.metrics if name != "spend"]:
             stored = memory.variances.get(metric, [])
             arrived = shares[:, history.metrics.index(metric)]
-            is_sound = len(stored) == len(Variances._fields) and all(x < WILD for x in stored)
+            is_sound = len(stored) == len(Variances._fields) and all(
+                variance < WILD for variance in stored
+            )
             variances = Variances(*stored) if is_sound else None
             for _ in range(1 if variances else min(WARM_FITS, len(history))):
                 returns[metric] = Returns(evidence, spending, metric, arrived, variances)
@@ -175,7 +187,7 @@ class Adaptive(Learner):
         return returns
 
     def _corrections(self) -> np.ndarray:
-        """(period, metric): what makes each period's results final and usual; NaN if excluded."""
+        """Give the (period, metric) factors that make results final and usual; NaN if excluded."""
         terms, periods = self.terms, self._history.periods
         factors = 1 / self._lag.completeness(self._history)
         if terms.adjustments:

@@ -21,8 +21,8 @@ def market_sizes(terms: Terms, periods: np.ndarray) -> Vector:
     An announced `demand` replaces the year's shape, since both may describe the same peak.
     """
     announced = np.ones(len(periods))
-    for each in terms.adjustments:
-        announced[(periods >= each.first) & (periods <= each.last)] *= each.demand
+    for adjustment in terms.adjustments:
+        announced[(periods >= adjustment.first) & (periods <= adjustment.last)] *= adjustment.demand
     if not (terms.year_shape and terms.calendar):
         return announced
     by_day, hours = np.frombuffer(terms.year_shape.demand, "<f4"), terms.calendar.hours
@@ -59,5 +59,5 @@ def implied_by_total(total: float, past: float, forecast: float, variance: float
     (1.0, 1.19)
     """
     gap, share = log(total / (past + forecast)), forecast / (past + forecast)
-    doubt = (TOTAL_TAILS * TOTAL_DOUBT**2 + gap**2) / (TOTAL_TAILS + 1)
-    return float(np.exp(gap * share * variance / (share**2 * variance + doubt)))
+    total_variance = (TOTAL_TAILS * TOTAL_DOUBT**2 + gap**2) / (TOTAL_TAILS + 1)
+    return float(np.exp(gap * share * variance / (share**2 * variance + total_variance)))

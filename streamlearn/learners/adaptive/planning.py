@@ -11,7 +11,7 @@ from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.candidates import HOLD
 from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.incentives import incentives
-from streamlearn.learners.adaptive.prices import Need, find_prices
+from streamlearn.learners.adaptive.prices import Requirement, find_prices
 from streamlearn.learners.adaptive.steps import out_of_reach
 from streamlearn.learners.base import Situation
 
@@ -28,6 +28,8 @@ TAPER = 0.75  # of what the last period cannot spend, the part worth spending ea
 
 
 class Pricing(NamedTuple):
+    """The constraints' dual prices, and what follows from them."""
+
     prices: list[float]  # units of the objective for a unit of each constraint's balance
     binding: int | None  # the constraint that has the last word
     final_balances: list[float]  # expected, with each target at the weight that it will reach
@@ -36,9 +38,13 @@ class Pricing(NamedTuple):
 
 
 def price_constraints(forecast: Forecast, situation: Situation, barred: np.ndarray) -> Pricing:
-    """`barred` are the settings not to be taken in this period."""
-    limits = [each for each in situation.standings if each.constraint.enforced_by]
-    is_behind = any(each.constraint.is_return and each.balance < 0 for each in limits)
+    """Find the prices at which the best settings meet every constraint by the plan's end.
+
+    This is a Lagrangian relaxation: at given prices, each control is chosen alone in each scenario.
+    `barred` are the settings not to be taken in this period.
+    """
+    limits = [standing for standing in situation.standings if standing.constraint.enforced_by]
+    is_behind = any(standing.constraint.is_return and standing.balance < 0 for standing in limits)
     periods, extra = _periods_to_fund(forecast), incentives(forecast, is_behind)
     values = _objective(forecast) + extra
     (controls, scenarios, settings), now = values.shape, values[:, 0].copy()
@@ -49,14 +55,14 @@ def price_constraints(forecast: Forecast, situation: Situation, barred: np.ndarr
 
     # Unreported periods are yet to be paid for, and late results count before they arrive.
     unreported = situation.unreported - situation.idle
-    usual = {metric: float(each.sum()) for metric, each in forecast.held.items()}
+    usual = {metric: float(amount.sum()) for metric, amount in forecast.held.items()}
     coming = {
         metric: float(forecast.totals(metric) @ periods)
-        + unreported * (usual[metric] + forecast.elsewhere[metric])
+        + unreported * (usual[metric] + forecast.unattributed[metric])
         + (forecast.returns[metric].pending if metric in forecast.returns else 0.0)
         for metric in usual
     }
-    needs, balances = [], []
+    requirements, balances = [], []
     for standing in situation.standings:
         constraint = standing.constraint
         balances.append(_balance(standing, forecast, coming, float(periods.sum()) + unreported))
@@ -69,35 +75,43 @@ def price_constraints(forecast: Forecast, situation: Situation, barred: np.ndarr
         ):
             # Incentives are results too, so they keep their weight when results are priced.
             rewarded = gains + earned / results * extra.reshape(-1, settings)
-            ceiling = _most_weight(constraint, forecast, forecast.periods_left) * results / earned
-        needs.append(Need(gains, amount, weights, rewarded, ceiling))
+            ceiling = (
+                _max_target_weight(constraint, forecast, forecast.periods_left) * results / earned
+            )
+        requirements.append(Requirement(gains, amount, weights, rewarded, ceiling))
 
-    prices, binding, priced = find_prices(values.reshape(-1, settings), needs)
-    for price, need in zip(prices, needs, strict=True):
+    prices, binding, priced = find_prices(values.reshape(-1, settings), requirements)
+    for price, requirement in zip(prices, requirements, strict=True):
         if price:
-            now += price * need.rewarded[::scenarios]
+            now += price * requirement.rewarded[::scenarios]
     best = np.arange(0, priced.size, settings) + priced.argmax(axis=1)
     remaining = {m: coming[m] + float(forecast.changes[m].take(best) @ weights) for m in coming}
     final = [
-        balance + _gained_at_last(standing.constraint, forecast, need, price, priced)
-        for standing, balance, need, price in zip(
-            situation.standings, balances, needs, prices, strict=True
+        balance + _gain_at_final_price(standing.constraint, forecast, requirement, price, priced)
+        for standing, balance, requirement, price in zip(
+            situation.standings, balances, requirements, prices, strict=True
         )
     ]
     return Pricing(prices, binding, final, now, remaining)
 
 
 def _periods_to_fund(forecast: Forecast) -> Vector:
-    """The guard cannot let the last period spend all that is left, since the platform might
+    """Give the number of periods that each scenario stands for, less a part of the last one.
+
+    The guard cannot let the last period spend all that is left, since the platform might
     overdeliver, so the money must go out earlier.
     """
     terms, periods = forecast.terms, forecast.scenarios.weights.copy()
-    if any(each.kind == "budget" and each.limits_budgets for each in terms.constraints):
+    if any(
+        constraint.kind == "budget" and constraint.limits_budgets
+        for constraint in terms.constraints
+    ):
         periods[1:] *= 1 - TAPER * (1 - 1 / terms.overdelivery) / max(forecast.periods_left - 1, 1)
     return periods
 
 
 def _objective(forecast: Forecast) -> Vector:
+    """Give what each setting adds to the objective, as (control, scenario, setting)."""
     if forecast.terms.objective != "spend" or not forecast.spending:
         return forecast.changes[forecast.terms.objective]
     scale = forecast.spending.scale[:, :, None, None]  # of all ways to spend, prefer an even one
@@ -105,6 +119,7 @@ def _objective(forecast: Forecast) -> Vector:
 
 
 def _gains(constraint: ConstraintTerms, forecast: Forecast) -> Vector:
+    """Give what each setting adds to a constraint's balance, as (control, scenario, setting)."""
     gains = np.zeros(forecast.changes[forecast.terms.objective].shape)
     for metric, weight in constraint.metric_weights.items():
         gains += weight * forecast.changes[metric]
@@ -121,7 +136,7 @@ def _gains(constraint: ConstraintTerms, forecast: Forecast) -> Vector:
 def _balance(
     standing: Standing, forecast: Forecast, coming: dict[str, float], periods: float
 ) -> float:
-    """At the end, were the levers left as they are."""
+    """Forecast a constraint's final balance, were the levers left as they are."""
     constraint, each_period = standing.constraint, standing.constraint.constant
     if constraint.lever_weights:
         each_period += constraint.weigh(
@@ -129,18 +144,19 @@ def _balance(
         )
     balance = standing.balance + constraint.weigh(coming, {}) + each_period * periods
     if not constraint.enforced_by:  # an aim is for what the ads really do, so luck is not chased
-        balance -= constraint.weigh({m: each.luck for m, each in forecast.returns.items()}, {})
+        balance -= constraint.weigh({m: model.luck for m, model in forecast.returns.items()}, {})
     return balance
 
 
 def _margin(constraint: ConstraintTerms, situation: Situation, forecast: Forecast) -> float:
+    """Give the final balance to aim for, so that bad luck seldom breaks a hard constraint."""
     if constraint.kind == "budget" or not constraint.enforced_by:
         return 0.0
     periods, variance = min(forecast.periods_left + 2, MARGIN_PERIODS), 0.0
     for metric, weight in constraint.metric_weights.items():
         if model := forecast.returns.get(metric):
-            each = model.variance_of(forecast.held[metric])
-            variance += weight**2 * (periods * each + model.unit * max(model.pending, 0.0))
+            per_period = model.variance_of(forecast.held[metric])
+            variance += weight**2 * (periods * per_period + model.unit * max(model.pending, 0.0))
     margin = MARGIN * sqrt(max(variance, 0.0))
     if not constraint.is_money:  # the last period is stopped unless this much is in hand before it
         in_hand = max(0.0, constraint.safe_gain - constraint.worst)
@@ -149,7 +165,8 @@ def _margin(constraint: ConstraintTerms, situation: Situation, forecast: Forecas
     return min(margin, MAX_MARGIN * (situation.totals.get("spend", 0) + to_come))
 
 
-def _most_weight(constraint: ConstraintTerms, forecast: Forecast, periods_left: int) -> float:
+def _max_target_weight(constraint: ConstraintTerms, forecast: Forecast, periods_left: int) -> float:
+    """Give the most that a CPA or ROAS may weigh against the objective, with so long to go."""
     if not constraint.enforced_by:
         return AIM_WEIGHT
     length = forecast.terms.length
@@ -157,13 +174,20 @@ def _most_weight(constraint: ConstraintTerms, forecast: Forecast, periods_left: 
     return FIRST_WEIGHT + WEIGHT_GROWTH * done + CLOSING_WEIGHT * (done / length) ** 2
 
 
-def _gained_at_last(
-    constraint: ConstraintTerms, forecast: Forecast, need: Need, price: float, priced: Vector
+def _gain_at_final_price(
+    constraint: ConstraintTerms,
+    forecast: Forecast,
+    requirement: Requirement,
+    price: float,
+    priced: Vector,
 ) -> float:
-    """A target whose price is held down for now is within reach if its last price would meet it."""
-    if price and need.ceiling < inf and not need.is_met(priced):
+    """Give what the chosen settings add to a balance, at the highest price that it will reach.
+
+    A target whose price is held down for now is within reach if its last price would meet it.
+    """
+    if price and requirement.ceiling < inf and not requirement.is_met(priced):
         now, last = (
-            _most_weight(constraint, forecast, left) for left in (forecast.periods_left, 0)
+            _max_target_weight(constraint, forecast, left) for left in (forecast.periods_left, 0)
         )
-        priced = priced + (need.ceiling * last / now - price) * need.rewarded
-    return need.gained(priced)
+        priced = priced + (requirement.ceiling * last / now - price) * requirement.rewarded
+    return requirement.gained(priced)

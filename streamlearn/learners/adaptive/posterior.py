@@ -16,23 +16,26 @@ LEAST_PRECISION = 1e-4  # of a value that says nothing
 
 
 class Posterior(ABC):
+    """The normal posterior of the weights, with what is needed to test for outliers and steps."""
+
     weights: Vector  # (channel, column), both parts together
     shared_weights: Vector
     covariance: Vector  # (channel, column, column), of `weights`
-    # By column, how many weights' worth the data have determined.
-    own_freedom: Vector
-    shared_freedom: Vector
+    # By column, the effective degrees of freedom: how many weights the data have determined.
+    own_dof: Vector
+    shared_dof: Vector
     # With K the covariance of the values y, by series and period: K⁻¹y, and the diagonal of K⁻¹.
-    pull: Vector
-    sharpness: Vector
+    # They are the score of one more weight for that period alone, and the score's variance.
+    score: Vector
+    score_variance: Vector
 
     @abstractmethod
-    def step_sharpness(self) -> Vector:
-        """sᵀK⁻¹s, for the step s that begins at each period."""
+    def step_precision(self) -> Vector:
+        """Return sᵀK⁻¹s for the unit step s that begins at each period."""
 
 
 class ByChannel(Posterior):
-    """Each channel is solved alone, then the shared weights by a Schur complement."""
+    """Solves each channel alone, and then the shared weights by a Schur complement."""
 
     def __init__(
         self, design: Vector, values: Vector, precision: Vector, own: Vector, shared: Vector
@@ -40,33 +43,38 @@ class ByChannel(Posterior):
         weighted = design * precision[:, :, None]
         information = weighted.transpose(0, 2, 1) @ design
         information += np.diag(1 / own)
-        spread = np.linalg.inv(information)
-        alone = (values[:, None] @ weighted @ spread)[:, 0]
-        inherited = spread / own  # the part of the shared weights that a channel's data leave be
+        own_covariance = np.linalg.inv(information)
+        alone = (values[:, None] @ weighted @ own_covariance)[:, 0]
+        inherited = (
+            own_covariance / own
+        )  # the part of the shared weights that a channel's data leave be
         kept = np.eye(len(own)) - inherited
-        shared_spread = np.linalg.inv(np.diag(1 / shared) + kept.sum(axis=0) / own[:, None])
+        shared_covariance = np.linalg.inv(np.diag(1 / shared) + kept.sum(axis=0) / own[:, None])
 
-        self.shared_weights = shared_spread @ (alone.sum(axis=0) / own)
+        self.shared_weights = shared_covariance @ (alone.sum(axis=0) / own)
         self.weights = alone + inherited @ self.shared_weights
-        passed_on = (inherited.reshape(-1, len(own)) @ shared_spread).reshape(spread.shape)
-        self.covariance = spread + passed_on @ (spread / own[:, None])
-        borrowed = np.einsum("cij,cij->i", shared_spread - passed_on, kept)
-        self.own_freedom = np.einsum("cii->i", kept) - borrowed / own
-        self.shared_freedom = 1 - shared_spread.diagonal() / shared
+        passed_on = (inherited.reshape(-1, len(own)) @ shared_covariance).reshape(
+            own_covariance.shape
+        )
+        self.covariance = own_covariance + passed_on @ (own_covariance / own[:, None])
+        borrowed = np.einsum("cij,cij->i", shared_covariance - passed_on, kept)
+        self.own_dof = np.einsum("cii->i", kept) - borrowed / own
+        self.shared_dof = 1 - shared_covariance.diagonal() / shared
 
-        self.pull = precision * values - along(weighted, self.weights)
+        self.score = precision * values - linear_predictor(weighted, self.weights)
         self._precision, self._weighted = precision, weighted
-        self.sharpness = precision - self._explained(weighted)
+        self.score_variance = precision - self._explained(weighted)
 
-    def step_sharpness(self) -> Vector:
-        return from_then_on(self._precision) - self._explained(from_then_on(self._weighted))
+    def step_precision(self) -> Vector:
+        return suffix_sums(self._precision) - self._explained(suffix_sums(self._weighted))
 
     def _explained(self, weighted: Vector) -> Vector:
+        """Return the part of each row's precision that the uncertain weights take up."""
         return np.einsum("cti,cti->ct", weighted @ self.covariance, weighted)
 
 
 class FromTotals(Posterior):
-    """One series is known: the channels' values, summed with `loadings` (channel, period)."""
+    """Solves from one series: the channels' values, summed with `loadings` (channel, period)."""
 
     def __init__(
         self,
@@ -79,29 +87,33 @@ class FromTotals(Posterior):
     ) -> None:
         loaded = design * loadings[:, :, None]
         summed = loaded.sum(axis=0)
-        links = loaded * own + summed * shared  # the covariance of the values with the weights
-        covariance = np.tensordot(links, loaded, axes=([0, 2], [0, 2]))
+        cross_covariance = (
+            loaded * own + summed * shared
+        )  # the covariance of the values with the weights
+        covariance = np.tensordot(cross_covariance, loaded, axes=([0, 2], [0, 2]))
         covariance += np.diag(1 / np.maximum(precision[0], LEAST_PRECISION))
         self._inverse = inverse = np.linalg.inv(covariance)
 
-        self.pull, self.sharpness = values @ inverse, inverse.diagonal()[None]
-        self.shared_weights = shared * (self.pull[0] @ summed)
-        self.weights = self.pull[0] @ links
-        self.covariance = np.diag(own + shared) - links.transpose(0, 2, 1) @ inverse @ links
-        self.own_freedom = own * np.einsum("cti,cti->i", inverse @ loaded, loaded)
-        self.shared_freedom = shared * np.einsum("ti,ti->i", inverse @ summed, summed)
+        self.score, self.score_variance = values @ inverse, inverse.diagonal()[None]
+        self.shared_weights = shared * (self.score[0] @ summed)
+        self.weights = self.score[0] @ cross_covariance
+        self.covariance = (
+            np.diag(own + shared) - cross_covariance.transpose(0, 2, 1) @ inverse @ cross_covariance
+        )
+        self.own_dof = own * np.einsum("cti,cti->i", inverse @ loaded, loaded)
+        self.shared_dof = shared * np.einsum("ti,ti->i", inverse @ summed, summed)
 
-    def step_sharpness(self) -> Vector:
-        return from_then_on(from_then_on(self._inverse).T).diagonal()[None]
+    def step_precision(self) -> Vector:
+        return suffix_sums(suffix_sums(self._inverse).T).diagonal()[None]
 
 
-def along(features: Vector, weights: Vector) -> Vector:
-    """Each channel's matrix times its vector."""
+def linear_predictor(features: Vector, weights: Vector) -> Vector:
+    """Multiply each channel's matrix of features by its vector of weights."""
     return (features @ weights[:, :, None])[:, :, 0]
 
 
-def from_then_on(rows: Vector) -> Vector:
-    """Sums over each period and all later ones, on the second axis."""
+def suffix_sums(rows: Vector) -> Vector:
+    """Sum over each period and all later ones, on the second axis."""
     sums = np.empty(rows.shape)  # forwards in memory, which makes products with it far faster
     np.cumsum(rows[:, ::-1], axis=1, out=sums[:, ::-1])
     return sums

@@ -4,7 +4,7 @@ import numpy as np
 
 from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.caps import LEAST_HEADROOM
-from streamlearn.learners.adaptive.posterior import from_then_on
+from streamlearn.learners.adaptive.posterior import suffix_sums
 
 SPENT_IF_BINDING = 0.75  # of a budget, on average; a campaign that spends less is not held back
 RECENT_PERIODS = 14
@@ -20,7 +20,7 @@ def presumed_budgets(
     weekend, it stood unspent.
     """
     ran = spends > 0
-    recent = ran & (from_then_on(ran.astype(float)) <= RECENT_PERIODS)
+    recent = ran & (suffix_sums(ran.astype(float)) <= RECENT_PERIODS)
     usual = np.vecdot(spends, recent) / np.maximum(recent.sum(axis=1), 1)
     growth = max(1.0, pace / (spends[:, -RECENT_PERIODS:].sum(axis=0).mean() or np.inf))
     is_loose = usual * np.where(is_cap, 1.0, growth) < SPENT_IF_BINDING * starts

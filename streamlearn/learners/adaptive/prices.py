@@ -14,8 +14,11 @@ TURNS = 3
 NEARLY = 0.99  # of what can be had at all, when that is not enough
 
 
-class Need(NamedTuple):
-    """Arrays are (choice, setting), where each choice is made on its own."""
+class Requirement(NamedTuple):
+    """Requires the chosen settings' gains to add up to at least an amount.
+
+    Arrays are (choice, setting), and each choice takes its best setting on its own.
+    """
 
     gains: Vector
     amount: float  # that the chosen gains must add up to
@@ -25,9 +28,11 @@ class Need(NamedTuple):
 
     @classmethod
     def once(cls, gains: Vector, amount: float) -> "Need":
+        """Make a requirement in which each choice counts once."""
         return cls(gains, amount, np.ones(len(gains)), gains)
 
     def gained(self, values: Vector) -> float:
+        """Sum the gains of the settings with the highest `values`."""
         return float(self.gains[np.arange(len(values)), values.argmax(axis=1)] @ self.weights)
 
     def is_met(self, values: Vector) -> bool:
@@ -35,45 +40,57 @@ class Need(NamedTuple):
 
 
 class Bracket(NamedTuple):
-    """Choices change in steps, so no price may meet a need exactly."""
+    """The prices around the one sought. Choices change in steps, so none may meet it exactly."""
 
     under: float = 0.0  # the highest price that falls short
     nearest: float = 0.0  # that or the lowest that is enough, whichever comes closer
 
 
-def find_prices(values: Vector, needs: Sequence[Need]) -> tuple[list[float], int | None, Vector]:
-    """A price for each need, the last one raised, and the values at those prices.
+def find_prices(
+    values: Vector, requirements: Sequence[Requirement]
+) -> tuple[list[float], int | None, Vector]:
+    """Return each requirement's price, the index of the last one raised, and the priced values.
 
-    As a rule the tightest need meets the others too, so each is first tried alone. Otherwise they
-    take turns, each priced anew at the prices of the others.
+    As a rule the tightest meets the others too, so each is first tried alone. Otherwise they take
+    turns, each priced anew at the prices of the others.
     """
-    prices, binding, priced = [0.0] * len(needs), None, values
+    prices, binding, priced = [0.0] * len(requirements), None, values
     for turn in range(1 + TURNS):
-        for at, need in enumerate(needs):
-            if at == binding or (not prices[at] and need.is_met(priced)):
+        for at, requirement in enumerate(requirements):
+            if at == binding or (not prices[at] and requirement.is_met(priced)):
                 continue
             if not turn:
-                prices, binding, priced = [0.0] * len(needs), None, values
-            rest = priced - prices[at] * need.rewarded
-            prices[at] = find_price(rest, need).nearest
-            priced, binding = rest + prices[at] * need.rewarded, at if prices[at] else binding
+                prices, binding, priced = [0.0] * len(requirements), None, values
+            rest = priced - prices[at] * requirement.rewarded
+            prices[at] = find_price(rest, requirement).nearest
+            priced, binding = (
+                rest + prices[at] * requirement.rewarded,
+                at if prices[at] else binding,
+            )
     return prices, binding, priced
 
 
-def find_price(values: Vector, need: Need) -> Bracket:
-    """A value of minus infinity bars a setting."""
-    firsts, gains, weights = np.arange(0, values.size, values.shape[1]), need.gains, need.weights
+def find_price(values: Vector, requirement: Requirement) -> Bracket:
+    """Bisect for the price at which the best settings meet one requirement.
+
+    A value of minus infinity bars a setting.
+    """
+    firsts, gains, weights = (
+        np.arange(0, values.size, values.shape[1]),
+        requirement.gains,
+        requirement.weights,
+    )
     short, allowed = float(gains.take(firsts + values.argmax(axis=1)) @ weights), values > -inf
     enough = float(np.where(allowed, gains, -inf).max(axis=1) @ weights)
-    amount = min(need.amount, short + NEARLY * (enough - short))
+    amount = min(requirement.amount, short + NEARLY * (enough - short))
     if amount <= short:
         return Bracket()
     scale = _size(values[allowed]) / _size(gains[allowed])
-    high = min(LOG_RANGE[1], log(need.ceiling / scale))
+    high = min(LOG_RANGE[1], log(requirement.ceiling / scale))
     low = min(LOG_RANGE[0], high)
     for _ in range(HALVINGS):
         middle = (low + high) / 2
-        priced = need.rewarded * (scale * exp(middle))
+        priced = requirement.rewarded * (scale * exp(middle))
         priced += values
         if (gained := float(gains.take(firsts + priced.argmax(axis=1)) @ weights)) >= amount:
             high, enough = middle, gained

@@ -16,8 +16,8 @@ from streamlearn.learners.adaptive.posterior import (
     ByChannel,
     FromTotals,
     Posterior,
-    along,
-    from_then_on,
+    linear_predictor,
+    suffix_sums,
 )
 from streamlearn.learners.adaptive.timeline import Timeline
 
@@ -36,7 +36,7 @@ NEGLIGIBLE = 1e-12
 
 
 class Variances(NamedTuple):
-    """Those of the log rate's parts, learned from the data."""
+    """The variances of the log rate's parts, which are learned from the data."""
 
     noise: float
     level: float  # between channels
@@ -47,7 +47,7 @@ class Variances(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """Of the features' weights: (channel, feature). The first feature is the constant."""
+    """A normal prior for the weights, as (channel, feature). The first feature is the constant."""
 
     mean: Vector
     deviation: Vector
@@ -55,12 +55,18 @@ class Prior(NamedTuple):
 
 
 class Counts(NamedTuple):
+    """The observed counts and their exposure, as (channel, period)."""
+
     values: Vector  # a row for each channel, or one row where only their totals are known
     exposure: Vector  # what the rate multiplies; 0 where nothing was observed
 
 
-class Fit:
-    """Laplace's method: the counts are linearised around a fit, which is then made anew."""
+class PoissonFit:
+    """Fits the regression by Laplace's method: linearise the counts around a fit, and fit again.
+
+    Between passes it adds the blips (one odd period) and shifts (a lasting jump) that the data
+    favour.
+    """
 
     def __init__(
         self, timeline: Timeline, features: Vector, prior: Prior, variances: Variances, data: Counts
@@ -78,14 +84,14 @@ class Fit:
         own[drift], shared[drift] = variances.drift, variances.shared_drift
         own[season], shared[season] = variances.season, variances.shared_season
         self._is_blip = np.zeros(data.values.shape, bool)
-        self._converge(along(features, prior.mean))
+        self._converge(linear_predictor(features, prior.mean))
 
         weights = self._posterior.weights
         #: The weights of the features.
         self.weights = prior.mean + prior.deviation * weights[:, :count]
         #: How far each blip is from the fit.
-        self.blips = self._is_blip * (BLIP_VARIANCE * self._posterior.pull)
-        self.shifts = along(self._design[:, :, season.stop :], weights[:, season.stop :])
+        self.blips = self._is_blip * (BLIP_VARIANCE * self._posterior.score)
+        self.shifts = linear_predictor(self._design[:, :, season.stop :], weights[:, season.stop :])
         #: Drift and shifts in each reported period.
         self.levels = weights[:, drift] @ timeline.drift.T + self.shifts
         self.usual_level = self.levels.sum(axis=1, keepdims=True) / periods
@@ -98,39 +104,43 @@ class Fit:
             odds = SHIFT_ODDS / BLIP_ODDS * _density(size, SHIFT_VARIANCE)
             self.level = self.level + size * odds / (odds + _density(size, BLIP_VARIANCE))
 
-    def doubt(self, features: Vector) -> Vector:
-        """The variance of each channel's log rate in the newest period, at these features."""
+    def log_rate_variance(self, features: Vector) -> Vector:
+        """Give the posterior variance of each channel's newest log rate, at these features."""
         row, count = self._design[:, -1].copy(), features.shape[1]
         row[:, :count] = features * self._prior.deviation[:, :count]
-        return np.vecdot(row, along(self._posterior.covariance, row))
+        return np.vecdot(row, linear_predictor(self._posterior.covariance, row))
 
     def deviations(self) -> Vector:
-        """Of the features' weights."""
+        """Give the posterior standard deviations of the features' weights."""
         variances = self._posterior.covariance.diagonal(axis1=1, axis2=2)
         return self._prior.deviation * np.sqrt(np.abs(variances[:, : self.weights.shape[1]]))
 
     def relearned(self, usual: Variances) -> Variances:
-        """One step of MacKay's fixed point, towards the variances that make the data likeliest."""
+        """Take one step of MacKay's fixed point, towards the variances that best explain the data."""
         posterior, noise = self._posterior, self._variances.noise
         own = posterior.weights - posterior.shared_weights
         table = np.zeros((4, len(self._own) + 1))  # so that a part that is empty adds up to 0
         table[:, :-1] = (
             np.vecdot(own.T, own.T),
-            posterior.own_freedom,
+            posterior.own_dof,
             posterior.shared_weights**2,
-            posterior.shared_freedom,
+            posterior.shared_dof,
         )
         level, _, drift, season, _ = np.add.reduceat(table, self._parts, axis=1).T.tolist()
         season = season if self._timeline.season > 1 else [0.0] * 4
-        pull = posterior.pull
-        rest = [noise**2 * float(np.vdot(pull, pull)), noise * float(posterior.sharpness.sum())]
+        score = posterior.score
+        rest = [
+            noise**2 * float(np.vdot(score, score)),
+            noise * float(posterior.score_variance.sum()),
+        ]
         evidence = rest, level[:2], drift[:2], season[:2], drift[2:], season[2:]
         return Variances._make(
-            (size + PRIOR_WEIGHT * variance) / (max(freedom, 0.0) + PRIOR_WEIGHT)
-            for (size, freedom), variance in zip(evidence, usual, strict=True)
+            (size + PRIOR_WEIGHT * variance) / (max(dof, 0.0) + PRIOR_WEIGHT)
+            for (size, dof), variance in zip(evidence, usual, strict=True)
         )
 
     def _converge(self, curve: Vector) -> None:
+        """Refit from the prior's `curve` until the fit settles and needs no more blips or shifts."""
         is_pooled = len(self._data.values) < len(curve)
         smooth = curve if is_pooled else curve + self._rough_levels(curve)
         #: Each reported period's log rate, without its blip and its noise.
@@ -138,7 +148,7 @@ class Fit:
         for done in range(1, MAX_PASSES + 1):
             before = self.fitted
             self._posterior, effects = self._solve(curve, smooth)
-            smooth = curve + along(self._design, self._posterior.weights)
+            smooth = curve + linear_predictor(self._design, self._posterior.weights)
             self.fitted = smooth + effects
             is_rough = np.abs(self.fitted - before).sum() > SETTLED * before.size
             if done == MAX_PASSES or (
@@ -149,6 +159,7 @@ class Fit:
                 break
 
     def _rough_levels(self, curve: Vector) -> Vector:
+        """Guess each period's level from its neighbours' counts, for the first linearisation."""
         counts, expected = self._data.values, self._data.exposure * np.exp(curve)
         usual = (counts.sum(axis=1, keepdims=True) + 1) / (expected.sum(axis=1, keepdims=True) + 1)
         near_counts, near_expected = (
@@ -158,7 +169,7 @@ class Fit:
         return np.log((near_counts + GUESS_COUNTS) / (near_expected + GUESS_COUNTS / usual))
 
     def _solve(self, curve: Vector, smooth: Vector) -> tuple[Posterior, Vector | float]:
-        """The posterior of the counts as linearised at `fitted`, and each period's own effect."""
+        """Return the posterior with the counts linearised at `fitted`, and each period's effect."""
         counts, expected = self._data.values, self._data.exposure * np.exp(self.fitted) + NEGLIGIBLE
         is_pooled = len(counts) < len(curve)
         total = expected.sum(axis=0, keepdims=True) if is_pooled else expected
@@ -180,9 +191,9 @@ class Fit:
     def _add_surprises(self) -> bool:
         """Give each series its likeliest shift or its blips, if the Bayes factor favours any."""
         posterior = self._posterior
-        blips = _evidence(posterior.pull, posterior.sharpness, BLIP_ODDS, BLIP_VARIANCE)
-        steps = from_then_on(posterior.pull), posterior.step_sharpness()
-        shifts = _evidence(*steps, SHIFT_ODDS, SHIFT_VARIANCE)
+        blips = _log_odds(posterior.score, posterior.score_variance, BLIP_ODDS, BLIP_VARIANCE)
+        steps = suffix_sums(posterior.score), posterior.step_precision()
+        shifts = _log_odds(*steps, SHIFT_ODDS, SHIFT_VARIANCE)
         shifts[:, -1] = -np.inf  # taken for a blip, until another period tells them apart
         if max(blips.max(), shifts.max()) <= 0:
             return False
@@ -200,7 +211,7 @@ class Fit:
 
 
 def _period_effects(residuals: Vector, precision: Vector) -> Vector:
-    """What befell the whole account in each period alone, such as a holiday."""
+    """Estimate what befell the whole account in each period alone, such as a holiday."""
     weight = precision.sum(axis=0)
     effects = np.vecdot(precision.T, residuals.T) / weight
     variance = max(np.vdot(weight, effects * effects) - len(weight), 0.0) / weight.sum()
@@ -208,11 +219,12 @@ def _period_effects(residuals: Vector, precision: Vector) -> Vector:
     return effects * weight * variance / (1 + weight * variance)
 
 
-def _evidence(pull: Vector, sharpness: Vector, odds: float, variance: float) -> Vector:
-    """Twice the log of the posterior odds of one more weight."""
-    widened = 1 / variance + np.abs(sharpness)
-    return pull * pull / widened - np.log(widened) + (2 * log(odds) - log(variance))
+def _log_odds(score: Vector, score_variance: Vector, odds: float, variance: float) -> Vector:
+    """Return twice the log of the posterior odds that one more weight belongs in the model."""
+    widened = 1 / variance + np.abs(score_variance)
+    return score * score / widened - np.log(widened) + (2 * log(odds) - log(variance))
 
 
 def _density(size: Vector, variance: float) -> Vector:
+    """Return the density of a centred normal distribution, up to a constant factor."""
     return np.exp(-np.minimum(size * size, 100.0) / (2 * variance)) / variance**0.5

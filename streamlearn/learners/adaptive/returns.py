@@ -11,8 +11,8 @@ from streamlearn.learners.adaptive.clicks import click_surprises
 from streamlearn.learners.adaptive.dating import as_dated
 from streamlearn.learners.adaptive.evidence import Evidence, announced_lifts, within
 from streamlearn.learners.adaptive.layout import Role
-from streamlearn.learners.adaptive.posterior import along, from_then_on
-from streamlearn.learners.adaptive.regression import Counts, Fit, Prior, Variances
+from streamlearn.learners.adaptive.posterior import linear_predictor, suffix_sums
+from streamlearn.learners.adaptive.regression import Counts, PoissonFit, Prior, Variances
 from streamlearn.learners.adaptive.response import SHARING_BESIDE_CLICKS, response_of
 from streamlearn.learners.adaptive.spending import Spending
 from streamlearn.learners.adaptive.tracking import find_flood, find_outages
@@ -40,7 +40,12 @@ SWING_PERIODS = 2.0  # a swing of the level costs about this many periods before
 
 
 class Returns:
-    """Results are counted in `unit`s, such as an order's value: few of them make noisy periods."""
+    """Fits each channel's rate of return on one metric, and forecasts its results.
+
+    It prepares counts, exposure, features and priors for the Poisson regression in `regression`.
+    Results are counted in `unit`s, such as an order's value, so that few of them make noisy
+    periods.
+    """
 
     def __init__(
         self,
@@ -54,7 +59,7 @@ class Returns:
         total, by_channel = evidence.history.values(metric)
         self.is_pooled = pooled = not evidence.is_broken_down(by_channel)
         observed = total[None] if pooled else by_channel
-        known = ~np.isnan(observed) & evidence.believed
+        known = ~np.isnan(observed) & evidence.is_included
         observed = np.where(known, observed, 0.0)
         if metric == "revenue":  # a refund is of an earlier sale, and the ledger counts it
             observed = np.maximum(observed, 0.0)
@@ -81,21 +86,21 @@ class Returns:
         #: Whether each period's results collapsed. They teach nothing, but count against targets.
         self.outages = np.zeros(len(total), bool)
         if spending:
-            self.outages = find_outages(counts, exposed, evidence.hoped_rate(metric) / self.unit)
+            self.outages = find_outages(counts, exposed, evidence.target_rate(metric) / self.unit)
         self.counts = Counts(counts * ~self.outages, exposure * ~self.outages)
 
         features, prior = self._with_events(features, prior)
-        prior = self._at_level(features, prior, metric)
+        prior = self._with_intercept(features, prior, metric)
         usual = USUAL_BESIDE_CLICKS if has_clicks else USUAL
-        self.fit = Fit(evidence.timeline, features, prior, variances or usual, self.counts)
+        self.fit = PoissonFit(evidence.timeline, features, prior, variances or usual, self.counts)
         self.variances = self.fit.relearned(usual)
-        #: The variance of each channel's log rate now.
-        self.doubt = self.fit.doubt(curve[:, -1])
+        #: The posterior variance of each channel's log rate now.
+        self.log_rate_variance = self.fit.log_rate_variance(curve[:, -1])
 
         rates = np.exp(self.fit.fitted)
         expected = exposure * rates
         self._calibrate(counts, expected.sum(axis=0, keepdims=True) if pooled else expected)
-        in_plan = (evidence.periods >= evidence.terms.first) & evidence.believed
+        in_plan = (evidence.periods >= evidence.terms.first) & evidence.is_included
         modelled = self._scale * np.vecdot(bought.T, rates.T) * in_plan
         #: What the reported periods have yet to bring in.
         self.pending = float(modelled @ ((1 - arrived) * ~self.outages))
@@ -104,12 +109,12 @@ class Returns:
 
     @property
     def rates(self) -> Vector:
-        """What each unit of spend was expected to bring, in each reported period."""
+        """Give what a unit of spend was expected to bring, as (channel, period)."""
         return self._scale * np.exp(self.fit.fitted)
 
     @property
     def volume_slopes(self) -> Vector | float:
-        """How each channel's log rate changes with the logarithm of its spend."""
+        """Give the slope of each channel's log rate along the logarithm of its spend."""
         return self.fit.weights[:, 1] if self._spending else 0.0
 
     def flood(self) -> tuple[int, float]:
@@ -124,17 +129,17 @@ class Returns:
         )
 
     @cached_property
-    def barren(self) -> np.ndarray:
-        """Channels whose spend since their last result should have brought many more."""
+    def is_barren(self) -> np.ndarray:
+        """Find the channels whose spend since their last result should have brought many more."""
         counts, exposure = self.counts
         if self.is_pooled or not self._spending or counts[:, -1].all():
             return np.zeros(len(exposure), bool)
         results, spend = counts.sum(axis=1), exposure.sum(axis=1) + 1e-300
         rates = np.where(results > 0, results / spend, results.sum() / spend.sum())
-        return rates * np.vecdot(exposure, from_then_on(counts) == 0) >= BARREN
+        return rates * np.vecdot(exposure, suffix_sums(counts) == 0) >= BARREN
 
     def features(self, points: Vector, slopes: Vector | None, spend: Vector) -> Vector:
-        """At (channel, setting, slot) points, over which demand has these `slopes`."""
+        """Build the features at (channel, setting, slot) points, where demand has these `slopes`."""
         evidence, spending = self._evidence, self._spending
         if not spending or slopes is None:
             return self._response.of_levers(
@@ -144,20 +149,28 @@ class Returns:
         return self._response.of_spend(moves, slopes, spend / spending.scale)
 
     def forecast(self, features: Vector, conditions: Vector, spend: Vector) -> Vector:
-        """(channel, scenario, setting), given the log rate's `conditions` (channel, scenario)."""
-        curve = self._scale * np.exp(along(features, self.fit.weights[:, : features.shape[2]]))
+        """Forecast the results as (channel, scenario, setting).
+
+        `conditions` are what time adds to the log rate, as (channel, scenario).
+        """
+        curve = self._scale * np.exp(
+            linear_predictor(features, self.fit.weights[:, : features.shape[2]])
+        )
         rates = curve[:, None] * np.exp(conditions)[:, :, None]
         return rates * spend if self._spending else rates - self._floor
 
     def lifts(self, periods: np.ndarray) -> Vector:
-        """What the plan's adjustments add to the log rate in these periods, as corrected so far."""
+        """Give what the plan's adjustments add to the log rate in these periods, as learned so far."""
         adjustments, first = self._evidence.terms.adjustments, self._first_event
-        lifts = np.tile(np.log([each.lift for each in adjustments]), (len(self.doubt), 1))
+        lifts = np.tile(
+            np.log([adjustment.lift for adjustment in adjustments]),
+            (len(self.log_rate_variance), 1),
+        )
         lifts[:, self._begun] = self.fit.weights[:, first : first + len(self._begun)]
         return lifts @ within(periods, adjustments).T
 
     def variance_of(self, amounts: Vector) -> float:
-        """Of one period's total, from luck and drift, if the channels expect these amounts."""
+        """Give the variance of a later period's total from chance and drift, at these amounts."""
         swings = self.fit.levels - self.fit.usual_level
         swing = np.vecdot(swings, swings) * (SWING_PERIODS / swings.shape[1])
         return self._variance(
@@ -165,10 +178,13 @@ class Returns:
         )
 
     def forecast_variance(self, amounts: Vector) -> float:
-        """Of this period's total, with what is not known of the rates."""
-        return self._variance(amounts, np.expm1(np.minimum(self.doubt, 2.0)) + self.variances.noise)
+        """Give the variance of this period's total from chance and the uncertain rates."""
+        return self._variance(
+            amounts, np.expm1(np.minimum(self.log_rate_variance, 2.0)) + self.variances.noise
+        )
 
     def _variance(self, amounts: Vector, relative: Vector) -> float:
+        """Add Poisson variance to a `relative` variance of each amount, and sum over channels."""
         lifted = np.abs(amounts + self._floor)
         return float((relative * lifted + self.unit) @ lifted)
 
@@ -177,13 +193,13 @@ class Returns:
         evidence, spending, self._latest_clicks = self._evidence, self._spending, None
         if not (self._knows_clicks and spending):
             return features, prior
-        exposure = spending.spent * np.exp(CLICK_CURVE * along(features, prior.mean))
+        exposure = spending.spent * np.exp(CLICK_CURVE * linear_predictor(features, prior.mean))
         clicks, smoothing = evidence.history.values("clicks")[1], evidence.timeline.nearby[-1]
         surprises, self._latest_clicks = click_surprises(clicks, exposure, smoothing)
         return _extended(features, prior, surprises[:, :, None], [CLICKS], SHARING_BESIDE_CLICKS)
 
     def by_clicks(self, ahead: Vector) -> Vector | float:
-        """What the latest price of clicks adds to the log rate, so many periods ahead."""
+        """Give what the latest price of clicks adds to the log rate, so many periods ahead."""
         if self._latest_clicks is None:
             return 0.0
         effect = self.fit.weights[:, self._first_event - 1] * self._latest_clicks
@@ -194,12 +210,15 @@ class Returns:
         evidence, periods = self._evidence, self._evidence.periods
         columns, beliefs, self._begun = [], [], list[int]()
         self._first_event = features.shape[2]
-        for at, each in enumerate(evidence.terms.adjustments):
-            if each.first <= periods[-1] and each.last >= periods[0]:
+        for at, adjustment in enumerate(evidence.terms.adjustments):
+            if adjustment.first <= periods[-1] and adjustment.last >= periods[0]:
                 self._begun.append(at)
-                columns.append((periods >= each.first) & (periods <= each.last))
+                columns.append((periods >= adjustment.first) & (periods <= adjustment.last))
                 beliefs.append(
-                    (log(each.lift), LIFT_DOUBT * abs(log(each.lift)) + LEAST_LIFT_DOUBT)
+                    (
+                        log(adjustment.lift),
+                        LIFT_DOUBT * abs(log(adjustment.lift)) + LEAST_LIFT_DOUBT,
+                    )
                 )
         if periods[0] <= 0 < periods[-1]:  # the history came complete, and newer periods may not
             columns.append((periods > 0) * LATENESS_DECAY**evidence.timeline.ages)
@@ -209,13 +228,13 @@ class Returns:
         added = np.broadcast_to(np.array(columns, float).T, (*features.shape[:2], len(columns)))
         return _extended(features, prior, added, beliefs, EVENT_SHARING)
 
-    def _at_level(self, features: Vector, prior: Prior, metric: str) -> Prior:
-        """The prior with its level set from the whole account, or from a target CPA."""
+    def _with_intercept(self, features: Vector, prior: Prior, metric: str) -> Prior:
+        """Centre the prior's intercept on the whole account's rate, or on a channel's target CPA."""
         evidence, counts, spending = self._evidence, self.counts.values, self._spending
-        expected = np.vecdot(self.counts.exposure, np.exp(along(features, prior.mean)))
+        expected = np.vecdot(self.counts.exposure, np.exp(linear_predictor(features, prior.mean)))
         level = (counts.sum() + 0.5) / (expected.sum() or 1.0)
         if spending:  # a few barren periods should not outweigh the advertiser's own target
-            level = max(level, evidence.hoped_rate(metric) / self.unit / (1 + counts.shape[1]))
+            level = max(level, evidence.target_rate(metric) / self.unit / (1 + counts.shape[1]))
         mean, deviation = prior.mean.copy(), prior.deviation.copy()
         mean[:, 0] = log(level)
         channels, slots = np.nonzero(evidence.layout.roles == Role.TARGET_CPA)
@@ -227,11 +246,16 @@ class Returns:
         return Prior(mean, deviation, prior.sharing)
 
     def _calibrate(self, counts: Vector, expected: Vector) -> None:
-        """The fit gives medians and leaves out blips, but constraints are met with means."""
+        """Find the factor that turns fitted rates into means, and the variance that blips add.
+
+        The fit gives medians and leaves out blips, but constraints are met with means.
+        """
         blips = np.expm1(np.minimum(self.fit.blips, log(MAX_CREDIT))) - self.outages
-        plain, telling = blips == 0, expected > 1
-        seen, modelled = (np.vdot(each, plain) + STEADYING_COUNTS for each in (counts, expected))
-        blips, cases = blips[telling], np.count_nonzero(telling) + CALM_PERIODS
+        plain, informative = blips == 0, expected > 1
+        seen, modelled = (
+            np.vdot(series, plain) + STEADYING_COUNTS for series in (counts, expected)
+        )
+        blips, cases = blips[informative], np.count_nonzero(informative) + CALM_PERIODS
         self._scale = float(self.unit * seen / modelled * (1 + blips.sum() / cases))
         self._blips = float(np.minimum(blips, 0) @ blips / cases)
 
@@ -253,10 +277,11 @@ def _extended(
 
 
 def _unit(evidence: Evidence, metric: str, observed: Vector) -> float:
+    """Estimate how much of a metric makes one Poisson count."""
     if metric == "conversions" or not observed.any():
         return 1.0
     totals, orders = observed.sum(axis=0), evidence.history.values("conversions")[0]
-    if metric == "revenue" and (count := np.nansum(orders * evidence.believed)):
+    if metric == "revenue" and (count := np.nansum(orders * evidence.is_included)):
         return float(ORDER_SCATTER * totals.sum() / count)
     # Otherwise put a third of the change between neighbouring periods down to small counts.
     size = float(np.abs(totals).mean()) or 1.0

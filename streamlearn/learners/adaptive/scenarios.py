@@ -16,7 +16,7 @@ GOLDEN = 0.618034  # steps of this around a circle spread evenly, however many a
 
 
 class Scenarios(NamedTuple):
-    """The first is the period to be decided."""
+    """The periods that are forecast. The first is the one to be decided."""
 
     periods: np.ndarray
     weights: Vector  # how many periods each stands for
@@ -25,12 +25,15 @@ class Scenarios(NamedTuple):
 
 
 def scenarios_from(now: int, terms: Terms, season: int) -> Scenarios:
+    """Choose the periods to forecast from `now` on, and count how many each stands for."""
     cycle, end = season if season > 1 else WITHOUT_SEASON, terms.horizon + 1
     ordinary = _counts(now + 1, end, now + 1, cycle)
     rows = [(now, 1, True)]
-    edges = {edge for each in terms.adjustments for edge in (each.first, each.last + 1)}
+    edges = {
+        edge for adjustment in terms.adjustments for edge in (adjustment.first, adjustment.last + 1)
+    }
     for first, stop in pairwise(sorted({min(max(edge, now + 1), end) for edge in edges})):
-        if any(each.first <= first <= each.last for each in terms.adjustments):
+        if any(adjustment.first <= first <= adjustment.last for adjustment in terms.adjustments):
             for phase, count in enumerate(_counts(first, stop, now + 1, cycle)):
                 ordinary[phase] -= count
                 rows.append((first + (now + 1 + phase - first) % cycle, count, True))
@@ -48,5 +51,5 @@ def scenarios_from(now: int, terms: Terms, season: int) -> Scenarios:
 
 
 def _counts(first: int, stop: int, origin: int, cycle: int) -> list[int]:
-    """How many periods from `first` until `stop` are in each phase, counted from `origin`."""
+    """Count the periods from `first` until `stop` in each phase, which counts from `origin`."""
     return [len(range(first + (origin + k - first) % cycle, stop, cycle)) for k in range(cycle)]

@@ -5,7 +5,7 @@ from math import inf, log, sqrt
 import numpy as np
 
 from streamlearn.core.vectors import Vector
-from streamlearn.learners.adaptive.demand import Demand, blend
+from streamlearn.learners.adaptive.demand import Demand, smooth_min
 from streamlearn.learners.adaptive.evidence import Evidence
 from streamlearn.learners.adaptive.market import cycle_sizes
 from streamlearn.learners.adaptive.scenarios import Scenarios
@@ -31,10 +31,13 @@ FURTHEST = 5.0  # of log demand: a bid's curve is not trusted beyond this
 
 
 class Spending:
-    """`spent` is each channel's spend in each period, inferred where only totals are known."""
+    """Fits each channel's spend over the stored periods, and forecasts it for other levers.
 
-    def __init__(self, evidence: Evidence, stored: bytes, followed: int) -> None:
-        """`stored` is the demand filter as it was after period `followed`, or empty."""
+    `spent` is the spend as (channel, period), inferred where only totals are known.
+    """
+
+    def __init__(self, evidence: Evidence, stored: bytes, filtered_through: int) -> None:
+        """Bring the demand filter up to date. It was `stored` after period `filtered_through`, if at all."""
         self._evidence, layout, timeline = evidence, evidence.layout, evidence.timeline
         total, by_channel = evidence.history.values("spend")
         is_broken_down = evidence.is_broken_down(by_channel)
@@ -60,55 +63,62 @@ class Spending:
         self.was_capped = use > CAPPED
 
         self.demand = demand = Demand(layout, timeline.cycle, self.scale[:, 0], stored)
-        first = evidence.periods.searchsorted(followed, "right") if stored else 0
+        first = evidence.periods.searchsorted(filtered_through, "right") if stored else 0
         for at in range(first, len(total)):
-            self._follow(at, budgets[:, at], use[:, at] if is_broken_down else None)
-        self._spread = demand.spread()[:, None]
-        slack = np.vecdot(np.sign(LOOSE - use), self.schedule.telling) * is_broken_down
+            self._filter_period(at, budgets[:, at], use[:, at] if is_broken_down else None)
+        self._log_variance = demand.log_variance()[:, None]
+        slack = np.vecdot(np.sign(LOOSE - use), self.schedule.informative) * is_broken_down
         is_loose = (slack > 0) & layout.has_lone_budget & evidence.is_warm
         is_loose &= (demand.turbulence - TURBULENT) @ is_loose > 0
         #: The channels whose spend follows demand: under a stepped target, or a loose budget.
         self.is_demand_led = evidence.is_stepped | is_loose
-        deviation = np.sqrt(self._spread + self._scatter**2)
+        deviation = np.sqrt(self._log_variance + self._scatter**2)
         self._sharpness = np.maximum(LOGISTIC / deviation, MIN_SHARPNESS)
 
         moves = evidence.moves(evidence.points, demand.anchor)
         #: Of log demand, between the levers of each period and those last played.
         self.slopes = demand.slopes(moves)
-        curve, telling = np.vecdot(self.slopes, moves), self.schedule.telling
+        curve, informative = np.vecdot(self.slopes, moves), self.schedule.informative
         #: What each period's levers added to log demand, against those last played.
         self.curve = np.minimum(np.maximum(curve, -FURTHEST), FURTHEST)
         self._steering = np.exp(self.curve)
         curve = curve + np.log(evidence.sizes)
         self._correction: Vector | float = 1.0
         if not (is_broken_down and layout.is_bidding.all()):
-            logs = blend(self._log(budgets), demand.recent_level() + curve, self._sharpness)
-            self._reconcile(np.exp(logs) * telling, is_broken_down)
-        reach = np.vecdot(self._steering * evidence.sizes, telling)
+            logs = smooth_min(
+                self._log_delivered(budgets), demand.recent_level() + curve, self._sharpness
+            )
+            self._reconcile(np.exp(logs) * informative, is_broken_down)
+        reach = np.vecdot(self._steering * evidence.sizes, informative)
         whole = self.spent.sum(axis=1) + PLANNED_PERIODS * self.scale[:, 0]
         self._average = (whole / (reach + PLANNED_PERIODS))[:, None]
 
     def forecast(self, values: Vector, curve: Vector, scenarios: Scenarios, caps: Vector) -> Vector:
-        """(channel, period, setting), if it runs. `curve` is what a setting adds to log demand."""
+        """Forecast the spend of each channel if it runs, as (channel, scenario, setting).
+
+        `curve` is what each setting adds to log demand.
+        """
         evidence, layout = self._evidence, self._evidence.layout
         usual = (self.spent @ evidence.recency)[:, None] + self._click
         budgets = np.minimum(layout.budgets(values, usual), caps)
         levels, kept = self.demand.levels(scenarios.periods, int(evidence.periods[-1]))
-        levels += np.minimum(self._spread, 1.0)  # the mean lies above the median
+        levels += np.minimum(self._log_variance, 1.0)  # the mean lies above the median
         calm = TURBULENT / (TURBULENT + self.demand.turbulence[:, None])
         averaging = (1 - (1 - LEAST_AVERAGING) * calm) * layout.is_bidding[:, None] * (1 - kept)
         levels = np.exp(levels) * (1 - averaging) + self._average * averaging
-        if (is_led := self.is_demand_led & self.schedule.telling.any(axis=1)).any():
+        if (is_led := self.is_demand_led & self.schedule.informative.any(axis=1)).any():
             smoothed = self._smoothed_demand()[:, None] * self.demand.seasons(scenarios.periods)
             levels[is_led] = smoothed[is_led]
         levels = np.log(levels * scenarios.sizes)
         demand = curve[:, None] + levels[:, :, None]
-        logs = blend(self._log(budgets)[:, None], demand, self._sharpness[:, :, None])
+        logs = smooth_min(
+            self._log_delivered(budgets)[:, None], demand, self._sharpness[:, :, None]
+        )
         return np.exp(logs) * (self._correction * (budgets > 0))[:, None]
 
     def forecast_variance(self, spend: Vector) -> float:
-        """Of this period's total."""
-        by_bid = np.minimum(self._spread[:, 0], 1)
+        """Give the variance of this period's total, if the channels are expected to `spend` this."""
+        by_bid = np.minimum(self._log_variance[:, 0], 1)
         return float(
             np.where(self._evidence.layout.is_bidding, by_bid, self._scatter**2) @ spend**2
         )
@@ -117,11 +127,14 @@ class Spending:
         """Give each channel's demand of late, at the levers last played and in a usual period."""
         evidence = self._evidence
         usual = evidence.sizes * self.demand.seasons(evidence.periods) * self._steering
-        weights = DEMAND_MEMORY ** (evidence.timeline.ages * evidence.days) * self.schedule.telling
+        weights = (
+            DEMAND_MEMORY ** (evidence.timeline.ages * evidence.days) * self.schedule.informative
+        )
         demand = smoothed((self.spent + self._missed) / usual, weights, self.was_capped)
         return demand + CLICK * self._click[:, 0]
 
     def _past_budgets(self, spent: Vector) -> Vector:
+        """Give the most that each channel's budgets and caps allowed in each stored period."""
         layout, levers = self._evidence.layout, self._evidence.levers
         usual = spent + CLICK * self._click
         budgets = layout.budgets(levers[layout.controls[layout.slots]].swapaxes(1, 2), usual)
@@ -132,7 +145,7 @@ class Spending:
         return budgets
 
     def _measure_delivery(self, budgets: Vector) -> Vector:
-        """The log of the share of each budget that was spent.
+        """Estimate how closely budgets are spent, and return the log of each one's spent share.
 
         A platform that overshoots its budgets by chance will fall as far short of them.
         """
@@ -145,35 +158,39 @@ class Spending:
         self._delivery = (float(full.sum()) + 1) / (len(full) + 1)
         return use
 
-    def _follow(self, at: int, budgets: Vector, use: Vector | None) -> None:
+    def _filter_period(self, at: int, budgets: Vector, use: Vector | None) -> None:
         """Take one more period into the demand filter. Without `use`, only its total is known."""
         evidence, click = self._evidence, self._click[:, 0]
-        size, telling = evidence.sizes[at], self.schedule.telling[:, at]
+        size, informative = evidence.sizes[at], self.schedule.informative[:, at]
         spent, budgets = (self.spent[:, at] + self._missed[:, at]) / size, budgets / size
         if use is None:
             split = np.minimum(budgets, self.scale[:, 0] / LEAST_USE) + 1e-300
             spent = spent * split / split.sum()
-        self.demand.advance(int(evidence.periods[at]), evidence.points[:, at], telling, spent)
+        self.demand.advance(int(evidence.periods[at]), evidence.points[:, at], informative, spent)
         if use is not None:
-            self.demand.observe(spent, click, use / self._scatter, self._scatter, telling)
-        elif telling.any():
-            log_budgets = self._log(budgets[:, None])[:, 0]
+            self.demand.observe(spent, click, use / self._scatter, self._scatter, informative)
+        elif informative.any():
+            log_budgets = self._log_delivered(budgets[:, None])[:, 0]
             self.demand.observe_total(float((spent + click / 2).sum()), log_budgets)
 
     def _reconcile(self, fitted: Vector, is_broken_down: bool) -> None:
-        """Whatever the model gets wrong, what budgets have spent of late must add up."""
+        """Correct the model so that it matches what budget-led channels have spent of late.
+
+        Where only totals are known, also split them among the channels as the model does.
+        """
         if not is_broken_down:
             self.spent = fitted * self.spent / (fitted.sum(axis=0) + 1e-300)
         by_budget, steadying = (
             ~(self._evidence.layout.is_bidding | self.is_demand_led)[:, None],
             self._click.min(),
         )
-        weights = self._evidence.recency * (self.schedule.telling & by_budget)
-        seen, modelled = (np.vdot(each, weights) + steadying for each in (self.spent, fitted))
+        weights = self._evidence.recency * (self.schedule.informative & by_budget)
+        seen, modelled = (np.vdot(series, weights) + steadying for series in (self.spent, fitted))
         error = min(max(seen / modelled - 1, -MOST_CORRECTION), MOST_CORRECTION)
         self._correction = 1 + error * by_budget
 
-    def _log(self, budgets: Vector) -> Vector:
+    def _log_delivered(self, budgets: Vector) -> Vector:
+        """Return the log of what these budgets deliver, kept finite at 0."""
         return np.log(self._delivery * budgets + CLICK**3 * self._click)
 
 
@@ -190,15 +207,19 @@ def smoothed(values: Vector, weights: Vector, is_capped: np.ndarray) -> Vector:
 
 
 def _scale(evidence: Evidence, spent: Vector) -> Vector:
-    """The plan's pace, split as its budgets start: (channel, 1).
+    """Give each channel's intended spend: the plan's pace, split as its budgets start.
 
     A scale that followed the spend would make returns look as saturated at a trickle as at full
     pace, and spend could spiral down.
     """
     terms, layout = evidence.terms, evidence.layout
-    paces = [each.total / terms.length for each in terms.constraints if each.kind == "budget"]
+    paces = [
+        constraint.total / terms.length
+        for constraint in terms.constraints
+        if constraint.kind == "budget"
+    ]
     limits = [*(paces or [layout.start_budget]), layout.most_budget]
-    pace, shares = min([each for each in limits if each], default=inf), layout.start_shares
+    pace, shares = min([limit for limit in limits if limit], default=inf), layout.start_shares
     if pace < inf and shares.all():
         return pace * shares
     usual = spent.sum(axis=1, keepdims=True) / np.maximum((spent > 0).sum(axis=1, keepdims=True), 1)

@@ -17,10 +17,14 @@ NEARBY_PERIODS = 3.0  # the reach of a first, rough estimate of each period's le
 
 
 class Timeline:
-    """Columns are scaled so that weights of variance 1 give a drift or a season of variance 1."""
+    """Builds the regression's columns for drift and season, and the weights of recent periods.
+
+    Drift is piecewise linear between knots, and the season is a sum of waves. Columns are scaled so
+    that weights of variance 1 give a drift or a season of variance 1.
+    """
 
     def __init__(self, ages: np.ndarray, season: int, is_steady: bool) -> None:
-        """`ages` count back from the newest reported period, oldest first."""
+        """Lay out periods whose `ages`, oldest first, count back from the newest reported one."""
         self.ages, self.season = ages, season if season <= LONGEST_SEASON else 1
         knots = STEADY_KNOTS if is_steady else KNOTS
         knots = knots[: np.searchsorted(knots, ages[0]) + 1]
@@ -38,6 +42,7 @@ class Timeline:
 
 
 def timeline_of(periods: np.ndarray, season: int, is_steady: bool) -> Timeline:
+    """Return the timeline of these periods, which is cached."""
     return _cached_timeline((periods[-1] - periods).tobytes(), season, is_steady)
 
 
@@ -47,6 +52,7 @@ def _cached_timeline(packed_ages: bytes, season: int, is_steady: bool) -> Timeli
 
 
 def _cycle(season: int) -> Vector:
+    """Return the season's cosines and sines, as (phase, wave)."""
     waves = np.arange(1, min(season // 2, HARMONICS) + 1)
     angles = 2 * pi * np.outer(np.arange(season), waves) / season
     return np.hstack([np.cos(angles), np.sin(angles)]) / np.sqrt(max(len(waves), 1))

@@ -12,11 +12,11 @@ FLOOD_PERIODS = 21  # the latest so many, or half of all, are judged by those be
 RAISED = 1.7  # times the expected results: a period above this is likelier in a flood than not
 
 
-def find_outages(counts: Vector, exposure: Vector, hoped_rate: float) -> np.ndarray:
-    """Whether each period lies in a run in which the whole account's results collapsed."""
+def find_outages(counts: Vector, exposure: Vector, target_rate: float) -> np.ndarray:
+    """Find the periods that lie in a run in which the whole account's results collapsed."""
     totals, low = counts.sum(axis=0), np.zeros(counts.shape[1], bool)
     if not totals.any():  # the tag may never have worked, and only the plan's target can tell
-        return exposure.any(axis=0) & (COLLAPSE * hoped_rate * exposure.sum() >= LEAST_MISSING)
+        return exposure.any(axis=0) & (COLLAPSE * target_rate * exposure.sum() >= LEAST_MISSING)
     for _ in range(2):  # the second time, by rates that the outage has not pulled down
         rates = counts @ ~low / (exposure @ ~low + 1e-300)
         expected = rates @ exposure

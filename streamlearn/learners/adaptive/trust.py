@@ -1,4 +1,4 @@
-"""The settings that go too far for one period, whatever the model makes of them."""
+"""A trust region: the settings that go too far for one period, whatever the model makes of them."""
 
 from math import log
 
@@ -19,8 +19,8 @@ MOST_LOOSENING, MOST_TIGHTENING = 0.11, 0.75
 FRESH_PERIODS = 7  # a shift of the market widens a budget's reach for this long
 
 
-def untrusted(forecast: Forecast, situation: Situation) -> np.ndarray:
-    """(control, setting)."""
+def barred_settings(forecast: Forecast, situation: Situation) -> np.ndarray:
+    """Find each (control, setting) that may not be taken in this period."""
     layout, points = forecast.layout, forecast.candidates.points
     held = points[:, HOLD, None]
     moves = points - held
@@ -35,9 +35,9 @@ def untrusted(forecast: Forecast, situation: Situation) -> np.ndarray:
         reach = _reach(forecast, situation) + _seasonal(forecast)
         lowest, highest = tried.min(axis=1, keepdims=True), tried.max(axis=1, keepdims=True)
         is_untried = (points < lowest - reach) | (points > highest + reach)
-        if (model := forecast.returns.get(forecast.terms.objective)) and model.barren.any():
+        if (model := forecast.returns.get(forecast.terms.objective)) and model.is_barren.any():
             # No caution is owed in cutting a channel that brings nothing.
-            is_fruitful = layout.by_control(~model.barren[:, None] * layout.is_filled) > 0
+            is_fruitful = layout.by_control(~model.is_barren[:, None] * layout.is_filled) > 0
             is_untried &= (is_fruitful | ~layout.is_budget)[:, None] | (moves > 0)
         barred |= is_untried & ~layout.is_bid[:, None]
     if forecast.spending and forecast.evidence.is_warm:
@@ -49,7 +49,7 @@ def untrusted(forecast: Forecast, situation: Situation) -> np.ndarray:
 
 
 def _seasonal(forecast: Forecast) -> Vector | float:
-    """How far this period of the season lies from the usual, for each control."""
+    """Give how far this period of the season lies from the usual, for each control."""
     layout, model = forecast.layout, forecast.returns.get(forecast.terms.objective)
     if not model:
         return 0.0
@@ -58,13 +58,18 @@ def _seasonal(forecast: Forecast) -> Vector | float:
 
 
 def _reach(forecast: Forecast, situation: Situation) -> float:
-    """Further when the pace, the market or the plan's adjustments have changed."""
+    """Give how far, in logs, a lever may go beyond the values that it has had.
+
+    It is further when the pace, the market or the plan's adjustments have changed.
+    """
     reach = max(TRUSTED, FIRST_TRUST / len(forecast.evidence.periods))
-    for each in forecast.terms.adjustments:
-        if each.first <= situation.period <= each.last:
-            reach += abs(log(each.lift))
+    for adjustment in forecast.terms.adjustments:
+        if adjustment.first <= situation.period <= adjustment.last:
+            reach += abs(log(adjustment.lift))
     reach += abs(log(forecast.scenarios.sizes[0] / forecast.evidence.sizes[-1]))
-    left = [each.balance for each in situation.standings if each.constraint.kind == "budget"]
+    left = [
+        standing.balance for standing in situation.standings if standing.constraint.kind == "budget"
+    ]
     if left and min(left) > 0 and (spend := float(forecast.held["spend"].sum())):
         periods = forecast.periods_left + situation.unreported - situation.idle
         reach = max(reach, abs(log(min(left) / periods / spend)) + TRUSTED / 2)

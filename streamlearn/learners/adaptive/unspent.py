@@ -26,8 +26,8 @@ def unspent_warning(
         return
     left = terms.total_budget - situation.totals.get("spend", 0.0)
     wanted = min(left, pricing.remaining["spend"])
-    guarded = [each for each in situation.standings if each.constraint.limits_budgets]
-    tightest = min(guarded, key=lambda each: each.room, default=None)
+    guarded = [standing for standing in situation.standings if standing.constraint.limits_budgets]
+    tightest = min(guarded, key=lambda standing: standing.room, default=None)
     lost, cause = 0.0, ""
     if tightest and tightest.constraint.is_return and situation.capacity * periods < wanted:
         lost = wanted - situation.capacity * periods
@@ -50,6 +50,7 @@ def unspent_warning(
 
 
 def _why_not_wanted(forecast: Forecast, pricing: Pricing, choice: Choice) -> str:
+    """Say why the learner itself does not mean to spend all that is left."""
     terms, causes = forecast.terms, []
     spend = dict(zip(forecast.layout.channels, choice.expected["spend"].tolist(), strict=True))
     ended: dict[str, float] = {}  # with its channel's spend
@@ -76,4 +77,5 @@ def _why_not_wanted(forecast: Forecast, pricing: Pricing, choice: Choice) -> str
 
 
 def _about(amount: float) -> str:
+    """Write an amount to two significant figures."""
     return show(float(f"{amount:.2g}"))

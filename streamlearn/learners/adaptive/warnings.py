@@ -18,6 +18,7 @@ BROKEN_TRACKING = "Tracking seems broken"  # the autopilot knows the warning by 
 
 
 def warnings(forecast: Forecast, pricing: Pricing) -> Iterator[PlanWarning]:
+    """Yield warnings of targets out of reach, broken tracking and campaigns that have failed."""
     terms, spending = forecast.terms, forecast.spending
     spend = float(forecast.held["spend"].sum()) if spending else 0.0
     notable = NOTABLE_SHORTFALL * spend * forecast.periods_left
@@ -41,26 +42,30 @@ def warnings(forecast: Forecast, pricing: Pricing) -> Iterator[PlanWarning]:
             "not_delivering", **_named(forecast.layout.channels, stopped), periods=periods
         )
     aim = forecast.returns.get(terms.objective)
-    if aim and (barren := aim.barren & is_funded).any():
+    if aim and (is_barren := aim.is_barren & is_funded).any():
         yield warning(
-            "no_results", **_named(forecast.layout.channels, barren), objective=terms.objective
+            "no_results", **_named(forecast.layout.channels, is_barren), objective=terms.objective
         )
 
 
 def _tracking(
     terms: Terms, metric: str, periods: np.ndarray, outages: np.ndarray
 ) -> Iterator[PlanWarning]:
+    """Warn of the latest outage if it goes on, or if it still counts against a target."""
     last = first = int(np.flatnonzero(outages)[-1])
     while first and outages[first - 1]:
         first -= 1
     when = _stretch(terms, int(periods[first]), int(periods[last]))
     if outages[-1]:
         yield warning("tracking_outage", metric=metric, when=when)
-    elif periods[last] >= terms.first and any(each.is_return for each in terms.constraints):
+    elif periods[last] >= terms.first and any(
+        constraint.is_return for constraint in terms.constraints
+    ):
         yield warning("past_tracking_outage", when=when)
 
 
 def _stretch(terms: Terms, first: int, last: int) -> str:
+    """Name a stretch of periods, by their dates if the plan has a calendar."""
     if not (calendar := terms.calendar):
         return f"in period {first}" if first == last else f"in periods {first} to {last}"
     since, until = calendar.name_of(first), calendar.name_of(last)

@@ -16,7 +16,7 @@ from streamlearn.core.terms import ConstraintTerms, Terms
 from streamlearn.core.vectors import Vector
 from streamlearn.learners.base import Learner, Observation, Proposal, Situation
 from streamlearn.learners.draws import normal_draws
-from streamlearn.learners.primal_dual.memory import Dual, Memory, Size
+from streamlearn.learners.primal_dual.memory import Dual, PrimalDualMemory, Size
 from streamlearn.learners.primal_dual.settings import Options, settings_for
 
 SMALLEST_SCALE = 1e-100  # so that a quantity that has always been 0 scales to 0
@@ -35,7 +35,7 @@ class PrimalDual(Learner):
     def __init__(self, terms: Terms, memory: bytes) -> None:
         super().__init__(terms, memory)
         self._settings = settings_for(terms)
-        self._memory = Memory.from_bytes(memory) if memory else _blank_memory(terms)
+        self._memory = PrimalDualMemory.from_bytes(memory) if memory else _blank_memory(terms)
         self._fit_memory_to_terms()
         self._duals = list(zip(terms.constraints, self._memory.duals.values(), strict=True))
 
@@ -156,8 +156,10 @@ class PrimalDual(Learner):
             memory.expert_levers = memory.expert_levers[heirs]
 
 
-def _blank_memory(terms: Terms) -> Memory:
-    return Memory(NO_GEOMETRY, 0, Size(), {}, np.zeros(1), np.array([terms.start_levers], float))
+def _blank_memory(terms: Terms) -> PrimalDualMemory:
+    return PrimalDualMemory(
+        NO_GEOMETRY, 0, Size(), {}, np.zeros(1), np.array([terms.start_levers], float)
+    )
 
 
 def _key(constraint: ConstraintTerms) -> float:

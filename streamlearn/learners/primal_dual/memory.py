@@ -46,7 +46,7 @@ class Dual:
 
 
 @dataclass(slots=True)
-class Memory:
+class PrimalDualMemory:
     geometry: float  # that of the settings last asked under
     first_period: float  # the first one proposed under that geometry
     objective_size: Size
