@@ -4,14 +4,14 @@ from msgspec.structs import replace
 
 from streamlearn.core.money import show
 from streamlearn.engine.overrides import may_override, overridden
-from streamlearn.engine.periods import Change
+from streamlearn.engine.periods import PlanUpdate
 from streamlearn.engine.state import Answered, PlanState
 from streamlearn.errors import EventError
 from streamlearn.events import Answer
 from streamlearn.events.requests import LeverAnswer
 
 
-def apply_answer(plan: PlanState, event: Answer) -> Change:
+def apply_answer(plan: PlanState, event: Answer) -> PlanUpdate:
     """Record each answer, and put the values that the person chose in place of the learner's."""
     if plan.terms.shadow:
         raise EventError("plan_conflict", "answers: a shadow plan's changes are only advice")
@@ -26,7 +26,7 @@ def apply_answer(plan: PlanState, event: Answer) -> Change:
         if given.answer != "approved":
             chosen[given.lever] = answer.value
     plan = replace(plan, answers=plan.answers | answers, chosen=plan.chosen | chosen)
-    return Change(with_chosen_values(plan), needs_proposal=False)
+    return PlanUpdate(with_chosen_values(plan), needs_proposal=False)
 
 
 def with_chosen_values(plan: PlanState) -> PlanState:
@@ -40,14 +40,18 @@ def with_chosen_values(plan: PlanState) -> PlanState:
 
 
 def _checked(plan: PlanState, at: int, given: LeverAnswer, place: str) -> Answered:
+    """Return the answer as the state keeps it, or refuse one that cannot take effect."""
     decided = plan.verdict.levers[at]
     if given.proposed != decided:
         raise EventError("superseded", f"{place}.proposed: the decision has {show(decided)} now")
     if given.answer == "approved":
         return Answered(plan.period, "approved", given.previous, decided, decided)
-    if decided != plan.learner_state.wanted[at]:
-        raise EventError("unsafe_plan", f"{place}: the guard needs this change, so it must stand")
     previous = plan.previous[at] if given.previous is None else given.previous
+    chosen = previous if given.value is None else given.value
+    is_stopped = plan.verdict.status not in ("learning", "throttled")
+    undoes_cut = decided != plan.learner_state.wanted[at] and chosen > decided
+    if is_stopped or undoes_cut:
+        raise EventError("unsafe_plan", f"{place}: the guard needs this change, so it must stand")
     if given.value is None:
         return Answered(plan.period, "rejected", previous, decided, previous)
     if not may_override(plan, at, given.value):
