@@ -70,9 +70,7 @@ class Export:
     """Where no conversion was read, the headers of columns that may hold them or revenue."""
     shows_ad_set_budgets: bool = False
     """If so, a campaign that is not split into ad sets holds its own budget."""
-    shown_targets: frozenset[str] = frozenset()
-    """The fields of `Campaign` for targets that a file has a column for."""
-    # Only a pulled report tells the rest.
+    # Only a pulled report tells the next four.
     address: str | None = None
     """The account's, such as google:1234567890."""
     time_zone: str | None = None
@@ -80,6 +78,9 @@ class Export:
     """Days that had ended by then are whole."""
     overdelivery: float | None = None
     """The highest among the campaigns that run."""
+    # Later fields go last, since a program may give the released ones by position.
+    shown_targets: frozenset[str] = frozenset()
+    """The fields of `Campaign` for targets that a file has a column for."""
 
     @property
     def figures(self) -> Days:
