@@ -4,7 +4,7 @@ WORKDIR /source
 COPY pyproject.toml README.md ./
 COPY streamlearn streamlearn
 # A worker needs only avro.
-ARG EXTRAS=alerts,avro,console,google
+ARG EXTRAS=alerts,avro,console,google,postgres
 RUN python -m venv /opt/streamlearn && /opt/streamlearn/bin/pip install --no-cache-dir ".[$EXTRAS]"
 
 FROM python:3.11-slim-bookworm

@@ -1,5 +1,31 @@
 # One broker and one worker, for a trial on one machine: docker compose -f deploy/compose.yaml up
+# With --profile autopilot, also two autopilots, a console and PostgreSQL. Those take their secrets
+# from .env and autopilot.env in this folder: see docs/guides/deploy.md.
 name: streamlearn
+
+x-streamlearn: &streamlearn
+  build:
+    context: ..
+    dockerfile: deploy/Dockerfile
+  restart: unless-stopped
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+x-store-client: &store-client
+  <<: *streamlearn
+  profiles: [autopilot]
+  depends_on:
+    worker:
+      condition: service_started
+    postgres:
+      condition: service_healthy
+
+x-connections: &connections
+  STREAMLEARN_BROKER: kafka:19092
+  STREAMLEARN_DATABASE: postgresql://streamlearn@postgres/streamlearn
+  PGPASSWORD: ${DATABASE_PASSWORD:-}
 
 services:
   kafka:
@@ -33,10 +59,7 @@ services:
       retries: 12
 
   worker:
-    build:
-      context: ..
-      dockerfile: deploy/Dockerfile
-    restart: unless-stopped
+    <<: *streamlearn
     depends_on:
       kafka:
         condition: service_healthy
@@ -46,10 +69,6 @@ services:
       STREAMLEARN_BROKER: kafka:19092
     volumes:
       - worker:/var/lib/streamlearn
-    read_only: true
-    tmpfs: [/tmp]
-    cap_drop: [ALL]
-    security_opt: ["no-new-privileges:true"]
     stop_grace_period: 30s
     healthcheck:
       test:
@@ -61,33 +80,46 @@ services:
       timeout: 5s
       start_period: 60s
 
-  # With --profile autopilot. It steers the plans in ./plans, with the credentials in autopilot.env.
-  autopilot:
+  postgres:
     profiles: [autopilot]
-    build:
-      context: ..
-      dockerfile: deploy/Dockerfile
-    command:
-      - autopilot
-      - --mode=${AUTOPILOT_MODE:-dry-run}
-      - --plan=/etc/streamlearn/plans
-      - --books=/var/lib/streamlearn
+    image: postgres:15-bookworm
     restart: unless-stopped
-    depends_on: [worker]
+    environment:
+      POSTGRES_USER: streamlearn
+      POSTGRES_DB: streamlearn
+      # The image refuses an empty one. Requiring it here would stop the other profile too.
+      POSTGRES_PASSWORD: ${DATABASE_PASSWORD:-}
+    volumes:
+      - postgres:/var/lib/postgresql/data
+    healthcheck:
+      # Over TCP, which stays closed until the image has created the database.
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=streamlearn]
+      interval: 5s
+      timeout: 5s
+      retries: 24
+
+  autopilot:
+    <<: *store-client
+    command: [autopilot, --all, "--mode=${AUTOPILOT_MODE:-dry-run}"]
+    deploy:
+      replicas: 2
     env_file:
       - {path: autopilot.env, required: false}
-    environment:
-      STREAMLEARN_BROKER: kafka:19092
-    volumes:
-      - autopilot:/var/lib/streamlearn
-      - ./plans:/etc/streamlearn/plans:ro
-    read_only: true
-    tmpfs: [/tmp]
-    cap_drop: [ALL]
-    security_opt: ["no-new-privileges:true"]
+    environment: *connections
     stop_grace_period: 60s
+
+  console:
+    <<: *store-client
+    command: [serve, --host=0.0.0.0, --port=8710]
+    ports:
+      - 127.0.0.1:8710:8710
+    environment:
+      <<: *connections
+      STREAMLEARN_TOKEN: ${STREAMLEARN_TOKEN:-}
+      STREAMLEARN_READ_TOKEN: ${STREAMLEARN_READ_TOKEN:-}
+    stop_grace_period: 30s
 
 volumes:
   kafka:
   worker:
-  autopilot:
+  postgres:

@@ -1,11 +1,10 @@
-# A StatefulSet of one, so that two never steer at once, even during an update.
+# The autopilots share the plans through leases in PostgreSQL, and keep nothing on disk.
 apiVersion: apps/v1
-kind: StatefulSet
+kind: Deployment
 metadata:
   name: streamlearn-autopilot
 spec:
-  serviceName: streamlearn-autopilot
-  replicas: 1
+  replicas: 2
   selector:
     matchLabels:
       app.kubernetes.io/name: streamlearn-autopilot
@@ -26,14 +25,23 @@ spec:
         fsGroupChangePolicy: OnRootMismatch
         seccompProfile:
           type: RuntimeDefault
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: streamlearn-autopilot
       containers:
         - name: autopilot
           image: streamlearn
           # To go live, change dry-run to approve or automatic.
-          args: [autopilot, --mode, dry-run, --plan, /etc/streamlearn/plans, --books, /var/lib/streamlearn]
+          args: [autopilot, --all, --mode, dry-run]
           envFrom:
             - configMapRef:
                 name: streamlearn-settings
+            - configMapRef:
+                name: streamlearn-store
             - secretRef:
                 name: streamlearn-autopilot
           env:
@@ -43,6 +51,9 @@ spec:
             - name: STREAMLEARN_SASL_USERNAME
               valueFrom:
                 secretKeyRef: {name: streamlearn-kafka, key: username}
+            - name: PGPASSWORD
+              valueFrom:
+                secretKeyRef: {name: streamlearn-postgres, key: password}
           resources:
             requests: {cpu: 250m, memory: 512Mi}
             limits: {memory: 2Gi}
@@ -52,14 +63,9 @@ spec:
             capabilities:
               drop: [ALL]
           volumeMounts:
-            - {name: log, mountPath: /var/lib/streamlearn}
-            - {name: plans, mountPath: /etc/streamlearn/plans, readOnly: true}
             - {name: kafka, mountPath: /etc/streamlearn/kafka, readOnly: true}
             - {name: scratch, mountPath: /tmp}
       volumes:
-        - name: plans
-          configMap:
-            name: streamlearn-plans
         - name: kafka
           secret:
             secretName: streamlearn-kafka
@@ -69,10 +75,3 @@ spec:
               - {key: password, path: password}
         - name: scratch
           emptyDir: {sizeLimit: 1Gi}
-  volumeClaimTemplates:
-    - metadata:
-        name: log
-      spec:
-        accessModes: [ReadWriteOnce]
-        resources:
-          requests: {storage: 5Gi}

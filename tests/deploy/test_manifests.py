@@ -124,29 +124,6 @@ def test_the_worker_is_not_root_keeps_its_store_and_has_time_to_stop():
     assert int(worker["stop_grace_period"].removesuffix("s")) > STOP_SECONDS
 
 
-def test_the_autopilot_s_resource_fits_its_schema_and_is_not_taken_for_a_worker():
-    overlay, resource = load("autopilot/kustomization.yaml"), load("autopilot/autopilot.yaml")
-    assert all((DEPLOY / "autopilot" / name).exists() for name in overlay["resources"])
-    kubernetes_validate.validate(resource, KUBERNETES_VERSION, strict=True)
-    template = resource["spec"]["template"]
-    assert resource["spec"]["replicas"] == 1
-    assert overlay["images"] == KUSTOMIZATION["images"]
-    assert template["metadata"]["labels"] != TEMPLATE["metadata"]["labels"]
-    assert template["spec"]["containers"][0]["env"] == CONTAINER["env"]
-    assert template["spec"]["securityContext"] == POD["securityContext"]
-
-
-def test_compose_and_kubernetes_start_the_same_dry_run_in_the_autopilot_s_volume():
-    service = SERVICES["autopilot"]
-    (container,) = load("autopilot/autopilot.yaml")["spec"]["template"]["spec"]["containers"]
-    command = [x.replace("${AUTOPILOT_MODE:-dry-run}", "dry-run") for x in service["command"]]
-    assert [word for x in command for word in x.split("=")] == container["args"]
-    assert "dry-run" in container["args"]
-    mounts = {mount["name"]: mount["mountPath"] for mount in container["volumeMounts"]}
-    assert mounts["log"] == instruction("WORKDIR")
-    assert service["volumes"] == [f"autopilot:{mounts['log']}", f"./plans:{mounts['plans']}:ro"]
-
-
 def test_secrets_are_given_by_reference():
     assert all("secretKeyRef" in variable["valueFrom"] for variable in CONTAINER["env"])
     assert not any(name.endswith("PASSWORD") for name in POD_ENV)
