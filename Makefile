@@ -1,16 +1,19 @@
 # Every target sets up .venv itself. Choose the interpreter with `make PYTHON=python3.12 ...`.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALLED := .venv/installed
+INSTALLED := .venv/installed-dev
 # Each process starts a Kafka broker, so more of them cost more memory than they save time.
 PYTEST := $(BIN)/python -m pytest --dist worksteal
 
-.PHONY: help install demo demo-kafka test test-faults lint schemas
+.PHONY: help install console demo demo-kafka test test-faults lint schemas
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
 
 install: $(INSTALLED) ## Set up .venv, with the development tools
+
+console: .venv/installed-console ## Open the console on simulated accounts
+	@$(BIN)/streamlearn demo --serve
 
 demo: $(INSTALLED) ## Run the closed-loop demo, without a broker
 	@$(BIN)/streamlearn demo
@@ -45,10 +48,11 @@ lint: $(INSTALLED) ## Check style, formatting, types and the order of imports
 schemas: $(INSTALLED) ## Regenerate schemas/ from the event models
 	$(BIN)/python -m streamlearn.events.schemas schemas
 
-$(INSTALLED): pyproject.toml
+# Installs the extra that the name ends in.
+.venv/installed-%: pyproject.toml
 	@test -x $(BIN)/pip || { $(PYTHON) -c '$(CHECK_VERSION)' && $(PYTHON) -m venv .venv; }
 	@echo "Installing streamlearn into .venv" >&2
-	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $@
 
 KAFKA_START_SECONDS := 120
