@@ -14,7 +14,6 @@ from time import perf_counter
 from starlette.testclient import TestClient
 
 from streamlearn import Engine
-from streamlearn.console.actions import ActionLog
 from streamlearn.console.app import build_app
 from streamlearn.console.pages import link
 from streamlearn.console.plan_folder import PlanFolder
@@ -24,6 +23,7 @@ from streamlearn.runtimes.embedded.backend import FileBackend
 from streamlearn.runtimes.garbage_collection import collect_less_often
 from streamlearn.simulation.accounts import Account, Scenario
 from streamlearn.simulation.accounts.runs import play_together
+from streamlearn.store.database import Store
 
 SIZES = 100, 1000
 DAYS, DAYS_RUN, USUAL_CAMPAIGNS = 30, 10, 10
@@ -50,8 +50,7 @@ def console(folder: Path, plans: int, campaigns: int) -> tuple[TestClient, tuple
         own = [event | {"advertiser_id": f"advertiser {number}"} for event in events]
         backend.submit(own)
         (folder / f"{number}.toml").write_text(json.dumps(own[0] | {"history": []}))
-    actions = ActionLog(folder / "console.db")
-    workspace = Workspace(backend, PlanFolder([folder]), folder / "autopilot.db", actions)
+    workspace = Workspace(backend, Store.in_file(backend.path), PlanFolder([folder]))
     app, headers = build_app(workspace, Access("write", "read")), {"Authorization": "Bearer write"}
     return TestClient(app, "http://127.0.0.1", headers=headers), backend.plans("advertiser 0")[
         0

@@ -52,3 +52,11 @@ def outputs(*events, engine=None):
 
 def last(*events, engine=None):
     return outputs(*events, engine=engine)[-1]
+
+
+def override(backend, values):
+    """Put values in place of the learner's, in the current period of a backend's only plan."""
+    (stored,) = backend.plans()
+    ids = {"advertiser_id": stored.advertiser_id, "plan_id": stored.plan_id}
+    outputs = backend.submit([tick(stored.state.period) | ids | {"overrides": values}])
+    assert all(output["type"] == "decision" for output in outputs), outputs

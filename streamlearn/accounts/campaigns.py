@@ -48,7 +48,10 @@ class Campaigns:
         campaigns = cls.under(terms, accounts, described, adopted)
         for account, listed in accounts.items():
             for campaign, given in listed.items():
-                if isinstance(given, str) and campaigns.accounts[account][tidy_name(campaign)] is True:
+                if (
+                    isinstance(given, str)
+                    and campaigns.accounts[account][tidy_name(campaign)] is True
+                ):
                     raise StreamlearnError(
                         f"campaigns.{account}.{campaign}: no lever has the channel {given!r}; if "
                         "its levers are retired, give true, so that its spend still counts"

@@ -13,8 +13,10 @@ REST = timedelta(seconds=30)
 
 
 class FailingFast:
-    """Once the backend has failed, so do the next calls, at once. If every plan waited for its
-    own timeout, the last of them would be paused too late."""
+    """A backend that, for a while after a failure, fails again without being tried.
+
+    If every plan waited for its own timeout, the last of them would be paused too late.
+    """
 
     def __init__(self, backend: Backend, clock: Callable[[], datetime]) -> None:
         self._backend, self._clock = backend, clock
@@ -41,7 +43,7 @@ class FailingFast:
             raise StreamlearnError(failure[1])
         try:
             yield
-        except StateError:  # one advertiser's, as a rule
+        except StateError:  # damage to one advertiser's state says nothing of the others'
             raise
         except StreamlearnError as error:
             self._failure = self._clock(), str(error)

@@ -181,7 +181,9 @@ class Cycle:
         if [control.lever.name for control in self.controls] != running.state.terms.names:
             self._observe()  # someone has amended it meanwhile
         is_open = self.is_informed and running.state.verdict.status in ("learning", "throttled")
-        settled = agreement.newly_agreed(running.stored, self.options.mode == "approve" or not is_open)
+        settled = agreement.newly_agreed(
+            running.stored, self.options.mode == "approve" or not is_open
+        )
         state.agreed |= {name: x for name, x in settled.items() if name not in state.manual}
         reading = self.accounts.reading
         waiting = agreement.unanswered_changes(state, running.stored, self.controls, reading)

@@ -1,16 +1,14 @@
 """A turn on copies of everything, with a connector that only pretends to write."""
 
-import sqlite3
-from collections.abc import Collection, Mapping
-from contextlib import closing
+from collections.abc import Mapping
 from datetime import date, datetime
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from streamlearn.autopilot.records.table import PlanKey
-from streamlearn.autopilot.turn import Job, Report, Setup, take_turn
-from streamlearn.errors import StateError
+from streamlearn.autopilot.job import Job, Report, Setup
+from streamlearn.autopilot.safety import SafetyNotes
+from streamlearn.autopilot.turn import cause_of, take_turn
 from streamlearn.platforms.api.base import (
     Connector,
     PlatformError,
@@ -20,31 +18,33 @@ from streamlearn.platforms.api.base import (
     Value,
 )
 from streamlearn.runtimes.memory import MemoryBackend
+from streamlearn.store.copying import copy_plans
+from streamlearn.store.database import Store
+from streamlearn.store.directory import plans_beside
 
 
-def dry_turn(setup: Setup, job: Job, rivals: Collection[PlanKey], now: datetime) -> Report:
-    advertiser_id = job.plan.key[0]
-    setup.backend.await_backlog(advertiser_id)
+def dry_turn(setup: Setup, job: Job, now: datetime) -> Report:
     with TemporaryDirectory(prefix="streamlearn-") as folder:
-        pretending = Setup(
-            MemoryBackend(setup.backend.plans(advertiser_id)),
-            cache(lambda platform: _ReadOnly(setup.connectors(platform))),
-            _copy(setup.log, Path(folder, "log")),
-            setup.options,
-        )
-        copied = Job(job.plan, _copy(job.book, Path(folder, "book")))
-        return take_turn(pretending, job.plan.key, copied, rivals, now)
-
-
-def _copy(path: Path, to: Path) -> Path:
-    if path.exists():
-        address = f"{path.resolve().as_uri()}?mode=ro"
         try:
-            with closing(sqlite3.connect(address, uri=True)) as source:
-                source.execute("VACUUM INTO ?", (str(to),))
-        except sqlite3.Error as error:
-            raise StateError(f"cannot read {path}: {error}") from None
-    return to
+            copies = _copied(setup, job, Store.in_file(Path(folder, "store")))
+        except Exception as error:
+            return Report(job.key, problems=[cause_of(error)], next_turn=now + setup.options.every)
+        return take_turn(copies, job._replace(is_urgent=True), now)
+
+
+def _copied(setup: Setup, job: Job, store: Store) -> Setup:
+    """Copy the plan, and any other that may have a claim to its campaigns."""
+    plans = {job.key}
+    if setup.store.exists():
+        addresses = job.file.plan.addresses.values() if job.file else ()
+        plans |= plans_beside(setup.store, job.key, addresses)
+        copy_plans(setup.store, store, plans)
+    setup.take_in(store)
+    setup.backend.await_backlog(job.key[0])
+    advertisers = {advertiser for advertiser, _ in plans}
+    backend = MemoryBackend([plan for name in advertisers for plan in setup.backend.plans(name)])
+    connectors = cache(lambda platform: _ReadOnly(setup.connectors(platform)))
+    return Setup(backend, store, connectors, setup.options, SafetyNotes())
 
 
 class _ReadOnly:
@@ -70,4 +70,4 @@ class _ReadOnly:
         return {}
 
     def close(self) -> None:
-        """The connector is not its own."""
+        """Leave the real connector open, since others share it."""

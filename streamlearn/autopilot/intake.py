@@ -15,14 +15,14 @@ from streamlearn.platforms.api.base import Snapshot
 from streamlearn.platforms.api.pulls import UNLISTED, pull, pulled, settled_at
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.runtimes.requests import Event, edit_event
-from streamlearn.service.imports import import_results
+from streamlearn.service.imports import ImportChoices, import_results
 from streamlearn.store.steering import SteeringState
 
 
 def import_due_accounts(
     accounts: AdAccounts, running: RunningPlan, state: SteeringState, lookback_days: int
 ) -> Iterator[list[str]]:
-    """Import each account once a day, and whenever its campaigns change. Yields each one's notes."""
+    """Import each account daily, and whenever its campaigns change. Yields each one's notes."""
     periods, now = Periods.of(running.state.terms), accounts.now
     for name, account in accounts.reading.unpaused_accounts.items():
         last = _last_whole_day(accounts, name, periods)
@@ -36,15 +36,12 @@ def import_due_accounts(
             if all(campaign.id != UNLISTED.id for campaign in report.campaigns):
                 report.campaigns.append(pulled(UNLISTED, account, now))  # to restate it as zero
             export = DatedExport(report.export(), settled_at(connector, now), time_is_stated=True)
+            # The platform's present word is the newest that there is, and spend that it lists
+            # under no campaign may be that of the plan's own.
+            choices = ImportChoices(name, overwrite=True, counted_too=[UNLISTED.name])
+            events = partial(_events, running.stored, state)
             imported = import_results(
-                running.service,
-                running.stored,
-                export,
-                str(address),
-                account=name,
-                overwrite=True,  # the platform's present word is the newest that there is
-                counted=[UNLISTED.name],  # which may be the spend of the plan's own campaigns
-                make_events=partial(_events, running.stored, state),
+                running.service, running.stored, export, str(address), choices, events
             )
             running.refresh()
             state.pulled[name] = mark

@@ -20,9 +20,14 @@ class Options:
     lookback_days: int = 30  # as long as either platform's usual conversion window
     end_dates: bool = False
     digest: bool = False
+    steers_all: bool = False  # every plan in the store that has its accounts' ids
     lease: timedelta = timedelta(minutes=1)  # after which a dead autopilot's turn is taken over
+
+    @property
+    def lead(self) -> timedelta:
+        """How long before a decision runs out its ads must be paused."""
+        return EXPIRY_MARGIN + self.every if self.once else EXPIRY_MARGIN
 
     def is_near(self, end: datetime | None, now: datetime) -> bool:
         """Tell whether this is the last turn that can be counted on to pause ads before `end`."""
-        lead = EXPIRY_MARGIN + self.every if self.once else EXPIRY_MARGIN
-        return end is not None and now + lead >= end
+        return end is not None and now + self.lead >= end

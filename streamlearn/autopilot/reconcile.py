@@ -33,7 +33,9 @@ def reconcile(accounts: AdAccounts, observed: Observed, desired: DesiredLevers) 
     if not writer.make_cuts(wishes()):
         return Reconciled(desired, False)
     uncut = _too_high(budgets := budgets_after_raises(), desired)
-    if uncut and observed.options.is_near(affordable_until(observed, desired, budgets), accounts.now):
+    if uncut and observed.options.is_near(
+        affordable_until(observed, desired, budgets), accounts.now
+    ):
         desired = desired.pausing(uncut, reasons.STUCK)
         is_safe = writer.make_cuts(wishes())
         if (still_high := _too_high(budgets_after_raises(), desired)) or not is_safe:
@@ -75,7 +77,9 @@ def hand_back(accounts: AdAccounts) -> bool:
     writer = Writer(accounts)
 
     def wishes() -> Wishes:
-        return {at: Wish(x.found, reasons.HANDED_BACK) for at, x in accounts.reading.tracked.items()}
+        return {
+            at: Wish(x.found, reasons.HANDED_BACK) for at, x in accounts.reading.tracked.items()
+        }
 
     if writer.make_cuts(wishes()):
         # No campaign may resume on a budget of ours that is above its owner's.

@@ -26,6 +26,7 @@ from streamlearn.store.steering import Levers, SteeringState
 class SafetyNote(msgspec.Struct):
     """What it takes to pause a plan's ads. Campaigns go by the owner of their status."""
 
+    plan: PlanKey
     turns: int = 0
     sequence: int = 0
     addresses: dict[str, Address] = {}
@@ -36,16 +37,17 @@ class SafetyNote(msgspec.Struct):
     unrecorded: set[str] = set()  # paused since the store was last reached
 
     @classmethod
-    def of(cls, records: Records) -> "SafetyNote":
+    def of(cls, plan: PlanKey, records: Records) -> "SafetyNote":
         state, tracked = records.steering.load(), records.changes.tracked()
         if state.phase != "steering":
-            return cls(state.turns, state.sequence)
+            return cls(plan, state.turns, state.sequence)
         own = {
             at.owner: setting
             for at, setting in tracked.items()
             if at.field == "status" and setting.is_steered and setting.found == "enabled"
         }
         return cls(
+            plan,
             state.turns,
             state.sequence,
             state.addresses,
@@ -81,19 +83,29 @@ class SafetyNotes:
 
     def get(self, plan: PlanKey) -> SafetyNote:
         if plan not in self._notes and self._folder:
-            with suppress(OSError, msgspec.DecodeError):
-                stored = (self._folder / _file_name(plan)).read_bytes()
-                self._notes[plan] = msgspec.json.decode(stored, type=SafetyNote)
-        return self._notes.get(plan) or SafetyNote()
+            self._load(self._folder / _file_name(plan))
+        return self._notes.get(plan) or SafetyNote(plan)
 
-    def put(self, plan: PlanKey, note: SafetyNote) -> None:
-        self._notes[plan] = note
+    def put(self, note: SafetyNote) -> None:
+        self._notes[note.plan] = note
         if self._folder:
             with suppress(OSError):
                 self._folder.mkdir(exist_ok=True)
                 with NamedTemporaryFile(dir=self._folder, delete=False) as draft:
                     draft.write(msgspec.json.encode(note))
-                Path(draft.name).replace(self._folder / _file_name(plan))
+                Path(draft.name).replace(self._folder / _file_name(note.plan))
+
+    def plans(self) -> dict[PlanKey, set[Address]]:
+        """Return each plan whose ads may have to be paused, with its accounts."""
+        for path in self._folder.glob("*.json") if self._folder else ():
+            self._load(path)
+        notes = list(self._notes.values())  # since turns may add some meanwhile
+        return {note.plan: {*note.addresses.values()} for note in notes if note.campaigns}
+
+    def _load(self, path: Path) -> None:
+        with suppress(OSError, msgspec.DecodeError):
+            note = msgspec.json.decode(path.read_bytes(), type=SafetyNote)
+            self._notes.setdefault(note.plan, note)
 
 
 def pause_unrecorded(
@@ -109,7 +121,7 @@ def pause_unrecorded(
     if not running:
         return []
     note.unrecorded |= set(running)
-    notes.put(plan, note)
+    notes.put(note)
     errors = connector.write(account, dict.fromkeys(map(_status, running), "paused"))
     return [
         change._replace(result="refused", error=str(errors[change.setting]))
@@ -131,7 +143,9 @@ def catch_store_up(records: Records, state: SteeringState, note: SafetyNote, now
         records.steering.set_restored(True)
         statuses = {_status(owner): name for owner, name in note.campaigns.items()}
         lost = statuses.keys() - records.changes.tracked_by_any_plan(statuses).keys()
-        records.changes.track({at: TrackedSetting(statuses[at], "enabled", "enabled") for at in lost})
+        records.changes.track(
+            {at: TrackedSetting(statuses[at], "enabled", "enabled") for at in lost}
+        )
         tracked = records.changes.tracked()
     # Logged as sent, so that the next reading settles whether each one holds.
     enabled = {at.owner for at, setting in tracked.items() if setting.known == "enabled"}

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from streamlearn.autopilot.records.changes import Change
 from streamlearn.core.money import show
 from streamlearn.platforms.api.base import Field, Value
+from streamlearn.store.changes import SettingChange
 
 FIELDS: dict[Field, str] = {
     "status": "status",
@@ -17,7 +17,7 @@ FIELDS: dict[Field, str] = {
 LINES_SHOWN = 20
 
 
-def describe(change: Change) -> str:
+def describe(change: SettingChange) -> str:
     old, new = shown(change.old), shown(change.new)
     return f"{change.campaign!r}: {FIELDS[change.setting.field]} {old} -> {new}"
 
@@ -26,10 +26,8 @@ def shown(value: Value) -> str:
     return show(value) if isinstance(value, float | int) else value or "none"
 
 
-def money(amount: float, currency: str | None) -> str:
-    return f"{amount:,.2f} {currency or ''}".strip()
-
-
 def listed(lines: Sequence[str]) -> str:
-    more = len(lines) - LINES_SHOWN
-    return "\n".join(f"- {x}" for x in [*lines[:LINES_SHOWN], *[f"and {more:,} more"] * (more > 0)])
+    """Make a bulleted list of the first lines, and count the rest."""
+    if (more := len(lines) - LINES_SHOWN) > 0:
+        lines = [*lines[:LINES_SHOWN], f"and {more:,} more"]
+    return "\n".join(f"- {line}" for line in lines)

@@ -8,16 +8,19 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamlearn.cli.options.backend import open_backend
-from streamlearn.cli.options.book import Book, book_path
 from streamlearn.cli.options.export_reading import with_read_options
 from streamlearn.cli.options.export_time import Exported, read_dated_export, read_with_notes
 from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
+from streamlearn.cli.options.store import Book, Database, as_user, locate
 from streamlearn.cli.output.levers import show_levers
 from streamlearn.cli.output.messages import tell
 from streamlearn.errors import StreamlearnError
 
 if TYPE_CHECKING:
     from streamlearn.platforms.exports import ReadOptions
+    from streamlearn.runtimes.backend import Backend
+    from streamlearn.service.files import GivenFile
+    from streamlearn.store.database import Store
 
 
 @with_kafka_options
@@ -39,6 +42,7 @@ def import_(
         Path | None, typer.Option(metavar="FILE", help="Apply the outcomes to this state file.")
     ] = None,
     prefix: Prefix = None,
+    database: Database = None,
     book: Book = None,
     account: Annotated[
         str | None,
@@ -75,45 +79,63 @@ def import_(
             "`streamlearn plan propose` writes a plan from an export"
         )
     from streamlearn.accounts.exports import idle_export
-    from streamlearn.accounts.imports.importer import import_export
     from streamlearn.accounts.periods import Periods
-    from streamlearn.accounts.plans import commands
-    from streamlearn.accounts.plans.file import errors_in, read_plan_file
+    from streamlearn.accounts.plans.file import errors_in
     from streamlearn.accounts.plans.reading import with_flags
     from streamlearn.accounts.wording import counted
     from streamlearn.events import encode
+    from streamlearn.service import files, imports
 
-    plan_file = read_plan_file(plan)
+    given = files.GivenFile.read(plan, book)
     with errors_in(plan):
-        time_zone = Periods.of(plan_file.terms).time_zone
-    days = {day for given in idle or () for day in _days(given)}
+        time_zone = Periods.of(given.plan.terms).time_zone
+    days = {day for span in idle or () for day in _days(span)}
     if file:
-        reading = with_flags(plan_file.reading, reading)
-        export = read_dated_export(file, reading, exported, time_zone)
+        export = read_dated_export(
+            file, with_flags(given.plan.reading, reading), exported, time_zone
+        )
     else:
-        export = idle_export(days, plan_file.terms.currency, datetime.now(UTC))
-    backend = open_backend(kafka, state, prefix) if applies else None
-    stored = None if backend is None else commands.find(backend, *plan_file.key)
-    imported = import_export(
-        export,
-        plan_file,
-        book_path(book, plan),
-        stored,
-        account=account,
-        overwrite=replace,
-        idle=days,
-    )
-    outcomes = imported.outcomes
+        export = idle_export(days, given.plan.terms.currency, datetime.now(UTC))
+    choices = imports.ImportChoices(account, replace, days)
+    if not applies:
+        store = _store_of(given, None, database, book)
+        imported = imports.record_results(store, given, export, choices)
+        for note in imported.notes:
+            tell(note)
+        for outcome in imported.outcomes:
+            typer.echo(encode(outcome))
+        printed = counted(len(imported.outcomes), "outcome")
+        tell(f"Printed {printed}. To apply, give --state or --broker.")
+        return
+    backend = open_backend(kafka, state, prefix)
+    service = as_user(backend, _store_of(given, backend, database, book))
+    stored = service.plan(given.key)
+    if not files.take_setup(service.store, given, stored):
+        tell(f"The campaigns in {plan} wait for `streamlearn plan amend`, and were not used.")
+    source = file.name if file else "idle days"
+    imported = imports.import_results(service, stored, export, source, choices)
     for note in imported.notes:
         tell(note)
-    if backend is None or stored is None:
-        for outcome in outcomes:
-            typer.echo(encode(outcome))
-        tell(f"Printed {counted(len(outcomes), 'outcome')}. To apply, give --state or --broker.")
-        return
-    commands.send(backend, imported.events(stored, datetime.now(UTC)))
-    tell(f"Applied {counted(len(outcomes), 'outcome')} to {backend}.")
+    tell(f"Applied {counted(len(imported.outcomes), 'outcome')} to {backend}.")
     show_levers(backend, stored.key, stored, imported.campaigns, imported.present)
+
+
+def _store_of(
+    given: "GivenFile", backend: "Backend | None", database: str | None, book: Path | None
+) -> "Store":
+    """Open the store with the plan's earlier imports in it. With no other, `--book` names it."""
+    from streamlearn.service.files import take_book
+    from streamlearn.store.database import Store
+    from streamlearn.store.earlier_files import may_hold_store
+
+    assert given.book
+    location = locate(backend, database, given.book)
+    is_in_book = book and not (database or location.state or location.cache.exists())
+    store = Store.in_file(book) if book and is_in_book and may_hold_store(book) else location.open()
+    location.take_in(store)
+    take_book(store, given)
+    location.remember(store)
+    return store
 
 
 def _days(given: str) -> list[date]:

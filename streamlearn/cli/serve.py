@@ -15,9 +15,9 @@ import typer
 from streamlearn.cli.options.backend import State, open_backend
 from streamlearn.cli.options.flags import flag
 from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
-from streamlearn.cli.options.log import DEFAULT_LOG, Books, Log
+from streamlearn.cli.options.store import DEFAULT_LOG, Books, Database, Log, locate
 from streamlearn.cli.output.messages import tell
-from streamlearn.errors import StreamlearnError
+from streamlearn.errors import StreamlearnError, missing_extra
 from streamlearn.runtimes.garbage_collection import collect_less_often
 
 if TYPE_CHECKING:
@@ -49,10 +49,11 @@ def serve(
         list[Path] | None,
         flag("PATH", "this folder", "A plan file, or a folder of them. May be repeated."),
     ] = None,
+    database: Database = None,
     books: Books = None,
     log: Log = DEFAULT_LOG,
     actions: Annotated[
-        Path, typer.Option(metavar="FILE", help="The SQLite file that records each action.")
+        Path, typer.Option(metavar="FILE", help="An earlier release's record, to take in.")
     ] = Path("console.db"),
 ) -> None:
     """Open the console: see every plan, understand its changes and approve them in a browser.
@@ -60,28 +61,32 @@ def serve(
     Its token is STREAMLEARN_TOKEN, or else one that it makes and prints as a link.
     """
     require_console()
-    from streamlearn.console.actions import ActionLog
     from streamlearn.console.plan_folder import PlanFolder
     from streamlearn.console.server import listening
     from streamlearn.console.workspace import Workspace
+    from streamlearn.store.earlier_files import take_in_actions
 
     if public_url and not re.fullmatch(r"https?://[A-Za-z0-9.-]+(:\d+)?/?", public_url):
         raise StreamlearnError("--public-url: expected a scheme and a host, with no path")
     for path in plan or ():
         path.stat()
-    backend, folder = (
-        open_backend(kafka, state, prefix, create=True),
-        PlanFolder(plan or [Path()], books),
-    )
-    workspace = Workspace(backend, folder, log, ActionLog(actions))
+    backend = open_backend(kafka, state, prefix, create=True)
+    location = locate(backend, database, log)
+    workspace = Workspace(backend, location.open(), PlanFolder(plan or [Path()], books))
+    try:
+        location.take_in(workspace.store, log)
+        take_in_actions(workspace.store, actions)
+        workspace.service().send_all_queued()
+    except StreamlearnError as error:  # it must be there for a pause all the same
+        tell(f"{error}. Start the console again once that is mended.")
     with listening(host, port) as socket:
         tell(f"Serving the plans in {backend}.")
         run_console(workspace, socket, host, public_url and public_url.rstrip("/").lower())
 
 
 def require_console() -> None:
-    if not all(map(find_spec, ["fastapi", "python_multipart", "tomlkit", "uvicorn"])):
-        raise StreamlearnError("the console needs an extra: pip install 'streamlearn[console]'")
+    if not all(map(find_spec, ["fastapi", "python_multipart", "uvicorn"])):
+        raise missing_extra("The console", "console")
 
 
 def run_console(
@@ -91,7 +96,7 @@ def run_console(
     public_url: str | None,
     opens_browser: bool = False,
 ) -> None:
-    """Prints a link for each token that it has made. One that it was given is never printed."""
+    """Serve until stopped, after printing a link for each token that it has made up."""
     from streamlearn.console.security import LOOPBACK, Access
     from streamlearn.console.server import server_of
 

@@ -12,14 +12,17 @@ from streamlearn.console.drafts import Uploads
 from streamlearn.console.pages import POLICY, refusal
 from streamlearn.console.routes import api, changes, exports, plans, sessions, what_if
 from streamlearn.console.security import Access, Gate
-from streamlearn.console.workspace import NotFoundError, OutdatedError, UnavailableError, Workspace
+from streamlearn.console.workspace import UnavailableError, Workspace
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.backend import UnansweredError
+from streamlearn.service.service import NotFoundError, OutdatedError
+from streamlearn.store.database import StoreError
 
 STATUSES: dict[type, int] = {
     NotFoundError: 404,
     OutdatedError: 409,
     UnavailableError: 503,
+    StoreError: 503,
     UnansweredError: 504,
 }
 

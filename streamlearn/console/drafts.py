@@ -19,9 +19,9 @@ from streamlearn.accounts.plans.reading import FLAGS, to_remember
 from streamlearn.accounts.proposals.options import ProposalOptions
 from streamlearn.accounts.proposals.propose import propose
 from streamlearn.accounts.proposals.toml import to_toml
-from streamlearn.console.workspace import NotFoundError
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports import Export, ReadOptions, read_export
+from streamlearn.service.service import NotFoundError
 
 KEPT = 4  # uploads, which bounds the disk and the memory that they take
 SWITCHES = "micros", "revenue_micros", "ignore_totals"

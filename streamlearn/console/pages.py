@@ -3,6 +3,7 @@
 import hashlib
 from base64 import b64encode
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 from urllib.parse import urlencode
@@ -17,6 +18,8 @@ from streamlearn.backtests.report import environment
 from streamlearn.backtests.scorecard import MISSING, number, rate, signed
 from streamlearn.core.money import show
 from streamlearn.core.terms import Terms
+from streamlearn.errors import StreamlearnError
+from streamlearn.store.directory import find_action
 
 API = "/api/"
 TITLES = {
@@ -43,7 +46,7 @@ def _local(moment: datetime, terms: Terms) -> str:
 
 
 def _setting(value: float | None) -> str:
-    """With its cents, and any further digits that it has."""
+    """Write a lever's value with its cents, and any further digits that it has."""
     if value is None:
         return MISSING
     return f"{value:,.2f}" if round(value, 2) == value else show(value)
@@ -77,11 +80,10 @@ _templates.filters.update(
 def page(request: Request, name: str, status: int = 200, **context: Any) -> Response:
     role, done = request.state.role, request.query_params.get("done", "")
     is_number = done.isascii() and done.isdecimal() and len(done) < 18
-    notice = (
-        request.app.state.workspace.actions.find(int(done))
-        if role and is_number and status == 200
-        else None
-    )
+    notice = None
+    if role and is_number and status == 200:
+        with suppress(StreamlearnError):  # the page itself tells of that
+            notice = find_action(request.app.state.workspace.store, int(done))
     shared = {"role": role, "can_write": role == "write", "done": notice}
     shared |= {"path": request.scope["path"], "query": dict(request.query_params)}
     return HTMLResponse(_templates.get_template(f"{name}.html").render(shared | context), status)
@@ -97,6 +99,6 @@ def refusal(request: Request, status: int, message: str) -> Response:
     return response
 
 
-def after(path: str, key: tuple[str, str], action: int) -> Response:
-    """To the page that shows what an action did."""
+def after(path: str, key: tuple[str, str], action: int | None) -> Response:
+    """Redirect to the page that shows what an action did."""
     return RedirectResponse(link(path, key, done=action), 303)

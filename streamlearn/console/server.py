@@ -15,7 +15,7 @@ STOP_SECONDS = 20  # for an action in hand
 
 
 def listening(host: str, port: int | None) -> socket.socket:
-    """Without a port: the usual one, or any that is free."""
+    """Listen on the port, or else on the usual one, or else on any that is free."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     if port is None:
         with suppress(OSError):

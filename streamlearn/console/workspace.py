@@ -1,79 +1,130 @@
-"""Where the console finds plans, their files, the autopilot's log and its own record."""
+"""Where the console finds plans, and what the store has on them."""
 
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from streamlearn.accounts.sqlite_file import transaction
-from streamlearn.autopilot.records.alerts import Alert
-from streamlearn.autopilot.records.log import LOG, records_of
-from streamlearn.autopilot.records.memory import Memory
-from streamlearn.autopilot.records.proposals import Proposal
-from streamlearn.autopilot.records.table import PlanKey
-from streamlearn.console.actions import ActionLog
+from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.console.plan_folder import PlanFolder
 from streamlearn.errors import StreamlearnError
-from streamlearn.runtimes.backend import Backend, StoredPlan
+from streamlearn.events import Output
+from streamlearn.runtimes.backend import Backend, PlanKey, StoredPlan
+from streamlearn.service import files
+from streamlearn.service.service import NotFoundError, Service
+from streamlearn.store.actions import CONSOLE, Actor
+from streamlearn.store.alerts import Alert
+from streamlearn.store.database import Records, Store
+from streamlearn.store.proposals import ProposedChange
+from streamlearn.store.steering import SteeringState
 
 
 class UnavailableError(StreamlearnError):
     """The plans cannot be read just now."""
 
 
-class NotFoundError(StreamlearnError):
-    pass
-
-
-class OutdatedError(StreamlearnError):
-    """The plan has moved on since the page was shown."""
-
-
 class Piloted(NamedTuple):
-    """What the autopilot's log has on a plan that it steers."""
+    """What the store has on a plan that an autopilot steers."""
 
-    memory: Memory
-    proposals: dict[int, Proposal]
+    state: SteeringState
+    proposals: list[ProposedChange]
     alerts: list[Alert]
+
+
+class Kept(NamedTuple):
+    """What the store has on a plan, or the `fault` for which that is not known."""
+
+    has_setup: bool = False  # or else some program of the user's applies its decisions
+    piloted: Piloted | None = None
+    found_levers: Mapping[str, float | None] = {}
+    fault: str | None = None
 
 
 @dataclass
 class Workspace:
     backend: Backend
+    store: Store
     folder: PlanFolder
-    log: Path  # the autopilot's, which need not exist
-    actions: ActionLog
     clock: Callable[[], datetime] = lambda: datetime.now(UTC)
+    _reaching: Backend = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._reaching = _Reaching(self.backend)
+
+    def service(self, client: str = "") -> Service:
+        return Service(self._reaching, self.store, Actor(CONSOLE, client), self.clock)
 
     def plans(self, advertiser_id: str | None = None) -> list[StoredPlan]:
-        with _reaching():
-            return self.backend.plans(advertiser_id)
+        return self._reaching.plans(advertiser_id)
 
-    def plan(self, key: PlanKey, to_change: bool = False) -> StoredPlan:
-        """One that is `to_change` has every event so far applied."""
-        if to_change:
-            with _reaching():
-                self.backend.await_backlog(key[0])
-        if stored := next((each for each in self.plans(key[0]) if each.key == key), None):
+    def plan(self, key: PlanKey) -> StoredPlan:
+        if stored := next((plan for plan in self.plans(key[0]) if plan.key == key), None):
             return stored
         raise NotFoundError(f"there is no plan {key[1]!r} of {key[0]!r}")
 
-    def piloted(self, keys: Collection[PlanKey]) -> dict[PlanKey, Piloted]:
-        if not self.log.exists():
-            return {}
-        with _reaching(), transaction(self.log, LOG) as database:
-            logs = ((key, records_of(database, key)) for key in keys)
-            return {
-                key: Piloted(memory, log.proposals.all(), log.alerts.standing())
-                for key, log in logs
-                if (memory := log.memory.load()).mode and memory.phase != "handed back"
-            }
+    def kept(self, plans: Sequence[StoredPlan]) -> list[Kept]:
+        """Read the store. If that fails the pages still show, so that a plan can be paused."""
+        try:
+            with self.store.reading() as connection:
+                kept = [_kept(Records.of(connection, plan.key)) for plan in plans]
+        except StreamlearnError as error:
+            return [Kept(fault=str(error))] * len(plans)
+        paths = {} if all(x.has_setup for x in kept) else self.folder.files()
+        for at, plan in enumerate(plans):
+            if plan.key in paths and not kept[at].has_setup:
+                with suppress(OSError, StreamlearnError):
+                    files.take_setup(self.store, self.folder.read(paths[plan.key]), plan)
+                    kept[at] = kept[at]._replace(has_setup=True)
+        return kept
+
+    def take_file(self, stored: StoredPlan) -> None:
+        """Store what the plan's file and its old book bring, if the console has been given it."""
+        if path := self.folder.files().get(stored.key):
+            files.take_setup(self.store, file := self.folder.read(path), stored)
+            files.take_book(self.store, file)
+
+    def setup(self, stored: StoredPlan) -> PlanSetup:
+        self.take_file(stored)
+        with self.store.read(stored.key) as records:
+            if not records.setups.exists():
+                raise StreamlearnError(
+                    "this needs the plan's file, which lists its campaigns. Start the console "
+                    "with --plan and that file, or its folder"
+                )
+            return files.load_setup(records, stored)
+
+
+def _kept(records: Records) -> Kept:
+    if (state := records.steering.load()).is_piloted:
+        proposals = list(records.proposals.all().values())
+        return Kept(True, Piloted(state, proposals, records.alerts.standing()))
+    return Kept(records.setups.exists(), found_levers=records.actions.found_levers())
+
+
+@dataclass(frozen=True)
+class _Reaching:
+    """A backend whose failures to read are told apart from a request's own faults."""
+
+    backend: Backend
+
+    def __str__(self) -> str:
+        return str(self.backend)
+
+    def plans(self, advertiser_id: str | None = None) -> list[StoredPlan]:
+        with _as_unavailable():
+            return self.backend.plans(advertiser_id)
+
+    def await_backlog(self, advertiser_id: str | None = None) -> None:
+        with _as_unavailable():
+            self.backend.await_backlog(advertiser_id)
+
+    def submit(self, events: Iterable[Mapping[str, Any]]) -> list[Output]:
+        return self.backend.submit(events)
 
 
 @contextmanager
-def _reaching() -> Iterator[None]:
+def _as_unavailable() -> Iterator[None]:
     try:
         yield
     except StreamlearnError as error:

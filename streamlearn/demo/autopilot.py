@@ -15,10 +15,11 @@ from streamlearn.accounts.exports import DAY, DatedExport, days_from
 from streamlearn.accounts.proposals.options import ProposalOptions
 from streamlearn.accounts.proposals.propose import propose
 from streamlearn.accounts.proposals.toml import to_toml
+from streamlearn.autopilot.job import Report, Setup
 from streamlearn.autopilot.loop import Autopilot
 from streamlearn.autopilot.options import Options
 from streamlearn.autopilot.plan_files import PlanFiles
-from streamlearn.autopilot.turn import Report, Setup
+from streamlearn.autopilot.safety import SafetyNotes
 from streamlearn.autopilot.wording import describe
 from streamlearn.backtests.progress import track
 from streamlearn.errors import StreamlearnError
@@ -32,6 +33,7 @@ from streamlearn.simulation.accounts import Account, Scenario
 from streamlearn.simulation.accounts.account import HISTORY
 from streamlearn.simulation.stand_ins.account import LiveAccount
 from streamlearn.simulation.stand_ins.faults import Faults
+from streamlearn.store.database import Store
 
 if TYPE_CHECKING:
     from streamlearn.runtimes.kafka.settings import Settings
@@ -64,7 +66,8 @@ def fly(platform: str, kafka: "Settings | None" = None) -> dict[str, Any]:
         options = ProposalOptions("retailer", "monthly", start, recurs="month")
         plan = write_plan(folder / "plan.toml", platform, connectors(platform), [account], options)
         account.faults = Faults(FAULT_RATE, SEED)
-        setup = Setup(backend, connectors, folder / "log.db", Options("automatic", EVERY))
+        store = Store.in_file(folder / "state.db")
+        setup = Setup(backend, store, connectors, Options("automatic", EVERY), SafetyNotes())
         autopilot = stack.enter_context(Autopilot(setup, PlanFiles([plan]), lambda: account.now))
         events = list(_two_months(autopilot, account))
         return _summary(platform, account, backend.plans()[0].decision, events)
@@ -77,7 +80,7 @@ def write_plan(
     accounts: Sequence[LiveAccount],
     options: ProposalOptions,
 ) -> Path:
-    """As `autopilot setup` would, from the accounts' history."""
+    """Write the plan that `autopilot setup` would propose from the accounts' history."""
     now, start = accounts[0].now, accounts[0].start
     reports = [
         pull(platform, connector, connector.snapshot(x.id), start - HISTORY * DAY, start - DAY, now)
@@ -91,7 +94,7 @@ def write_plan(
 def run_until(
     autopilot: Autopilot, accounts: Sequence[LiveAccount], end: datetime
 ) -> Iterator[Report]:
-    """The accounts' clocks jump from one turn to the next."""
+    """Run the autopilot until `end`, with the accounts' clocks jumping from turn to turn."""
     while accounts[0].now < end:
         if accounts[0].now >= autopilot.next_due:
             yield from autopilot.run_once()
@@ -136,9 +139,7 @@ def _summary(
         )
     changes = [(day, each) for day, report in events for each in report.changes]
     budgets = [(day, x) for day, x in changes if x.result == "done" and x.setting.field == "budget"]
-    budgets = [
-        (day, x) for day, x in budgets if x.reason.startswith(("Raised since", "Lowered since"))
-    ]
+    budgets = [(day, x) for day, x in budgets if x.code == "marginal_cost"]
     budgets.sort(key=lambda each: -abs(float(each[1].new or 0) - float(each[1].old or 0)))
     return {
         "platform": platform,

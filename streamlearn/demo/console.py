@@ -11,23 +11,24 @@ from threading import Event, Thread
 
 from streamlearn.accounts.exports import DAY, days_from
 from streamlearn.accounts.proposals.options import ProposalOptions
-from streamlearn.autopilot import requests
+from streamlearn.autopilot.job import Setup
 from streamlearn.autopilot.loop import Autopilot
 from streamlearn.autopilot.options import Mode, Options
 from streamlearn.autopilot.plan_files import PlanFiles
-from streamlearn.autopilot.turn import Setup
+from streamlearn.autopilot.safety import SafetyNotes
 from streamlearn.backtests.progress import track
-from streamlearn.console.actions import ActionLog
 from streamlearn.console.plan_folder import PlanFolder
 from streamlearn.console.workspace import Workspace
 from streamlearn.demo.advertisers import BOOKSHOP
 from streamlearn.demo.autopilot import run_until, write_plan
 from streamlearn.platforms.api.connectors import Connectors
 from streamlearn.runtimes.embedded.backend import FileBackend
+from streamlearn.service.answers import answer_by_number
 from streamlearn.simulation.accounts import Account, Manager, Scenario, play_by_hand
 from streamlearn.simulation.accounts.account import HISTORY
 from streamlearn.simulation.stand_ins import meta
 from streamlearn.simulation.stand_ins.account import LiveAccount
+from streamlearn.store.database import Store
 
 DAYS, DAYS_RUN = 30, 17
 KINDS = "Brand", "Shopping", "Prospecting", "Retargeting", "Video", "Competitors"
@@ -61,7 +62,8 @@ def simulated_agency() -> Iterator[tuple[Workspace, Path, str]]:
     accounts = [_account(x, str(n), now) for n, (_, x, _) in enumerate(AGENCY.values(), 1001)]
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="streamlearn-demo-")))
-        backend, log = FileBackend(folder / "state.db"), folder / "autopilot.db"
+        backend, store = FileBackend(folder / "state.db"), Store.in_file(folder / "state.db")
+        workspace = Workspace(backend, store, PlanFolder([folder]))
         connectors = stack.enter_context(Connectors(stack.enter_context(meta.serve(*accounts))))
         keys, paths = [(name, plan) for name, (plan, *_) in AGENCY.items()], []
         for key, account in zip(keys, accounts, strict=True):
@@ -72,7 +74,7 @@ def simulated_agency() -> Iterator[tuple[Workspace, Path, str]]:
             paths.append(write_plan(path, "meta", connectors("meta"), [account], options))
 
         def autopilot(mode: Mode, every: timedelta) -> Autopilot:
-            setup = Setup(backend, connectors, log, Options(mode, every))
+            setup = Setup(backend, store, connectors, Options(mode, every), SafetyNotes())
             return Autopilot(setup, PlanFiles(paths), lambda: accounts[0].now)
 
         with autopilot("automatic", DAY) as past:
@@ -81,17 +83,16 @@ def simulated_agency() -> Iterator[tuple[Workspace, Path, str]]:
         present = stack.enter_context(autopilot("approve", timedelta(minutes=15)))
         _catch_up(accounts)
         list(present.run_once())
-        requests.answer(log, keys[1:], None, "approved", now)
+        answer_by_number(workspace.service(), keys[1:], None, "approved")
         list(present.run_once())
         stack.enter_context(_steering(present, backend, accounts))
-        workspace = Workspace(backend, PlanFolder([folder]), log, ActionLog(folder / "console.db"))
         bakery = _account(Scenario("bakery", campaigns=6), "1000", now)
         comparison = _beside_its_manager(accounts[list(AGENCY).index(STEERED_BY_TARGETS)])
         yield workspace, write_export(bakery, folder / "bakery-export.csv"), comparison
 
 
 def write_export(account: LiveAccount, path: Path) -> Path:
-    """Its days before the plan's start and since, as Google Ads would export them."""
+    """Write an account's days so far, as Google Ads would export them."""
     account.advance(datetime.now(UTC))
     campaigns = {each.id: each for each in account.campaigns}
     with path.open("w", newline="", encoding="utf-8") as file:
@@ -119,7 +120,7 @@ def _beside_its_manager(account: LiveAccount) -> str:
 
 
 def _account(scenario: Scenario, account_id: str, now: datetime) -> LiveAccount:
-    """Where it is about noon, so that today's figures are in and no midnight is near."""
+    """Make an account where it is about noon, so that today's figures are in."""
     start, zone = now.date() - DAYS_RUN * DAY, f"Etc/GMT{now.hour - 12:+}"
     model = Account(replace(scenario, dated_by="conversion"), 0, DAYS)  # as Meta dates results
     account = LiveAccount(model, start, account_id=account_id, time_zone=zone)

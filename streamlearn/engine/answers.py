@@ -42,6 +42,8 @@ def with_chosen_values(plan: PlanState) -> PlanState:
 def _checked(plan: PlanState, at: int, given: LeverAnswer, place: str) -> Answered:
     """Return the answer as the state keeps it, or refuse one that cannot take effect."""
     decided = plan.verdict.levers[at]
+    if given.answer == "rejected" and given.proposed != decided == given.previous:  # undone already
+        return Answered(plan.period, "rejected", decided, given.proposed, decided)
     if given.proposed != decided:
         raise EventError("superseded", f"{place}.proposed: the decision has {show(decided)} now")
     if given.answer == "approved":

@@ -7,7 +7,7 @@ from streamlearn.engine.state import PlanState
 
 
 def next_tick(plan: PlanState) -> datetime | None:
-    """Return when the next period begins. None without a calendar, or once the plan is completed."""
+    """Return when the next period begins. None without a calendar, or once the plan is over."""
     calendar = plan.terms.calendar
     if calendar is None or plan.period > plan.terms.horizon:
         return None

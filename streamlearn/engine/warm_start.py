@@ -43,7 +43,7 @@ def _given_history(plan: Plan, terms: Terms) -> list[PastPeriod]:
 
 
 def _is_same_account(earlier: Terms, later: Terms) -> bool:
-    """Say whether two plans have the same currency and length of period, and mostly the same levers.
+    """Say whether two plans share their currency, their length of period and most levers.
 
     Campaigns come and go between plans, so not all levers need match.
     """

@@ -15,6 +15,7 @@ from streamlearn.events.codes import PlanWarning, WarningCode, warning
 from streamlearn.runtimes.backend import StoredPlan
 
 RATIO_DIGITS = 6  # hides the float error of a target that is stored as its inverse
+BROKEN_TRACKING: tuple[WarningCode, ...] = "tracking_outage", "tracking_flood"
 
 
 class PlanStatus(Struct, frozen=True, kw_only=True):

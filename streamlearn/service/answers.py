@@ -46,7 +46,10 @@ def answer_by_number(
     waiting = {}
     for key in plans:
         with service.store.read(key) as records:
-            waiting[key] = records.proposals.waiting(service.clock()), records.steering.load().period
+            waiting[key] = (
+                records.proposals.waiting(service.clock()),
+                records.steering.load().period,
+            )
     listed = {number for proposals, _ in waiting.values() for number in proposals}
     chosen = listed if numbers is None else set(numbers)
     if gone := sorted(chosen - listed):

@@ -18,7 +18,7 @@ def back_up(state: Path | None, store: Store, target: Path) -> None:
         if state:
             copy_state_file(state, draft)
         copy = Store.in_file(draft)
-        if store.path is None or state is None or not store.path.samefile(state):
+        if not (state and store.is_same(Store.in_file(state))):
             _clear(copy)
             copy_plans(store, copy)
         with copy.writing() as connection:
@@ -29,7 +29,7 @@ def back_up(state: Path | None, store: Store, target: Path) -> None:
 
 def restore(backup: Path, state: Path | None, store: Store) -> None:
     """Restore a backup into a new state file, if the engine has one, and an empty store."""
-    is_in_state = bool(state and store.path and store.path.resolve() == state.resolve())
+    is_in_state = state and store.is_same(Store.in_file(state))
     if not is_in_state and store.exists() and plans_in(store):
         raise StreamlearnError(f"{store} is not empty; restore into a new database")
     with TemporaryDirectory(prefix="streamlearn-") as folder:

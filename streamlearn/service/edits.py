@@ -16,7 +16,7 @@ from streamlearn.engine.schedule import due_period
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.backend import PlanKey, StoredPlan, UnansweredError
 from streamlearn.runtimes.memory import MemoryBackend
-from streamlearn.runtimes.requests import Edits, edit_event, with_tick
+from streamlearn.runtimes.requests import Edits, Event, edit_event, with_tick
 from streamlearn.service.found_levers import record_exported_levers, record_present_levers
 from streamlearn.service.service import Deed, NotFoundError, OutdatedError, RejectedError, Service
 
@@ -27,6 +27,7 @@ SPAN_NAMES = {"adjustments": "a sale", "exclusions": "broken tracking"}
 def edit(service: Service, stored: StoredPlan, edits: Edits, what: str = "Amend the plan") -> Deed:
     """Change these fields from today on: the periods that have passed ran as the plan was."""
     with service.recording(stored.key, what) as deed:
+        deed.before = deed.before or stored
         deed.changes += differences(stored.state, edits)
         service.send(with_tick([], stored, service.clock(), edit_event(stored.key, edits)))
     return deed
@@ -51,6 +52,10 @@ def pause(service: Service, key: PlanKey) -> Deed:
                 f"the plan cannot be reached ({error}). The pause is kept for it, and the "
                 "autopilot pauses the ads at its next turn all the same"
             ) from error
+
+
+def is_pause(event: Event) -> bool:
+    return {"path": ["paused"], "value": True} in event.get("changes", ())
 
 
 def resume(service: Service, key: PlanKey) -> Deed:

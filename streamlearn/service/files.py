@@ -116,6 +116,7 @@ def unsent_edits(store: Store, file: GivenFile, stored: StoredPlan) -> Edits:
 def overruled(file: GivenFile, stored: StoredPlan) -> list[Difference]:
     """Return the fields of an applied file that have been changed since, with both values."""
     edits = edits_between(original_event(stored.state), file.terms)
+    edits.pop(("overdelivery",), None)
     return differences(stored.state, effective(stored.state, edits))
 
 
@@ -129,18 +130,20 @@ def export(service: Service, key: PlanKey) -> str:
     return plan_toml({field: event[field] for field in _in_model_order(event)} | tables)
 
 
-def take_setup(store: Store, file: GivenFile, stored: StoredPlan) -> None:
+def take_setup(store: Store, file: GivenFile, stored: StoredPlan) -> bool:
     """Store the setup of a file that is given to a command, if it has changed since last time.
 
-    One whose channels are not the running plan's waits for `amend`.
+    One whose channels are not the running plan's waits for `amend`, and then this is False.
     """
     with store.read(file.key) as records:
         if records.setups.digest_of(_name_of(file)) == file.setup_digest:
-            return
-        is_first = records.setups.tables() is None
-    if is_first or fits(file.plan.campaigns, stored.state):
-        with store.write(file.key) as records:
-            _put_setup(records, file)
+            return True
+        is_first = not records.setups.exists()
+    if not (is_first or fits(file.plan.campaigns, stored.state)):
+        return False
+    with store.write(file.key) as records:
+        _put_setup(records, file)
+    return True
 
 
 def take_book(store: Store, file: GivenFile) -> None:

@@ -1,20 +1,20 @@
 """The engine and the store together, on behalf of whoever is acting."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Self
 
 import orjson
 
 from streamlearn.core.text import list_names
-from streamlearn.errors import StreamlearnError
+from streamlearn.errors import StateError, StreamlearnError
 from streamlearn.events import Output
 from streamlearn.runtimes.backend import Backend, PlanKey, StoredPlan, UnansweredError
 from streamlearn.runtimes.requests import Event
 from streamlearn.store.actions import Actions, Actor, Difference, Result
-from streamlearn.store.database import Store
+from streamlearn.store.database import Store, StoreError
+from streamlearn.store.directory import open_requests, steered_plans
 
 
 class NotFoundError(StreamlearnError):
@@ -36,21 +36,19 @@ class Deed:
     id: int | None
     notes: list[str] = field(default_factory=list)
     changes: list[Difference] = field(default_factory=list)
+    before: StoredPlan | None = None  # the plan as the action found it
     is_queued: bool = False  # its event waits in the store
 
 
 @dataclass
 class Service:
-    """Each thread needs its own, which `acting_as` gives."""
+    """It keeps track of the action in hand, so each thread needs its own."""
 
     backend: Backend
     store: Store
     actor: Actor
     clock: Callable[[], datetime] = lambda: datetime.now(UTC)
     _deed: Deed | None = field(default=None, init=False, repr=False)
-
-    def acting_as(self, actor: Actor) -> Self:
-        return replace(self, actor=actor)
 
     def find(self, key: PlanKey) -> StoredPlan | None:
         """Return the plan with every event so far applied, or None if the engine lacks it."""
@@ -68,8 +66,14 @@ class Service:
         """Return the plan that is meant. A name may be left out where that leaves no doubt."""
         if advertiser_id is not None and plan_id is not None:
             return advertiser_id, plan_id
-        self.backend.await_backlog(advertiser_id)
-        plans = [x for x in self.backend.plans(advertiser_id) if plan_id in (None, x.plan_id)]
+        try:
+            self.backend.await_backlog(advertiser_id)
+            plans = [x for x in self.backend.plans(advertiser_id) if plan_id in (None, x.plan_id)]
+        except StreamlearnError:  # so that a pause can still be left for the autopilot
+            with suppress(StoreError, StateError):
+                if steered := named(steered_plans(self.store), advertiser_id, plan_id):
+                    return only_plan(steered, self.store)
+            raise
         plans = [x for x in plans if x.state.verdict.status != "completed"] or plans
         if not plans:
             raise self._no_plan(advertiser_id, plan_id)
@@ -94,6 +98,10 @@ class Service:
             with self.store.write(key) as records:
                 records.actions.dequeue(queued, refusal)
 
+    def send_all_queued(self) -> None:
+        for key in {key for key, _ in open_requests(self.store)}:
+            self.send_queued(key)
+
     @contextmanager
     def recording(self, key: PlanKey, what: str, is_urgent: bool = False) -> Iterator[Deed]:
         """Record an action before it begins, and how it ends. One within another is part of it.
@@ -105,7 +113,8 @@ class Service:
             return
         deed = Deed(None)
         result: Result = "begun"
-        with suppress(*[StreamlearnError] if is_urgent else []), self.store.writing() as connection:
+        ignored = [StreamlearnError] if is_urgent else []
+        with suppress(*ignored), self.store.writing() as connection:
             deed.id = Actions(connection, key).begin(self.actor, what, self.clock())
         self._deed = deed
         try:
@@ -131,6 +140,11 @@ class Service:
         whose = f" of {advertiser_id!r}" if advertiser_id else ""
         advice = "run `streamlearn plan submit`"
         return NotFoundError(f"{self.backend} holds no plan{which}{whose}; {advice}")
+
+
+def named(keys: Iterable[PlanKey], advertiser_id: str | None, plan_id: str | None) -> list[PlanKey]:
+    """Return the plans that have these names, where any are given."""
+    return [key for key in keys if advertiser_id in (None, key[0]) and plan_id in (None, key[1])]
 
 
 def only_plan(keys: Sequence[PlanKey], holder: object) -> PlanKey:

@@ -8,7 +8,7 @@ from streamlearn.core.text import list_names
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.api.base import Setting
 from streamlearn.runtimes.backend import PlanKey
-from streamlearn.service.service import Service, plan_names
+from streamlearn.service.service import Service, named, plan_names
 from streamlearn.store.actions import Difference
 from streamlearn.store.database import Records, Store
 from streamlearn.store.directory import steered_plans
@@ -24,10 +24,9 @@ class PausedCampaign(NamedTuple):
 
 def find_steered(store: Store, advertiser_id: str | None, plan_id: str | None) -> list[PlanKey]:
     """Return the plans of these names that an autopilot has had."""
-    if not (known := list(steered_plans(store))):
+    if not (known := steered_plans(store)):
         raise StreamlearnError(f"{store} holds no plan yet: the autopilot prints what it waits for")
-    keys = [key for key in known if advertiser_id in (None, key[0]) and plan_id in (None, key[1])]
-    if not keys:
+    if not (keys := named(known, advertiser_id, plan_id)):
         raise StreamlearnError(f"{store} holds no such plan, only {plan_names(known)}")
     return keys
 

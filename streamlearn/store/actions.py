@@ -1,7 +1,9 @@
 """What has been done to a plan and by whom, and what still waits to reach the engine."""
 
+import json
 from collections.abc import Mapping
 from datetime import datetime
+from textwrap import shorten
 from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
@@ -11,6 +13,7 @@ from streamlearn.store.rows import PlanRows
 from streamlearn.store.schema import actions, found_levers, queued_events
 
 Result = Literal["begun", "done", "refused", "sent"]
+VALUE_SHOWN = 120  # characters
 
 
 class Actor(NamedTuple):
@@ -19,6 +22,7 @@ class Actor(NamedTuple):
 
 
 AUTOPILOT = Actor("the autopilot")
+CONSOLE = "the console"
 
 
 class Difference(BaseModel):
@@ -27,6 +31,16 @@ class Difference(BaseModel):
     path: list[str]
     old: Any = None
     new: Any = None
+
+    @property
+    def field(self) -> str:
+        return " / ".join(self.path)
+
+    def __str__(self) -> str:
+        old, new = (
+            shorten(_shown(x), VALUE_SHOWN, placeholder="...") for x in (self.old, self.new)
+        )
+        return f"{self.field}: {old} -> {new}"
 
 
 class Action(BaseModel):
@@ -45,6 +59,11 @@ class Action(BaseModel):
     """`done`, `refused`, `sent` while no worker has answered, or `begun` if it was cut off."""
     notes: list[str]
     changes: list[Difference]
+
+    @property
+    def details(self) -> list[str]:
+        """Its notes, or else its changes, a line for each."""
+        return self.notes or [str(change) for change in self.changes]
 
 
 class QueuedEvent(NamedTuple):
@@ -92,6 +111,10 @@ class Actions(PlanRows):
 
     def put_found_levers(self, values: Mapping[str, float | None]) -> None:
         self._upsert(found_levers, ({"lever": name, "value": x} for name, x in values.items()))
+
+
+def _shown(value: Any) -> str:
+    return "none" if value is None else json.dumps(value, ensure_ascii=False)
 
 
 def latest_actions(

@@ -43,6 +43,10 @@ class TrackedSetting(NamedTuple):
     def is_paused_by_autopilot(self) -> bool:
         return (self.found, self.known) == ("enabled", "paused")
 
+    @property
+    def is_left_paused(self) -> bool:
+        return self.is_paused_by_autopilot and not self.is_steered
+
 
 class SettingChange(NamedTuple):
     time: datetime
@@ -125,7 +129,9 @@ class Changes(PlanRows):
                 self.log([SettingChange(now, setting, campaign, old, value, SINCE_BACKUP, "done")])
             else:
                 updated[setting] = tracked._replace(found=value, known=value, changed_by_hand=now)
-                by_hand.append(SettingChange(now, setting, campaign, old, value, BY_HAND, "by hand"))
+                by_hand.append(
+                    SettingChange(now, setting, campaign, old, value, BY_HAND, "by hand")
+                )
         self.track(updated)
         self.log(by_hand)
         return by_hand

@@ -7,8 +7,8 @@ from sqlalchemy import Connection, Table, func, select, true, tuple_, union
 
 from streamlearn.runtimes.backend import PlanKey
 from streamlearn.store.database import Store
-from streamlearn.store.rows import is_postgresql
-from streamlearn.store.schema import PLAN_TABLES
+from streamlearn.store.rows import insert_into, is_postgresql
+from streamlearn.store.schema import PARTS, PLAN_TABLES
 
 ROWS_AT_ONCE = 1000
 
@@ -19,7 +19,7 @@ def copy_plans(
     plans: Collection[PlanKey] | None = None,
     tables: Sequence[Table] = PLAN_TABLES,
 ) -> None:
-    """Copy these plans, or all, as they are at one moment. The target must not have them yet."""
+    """Copy these plans, or all, as they are at one moment."""
     with source.reading() as reading, target.writing() as writing:
         for table in tables:
             is_chosen = true() if plans is None else _plan_of(table).in_(plans)
@@ -28,9 +28,18 @@ def copy_plans(
             insert_rows(writing, table, result.mappings().partitions())
 
 
-def plans_in(store: Store) -> set[PlanKey]:
-    """Return the plans of which the store has anything."""
-    query = union(*(select(table.c["advertiser_id", "plan_id"]) for table in PLAN_TABLES))
+def carry_over(source: Store, target: Store, parts: Iterable[Sequence[Table]] = PARTS) -> None:
+    """Copy each part of each plan that the source has and the target lacks."""
+    if source.is_same(target) or not source.exists():
+        return
+    for part in parts:
+        if (plans := plans_in(source, part[:1])) and (new := plans - plans_in(target, part[:1])):
+            copy_plans(source, target, new, part)
+
+
+def plans_in(store: Store, tables: Sequence[Table] = PLAN_TABLES) -> set[PlanKey]:
+    """Return the plans that have a row in any of these tables."""
+    query = union(*(select(*table.c["advertiser_id", "plan_id"]).distinct() for table in tables))
     with store.reading() as connection:
         return {(advertiser, plan) for advertiser, plan in connection.execute(query)}
 
@@ -38,12 +47,15 @@ def plans_in(store: Store) -> set[PlanKey]:
 def insert_rows(
     connection: Connection, table: Table, batches: Iterable[Sequence[Mapping[Any, Any]]]
 ) -> None:
-    """Insert rows from elsewhere. They keep their numbers unless the table has some already."""
+    """Insert rows from elsewhere, but for those that are there already.
+
+    They keep their numbers only in a table that has none yet.
+    """
     is_numbered = "id" in table.c
     keeps_numbers = is_numbered and connection.scalar(select(table.c.id).limit(1)) is None
     for batch in filter(None, batches):
         rows = [{k: x for k, x in row.items() if k != "id" or keeps_numbers} for row in batch]
-        connection.execute(table.insert(), rows)
+        connection.execute(insert_into(connection, table).on_conflict_do_nothing(), rows)
     if keeps_numbers and is_postgresql(connection):
         sequence = func.pg_get_serial_sequence(table.name, "id")
         connection.execute(select(func.setval(sequence, func.max(table.c.id))))

@@ -9,8 +9,18 @@ from threading import Event, Lock
 from typing import Any, NamedTuple, Self
 from zlib import crc32
 
-from sqlalchemy import Connection, Engine, NullPool, StaticPool, create_engine, func, inspect
-from sqlalchemy import make_url, select, text
+from sqlalchemy import (
+    Connection,
+    Engine,
+    NullPool,
+    StaticPool,
+    create_engine,
+    func,
+    inspect,
+    make_url,
+    select,
+    text,
+)
 from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 
 from streamlearn.errors import StateError, StreamlearnError, missing_extra
@@ -106,6 +116,11 @@ class Store:
 
     def close(self) -> None:
         self.engine.dispose()
+
+    def is_same(self, other: "Store") -> bool:
+        if self.path and other.path:
+            return self.path.resolve() == other.path.resolve()
+        return self.name == other.name
 
     def fenced(self, fence: Callable[[Connection], None]) -> Self:
         """Return the same store, with a check that can refuse each write."""

@@ -1,8 +1,9 @@
 """Questions about all of a store's plans at once."""
 
 from collections.abc import Collection
+from datetime import datetime
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, func, select, true, tuple_
 
 from streamlearn.platforms.api.base import Setting
 from streamlearn.platforms.api.registry import Address
@@ -11,44 +12,62 @@ from streamlearn.store.actions import Action, latest_actions
 from streamlearn.store.database import Store
 from streamlearn.store.schema import actions, queued_events, seen_files, settings, setups, steering
 
+Accounts = dict[PlanKey, set[Address]]  # of each plan
 
-def steered_plans(store: Store) -> dict[PlanKey, set[Address]]:
-    """Return each plan that an autopilot has had, with its ad accounts."""
-    query = select(steering.c["advertiser_id", "plan_id", "addresses"])
+
+def steered_plans(store: Store) -> list[PlanKey]:
+    """Return each plan that an autopilot has had."""
+    return sorted(_steered(store, true()))
+
+
+def unattended_plans(store: Store, now: datetime) -> Accounts:
+    """Return the plans that have lost their autopilot, or are to be handed back."""
+    return _steered(store, (steering.c.abandoned_at <= now) | (steering.c.request == "hand back"))
+
+
+def next_abandoned(store: Store, now: datetime) -> datetime | None:
+    """Return when the next plan will count as having lost its autopilot, if it gets no turn."""
+    query = select(func.min(steering.c.abandoned_at)).where(steering.c.abandoned_at > now)
     with store.reading() as connection:
-        rows = sorted(connection.execute(query))
-    return {(row[0], row[1]): {Address(*pair) for pair in row.addresses} for row in rows}
+        moment: datetime | None = connection.scalar(query)
+    return moment
 
 
-def connected_plans(store: Store) -> dict[PlanKey, set[Address]]:
-    """Return each plan whose setup says where its ad accounts are, with those accounts."""
-    with store.reading() as connection:
-        return {
-            (row.advertiser_id, row.plan_id): set(map(Address.parse, accounts.values()))
-            for row in connection.execute(select(setups.c["advertiser_id", "plan_id", "tables"]))
-            if (accounts := row.tables.get("accounts"))
-        }
+def plans_beside(store: Store, plan: PlanKey, addresses: Collection[Address]) -> set[PlanKey]:
+    """Return the steered plans that share an account with this one, or have one of these."""
+    steered = _steered(store, true())
+    own = {*addresses, *steered.get(plan, ())}
+    return {other for other, accounts in steered.items() if accounts & own}
 
 
-def plans_last_at(store: Store, paths: Collection[str]) -> set[PlanKey]:
-    """Return the plans whose files these were, when they could last be read."""
-    query = select(seen_files.c["advertiser_id", "plan_id"]).where(seen_files.c.path.in_(paths))
-    with store.reading() as connection:
-        return {(advertiser, plan) for advertiser, plan in connection.execute(query)}
+def connected_plans(store: Store) -> Accounts:
+    """Return each plan whose setup says where its ad accounts are."""
+    return _connected(store, true())
+
+
+def plans_last_at(store: Store, paths: Collection[str]) -> Accounts:
+    """Return the connected plans whose files these were, when they could last be read."""
+    if not paths:
+        return {}
+    seen = select(*seen_files.c["advertiser_id", "plan_id"]).where(seen_files.c.path.in_(paths))
+    return _connected(store, tuple_(setups.c.advertiser_id, setups.c.plan_id).in_(seen))
 
 
 def open_requests(store: Store) -> set[tuple[PlanKey, object]]:
     """Return what people have asked for and no autopilot has taken up, each with its plan."""
-    asked = select(steering.c["advertiser_id", "plan_id", "request"])
-    queued = select(queued_events.c["advertiser_id", "plan_id", "id"])
+    asked = select(*steering.c["advertiser_id", "plan_id", "request"])
+    queued = select(*queued_events.c["advertiser_id", "plan_id", "id"])
     with store.reading() as connection:
-        rows = [*connection.execute(asked.where(steering.c.request > "")), *connection.execute(queued)]
+        rows = [
+            *connection.execute(asked.where(steering.c.request > "")),
+            *connection.execute(queued),
+        ]
     return {((advertiser, plan), request) for advertiser, plan, request in rows}
 
 
 def paused_by_autopilot(store: Store) -> list[Setting]:
     """Return the status of each campaign that an autopilot has paused, for any plan."""
-    query = select(settings.c["owner", "field"]).where(
+    query = select(*settings.c["owner", "field"]).where(
         settings.c.is_steered, settings.c.found == "enabled", settings.c.known == "paused"
     )
     with store.reading() as connection:
@@ -63,3 +82,22 @@ def actions_of_people(store: Store, count: int) -> list[Action]:
 def find_action(store: Store, number: int) -> Action | None:
     with store.reading() as connection:
         return next(iter(latest_actions(connection, 1, actions.c.id == number)), None)
+
+
+def _steered(store: Store, condition: ColumnElement[bool]) -> Accounts:
+    query = select(*steering.c["advertiser_id", "plan_id", "addresses"]).where(condition)
+    with store.reading() as connection:
+        return {
+            (advertiser, plan): {Address(*pair) for pair in addresses}
+            for advertiser, plan, addresses in connection.execute(query)
+        }
+
+
+def _connected(store: Store, condition: ColumnElement[bool]) -> Accounts:
+    query = select(*setups.c["advertiser_id", "plan_id", "tables"]).where(condition)
+    with store.reading() as connection:
+        return {
+            (advertiser, plan): set(map(Address.parse, tables["accounts"].values()))
+            for advertiser, plan, tables in connection.execute(query)
+            if tables.get("accounts")
+        }

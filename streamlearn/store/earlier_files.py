@@ -3,10 +3,9 @@
 Each plan is taken in once, in one transaction. The files are only read.
 """
 
-
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,13 +15,14 @@ import orjson
 from sqlalchemy import Connection, Table, select
 
 from streamlearn.errors import StateError
-from streamlearn.runtimes.requests import answer_event
-from streamlearn.platforms.api.base import Setting
 from streamlearn.platforms.exports.export import Campaign
 from streamlearn.runtimes.backend import PlanKey
+from streamlearn.runtimes.embedded.database import APPLICATION_ID
+from streamlearn.runtimes.requests import answer_event
 from streamlearn.store import schema
+from streamlearn.store.actions import CONSOLE
 from streamlearn.store.book import Recency, StoredDay, StoredOutcome
-from streamlearn.store.copying import insert_rows
+from streamlearn.store.copying import carry_over, insert_rows
 from streamlearn.store.database import Records, Store, take_lock
 from streamlearn.store.steering import SteeringState
 
@@ -43,9 +43,14 @@ def take_in_book(store: Store, path: Path, plan: PlanKey) -> None:
     """Take in a plan's imports, unless the store has some already."""
     if not _has_content(path):
         return
-    with store.write(plan) as records:
-        if not (book := records.book).is_empty():
+    with store.read(plan) as records:
+        if not records.book.is_empty():
             return
+    if _application_id(path) == APPLICATION_ID:  # an import has made it, with no state file
+        carry_over(Store.in_file(path), store, [schema.BOOK])
+        return
+    with store.write(plan) as records:
+        book = records.book
         with _opened(path, BOOK) as old:
             for row in _rows(old, "reports", plan):
                 book.put_export(row["account"], row["digest"], _parsed(row["exported"]))
@@ -82,7 +87,7 @@ def take_in_log(store: Store, path: Path) -> None:
             state.held = set(state.manual)
             records.steering.save(state)
             records.steering.set_request(row["request"])
-            _take_in_settings(connection, records, old, plan)
+            _take_in_settings(connection, old, plan)
             for proposal in _rows(old, "proposals", plan):
                 if (answer := proposal.pop("answer")) is not None:
                     event = _answer_event(plan, state.period, proposal | {"answer": answer})
@@ -100,7 +105,7 @@ def take_in_actions(store: Store, path: Path) -> None:
         take_lock(connection, ACTIONS.name)
         rows = [
             {**row, "time": _parsed(row["time"]), "notes": orjson.loads(row["notes"])}
-            | {"actor": "the console", "changes": []}
+            | {"actor": CONSOLE, "changes": []}
             for row in old.execute("SELECT * FROM actions ORDER BY id")
         ]
         times = schema.actions.c.time
@@ -115,27 +120,29 @@ def take_in_actions(store: Store, path: Path) -> None:
                 actions.queue(_answer_event(plan, row["period"], row), None)
 
 
-def is_book(path: Path) -> bool:
-    """Tell whether the file is an import book of the earlier kind."""
-    try:
-        with _opened(path, BOOK):
-            return True
-    except StateError:
-        return False
+def may_hold_store(path: Path) -> bool:
+    """Tell whether a file is a state file, or is free to become one."""
+    return not _has_content(path) or _application_id(path) == APPLICATION_ID
 
 
-def _take_in_settings(
-    connection: Connection, records: Records, old: sqlite3.Connection, plan: PlanKey
-) -> None:
+def _application_id(path: Path) -> bytes | None:
+    with suppress(sqlite3.Error), closing(_connect(path)) as database:
+        return int(database.execute("PRAGMA application_id").fetchone()[0]).to_bytes(4, signed=True)
+    return None
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    # Not read-only, so that SQLite can undo a write that a kill has cut off.
+    return sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", uri=True)
+
+
+def _take_in_settings(connection: Connection, old: sqlite3.Connection, plan: PlanKey) -> None:
     def copy(table: Table, *times: str) -> list[dict[str, Any]]:
         rows = _rows(old, table.name, plan)
         return [row | {name: _from_seconds(row[name]) for name in times} for row in rows]
 
-    settings = copy(schema.settings, "changed_by_hand")
-    taken = records.changes.tracked_by_any_plan([Setting(x["owner"], x["field"]) for x in settings])
-    settings = [row for row in settings if (row["owner"], row["field"]) not in taken]
     alerts = [x | {"sent_to": x["sent_to"].split()} for x in copy(schema.alerts, "since", "seen")]
-    insert_rows(connection, schema.settings, [settings])
+    insert_rows(connection, schema.settings, [copy(schema.settings, "changed_by_hand")])
     insert_rows(connection, schema.changes, [copy(schema.changes, "time")])
     insert_rows(connection, schema.alerts, [alerts])
 
@@ -179,8 +186,7 @@ def _version(old: sqlite3.Connection) -> int:
 def _opened(path: Path, kind: FileKind) -> Iterator[sqlite3.Connection]:
     remedy = f"move it away, or give {kind.flag} another name"
     try:
-        # Not read-only, so that SQLite can undo a write that a kill has cut off.
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", uri=True)) as old:
+        with closing(_connect(path)) as old:
             old.row_factory = sqlite3.Row
             old.execute("BEGIN")
             (application_id,) = old.execute("PRAGMA application_id").fetchone()
@@ -190,4 +196,6 @@ def _opened(path: Path, kind: FileKind) -> Iterator[sqlite3.Connection]:
                 raise StateError(f"{path} was written by a newer streamlearn; upgrade streamlearn")
             yield old
     except sqlite3.Error as error:
-        raise StateError(f"{path} is damaged or is not an {kind.name} ({error}); {remedy}") from None
+        raise StateError(
+            f"{path} is damaged or is not an {kind.name} ({error}); {remedy}"
+        ) from None

@@ -68,7 +68,9 @@ class _Lease:
         terms = {"holder": self._holder, "until": now + self._seconds}
         for name in self._names:
             claim = insert_into(connection, leases).values(name=name, **terms)
-            claim = claim.on_conflict_do_update(["name"], set_=terms, where=leases.c.until < now)
+            claim = claim.on_conflict_do_update(
+                index_elements=["name"], set_=terms, where=leases.c.until < now
+            )
             if not _is_granted(connection, claim.returning(leases.c.name)):
                 raise LeaseError(f"another autopilot is at work on {name}")
 

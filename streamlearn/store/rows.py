@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, Table, and_, bindparam, select
+from sqlalchemy import ColumnElement, Connection, Table, and_, bindparam, select
 from sqlalchemy.dialects import postgresql, sqlite
 
 from streamlearn.runtimes.backend import PlanKey
@@ -23,10 +23,11 @@ class PlanRows:
 
     def _select(
         self, table: Table, *conditions: ColumnElement[bool], columns: Sequence[str] = ()
-    ) -> Sequence[Row[Any]]:
+    ) -> Sequence[Any]:
         """Return the rows that meet the conditions, in the order of the primary key."""
-        chosen = [table.c[name] for name in columns] or [table]
-        query = select(*chosen).where(self._is_own(table), *conditions)
+        query = select(*(table.c[name] for name in columns or table.c.keys())).where(
+            self._is_own(table), *conditions
+        )
         return self._connection.execute(query.order_by(*table.primary_key)).all()
 
     def _value(self, table: Table, column: str, *conditions: ColumnElement[bool]) -> Any:
@@ -44,7 +45,8 @@ class PlanRows:
             key = key or table.primary_key.columns.keys()
             statement = insert_into(self._connection, table)
             updated = {name: statement.excluded[name] for name in values[0] if name not in key}
-            self._connection.execute(statement.on_conflict_do_update(key, set_=updated), values)
+            statement = statement.on_conflict_do_update(index_elements=key, set_=updated)
+            self._connection.execute(statement, values)
 
     def _update(self, table: Table, *conditions: ColumnElement[bool], **values: Any) -> None:
         self._connection.execute(table.update().where(self._is_own(table), *conditions), values)

@@ -88,7 +88,9 @@ def _numbered(name: str, *columns: Any) -> Table:
 
 # What plan files have said beyond a plan's terms, and what was last taken from them.
 setups = _by_plan("setups", _required("tables", Document), _required("past_days", Document))
-seen_files = _by_plan("seen_files", _key("path", Words), _required("digest", Text))
+seen_files = _by_plan(
+    "seen_files", _key("path", Words), _required("digest", Text), Index("files_by_path", "path")
+)
 applied_files = _by_plan(
     "applied_files", _key("revision", BigInteger), _required("event", Document)
 )
@@ -121,6 +123,7 @@ unfunded = _by_plan("unfunded", _key("channel", Words), _required("day", Date))
 steering = _by_plan(
     "steering",
     Column("request", Text, index=True),
+    Column("abandoned_at", Moment, index=True),
     Column("is_restored", Boolean, nullable=False, default=False),
     _required("addresses", Document),
     _required("state", Document),
@@ -188,8 +191,18 @@ actions = _numbered(
     _required("notes", Document),
     _required("changes", Document),
 )
-queued_events = _numbered("queued_events", _required("event", Document), Column("action", BigInteger))
+queued_events = _numbered(
+    "queued_events", _required("event", Document), Column("action", BigInteger)
+)
 found_levers = _by_plan("found_levers", _key("lever", Words), Column("value", Double))
 
-BOOK_TABLES = exports, days, outcomes, campaigns, unfunded
+BOOK = exports, days, outcomes, campaigns, unfunded
+# Tables that belong together. A plan has such a part if the first of them has a row of it.
+PARTS = (
+    BOOK,
+    (setups, seen_files, applied_files),
+    (steering, settings, changes, proposals, alerts, queued_events),
+    (actions,),
+    (found_levers,),
+)
 PLAN_TABLES = tuple(table for table in metadata.tables.values() if table is not leases)

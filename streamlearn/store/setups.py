@@ -11,6 +11,9 @@ Json = dict[str, Any]
 
 
 class Setups(PlanRows):
+    def exists(self) -> bool:
+        return self._value(schema.setups, "plan_id") is not None
+
     def tables(self) -> Json | None:
         """Return the fields of the plan's file that are not its terms, if it has had a file."""
         tables: Json | None = self._value(schema.setups, "tables")

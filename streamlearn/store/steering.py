@@ -1,7 +1,7 @@
 """What one turn of the autopilot leaves for the next, and what a person has asked of it."""
 
 from collections.abc import Collection
-from datetime import date, datetime
+from datetime import UTC, date, datetime, timedelta
 from typing import Literal
 
 import msgspec
@@ -13,6 +13,10 @@ from streamlearn.store.rows import PlanRows
 Levers = dict[str, float]  # by name
 Request = Literal["hand back", "take over"]
 Phase = Literal["steering", "handing back", "handed back", "finished"]
+
+# A plan that is this late for its turn is taken to have no autopilot.
+ABANDONED_AFTER = timedelta(minutes=5)
+LONG_AGO = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 class ManualValue(msgspec.Struct, frozen=True):
@@ -29,7 +33,7 @@ class SteeringState(msgspec.Struct):
     last_turn: datetime | None = None
     next_turn: datetime | None = None  # shared, so that only one autopilot takes each turn
     turns: int = 0
-    failures: int = 0  # of the latest turns, in a row
+    lead: timedelta = timedelta()  # by which its autopilot pauses ads before they must stop
     addresses: dict[str, Address] = {}
     former: dict[str, Address] = {}  # accounts that have left the plan, still to be handed back
     sequence: int = 0  # of the latest decision seen
@@ -51,6 +55,18 @@ class SteeringState(msgspec.Struct):
         """Whether an autopilot has steered the plan, and has not handed it back."""
         return bool(self.mode) and self.phase != "handed back"
 
+    @property
+    def abandoned_at(self) -> datetime | None:
+        """From when any autopilot must see to the plan, if its own has given it no turn."""
+        if self.phase == "handing back":
+            return LONG_AGO
+        if self.phase != "steering" or not (self.valid_until or self.agreed):
+            return None
+        due = self.next_turn or LONG_AGO
+        return (
+            min(due, self.valid_until - self.lead) if self.valid_until else due
+        ) + ABANDONED_AFTER
+
     def in_force_in(self, period: int, names: Collection[str]) -> Levers:
         """Return those levers' values, as last recorded by the end of a period."""
         recorded = max((known for known in self.in_force if known <= period), default=0)
@@ -66,7 +82,8 @@ class Steering(PlanRows):
 
     def save(self, state: SteeringState) -> None:
         addresses = [*state.addresses.values(), *state.former.values()]
-        self._upsert(schema.steering, [{"state": state, "addresses": addresses}])
+        row = {"state": state, "addresses": addresses, "abandoned_at": state.abandoned_at}
+        self._upsert(schema.steering, [row])
 
     def request(self) -> Request | None:
         request: Request | None = self._value(schema.steering, "request")

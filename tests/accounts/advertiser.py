@@ -4,8 +4,13 @@ from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
 from streamlearn.accounts.exports import DatedExport
-from streamlearn.accounts.imports.importer import import_export
-from streamlearn.accounts.plans import commands
+from streamlearn.service import edits, files
+from streamlearn.service.files import GivenFile
+from streamlearn.service.imports import ImportChoices, import_results, record_results
+from streamlearn.service.service import Service
+from streamlearn.store.actions import Actor
+from streamlearn.store.database import Store
+from tests.samples import override
 from streamlearn.accounts.plans.file import parse_plan
 from streamlearn.platforms.exports.export import Campaign, Export
 from streamlearn.runtimes.embedded.backend import FileBackend
@@ -105,15 +110,31 @@ def spliced(*exports):
 
 
 class RunningPlan:
-    """A running plan with its book."""
+    """A running plan, in a state file that holds its store."""
 
     def __init__(self, folder, plan):
-        self.plan, self.book, self.backend = (
-            plan,
-            folder / "book.db",
-            FileBackend(folder / "state.db"),
-        )
-        commands.submit(self.backend, plan)
+        self.plan, self.backend = plan, FileBackend(folder / "state.db")
+        self.store = Store.in_file(self.backend.path)
+        assert files.submit(self.at(noon(1)), GivenFile(plan))
+
+    def at(self, now):
+        return Service(self.backend, self.store, Actor("ann"), lambda: now)
+
+    def amend(self, plan, now):
+        return files.amend(self.at(now), GivenFile(plan)).changes
+
+    def set_paused(self, is_paused, now):
+        return (edits.pause if is_paused else edits.resume)(self.at(now), self.plan.key).changes
+
+    def override(self, values):
+        override(self.backend, values)
+
+    def is_edited(self):
+        return bool(files.unsent_edits(self.store, GivenFile(self.plan), self.held))
+
+    def record(self, given):
+        """Import it with no engine at hand, as `streamlearn import` does without --state."""
+        return record_results(self.store, GivenFile(self.plan), given, ImportChoices())
 
     @property
     def held(self):
@@ -129,8 +150,9 @@ class RunningPlan:
         return self.held.decision["levers"]
 
     def take(self, given, now=None, **options):
-        self.imported = import_export(given, self.plan, self.book, self.held, **options)
+        files.take_setup(self.store, GivenFile(self.plan), self.held)
+        service, choices = self.at(now or noon(100)), ImportChoices(**options)
+        self.imported = import_results(service, self.held, given, "an export", choices)
         outcomes, notes, *_ = self.imported
-        commands.send(self.backend, self.imported.events(self.held, now or noon(100)))
         self.notes = " ".join(notes)
         return [(outcome["date"][-2:], outcome["revision"]) for outcome in outcomes]

@@ -13,14 +13,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from streamlearn.accounts.exports import DAY, days_from
-from streamlearn.accounts.plans import commands
-from streamlearn.accounts.plans.file import read_plan_file
 from streamlearn.accounts.proposals.options import ProposalOptions
-from streamlearn.autopilot import requests
 from streamlearn.autopilot.loop import Autopilot
 from streamlearn.autopilot.options import Options
 from streamlearn.autopilot.plan_files import PlanFiles
-from streamlearn.autopilot.records.log import open_log
 from streamlearn.autopilot.turn import Setup
 from streamlearn.demo.autopilot import run_until, write_plan
 from streamlearn.platforms.api.base import (
@@ -177,7 +173,7 @@ def budget_only(text):
 
 
 class Rig(ExitStack):
-    def __init__(self, folder, platform="direct", account=None, others=()):
+    def __init__(self, folder, platform="direct", account=None, others=(), database=None):
         super().__init__()
         self.folder, self.account = folder, account or live_account()
         self.accounts = [self.account, *others]
@@ -190,6 +186,9 @@ class Rig(ExitStack):
             self.variables = self.enter_context(stand_in.serve(*self.accounts))
             self.connectors = self.enter_context(Connectors(self.variables, backoff=0))
         self.backend, self.log = FileBackend(folder / "state.db"), folder / "log.db"
+        self.location = Location(database, folder / "state.db", self.log)
+        self.store = self.location.open()
+        self.callback(self.store.close)
         self.plans, self.reports, self.channels = [], [], {}
         self._running = self.enter_context(ExitStack())
 
@@ -203,13 +202,28 @@ class Rig(ExitStack):
         self.plans.append(path)
         return path
 
+    @property
+    def service(self):
+        return Service(self.backend, self.store, Actor("ann"), lambda: self.account.now)
+
+    def ask(self, request):
+        ask(self.service, KEY, request)
+        return self
+
+    def override(self, values):
+        override(self.backend, values)
+
+    def is_edited(self):
+        file = files.GivenFile.read(self.plans[0])
+        return bool(files.unsent_edits(self.store, file, self.stored()))
+
     def amend(self, edit):
         self.plans[0].write_text(edit(self.plans[0].read_text()))
-        commands.amend(self.backend, self.stored(), read_plan_file(self.plans[0]), self.account.now)
+        files.amend(self.service, files.GivenFile.read(self.plans[0]))
         return self
 
     def set_paused(self, is_paused):
-        commands.set_paused(self.backend, self.stored(), is_paused, self.account.now)
+        (edits.pause if is_paused else edits.resume)(self.service, KEY)
         return self
 
     def start(self, mode="automatic", every=6 * HOUR, **options):
@@ -217,11 +231,22 @@ class Rig(ExitStack):
         self._running.close()
         if not self.plans:
             self.plan()
-        options = Options(mode, every, **options)
-        setup = Setup(self.backend, self.connectors, self.log, options, self.channels)
-        autopilot = Autopilot(setup, PlanFiles(self.plans), lambda: self.account.now)
+        autopilot = self.another(self.plans, self.location.cache, mode, every, **options)
         self.autopilot = self._running.enter_context(autopilot)
         return self
+
+    def another(self, plans, cache=None, mode="automatic", every=6 * HOUR, **options):
+        """Make an autopilot on the same store."""
+        setup = Setup(
+            self.backend,
+            self.store,
+            self.connectors,
+            Options(mode, every, **options),
+            SafetyNotes(cache),
+            self.channels,
+            lambda store: self.location.take_in(store, self.log),
+        )
+        return Autopilot(setup, PlanFiles(plans), lambda: self.account.now)
 
     def at(self, day, hour=12):
         """Days count from 1."""
@@ -274,15 +299,15 @@ class Rig(ExitStack):
             return [json.loads(text) for (text,) in database.execute("SELECT event FROM events")]
 
     def changes(self, key=KEY):
-        with open_log(self.log, key) as log:
-            return log.changes.after(0)
+        with self.store.read(key) as records:
+            return records.changes.after(0)
 
     def waiting(self):
-        with open_log(self.log, KEY) as log:
-            return log.proposals.waiting(self.account.now)
+        with self.store.read(KEY) as records:
+            return records.proposals.waiting(self.account.now)
 
     def answer(self, numbers=None, given="approved"):
-        return requests.answer(self.log, [KEY], numbers, given, self.account.now)
+        return answer_by_number(self.service, [KEY], numbers, given)
 
     def alerts(self, kind=None):
         told = [alert for report in self.reports for alert in report.alerts]

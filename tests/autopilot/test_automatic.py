@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from streamlearn.accounts.exports import DAY
-from streamlearn.autopilot.steering import EXPIRING, OVERRUN
+from streamlearn.autopilot.decide.reasons import EXPIRING, OVERRUN
 from streamlearn.simulation.accounts.account import HISTORY
 from tests.autopilot.rig import HOUR, KEY, START, TIMEOUT, live_account, make_greedy
 
@@ -80,7 +80,7 @@ def test_under_cron_it_pauses_at_the_last_run_before_a_decision_runs_out(rig):
     for hours in range(0, 13 * 24, 4):
         rig.sleep_to(1, hours + 1).start(every=4 * HOUR, once=True).turn()
     assert 0.9 * rig.total < rig.spent() <= rig.total
-    expired = [each.time for each in rig.changes() if each.reason == EXPIRING]
+    expired = [each.time for each in rig.changes() if each.reason == EXPIRING.text]
     assert expired
     assert {(time - rig.at(1, 0)) / HOUR % 24 for time in expired} == {21}
 
@@ -163,7 +163,7 @@ def test_a_campaign_that_runs_past_its_overdelivery_is_paused_for_the_day(rig):
     model.delivery[HISTORY + 2, 1], model.demand[1] = 12, 1e6
     rig.start(every=HOUR).run_to(3, 23)
     assert [x.name for x in rig.account.campaigns if x.status == "paused"] == [runaway.name]
-    assert rig.changes()[-1].reason == OVERRUN
+    assert rig.changes()[-1].reason == OVERRUN.text
     assert len(rig.alerts("overdelivery")) == 1
     spent = rig.account.results(START + 2 * DAY)[runaway.id]["spend"]
     assert 2 < spent / runaway.budget.amount < 3

@@ -2,8 +2,7 @@
 
 import pytest
 
-from streamlearn.autopilot.records.log import open_log
-from streamlearn.autopilot.steering import EXPOSED, PARKED
+from streamlearn.autopilot.decide.reasons import EXPOSED, PARKED
 from tests.autopilot.rig import KEY, live_account, make_greedy, make_worst, with_total
 
 
@@ -20,7 +19,7 @@ def test_a_budget_that_stood_on_a_paused_campaign_counts(rig, mode, days):
 def test_budgets_are_lowered_overnight_so_that_all_run_on_the_last_day(rig):
     rig.plan(days=6)
     rig.start().run_to(6)
-    assert PARKED in {each.reason for each in rig.changes()}
+    assert PARKED.text in {each.reason for each in rig.changes()}
     assert all(rig.budgets().values())
     assert not rig.alerts()
 
@@ -39,7 +38,7 @@ def test_when_the_day_s_highest_budgets_no_longer_fit_it_pauses_until_tomorrow(r
     rig.start().run_to(2, 4)
     changes = rig.amend(with_total(round(rig.spent(1, 1) + 400))).turn().changes
     assert not any(rig.budgets().values())
-    assert EXPOSED in {each.reason for each in changes}
+    assert EXPOSED.text in {each.reason for each in changes}
     assert len(rig.alerts("paused for the period")) == 1
     assert all(rig.run_to(3, 4).budgets().values())
 
@@ -58,5 +57,5 @@ def test_a_campaign_that_was_paused_while_it_was_down_still_counts_for_that_day(
     largest.status, had = "paused", largest.budget.amount
     largest.budget.amount = 1.0
     rig.sleep_to(3, 11).start().turn()
-    with open_log(rig.log, KEY) as log:
+    with rig.store.read(KEY) as log:
         assert log.memory.load().highest[f"{largest.name} budget"] == had

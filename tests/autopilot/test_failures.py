@@ -4,10 +4,9 @@ import shutil
 from threading import Event
 
 import pytest
+from streamlearn.autopilot.decide.reasons import LAST_RESORT
 
-from streamlearn.autopilot.last_resorts import EXPIRED
-from streamlearn.autopilot.requests import ask
-from streamlearn.autopilot.steering import STUCK
+from streamlearn.autopilot.decide.reasons import STUCK
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.api.base import AccessError, TransientError
 from tests.autopilot.rig import HOUR, KEY, TIMEOUT, live_account, make_greedy, with_range
@@ -55,7 +54,7 @@ def test_a_cut_that_is_refused_becomes_a_pause_only_when_the_guarantee_needs_it(
     rig.plans[0].write_text(with_range(largest, 1, 10)(rig.plans[0].read_text()))
     assert all(rig.start().run_to(1, 23).budgets().values())
     assert [x for x in rig.run_to(1, 23.9).account.campaigns if x.status == "paused"] == [largest]
-    assert STUCK in {each.reason for each in rig.changes()}
+    assert STUCK.text in {each.reason for each in rig.changes()}
 
 
 def test_a_pause_that_fails_is_tried_again_and_told_within_minutes(rig):
@@ -99,7 +98,7 @@ def test_with_no_decision_to_be_had_it_pauses_when_the_last_runs_out(rig, fault)
     assert all(rig.budgets().values())
     rig.run_to(14)
     assert rig.spent() <= total
-    assert rig.changes()[-1].reason == EXPIRED
+    assert rig.changes()[-1].reason == LAST_RESORT.text
     (alert,) = rig.alerts("not steering")
     assert "the ads are paused by 2031-03-" in alert.text
 
@@ -118,7 +117,7 @@ def test_an_older_state_is_not_applied_until_a_person_says_so(rig):
     shutil.copy(backup, rig.backend.path)
     assert "earlier state" in rig.turn().problems[0]
     assert rig.budgets() == before
-    ask(rig.log, KEY, "take over")
+    rig.ask("take over")
     assert not rig.turn().problems
     assert rig.stored().decision["totals"]["spend"] == pytest.approx(rig.spent(1, 3))
 

@@ -4,10 +4,10 @@ import random
 from contextlib import contextmanager, suppress
 
 import pytest
+from streamlearn.autopilot.records import log
 
 from streamlearn.accounts import sqlite_file
 from streamlearn.accounts.imports import book
-from streamlearn.autopilot.records import log
 from streamlearn.simulation.stand_ins.faults import Faults
 from tests.autopilot.rig import HOUR, Rig, live_account, make_greedy
 

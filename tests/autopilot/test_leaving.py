@@ -3,10 +3,9 @@
 import re
 
 import pytest
+from streamlearn.autopilot.records.log import paused_by_autopilot
 
 from streamlearn.accounts.exports import DAY
-from streamlearn.autopilot.records.log import paused_by_autopilot
-from streamlearn.autopilot.requests import ask, find_plans
 from tests.autopilot.rig import KEY, START, live_account, with_range, with_total
 
 
@@ -84,7 +83,7 @@ def test_an_account_that_has_left_the_plan_is_handed_back_too(make_rig):
     rig.plans[0].write_text(rig.plans[0].read_text().replace("google:222", "google:333"))
     rig.connector.live["333"] = live_account(campaigns=1, account_id="333")
     rig.start().turn()
-    ask(rig.log, KEY, "hand back")
+    rig.ask("hand back")
     rig.turn()
     assert {each.status for each in other.campaigns} == {"enabled"}
 

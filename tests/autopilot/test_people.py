@@ -5,9 +5,7 @@ from datetime import timedelta
 import pytest
 
 from streamlearn.accounts.exports import DAY
-from streamlearn.accounts.plans import commands
 from streamlearn.accounts.plans.file import read_plan_file
-from streamlearn.autopilot.requests import ask
 from streamlearn.simulation.stand_ins.account import Budget
 from tests.autopilot.rig import KEY, TIMEOUT, make_greedy
 
@@ -27,7 +25,7 @@ def test_a_budget_set_by_hand_is_reported_counted_and_left_for_a_week(rig):
     (change,) = [each for each in rig.turn().changes if each.result == "by hand"]
     assert (change.campaign, change.old, change.new) == (campaign.name, old, new)
     assert rig.stored().decision["levers"][LEVER] == new
-    commands.amend(rig.backend, rig.stored(), read_plan_file(rig.plans[0]), rig.account.now)
+    rig.amend(str)
     assert rig.run_to(10, 11).budgets()[LEVER] == rig.stored().decision["levers"][LEVER] == new
     assert rig.run_to(11).budgets()[LEVER] < new
     (alert,) = rig.alerts("manual change")
@@ -38,7 +36,7 @@ def test_take_over_ends_a_hold(rig):
     campaign = rig.start().run_to(3).account.campaigns[0]
     campaign.budget.amount = new = 5 * campaign.budget.amount
     rig.turn()
-    ask(rig.log, KEY, "take over")
+    rig.ask("take over")
     rig.turn()
     assert rig.budgets()[LEVER] == rig.stored().decision["levers"][LEVER] < new
 
@@ -117,7 +115,7 @@ def test_hand_back_restores_all_but_what_a_person_has_since_set(rig):
     rig.start(end_dates=True).run_to(6).account.campaigns[0].budget.amount = 33.0
     rig.set_paused(True)
     rig.turn()
-    ask(rig.log, KEY, "hand back")
+    rig.ask("hand back")
     rig.plans[0].unlink()
     rig.backend.path.unlink()
     assert not rig.start().turn().problems[1:]
@@ -128,10 +126,10 @@ def test_after_a_hand_back_it_keeps_off_until_it_is_asked(rig):
     found = rig.settings()
     rig.start().run_to(6)
     assert rig.settings() != found
-    ask(rig.log, KEY, "hand back")
+    rig.ask("hand back")
     rig.turn()
     assert rig.run_to(9).settings() == found
-    ask(rig.log, KEY, "take over")
+    rig.ask("take over")
     rig.turn()
     assert rig.budgets() == rig.stored().decision["levers"]
     assert rig.stored().decision["totals"]["spend"] == pytest.approx(rig.spent(1, 8))
@@ -148,7 +146,7 @@ def test_an_owner_s_end_that_has_passed_and_a_refused_cut_hold_up_nothing_else(m
     rig.turn()
     refused = [found[refusing.name][1]]
     rig.connector.refuses = lambda at, value: value in refused or (at.field == "end" and value)
-    ask(rig.log, KEY, "hand back")
+    rig.ask("hand back")
     assert rig.sleep_to(25).turn().problems
     assert refusing.status == "paused"
     assert all(rig.settings()[each.name] == found[each.name] for each in others)
@@ -160,7 +158,7 @@ def test_an_owner_s_end_that_has_passed_and_a_refused_cut_hold_up_nothing_else(m
 def test_a_hand_back_that_fails_is_finished_later(rig):
     found = rig.settings()
     rig.start().run_to(6)
-    ask(rig.log, KEY, "hand back")
+    rig.ask("hand back")
     rig.connector.broken[rig.account.id, "write"] = TIMEOUT
     assert rig.turn().problems
     assert rig.settings() != found

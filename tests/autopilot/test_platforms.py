@@ -4,7 +4,6 @@ import logging
 
 import pytest
 
-from streamlearn.autopilot.requests import ask
 from streamlearn.platforms.api.registry import CONNECTORS
 from streamlearn.simulation.stand_ins.faults import Faults
 from tests.autopilot.rig import KEY, live_account
@@ -27,7 +26,7 @@ def test_targets_budgets_and_end_dates_are_set_and_handed_back(make_rig, platfor
     assert all(each.end for each in rig.account.campaigns)
     assert not any(rig.run_to(5).budgets().values())
     assert rig.stored().decision["totals"]["spend"] == pytest.approx(rig.spent())
-    ask(rig.log, KEY, "hand back")
+    rig.ask("hand back")
     assert not rig.turn().problems
     assert rig.settings() == found
 

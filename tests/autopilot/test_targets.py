@@ -2,8 +2,6 @@
 
 import pytest
 
-from streamlearn.accounts.plans import commands
-from streamlearn.autopilot.requests import ask
 from tests.autopilot.rig import KEY
 
 
@@ -20,10 +18,10 @@ def test_a_proposed_target_is_set_and_handed_back(make_rig, platform):
     campaign, lever = with_target(rig)
     rig.start().run_to(2)
     assert campaign.target_roas == 4.5
-    commands.override(rig.backend, rig.stored(), {lever: 4.05})
+    rig.override({lever: 4.05})
     assert not rig.turn().problems
     assert campaign.target_roas == 4.05
-    ask(rig.log, KEY, "hand back")
+    rig.ask("hand back")
     assert not rig.turn().problems
     assert campaign.target_roas == 4.5
 
@@ -31,7 +29,7 @@ def test_a_proposed_target_is_set_and_handed_back(make_rig, platform):
 def test_a_target_waits_for_approval(rig):
     campaign, lever = with_target(rig)
     rig.start("approve").run_to(2)
-    commands.override(rig.backend, rig.stored(), {lever: 4.05})
+    rig.override({lever: 4.05})
     rig.turn()
     assert campaign.target_roas == 4.5
     rig.answer()

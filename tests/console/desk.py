@@ -8,7 +8,6 @@ from urllib.parse import urlencode
 from starlette.testclient import TestClient
 
 from streamlearn.accounts.exports import DAY, days_from
-from streamlearn.console.actions import ActionLog
 from streamlearn.console.app import build_app
 from streamlearn.console.plan_folder import PlanFolder
 from streamlearn.console.security import Access
@@ -44,15 +43,10 @@ class Page(HTMLParser):
 
 
 class Desk:
-    def __init__(self, rig, **access):
+    def __init__(self, rig, store=None, **access):
         self.rig, self.key = rig, KEY
-        self.workspace = Workspace(
-            rig.backend,
-            PlanFolder([rig.folder]),
-            rig.log,
-            ActionLog(rig.folder / "console.db"),
-            lambda: rig.account.now,
-        )
+        folder = PlanFolder([rig.folder])
+        self.workspace = Workspace(rig.backend, store or rig.store, folder, lambda: rig.account.now)
         self.app = build_app(self.workspace, Access(TOKEN, READ_TOKEN, **access))
         self.client = self.client_with(TOKEN)
 

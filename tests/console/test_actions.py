@@ -5,7 +5,6 @@ from datetime import timedelta
 import pytest
 
 from streamlearn import Engine
-from streamlearn.accounts.plans import commands
 from streamlearn.accounts.plans.file import read_plan_file
 from tests.autopilot.rig import START
 from tests.console.desk import adopt

@@ -2,7 +2,6 @@
 
 import pytest
 
-from streamlearn.accounts.plans import commands
 from streamlearn.accounts.plans.file import read_plan_file
 from tests.autopilot.rig import with_total
 from tests.console.desk import export_of, start
@@ -13,7 +12,7 @@ def test_a_target_is_shown_as_a_target_and_approved(desk, rig):
     campaign.target_cpa, campaign.target_roas = None, 4.5
     rig.plan(learner="fixed")
     rig.start("approve").run_to(2)
-    commands.override(rig.backend, rig.stored(), {f"{campaign.name} target": 4.05})
+    rig.override({f"{campaign.name} target": 4.05})
     rig.turn()
     (change,) = desk.changes()
     assert [change[x] for x in ("measure", "old", "new", "spend")] == ["roas", 4.5, 4.05, None]

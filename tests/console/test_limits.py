@@ -5,7 +5,6 @@ import json
 import pytest
 
 from streamlearn.accounts.exports import DAY
-from streamlearn.accounts.plans import commands
 from streamlearn.accounts.plans.file import read_plan_file
 from tests.autopilot.rig import KEY, START
 from tests.console.desk import adopt

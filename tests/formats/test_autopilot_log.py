@@ -3,8 +3,6 @@ from datetime import datetime
 
 import pytest
 
-from streamlearn.autopilot.records.log import open_log
-from streamlearn.autopilot.requests import ask
 from streamlearn.platforms.exports import read_export
 from tests.autopilot.rig import KEY, Rig, live_account
 from tests.formats.stored import FIXTURES
@@ -19,7 +17,7 @@ def test_a_stored_log_goes_on_with_its_hold_its_approval_and_what_was_found(stor
         shutil.copy(path, tmp_path / path.name.replace(".sqlite", ".db"))
     with Rig(tmp_path, account=live_account(campaigns=3)) as rig:
         found, rig.plans = rig.settings(), list(tmp_path.glob("*.toml"))
-        with open_log(rig.log, KEY) as log:
+        with rig.store.read(KEY) as log:
             known = {setting: each.known for setting, each in log.changes.tracked().items()}
             (approved,) = [each for each in log.proposals.all().values() if each.answer]
         rig.sleep_to(3).connector.write(rig.connector.snapshot(rig.account.id), known)
@@ -29,7 +27,7 @@ def test_a_stored_log_goes_on_with_its_hold_its_approval_and_what_was_found(stor
         assert not report.alerts  # they have been told
         assert rig.budgets()[approved.lever] == approved.new
         assert rig.run_to(4).stored().decision["levers"]["campaign_01 budget"] == 33
-        ask(rig.log, KEY, "hand back")
+        rig.ask("hand back")
         rig.turn()
         assert rig.settings() == found | {"campaign_01": ("enabled", 33, None, None)}
 

@@ -7,12 +7,12 @@ from zoneinfo import ZoneInfo
 
 from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import DAY, DatedExport, Figures, days_from
-from streamlearn.store.book import Book, Recency, StoredDay
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.wording import list_days
 from streamlearn.core.text import list_names
 from streamlearn.events.outcome import NEVER_NEGATIVE
 from streamlearn.platforms.missed_spend import MISSED_SPEND
+from streamlearn.store.book import Book, Recency, StoredDay
 
 
 class RecordedDays(NamedTuple):

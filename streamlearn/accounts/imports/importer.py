@@ -4,14 +4,12 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from datetime import date, datetime
 from math import fsum
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from streamlearn.accounts.activity import spend_of
 from streamlearn.accounts.adoption import as_running
 from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import DatedExport, Figures
-from streamlearn.store.book import PRESUMED, Book, Recency, StoredDay
 from streamlearn.accounts.imports.days import record_days, skipped_days
 from streamlearn.accounts.imports.gaps import PausedDays, known_days
 from streamlearn.accounts.imports.lag import lag_notes
@@ -19,14 +17,14 @@ from streamlearn.accounts.imports.outcomes import pending_outcomes
 from streamlearn.accounts.imports.roster import record_campaigns
 from streamlearn.accounts.imports.turnover import AccountActivity, follow_campaigns, unfunded_days
 from streamlearn.accounts.periods import Periods
-from streamlearn.runtimes.requests import Edits, Event, edit_event, event_for, with_tick
-from streamlearn.runtimes.backend import PlanKey
 from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.accounts.wording import list_days
 from streamlearn.core.money import show
 from streamlearn.core.text import list_names
 from streamlearn.engine import PlanState
-from streamlearn.runtimes.backend import StoredPlan
+from streamlearn.runtimes.backend import PlanKey, StoredPlan
+from streamlearn.runtimes.requests import Edits, Event, edit_event, event_for, with_tick
+from streamlearn.store.book import PRESUMED, Book, Recency, StoredDay
 
 
 class Imported(NamedTuple):
@@ -111,7 +109,7 @@ def import_export(
 
 
 def _shows_levers_of(export: DatedExport, outcome: Mapping[str, Any], periods: Periods) -> bool:
-    """Tell whether an outcome is new, and of the period before the one in which the export was made.
+    """Tell whether an outcome is new, and of the period just before the export was made.
 
     An export shows the settings of its own day on every row, so it cannot label older periods.
     """
@@ -159,7 +157,9 @@ def _missing_note(missing: Collection[date]) -> Iterator[str]:
         )
 
 
-def _unguarded_note(campaigns: Campaigns, account: str, days: Mapping[date, Figures]) -> Iterator[str]:
+def _unguarded_note(
+    campaigns: Campaigns, account: str, days: Mapping[date, Figures]
+) -> Iterator[str]:
     terms, latest = campaigns.terms, days[max(days)] if days else {}
     names = [k for k in latest if latest[k]["spend"] and campaigns.assignment(account, k) is True]
     if names and any(terms.levers[at].channel for at in terms.budget_positions):

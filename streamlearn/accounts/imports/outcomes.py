@@ -10,7 +10,6 @@ from typing import Any
 import orjson
 
 from streamlearn.accounts.campaigns import Campaigns
-from streamlearn.store.book import Book, StoredOutcome
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.wording import counted, list_days
 from streamlearn.core.money import from_micros, show
@@ -18,6 +17,7 @@ from streamlearn.engine.state import PlanState
 from streamlearn.errors import StreamlearnError
 from streamlearn.events.fields import MAX_AMOUNT
 from streamlearn.platforms.missed_spend import MISSED_SPEND
+from streamlearn.store.book import Book, StoredOutcome
 
 Restatements = dict[date, tuple[Mapping[str, float], Mapping[str, float]]]  # old and new metrics
 CLOSED = "closed to corrections, as the plan's restatement_window has passed."
@@ -167,6 +167,8 @@ def _restatement_note(restated: Restatements) -> Iterator[str]:
         for name, change in _differences(old, new).items():
             changes[name] += change
     if restated:
-        moved = ", ".join(f"{name} {'+' if by > 0 else ''}{show(by)}" for name, by in changes.items())
+        moved = ", ".join(
+            f"{name} {'+' if by > 0 else ''}{show(by)}" for name, by in changes.items()
+        )
         periods = counted(len(restated), "period")
         yield f"Restated {periods} ({list_days(restated)}): {moved or 'the same totals'}."

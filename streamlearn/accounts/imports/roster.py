@@ -7,10 +7,10 @@ from datetime import date
 from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import DatedExport, Figures
 from streamlearn.accounts.identity import identify
-from streamlearn.store.book import Book
 from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.core.text import list_names
 from streamlearn.errors import StreamlearnError
+from streamlearn.store.book import Book
 
 
 def record_campaigns(

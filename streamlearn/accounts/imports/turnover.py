@@ -62,7 +62,9 @@ class AccountActivity:
 
     def spend(self, channel: str) -> dict[date, float]:
         before = {d: x for d, x in self.past.items() if (self.today - d).days <= RETIRED_AFTER}
-        return spend_of(before, [channel]) | spend_of(self._days_with_spend, self.members.get(channel, ()))
+        return spend_of(before, [channel]) | spend_of(
+            self._days_with_spend, self.members.get(channel, ())
+        )
 
     def state_of(self, channel: str, before: CampaignState) -> CampaignState:
         """Judge whether a channel is running, silent or stopped. Only a long silence stops it."""

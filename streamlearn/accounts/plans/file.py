@@ -132,7 +132,8 @@ def plan_from(document: dict[str, Any]) -> PlanFile:
             event |= _close_gap_in_spans(gap, event, terms) | _close_gap_in_shape(gap, event, terms)
             terms = terms_of(event)
     first = days[0] if days else None
-    campaigns = Campaigns.of(terms, accounts, rosters)
+    adopted = {lever.get("channel") for lever in event["levers"] if lever.get("added")}
+    campaigns = Campaigns.of(terms, accounts, rosters, adopted)
     addresses = parse_addresses(addresses, campaigns.accounts)
     return PlanFile(
         event, terms, campaigns, history, first, spans, reading, addresses, document, adopts_targets

@@ -46,5 +46,3 @@ def limit_edits(plan: PlanState, name: str, limit: float, onward: bool = False) 
 
     kept = filter(stays, constraint.get("scheduled", ()))
     return {("constraints", name, "scheduled"): [*kept, *new]}
-
-

@@ -1,7 +1,7 @@
 """A plan's setup: all that its file says beyond its terms, which the engine has no use for."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ from streamlearn.accounts.plans.file import PlanFile
 from streamlearn.accounts.plans.listing import parse_addresses, parse_listing
 from streamlearn.accounts.plans.reading import parse_reading
 from streamlearn.engine import PlanState
+from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.api.registry import Address
 from streamlearn.platforms.exports import ReadOptions
 
@@ -28,7 +29,9 @@ class PlanSetup:
 
     @classmethod
     def of_file(cls, file: PlanFile) -> Self:
-        return cls(file.campaigns, file.reading, file.addresses, file.adopts_targets, file.past_days)
+        return cls(
+            file.campaigns, file.reading, file.addresses, file.adopts_targets, file.past_days
+        )
 
     @classmethod
     def of_running(
@@ -40,6 +43,22 @@ class PlanSetup:
         addresses = parse_addresses(tables.get("accounts", {}), campaigns.accounts)
         reading = parse_reading(tables.get("reading", {}))
         return cls(campaigns, reading, addresses, tables.get("adopt_targets", False), past_days)
+
+    def require_addresses(self) -> dict[str, Address]:
+        """Return where each account is, or refuse a setup that does not say."""
+        for account in self.campaigns.accounts.keys() - self.addresses.keys():
+            raise StreamlearnError(
+                "the autopilot needs each account's id: add a table [accounts], with a line such "
+                f'as {account} = "google:1234567890"'
+            )
+        return dict(self.addresses)
+
+    def counting(self, account: str, names: Collection[str]) -> Self:
+        """Return a setup that counts these campaigns' spend, even if it ignores unlisted ones."""
+        listed = self.campaigns
+        ignored = {name: True for name in names if listed.assignment(account, name) is False}
+        accounts = {**listed.accounts, account: {**listed.accounts[account], **ignored}}
+        return replace(self, campaigns=replace(listed, accounts=accounts))
 
 
 def setup_tables(file: PlanFile) -> dict[str, Any]:

@@ -2,14 +2,10 @@
 
 from collections.abc import Mapping
 from datetime import datetime
-from pathlib import Path
 
-from streamlearn.accounts.adoption import as_running
 from streamlearn.accounts.campaigns import Campaigns, platform_of
-from streamlearn.accounts.imports.book import open_book
 from streamlearn.accounts.levers import bids_to, measure_of
 from streamlearn.accounts.periods import Periods
-from streamlearn.accounts.plans.file import PlanFile
 from streamlearn.core.text import list_names
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.export import Campaign

@@ -1,7 +1,7 @@
 """Which settings on the platform each of a plan's levers stands for."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from math import fsum
@@ -26,6 +26,8 @@ NO_SETTING = "only budgets and targets can be set"
 
 @dataclass(frozen=True)
 class Control:
+    """One lever, with the campaigns on the platform that it acts on."""
+
     lever: LeverTerms
     campaigns: Sequence[LiveCampaign]
     days: int  # in a period
@@ -38,13 +40,15 @@ class Control:
 
     @property
     def amounts(self) -> list[Setting]:
-        """Its budgets, or its targets."""
+        """The settings that hold its value: its campaigns' budgets, or their targets."""
         field: Field = "target_roas" if self.lever.is_roas else "target_cpa"
-        owned = (x.having("budget" if self.is_budget else field) for x in self.campaigns)
-        return list(dict.fromkeys(setting for each in owned for setting in each))
+        field = "budget" if self.is_budget else field
+        return list(
+            dict.fromkeys(at for campaign in self.campaigns for at in campaign.having(field))
+        )
 
     def settings(self) -> Iterator[tuple[Setting, str]]:
-        """All that it may change or must watch, each with its campaign's name."""
+        """Yield each setting that it may change or must watch, with its campaign's name."""
         amounts = set(self.amounts)
         for campaign in self.campaigns:
             for setting in campaign.settings:
@@ -54,14 +58,14 @@ class Control:
                     yield setting, campaign.label
 
     def running(self, account: Snapshot, now: datetime) -> list[LiveCampaign]:
-        return [each for each in self.campaigns if account.is_running(each, now)]
+        return [campaign for campaign in self.campaigns if account.is_running(campaign, now)]
 
     def budgets(self, account: Snapshot, now: datetime) -> list[Setting]:
-        """Those that its running campaigns draw on."""
+        """Return the budgets that its running campaigns draw on."""
         return list(_by_budget(self.running(account, now)))
 
     def value(self, account: Snapshot, now: datetime) -> float | None:
-        """The lever's value in force, if that can be told. Of unequal targets, the mean."""
+        """Return the lever's value in force, if that can be told. Unequal targets are averaged."""
         if not self.is_budget:
             targets = [account.amount(setting) for setting in self.amounts]
             return round(fsum(targets) / len(targets), 6) if targets and not self.obstacle else None
@@ -71,14 +75,14 @@ class Control:
         return round(self.days * fsum(map(account.amount, self.budgets(account, now))), 6)
 
     def least(self, account: Snapshot, now: datetime) -> float:
-        """The lowest value at which the platform runs all of its campaigns."""
+        """Return the lowest value at which the platform runs all of its campaigns."""
         budgets = _by_budget(self.running(account, now))
         return self.days * fsum(_minimum(each, account.step) for each in budgets.values())
 
     def split(self, value: float, account: Snapshot, now: datetime) -> dict[Setting, float]:
-        """The daily budgets for a value, in the proportions of `account`'s, and never more in sum.
+        """Share a value among the daily budgets, in the proportions that they have in `account`.
 
-        One that is left out cannot run on its share.
+        A budget is left out if the value cannot cover its platform's minimum.
         """
         budgets, step = _by_budget(self.running(account, now)), account.step
         left, floors = value / self.days, {}
@@ -91,21 +95,28 @@ class Control:
             at: step_down(floors[at] + max(left, 0) * weights[at] / whole, step) for at in floors
         }
 
-    def target(self, value: float, account: Snapshot) -> float:
+    def rounded_target(self, value: float, account: Snapshot) -> float:
+        """Return the nearest target that the platform can store."""
         step = ROAS_STEP if self.lever.is_roas else account.step
         return max(step, step_down(value + step / 2, step))
 
 
-def bind(campaigns: Campaigns, accounts: Mapping[str, Snapshot], now: datetime) -> list[Control]:
-    """A control for each lever, in order. `accounts` are those that could be read, by name."""
+def controls_of(
+    campaigns: Campaigns, accounts: Mapping[str, Snapshot], now: datetime
+) -> list[Control]:
+    """Make a control for each lever, in order. `accounts` are those that could be read, by name."""
     terms, members = campaigns.terms, defaultdict[str | None, list[LiveCampaign]](list)
     for name, account in accounts.items():
         for campaign, channel in _assigned(campaigns, name, account):
             members[channel].append(campaign)
     unread = [campaigns.accounts[name] for name in campaigns.accounts.keys() - accounts.keys()]
     unreachable = {channel for listed in unread for channel in listed.values()}
-    running = [x for each in accounts.values() for x in each.campaigns.values()
-               if each.is_running(x, now)]  # fmt: skip
+    running = [
+        campaign
+        for account in accounts.values()
+        for campaign in account.campaigns.values()
+        if account.is_running(campaign, now)
+    ]
     users, days = _by_budget(running), Periods.of(terms).length
 
     def control(lever: LeverTerms) -> Control:
@@ -121,20 +132,10 @@ def bind(campaigns: Campaigns, accounts: Mapping[str, Snapshot], now: datetime) 
     return [control(lever) for lever in terms.levers]
 
 
-def without_taken(controls: Sequence[Control], taken: Collection[Setting]) -> list[Control]:
-    """Two plans must never pull one campaign two ways."""
-    return [
-        replace(each, campaigns=(), obstacle=TAKEN)
-        if any(setting in taken for setting, _ in each.settings())
-        else each
-        for each in controls
-    ]
-
-
 def _assigned(
     campaigns: Campaigns, name: str, account: Snapshot
 ) -> Iterator[tuple[LiveCampaign, str | None]]:
-    """Each campaign that counts for the plan, with its channel if it has one."""
+    """Yield each campaign that counts for the plan, with its channel if it has one."""
     by_label = {tidy_name(each.label): key for key, each in account.campaigns.items()}
     assigned: dict[str, Assignment | None] = {}
     for key, known in campaigns.rosters[name].items():

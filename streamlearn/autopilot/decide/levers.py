@@ -73,7 +73,9 @@ def desired_levers(observed: Observed, agreed: Levers) -> DesiredLevers:
     return replace(desired, reasons=why)
 
 
-def affordable_until(observed: Observed, desired: DesiredLevers, budgets: Levers) -> datetime | None:
+def affordable_until(
+    observed: Observed, desired: DesiredLevers, budgets: Levers
+) -> datetime | None:
     """Return how long these budgets may stay in force, or None if they need never end."""
     plan, terms = observed.stored.state, observed.stored.state.terms
     names = (terms.names[at] for at in terms.budget_positions)

@@ -23,7 +23,9 @@ EXPOSED = Why(
     "Paused for this period, since it may spend against the highest budget that it has had.",
 )
 PARKED = Why("parked", "Lowered while paused, so that it can run in the next period.")
-STUCK = Why("cut_refused", "Paused, since the platform did not take a cut that the guarantee needs.")
+STUCK = Why(
+    "cut_refused", "Paused, since the platform did not take a cut that the guarantee needs."
+)
 BELOW_MINIMUM = Why(
     "below_minimum", "Paused, since its share of the budget is under the platform's minimum."
 )

@@ -43,7 +43,11 @@ def spend_of(
 
 
 def overruns(
-    spend: Spend, controls: Sequence[Control], actual: Snapshot, highest: Levers, overdelivery: float
+    spend: Spend,
+    controls: Sequence[Control],
+    actual: Snapshot,
+    highest: Levers,
+    overdelivery: float,
 ) -> Levers:
     """Find the levers that have spent more today than the guard allows for.
 

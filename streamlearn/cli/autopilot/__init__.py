@@ -2,11 +2,15 @@
 
 import typer
 
-from streamlearn.cli.autopilot.control import approve, hand_back, log, pending, reject, take_over
+from streamlearn.cli.autopilot import control
 from streamlearn.cli.autopilot.run import run
 from streamlearn.cli.autopilot.setup import setup
 
 autopilot = typer.Typer()
 autopilot.callback(invoke_without_command=True)(run)
-for command in setup, pending, approve, reject, log, hand_back, take_over:
-    autopilot.command()(command)
+autopilot.command()(setup)
+for command in (
+    *(control.pending, control.approve, control.reject, control.log),
+    *(control.paused, control.resume, control.hand_back, control.take_over),
+):
+    autopilot.command()(control.with_chosen_plans(command))

@@ -5,15 +5,18 @@ from datetime import timedelta
 from enum import StrEnum
 from pathlib import Path
 from threading import Event
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from streamlearn.cli.options.backend import State, open_backend
 from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
-from streamlearn.cli.options.log import DEFAULT_LOG, Books, Log
+from streamlearn.cli.options.store import DEFAULT_LOG, Books, Database, Log, locate
 from streamlearn.cli.output.messages import tell
 from streamlearn.errors import StreamlearnError
+
+if TYPE_CHECKING:
+    from streamlearn.store.database import Store
 
 
 class Mode(StrEnum):
@@ -30,6 +33,9 @@ def run(
         list[Path] | None,
         typer.Option(metavar="PATH", help="A plan file, or a folder of them. May be repeated."),
     ] = None,
+    steers_all: Annotated[
+        bool, typer.Option("--all", help="Steer every plan in the store that has [accounts].")
+    ] = False,
     mode: Annotated[
         Mode, typer.Option(help="Only show the changes, wait for approval, or make them.")
     ] = Mode.DRY_RUN,
@@ -41,6 +47,7 @@ def run(
     ] = 15,
     state: State = None,
     prefix: Prefix = None,
+    database: Database = None,
     log: Log = DEFAULT_LOG,
     books: Books = None,
     hold_days: Annotated[
@@ -53,6 +60,10 @@ def run(
         bool, typer.Option("--end-dates", help="Keep end dates that stop the ads if this dies.")
     ] = False,
     digest: Annotated[bool, typer.Option("--digest", help="Send a daily summary too.")] = False,
+    lease_seconds: Annotated[
+        int,
+        typer.Option(metavar="N", min=2, max=600, help="Until a dead autopilot is replaced."),
+    ] = 60,
 ) -> None:
     """Pull outcomes from Google Ads and Meta, and apply the decisions.
 
@@ -63,13 +74,16 @@ def run(
         if any(source and source.name == "COMMANDLINE" for source in sources):
             raise StreamlearnError(f"give options after {context.invoked_subcommand!r}, not before")
         return
-    if not plan:
-        raise StreamlearnError("give --plan FILE; `streamlearn autopilot setup` writes one")
+    if not (plan or steers_all):
+        raise StreamlearnError(
+            "give --plan FILE, or --all; `streamlearn autopilot setup` writes one"
+        )
+    from streamlearn.autopilot.job import Setup
     from streamlearn.autopilot.loop import Autopilot
     from streamlearn.autopilot.notifier import channels_from
     from streamlearn.autopilot.options import Options
     from streamlearn.autopilot.plan_files import PlanFiles
-    from streamlearn.autopilot.turn import Setup
+    from streamlearn.autopilot.safety import SafetyNotes
     from streamlearn.cli.output.turns import print_report
     from streamlearn.platforms.api.connectors import Connectors
     from streamlearn.platforms.api.secrets import read_variables
@@ -82,11 +96,14 @@ def run(
         lookback_days=lookback_days,
         end_dates=end_dates,
         digest=digest,
+        steers_all=steers_all,
+        lease=timedelta(seconds=lease_seconds),
     )
-    variables, files, is_dry = read_variables(), PlanFiles(plan, books), mode is Mode.DRY_RUN
+    variables, files, is_dry = read_variables(), PlanFiles(plan or [], books), mode is Mode.DRY_RUN
     channels, backend = channels_from(variables), open_backend(kafka, state, prefix, create=True)
-    jobs, problems = files.read()
-    if not jobs and (is_dry or not log.exists()):  # or there may be ads to pause
+    location, (given, _, problems) = locate(backend, database, log), files.read()
+    has_run = database or log.exists() or location.cache.exists()  # and so may have ads to pause
+    if plan and not (given or steers_all) and (is_dry or not has_run):
         raise StreamlearnError(problems[0] if problems else f"{plan[0]} holds no .toml file")
     if is_dry:
         tell("This is a dry run, which changes nothing. To go live, give --mode.")
@@ -95,12 +112,18 @@ def run(
     stop, has_failed = Event(), False
     if not once:
         signal.signal(signal.SIGTERM, lambda *_: stop.set())
-    with (
-        Connectors(variables) as connectors,
-        Autopilot(Setup(backend, connectors, log, options, channels), files) as autopilot,
-    ):
-        for report in autopilot.run_once() if once else autopilot.run(backend, stop):
-            print_report(report, is_dry, says_idle=once or is_dry)
-            has_failed |= bool(report.problems)
+
+    def take_in(store: "Store") -> None:
+        location.take_in(store, log)
+        if not is_dry:
+            location.remember(store)
+
+    store, notes = location.open(), SafetyNotes(location.cache)
+    with Connectors(variables) as connectors:
+        setup = Setup(backend, store, connectors, options, notes, channels, take_in)
+        with Autopilot(setup, files) as autopilot:
+            for report in autopilot.run_once() if once else autopilot.run(backend, stop):
+                print_report(report, is_dry, says_idle=once or is_dry)
+                has_failed |= bool(report.problems)
     if once and has_failed:
         raise typer.Exit(1)

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamlearn.cli.options.flags import flag
-from streamlearn.cli.options.log import DEFAULT_LOG, Log
+from streamlearn.cli.options.store import DEFAULT_LOG, Database, Log
 from streamlearn.cli.output.messages import tell
 from streamlearn.cli.plan.files import NoTargets, require_new, write_proposal
 from streamlearn.core.text import printable
 from streamlearn.errors import StreamlearnError
 
 if TYPE_CHECKING:
-    from streamlearn.platforms.api.base import Connector
+    from streamlearn.platforms.api.base import Connector, Setting
     from streamlearn.platforms.api.registry import Address
 
 HISTORY_DAYS = 91
@@ -37,6 +37,7 @@ def setup(
         bool, typer.Option("--yes", help="Take the proposed budget without asking.")
     ] = False,
     log: Log = DEFAULT_LOG,
+    database: Database = None,
 ) -> None:
     """Go from credentials to a proposed monthly plan. It only reads the ad account."""
     from dataclasses import replace
@@ -45,7 +46,6 @@ def setup(
     from streamlearn.accounts.exports import DatedExport
     from streamlearn.accounts.proposals.options import ProposalOptions
     from streamlearn.accounts.proposals.propose import propose
-    from streamlearn.autopilot.records.log import paused_by_autopilot
     from streamlearn.cli.pull import pull_report
     from streamlearn.platforms.api.connectors import Connectors
     from streamlearn.platforms.api.registry import CONNECTORS, Address
@@ -61,7 +61,9 @@ def setup(
     entered = _ask_credentials(platform, variables)
     with Connectors(variables | entered) as connectors:
         address = address or _choose_account(platform, connectors(platform))
-        resumed = paused_by_autopilot(log)  # for an earlier plan, so this one takes them over
+        resumed = _paused_by_autopilot(
+            log, database
+        )  # for an earlier plan, so this one takes them over
         report = pull_report(connectors(platform), address, days=HISTORY_DAYS, resumed=resumed)
     if entered and typer.confirm("Save the credentials for later commands?", True, err=True):
         tell(f"Saved them in {save_variables(entered)}, which only you can read.")
@@ -78,6 +80,19 @@ def setup(
     typer.echo()
     typer.echo(printable(f"To see what it would change:  {command} --once"))
     typer.echo(printable(f"To go live:                   {command} --mode approve"))
+
+
+def _paused_by_autopilot(log: Path, database: str | None) -> list["Setting"]:
+    from streamlearn.store.database import Store
+    from streamlearn.store.directory import paused_by_autopilot
+    from streamlearn.store.earlier_files import take_in_log
+    from streamlearn.store.location import Location
+
+    if not (store := Location(database, None, log).open()).exists():
+        if not log.exists():
+            return []
+        take_in_log(store := Store.in_memory(), log)
+    return paused_by_autopilot(store)
 
 
 def _ask(question: str, is_secret: bool = False, is_required: bool = True) -> str:

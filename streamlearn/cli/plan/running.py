@@ -1,50 +1,73 @@
-"""The `streamlearn plan` commands that start a plan or change a running one."""
+"""The `streamlearn plan` commands that start a plan, change a running one or show it."""
 
-from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from streamlearn.cli.options.backend import State, open_backend
 from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
+from streamlearn.cli.options.store import Database, open_service
 from streamlearn.cli.output.levers import show_levers
 from streamlearn.cli.output.messages import tell
 from streamlearn.cli.plan.files import PlanPath, checked, print_check
+from streamlearn.core.text import printable
 
 if TYPE_CHECKING:
-    from streamlearn.runtimes.backend import Backend
+    from streamlearn.service.service import Service
 
 Advertiser = Annotated[str | None, typer.Option(metavar="ID", help="Whose plan, if several.")]
 PlanId = Annotated[str | None, typer.Option(metavar="ID", help="Which plan, if several.")]
+LINES_SHOWN = 10
 
 
 @with_kafka_options
-def submit(file: PlanPath, kafka: KafkaOptions, state: State = None, prefix: Prefix = None) -> None:
+def submit(
+    file: PlanPath,
+    kafka: KafkaOptions,
+    state: State = None,
+    prefix: Prefix = None,
+    database: Database = None,
+) -> None:
     """Start a plan, and show the first levers to set."""
-    from streamlearn.accounts.plans import commands
+    from streamlearn.service import files
 
-    plan_file, _ = checked(file)
+    given = files.GivenFile(checked(file)[0], file)
     backend = open_backend(kafka, state, prefix, create=True)
-    is_new = commands.submit(backend, plan_file)
+    is_new = files.submit(open_service(backend, database, files.book_beside(file)), given)
     tell(f"Submitted to {backend}." if is_new else f"{backend} already holds this plan.")
-    listed = plan_file.campaigns
+    listed = given.plan.campaigns
     present = listed.levers_in_force(listed.rosters) if is_new else {}
-    show_levers(backend, plan_file.key, present=present)
+    show_levers(backend, given.key, present=present)
 
 
 @with_kafka_options
-def amend(file: PlanPath, kafka: KafkaOptions, state: State = None, prefix: Prefix = None) -> None:
-    """Change a running plan to what its file now says. The ledger is kept."""
-    from streamlearn.accounts.plans import commands
+def amend(
+    file: PlanPath,
+    kafka: KafkaOptions,
+    state: State = None,
+    prefix: Prefix = None,
+    database: Database = None,
+) -> None:
+    """Send a running plan what has changed in its file. The ledger is kept."""
+    from streamlearn.accounts.plans.statement import worst_case
+    from streamlearn.service import files
 
     plan_file, found = checked(file, is_running=True)
-    backend = open_backend(kafka, state, prefix)
-    stored = commands.find(backend, *plan_file.key)
-    changed = commands.amend(backend, stored, plan_file, datetime.now(UTC))
-    tell("Amended." if changed else "Nothing to amend: the running plan matches the file.")
+    given, backend = files.GivenFile(plan_file, file), open_backend(kafka, state, prefix)
+    service = open_service(backend, database, files.book_beside(file))
+    before = service.plan(given.key)
+    changes = files.amend(service, given).changes
+    tell("Amended." if changes else "Nothing to amend: the file has not changed.")
+    after = service.plan(given.key)
+    if overruled := files.overruled(given, after):
+        tell(
+            f"These have been changed since, and stand: {', '.join(x.field for x in overruled)}. "
+            "To see the running plan, run `streamlearn plan export`."
+        )
+        found = found._replace(summary=[], worst_case=list(worst_case(after.state.terms)))
     print_check(found)
     typer.echo()
-    show_levers(backend, plan_file.key, stored)
+    show_levers(backend, given.key, before)
 
 
 @with_kafka_options
@@ -52,11 +75,13 @@ def pause(
     kafka: KafkaOptions,
     state: State = None,
     prefix: Prefix = None,
+    database: Database = None,
     advertiser: Advertiser = None,
     plan_id: PlanId = None,
 ) -> None:
     """Pause a plan: its levers take their safe values until it is resumed."""
-    _set_paused(open_backend(kafka, state, prefix), advertiser, plan_id, paused=True)
+    service = open_service(open_backend(kafka, state, prefix), database, is_urgent=True)
+    _switch(service, advertiser, plan_id, is_pause=True)
 
 
 @with_kafka_options
@@ -64,21 +89,69 @@ def resume(
     kafka: KafkaOptions,
     state: State = None,
     prefix: Prefix = None,
+    database: Database = None,
     advertiser: Advertiser = None,
     plan_id: PlanId = None,
 ) -> None:
     """Resume a paused plan."""
-    _set_paused(open_backend(kafka, state, prefix), advertiser, plan_id, paused=False)
+    service = open_service(open_backend(kafka, state, prefix), database)
+    _switch(service, advertiser, plan_id, is_pause=False)
 
 
-def _set_paused(
-    backend: "Backend", advertiser: str | None, plan_id: str | None, paused: bool
+@with_kafka_options
+def export(
+    kafka: KafkaOptions,
+    state: State = None,
+    prefix: Prefix = None,
+    database: Database = None,
+    advertiser: Advertiser = None,
+    plan_id: PlanId = None,
 ) -> None:
-    from streamlearn.accounts.plans import commands
+    """Print the running plan as a file, to edit and give to `plan amend`."""
+    from streamlearn.service import files
 
-    stored = commands.find(backend, advertiser, plan_id)
-    if not commands.set_paused(backend, stored, paused, datetime.now(UTC)):
-        tell(f"The plan is {'already' if paused else 'not'} paused.")
-    else:
-        tell(f"{'Paused' if paused else 'Resumed'}. Set these levers on the platform to apply it.")
-    show_levers(backend, stored.key, stored)
+    service = open_service(open_backend(kafka, state, prefix), database)
+    typer.echo(files.export(service, service.choose(advertiser, plan_id)).encode(), nl=False)
+
+
+@with_kafka_options
+def log(
+    kafka: KafkaOptions,
+    state: State = None,
+    prefix: Prefix = None,
+    database: Database = None,
+    advertiser: Advertiser = None,
+    plan_id: PlanId = None,
+    count: Annotated[int, typer.Option(metavar="N", min=1, max=100_000, help="How many.")] = 50,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines.")] = False,
+) -> None:
+    """List who has done what to a plan, with old and new values."""
+    service = open_service(open_backend(kafka, state, prefix), database)
+    with service.store.read(service.choose(advertiser, plan_id)) as records:
+        actions = records.actions.latest(count, of_people=False)
+    for action in reversed(actions):
+        if as_json:
+            typer.echo(action.model_dump_json().encode())
+            continue
+        head = f"{action.time:%Y-%m-%d %H:%M}Z {action.actor}: {action.what} ({action.result})"
+        typer.echo(printable(head))
+        for line in action.details[:LINES_SHOWN]:
+            typer.echo(printable(f"    {line}"))
+        if (more := len(action.details) - LINES_SHOWN) > 0:
+            typer.echo(f"    and {more:,} more")
+
+
+def _switch(
+    service: "Service", advertiser: str | None, plan_id: str | None, is_pause: bool
+) -> None:
+    from streamlearn.service import edits
+
+    key = service.choose(advertiser, plan_id)
+    deed = edits.pause(service, key) if is_pause else edits.resume(service, key)
+    for note in deed.notes:
+        tell(note)
+    if deed.changes:
+        tell(
+            f"{'Paused' if is_pause else 'Resumed'}. Set these levers on the platform to apply it."
+        )
+    show_levers(service.backend, key, deed.before)

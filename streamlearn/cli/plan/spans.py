@@ -1,6 +1,6 @@
 """`streamlearn plan adjust` and `exclude`: unusual days, by date."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -8,14 +8,15 @@ import typer
 from streamlearn.cli.options.backend import State, open_backend
 from streamlearn.cli.options.flags import date_flag
 from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
+from streamlearn.cli.options.store import Database, open_service
 from streamlearn.cli.output.levers import show_levers
 from streamlearn.cli.output.messages import tell
 from streamlearn.cli.plan.running import Advertiser, PlanId
 from streamlearn.errors import StreamlearnError
 
 if TYPE_CHECKING:
-    from streamlearn.accounts.plans.commands import SpanField
-    from streamlearn.runtimes.backend import Backend
+    from streamlearn.service.edits import SpanField
+    from streamlearn.service.service import Service
 
 Name = Annotated[str, typer.Argument(help="What to call it. The same name again replaces it.")]
 First = Annotated[datetime | None, date_flag("", "The first day.")]
@@ -40,12 +41,14 @@ def adjust(
     remove: Remove = False,
     state: State = None,
     prefix: Prefix = None,
+    database: Database = None,
     advertiser: Advertiser = None,
     plan_id: PlanId = None,
 ) -> None:
     """Announce days of an unusual conversion rate or demand, such as a sale."""
     span = _span(name, remove, first, last, demand=demand, lift=lift)
-    _change(open_backend(kafka, state, prefix), advertiser, plan_id, "adjustments", name, span)
+    service = open_service(open_backend(kafka, state, prefix), database)
+    _change(service, advertiser, plan_id, "adjustments", name, span)
 
 
 @with_kafka_options
@@ -57,12 +60,14 @@ def exclude(
     remove: Remove = False,
     state: State = None,
     prefix: Prefix = None,
+    database: Database = None,
     advertiser: Advertiser = None,
     plan_id: PlanId = None,
 ) -> None:
     """Mark days whose results are not to be believed, such as those of a broken tag."""
     span = _span(name, remove, first, last)
-    _change(open_backend(kafka, state, prefix), advertiser, plan_id, "exclusions", name, span)
+    service = open_service(open_backend(kafka, state, prefix), database)
+    _change(service, advertiser, plan_id, "exclusions", name, span)
 
 
 def _span(
@@ -82,20 +87,20 @@ def _span(
 
 
 def _change(
-    backend: "Backend",
+    service: "Service",
     advertiser: str | None,
     plan_id: str | None,
     field: "SpanField",
     name: str,
     span: dict[str, Any] | None,
 ) -> None:
-    from streamlearn.accounts.plans import commands
+    from streamlearn.service import edits
 
-    stored = commands.find(backend, advertiser, plan_id)
+    key = service.choose(advertiser, plan_id)
     if span is None:
-        commands.remove_span(backend, stored, field, name, datetime.now(UTC))
+        deed = edits.remove_span(service, key, field, name)
         tell(f"Removed {name!r} from the plan's {field}.")
     else:
-        first, last = commands.add_span(backend, stored, field, span, datetime.now(UTC))
-        tell(f"Added {name!r} to the plan's {field}, from {first} to {last}.")
-    show_levers(backend, stored.key, stored)
+        deed, first = edits.add_span(service, key, field, span)
+        tell(f"Added {name!r} to the plan's {field}, from {first} to {span['last']}.")
+    show_levers(service.backend, key, deed.before)

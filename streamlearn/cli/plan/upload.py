@@ -1,18 +1,16 @@
 """`streamlearn plan upload`."""
 
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from streamlearn.cli.options.backend import State, open_backend
-from streamlearn.cli.options.book import Book, book_path
 from streamlearn.cli.options.flags import flag
 from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
+from streamlearn.cli.options.store import Book, Database, open_service
 from streamlearn.cli.output.messages import tell
 from streamlearn.cli.plan.files import PlanPath, require_new
-from streamlearn.errors import StreamlearnError
 
 
 @with_kafka_options
@@ -25,18 +23,18 @@ def upload(
     book: Book = None,
     state: State = None,
     prefix: Prefix = None,
+    database: Database = None,
 ) -> None:
     """Save the budgets and targets as a file for Google Ads Editor or Meta Ads Manager."""
-    from streamlearn.accounts.plans import commands
-    from streamlearn.accounts.plans.file import read_plan_file
-    from streamlearn.accounts.plans.upload import upload_of
+    from streamlearn.service import files, imports
 
     require_new(output)
-    plan_file, path = read_plan_file(file), book_path(book, file)
-    if book and not book.exists():
-        raise StreamlearnError(f"--book: {book} is missing")
-    stored = commands.find(open_backend(kafka, state, prefix), *plan_file.key)
-    content, notes = upload_of(plan_file, path, stored, datetime.now(UTC), account, platform)
+    given = files.GivenFile.read(file, book)
+    service = open_service(open_backend(kafka, state, prefix), database, given.book)
+    stored = service.plan(given.key)
+    files.take_setup(service.store, given, stored)
+    files.take_book(service.store, given)
+    content, notes = imports.upload(service, stored, account, platform)
     with output.open("xb") as written:
         written.write(content)
     for note in notes:

@@ -4,14 +4,15 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from streamlearn.accounts.plans.commands import in_present_cycle
-from streamlearn.console.actions import Action
 from streamlearn.console.answering import changes_view
 from streamlearn.console.routes.requests import Here, Key, Page
 from streamlearn.console.views.changes import Changes
 from streamlearn.console.views.overview import Overview, overview
 from streamlearn.console.views.plan import PlanView, plan_view
 from streamlearn.console.views.what_if import WhatIf, what_if
+from streamlearn.service.edits import in_present_cycle
+from streamlearn.store.actions import Action
+from streamlearn.store.directory import actions_of_people
 
 router = APIRouter(prefix="/api")
 
@@ -42,5 +43,5 @@ def other_limits(here: Here, key: Key, constraint: str | None = None) -> WhatIf:
 
 @router.get("/actions")
 def actions(here: Here, count: Annotated[int, Query(ge=1, le=100_000)] = 100) -> list[Action]:
-    """What people have done through the console, newest first."""
-    return here.actions.latest(None, count)
+    """What people have done, in the console or on the command line, newest first."""
+    return actions_of_people(here.store, count)

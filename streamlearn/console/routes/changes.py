@@ -2,19 +2,16 @@
 
 from fastapi import APIRouter, Request, Response
 
-from streamlearn.accounts.plans.file import read_plan_file
-from streamlearn.accounts.plans.upload import upload_of
-from streamlearn.accounts.wording import counted
-from streamlearn.autopilot.records.proposals import Answer
 from streamlearn.console import answering
 from streamlearn.console.pages import after
 from streamlearn.console.pages import page as render
-from streamlearn.console.routes.requests import Fields, Here, Key, Page, recording
+from streamlearn.console.routes.requests import Acting, Fields, Here, Key, Page
 from streamlearn.console.views.overview import overview
-from streamlearn.core.money import show
+from streamlearn.service.answers import Verdict
+from streamlearn.service.imports import upload
 
 router = APIRouter(include_in_schema=False)
-ANSWERS: dict[str, Answer] = {"approve": "approved", "reject": "rejected"}
+ANSWERS: dict[str, Verdict] = {"approve": "approved", "reject": "rejected"}
 
 
 @router.get("/today")
@@ -25,34 +22,28 @@ def today(request: Request, here: Here, page: Page = 1) -> Response:
 @router.get("/changes")
 def changes(request: Request, here: Here, key: Key, page: Page = 1) -> Response:
     stored = here.plan(key)
-    view, has_file = answering.changes_view(here, stored, page), key in here.folder.files()
+    view, has_file = answering.changes_view(here, stored, page), here.kept([stored])[0].has_setup
     return render(request, "changes", stored=stored, view=view, has_file=has_file)
 
 
 @router.post("/changes/approve")
 @router.post("/changes/reject")
-def answer(request: Request, here: Here, key: Key, fields: Fields) -> Response:
-    """A row's own button, or that for all, beats the ticked boxes."""
+def answer(request: Request, here: Here, acting: Acting, key: Key, fields: Fields) -> Response:
+    """Answer the ticked changes, unless a row's own button or that for all was pressed."""
     verb = request.scope["path"].rpartition("/")[2]
-    ids = [str(each) for each in fields.getlist("only") or fields.getlist("change")]
-    with recording(request, key, f"{verb.capitalize()} changes") as action:
-        chosen = answering.answer(here, here.plan(key, to_change=True), ids, ANSWERS[verb])
-        action.notes.append(f"{ANSWERS[verb].capitalize()} {counted(len(chosen), 'change')}.")
-        action.notes += [
-            f"{each.lever}: {'?' if each.old is None else show(each.old)} to {show(each.new)}"
-            for each in chosen
-        ]
-    return after("/changes", key, action.id)
+    ids = [str(value) for value in fields.getlist("only") or fields.getlist("change")]
+    return after("/changes", key, answering.answer(here, acting, key, ids, ANSWERS[verb]).id)
 
 
 @router.get("/changes/upload")
-def upload_file(request: Request, here: Here, key: Key, account: str | None = None) -> Response:
-    """What `plan upload` writes. Its notes come first, on a page of their own."""
-    stored, path = here.plan(key), here.folder.require(key)
-    plan = read_plan_file(path)
-    accounts = list(plan.campaigns.accounts)
+def upload_file(
+    request: Request, here: Here, acting: Acting, key: Key, account: str | None = None
+) -> Response:
+    """Give what `plan upload` writes. Its notes come first, on a page of their own."""
+    stored = here.plan(key)
+    accounts = list(here.setup(stored).campaigns.accounts)
     account = account or accounts[0]
-    content, notes = upload_of(plan, here.folder.book_of(path), stored, here.clock(), account)
+    content, notes = upload(acting, stored, account)
     if "download" not in request.query_params:
         return render(
             request, "upload", stored=stored, notes=notes, account=account, accounts=accounts

@@ -13,20 +13,18 @@ from fastapi.responses import RedirectResponse
 from pydantic import TypeAdapter, ValidationError
 from starlette.datastructures import FormData, UploadFile
 
-from streamlearn.accounts.imports.importer import import_export
 from streamlearn.accounts.periods import Periods
-from streamlearn.accounts.plans import commands
-from streamlearn.accounts.plans.file import read_plan_file
 from streamlearn.accounts.plans.reading import FLAGS, with_flags
 from streamlearn.accounts.proposals.options import ProposalOptions
-from streamlearn.accounts.wording import counted
-from streamlearn.console.answering import keep_rejections, note_as_exported
 from streamlearn.console.drafts import SWITCHES, Draft, Upload, draft_of, reading_from
 from streamlearn.console.pages import after, link, page
-from streamlearn.console.routes.requests import Fields, Here, Key, recording
+from streamlearn.console.routes.requests import Acting, Fields, Here, Key
 from streamlearn.console.workspace import Workspace
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.options import CHOICES
+from streamlearn.service.files import GivenFile, submit
+from streamlearn.service.found_levers import record_exported_levers
+from streamlearn.service.imports import ImportChoices, import_results
 
 router = APIRouter(include_in_schema=False)
 PROPOSAL_FIELDS = (
@@ -60,7 +58,7 @@ def drop(request: Request, here: Here, form: WithFile) -> Response:
 
 @router.get("/new/proposal")
 def proposal(request: Request, here: Here, upload: str) -> Response:
-    """A refusal is shown beside the fields that can settle it."""
+    """Show the plan proposed from an upload, or the refusal beside the fields that settle it."""
     found: Upload = request.app.state.uploads.find(upload)
     fields, export, draft, error = request.query_params, None, None, None
     try:
@@ -83,8 +81,8 @@ def proposal(request: Request, here: Here, upload: str) -> Response:
 
 
 @router.post("/new/start")
-def start(request: Request, here: Here, fields: Fields) -> Response:
-    """Only the plan that was shown is started. If a field has changed, it is shown again."""
+def start(request: Request, here: Here, acting: Acting, fields: Fields) -> Response:
+    """Start the plan that was shown. If a field has changed since, show it again."""
     upload, is_shadow = request.app.state.uploads.find(fields.get("upload")), "live" not in fields
     draft = None
     with suppress(StreamlearnError, ValidationError):
@@ -96,41 +94,37 @@ def start(request: Request, here: Here, fields: Fields) -> Response:
         return RedirectResponse(link("/new/proposal", updated=1, **given) + "#start", 303)
     draft = _draft(here, upload, fields, shadow=True) if is_shadow else draft
     key, what = draft.plan.key, f"Start the plan {'in shadow mode' if is_shadow else 'live'}"
-    with recording(request, key, f"{what}, from {upload.name}") as action:
-        if any(each.key == key for each in here.plans(key[0])):
+    with acting.recording(key, f"{what}, from {upload.name}") as deed:
+        if acting.find(key):
             raise StreamlearnError("there is already a plan by that name; choose another")
-        path = here.folder.add(key, draft.text)
-        action.notes.append(f"Its file is {path.name}.")
-        commands.submit(here.backend, draft.plan)
-        note_as_exported(here, here.plan(key))
-    return after("/changes", key, action.id)
+        if path := here.folder.add(key, draft.text):
+            deed.notes.append(f"Its file is {path.name}.")
+        submit(acting, GivenFile(draft.plan, path))
+        record_exported_levers(here.store, here.plan(key))
+    return after("/changes", key, deed.id)
 
 
 @router.get("/plan/import")
 def ask_for_export(request: Request, here: Here, key: Key) -> Response:
-    accounts = list(read_plan_file(here.folder.require(key)).campaigns.accounts)
-    return page(
-        request, "import", stored=here.plan(key), accounts=accounts, reading_fields=READING_FIELDS
-    )
+    stored = here.plan(key)
+    accounts = list(here.setup(stored).campaigns.accounts)
+    return page(request, "import", stored=stored, accounts=accounts, reading_fields=READING_FIELDS)
 
 
 @router.post("/plan/import")
-def add_export(request: Request, here: Here, key: Key, form: WithFile) -> Response:
+def add_export(request: Request, here: Here, acting: Acting, key: Key, form: WithFile) -> Response:
     file: Any = form["export"]
     with (
-        recording(request, key, f"Import {file.filename}") as action,
+        acting.recording(key, f"Import {file.filename}") as deed,
         request.app.state.uploads.briefly(file.filename, file.file, here.clock()) as upload,
     ):
-        plan = read_plan_file(path := here.folder.require(key))
-        exported = _moment(form.get("exported"), Periods.of(plan.terms).time_zone)
-        export = upload.read(with_flags(plan.reading, reading_from(form)), exported)
-        stored, account = here.plan(key, to_change=True), str(form.get("account", "")) or None
-        imported = import_export(export, plan, here.folder.book_of(path), stored, account=account)
-        commands.send(here.backend, imported.events(stored, here.clock()))
-        keep_rejections(here, key)
-        action.notes.append(f"Applied {counted(len(imported.outcomes), 'outcome')}.")
-        action.notes += [*imported.notes, *export.content.notes()]
-    return after("/changes", key, action.id)
+        setup = here.setup(here.plan(key))
+        exported = _moment(form.get("exported"), Periods.of(setup.campaigns.terms).time_zone)
+        export = upload.read(with_flags(setup.reading, reading_from(form)), exported)
+        choices = ImportChoices(str(form.get("account", "")) or None)
+        import_results(acting, acting.plan(key), export, upload.name, choices)
+        deed.notes += export.content.notes()
+    return after("/changes", key, deed.id)
 
 
 def _draft(

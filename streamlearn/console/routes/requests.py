@@ -1,20 +1,23 @@
 """What the routes take from a request."""
 
-from contextlib import AbstractContextManager
 from typing import Annotated
 
 from fastapi import Depends, Query, Request
 from starlette.datastructures import FormData
 
-from streamlearn.autopilot.records.table import PlanKey
-from streamlearn.console.actions import Recording
 from streamlearn.console.workspace import Workspace
 from streamlearn.events.fields import MAX_AMOUNT, MAX_LEVERS
+from streamlearn.runtimes.backend import PlanKey
+from streamlearn.service.service import Service
 
 
 def _workspace(request: Request) -> Workspace:
     workspace: Workspace = request.app.state.workspace
     return workspace
+
+
+def _service(request: Request) -> Service:
+    return _workspace(request).service(request.client.host if request.client else "")
 
 
 def _key(
@@ -29,12 +32,8 @@ async def _form(request: Request) -> FormData:
 
 
 Here = Annotated[Workspace, Depends(_workspace)]
+Acting = Annotated[Service, Depends(_service)]
 Key = Annotated[PlanKey, Depends(_key)]
 Fields = Annotated[FormData, Depends(_form)]
 Page = Annotated[int, Query(ge=1)]
 AMOUNT = {"gt": 0, "le": MAX_AMOUNT, "allow_inf_nan": False}
-
-
-def recording(request: Request, key: PlanKey, what: str) -> AbstractContextManager[Recording]:
-    workspace, client = _workspace(request), request.client.host if request.client else ""
-    return workspace.actions.recording(key, what, client, workspace.clock())

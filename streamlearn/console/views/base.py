@@ -21,7 +21,7 @@ class Paging(View):
 
 
 def paged(items: Sequence[T], page: int, size: int) -> tuple[Sequence[T], Paging]:
-    """A page past the end is the last one."""
+    """Return one page of the items. A page past the end is the last one."""
     pages = max(1, ceil(len(items) / size))
     page = min(max(page, 1), pages)
     return items[(page - 1) * size : page * size], Paging(page=page, pages=pages, count=len(items))

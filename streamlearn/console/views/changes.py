@@ -1,19 +1,21 @@
 """What a plan's decision changes, and how each change stands with its owner."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Literal
 
 from streamlearn.accounts.levers import Measure, measure_of
-from streamlearn.autopilot.records.changes import Change as Logged
 from streamlearn.autopilot.wording import FIELDS, shown
-from streamlearn.console.actions import Action, Answered
 from streamlearn.console.views.base import Paging, View
-from streamlearn.console.workspace import Piloted
+from streamlearn.console.workspace import Kept, Piloted
 from streamlearn.engine.overrides import may_override
+from streamlearn.engine.state import Answered
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.runtimes.status import has_expired, idle_targets
+from streamlearn.service.found_levers import presumed_levers
+from streamlearn.store.actions import Action
+from streamlearn.store.changes import SettingChange
 
 Steering = Literal["autopilot", "approval", "by hand", "shadow"]
 Standing = Literal["waiting", "approved", "rejected", "automatic", "advice"]
@@ -48,7 +50,7 @@ class PastChange(View):
     result: str
 
     @classmethod
-    def of(cls, change: Logged) -> "PastChange":
+    def of(cls, change: SettingChange) -> "PastChange":
         return cls(
             time=change.time,
             campaign=change.campaign,
@@ -68,7 +70,7 @@ class Changes(View):
     """It names all the changes that wait, on every page."""
     paging: Paging
     past: list[PastChange]
-    """The latest on the platform, from the autopilot's log."""
+    """The latest on the platform, as the autopilot has recorded them."""
     actions: list[Action]
 
 
@@ -77,32 +79,32 @@ def steering_of(stored: StoredPlan, piloted: Piloted | None) -> Steering:
         return "shadow"
     if piloted is None:
         return "by hand"
-    return "approval" if piloted.memory.mode == "approve" else "autopilot"
+    return "approval" if piloted.state.mode == "approve" else "autopilot"
 
 
-def changes_of(
-    stored: StoredPlan, piloted: Piloted | None, answers: Mapping[str, Answered], now: datetime
-) -> list[Change]:
-    """With no autopilot, a lever is taken to be as last answered, so no change is ever missed."""
-    state, steering = stored.state, steering_of(stored, piloted)
+def changes_of(stored: StoredPlan, kept: Kept, now: datetime) -> list[Change]:
+    """List the decision's changes, each with how it stands."""
+    state, steering = stored.state, steering_of(stored, kept.piloted)
     is_running = state.verdict.status in ("learning", "throttled")
     if is_running and (has_expired(stored, now) or _is_behind(stored, now)):
         return []
-    if piloted and steering == "approval":
-        return list(_proposed(stored, piloted, now))
-    changes, idle = [], idle_targets(state)
-    for at, lever in enumerate(state.terms.levers):
-        if lever.name in idle:
-            continue
-        new, decided = state.verdict.levers[at], stored.decision["changes"][lever.name]
+    if kept.piloted and steering == "approval":
+        return list(_proposed(stored, kept.piloted, now))
+    changes, idle, found = (
+        [],
+        idle_targets(state),
+        presumed_levers(stored) | dict(kept.found_levers),
+    )
+    for at, name in enumerate(state.terms.names):
+        new, decided = state.verdict.levers[at], stored.decision["changes"][name]
         old: float | None = decided["previous"]
         standing: Standing = "advice" if steering == "shadow" else "automatic"
-        if steering == "by hand":
-            answered = answers.get(lever.name) or presumed(stored, lever.name)
-            standing, old = "waiting", answered.on_platform
-            if old == new and answered.answer and answered.period == state.period:
-                old, new, standing = answered.old, answered.new or 0.0, answered.answer
-        if old != new:
+        if steering == "by hand":  # it is taken to be as last answered, so no change is missed
+            answer = state.answers.get(name)
+            standing, old = "waiting", answer.value if answer else found[name]
+            if answer and answer.period == state.period and old == new:
+                standing, old, new = _standing(answer), answer.previous, answer.proposed
+        if old != new and name not in idle:
             is_same_way = old is not None and (new > old) == (new > decided["previous"])
             reason = decided["reason"] if is_same_way and standing != "rejected" else None
             reason = reason or (STARTS if state.period == 1 else "To match the plan.")
@@ -110,32 +112,36 @@ def changes_of(
     return changes
 
 
-def presumed(stored: StoredPlan, lever: str) -> Answered:
-    """For one that has never been answered. Before the first period, the platform had its own."""
-    return Answered(
-        0, stored.decision["changes"][lever]["previous"] if stored.state.period > 1 else None
-    )
-
-
 def mark_of(changes: list[Change]) -> str:
-    return _digest(*(each.id for each in changes if each.standing == "waiting"))
+    return _digest(*sorted(change.id for change in changes if change.standing == "waiting"))
 
 
 def _is_behind(stored: StoredPlan, now: datetime) -> bool:
-    """Then the decision is for a period that has passed."""
+    """Tell whether the decision is for a period that has passed."""
     state, calendar = stored.state, stored.state.terms.calendar
     is_running = state.period <= state.terms.horizon
     return bool(calendar and is_running and calendar.period_of(now) > state.period)
 
 
 def _proposed(stored: StoredPlan, piloted: Piloted, now: datetime) -> Iterator[Change]:
-    """Only those that the decision still stands by: the autopilot may not have seen it yet."""
-    positions = {name: at for at, name in enumerate(stored.state.terms.names)}
-    for each in piloted.proposals.values():
-        if now < each.expires and stored.decision["levers"].get(each.lever) == each.new:
-            at, standing = positions[each.lever], each.answer or "waiting"
-            change = _change(stored, at, each.old, each.new, each.reason, standing)
+    """Yield the autopilot's proposals, but for any that the decision has since left behind."""
+    state = stored.state
+    positions = {name: at for at, name in enumerate(state.terms.names)}
+    for lever, old, new, reason, expires, is_answered in piloted.proposals:
+        answer = state.answers.get(lever)
+        if answer and (answer.period, answer.proposed) == (state.period, new):
+            standing = _standing(answer)
+        elif stored.decision["levers"].get(lever) == new and not is_answered:
+            standing = "waiting"
+        else:
+            continue
+        if now < expires:
+            change = _change(stored, positions[lever], old, new, reason, standing)
             yield change.model_copy(update={"can_reject": True})
+
+
+def _standing(answer: Answered) -> Standing:
+    return "approved" if answer.kind == "approved" else "rejected"
 
 
 def _change(
@@ -152,7 +158,7 @@ def _change(
         elif channel.get("marginal_cost"):
             result = spend / channel["marginal_cost"]
     status, is_cut = state.verdict.status, lever.kind == "budget" and new < (old or 0)
-    is_the_learner_s = new == wanted and (
+    is_by_learner = new == wanted and (
         status == "learning" or (status == "throttled" and not is_cut)
     )
     return Change(
@@ -165,7 +171,7 @@ def _change(
         spend=spend,
         result=result,
         standing=standing,
-        can_reject=is_the_learner_s and old is not None and may_override(state, at, old),
+        can_reject=is_by_learner and old is not None and may_override(state, at, old),
     )
 
 

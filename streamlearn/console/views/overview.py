@@ -7,12 +7,12 @@ from typing import Literal, get_args
 
 from streamlearn.accounts.plans.statement import period_name
 from streamlearn.accounts.wording import counted
-from streamlearn.autopilot.causes import NOT_PAUSED, OVERDUE
+from streamlearn.autopilot.alerts import NOT_PAUSED, OVERDUE
 from streamlearn.console.views.base import Paging, View, paged
 from streamlearn.console.views.changes import Steering, changes_of, steering_of
-from streamlearn.console.workspace import Piloted, Workspace
+from streamlearn.console.workspace import Kept, Workspace
 from streamlearn.runtimes.backend import StoredPlan
-from streamlearn.runtimes.status import PlanStatus, plan_status
+from streamlearn.runtimes.status import BROKEN_TRACKING, PlanStatus, plan_status
 
 PAGE_SIZE = 40
 Kind = Literal["stop", "warning", "stale", "approval"]  # the most pressing first
@@ -69,7 +69,8 @@ class Overview(View):
 
 def overview(workspace: Workspace, search: str = "", page: int = 1, only: str = "") -> Overview:
     plans = [x for x in workspace.plans() if search.casefold() in " ".join(x.key).casefold()]
-    found = summaries(workspace, plans)
+    now = workspace.clock()
+    found = [summary_of(*pair, now) for pair in zip(plans, workspace.kept(plans), strict=True)]
     found.sort(
         key=lambda each: (
             min((RANKS[notice.kind] for notice in each.notices), default=len(RANKS)),
@@ -83,20 +84,9 @@ def overview(workspace: Workspace, search: str = "", page: int = 1, only: str = 
     return Overview(needing=needing, plans=list(shown), paging=paging)
 
 
-def summaries(workspace: Workspace, plans: list[StoredPlan]) -> list[Summary]:
-    keys, now = [each.key for each in plans], workspace.clock()
-    piloted, answers = workspace.piloted(keys), workspace.actions.answers(keys)
-    files, result = workspace.folder.files(), []
-    for stored in plans:
-        own, waiting = piloted.get(stored.key), 0
-        if own or stored.key in files:  # or some program applies its decisions
-            changes = changes_of(stored, own, answers[stored.key], now)
-            waiting = sum(each.standing == "waiting" for each in changes)
-        result.append(_summary(stored, own, waiting, now))
-    return result
-
-
-def _summary(stored: StoredPlan, piloted: Piloted | None, waiting: int, now: datetime) -> Summary:
+def summary_of(stored: StoredPlan, kept: Kept, now: datetime) -> Summary:
+    changes = changes_of(stored, kept, now) if kept.has_setup else []
+    waiting = sum(change.standing == "waiting" for change in changes)
     state, status, decision = stored.state, plan_status(stored, now), stored.decision
     objective, first = state.terms.objective, state.cycle.first
     is_roas = bool(status.roas_target or (objective == "revenue" and not status.cpa_target))
@@ -111,8 +101,8 @@ def _summary(stored: StoredPlan, piloted: Piloted | None, waiting: int, now: dat
         advertiser_id=stored.advertiser_id,
         plan_id=stored.plan_id,
         status=status.status,
-        steering=steering_of(stored, piloted),
-        notices=list(_notices(stored, status, piloted, waiting, now)),
+        steering=steering_of(stored, kept.piloted),
+        notices=list(_notices(stored, status, kept, waiting, now)),
         waiting=waiting,
         period_name=period_name(state.terms),
         period=min(status.period, status.horizon) - first + 1,
@@ -134,7 +124,7 @@ def _summary(stored: StoredPlan, piloted: Piloted | None, waiting: int, now: dat
 
 
 def _notices(
-    stored: StoredPlan, status: PlanStatus, piloted: Piloted | None, waiting: int, now: datetime
+    stored: StoredPlan, status: PlanStatus, kept: Kept, waiting: int, now: datetime
 ) -> Iterator[Notice]:
     is_over, calendar = status.status == "completed", stored.state.terms.calendar
     if status.hard_stop["active"] and not is_over:
@@ -143,19 +133,21 @@ def _notices(
         )
     if status.expired:
         yield Notice(kind="stop", text="The decision has run out. Pause the ads, or add an export.")
+    if kept.fault:
+        yield Notice(kind="warning", text=f"What is in force is not known: {kept.fault}.")
+    warnings = () if is_over else zip(status.warning_codes, status.warnings, strict=True)
     # Broken tracking explains most other warnings, so it goes first.
-    for warning in (
-        () if is_over else sorted(status.warnings, key=lambda x: not x.startswith("Tracking"))
-    ):
-        if "behind its calendar" not in warning:  # which is told below
+    for code, warning in sorted(warnings, key=lambda pair: pair[0] not in BROKEN_TRACKING):
+        if code != "behind_calendar":  # which is told below
             text = re.sub(r"\b(cpa|roas)\b", lambda found: found[0].upper(), warning.rstrip("."))
             yield Notice(kind="warning", text=f"{text[0].upper()}{text[1:]}.")
+    piloted = kept.piloted
     for alert in piloted.alerts if piloted else ():
         if alert.kind == NOT_PAUSED.kind:
             yield Notice(kind="stop", text=alert.text)
         elif alert.kind in FAULTS:
             yield Notice(kind="warning", text=" ".join(alert.text.removeprefix("- ").splitlines()))
-    last_turn = piloted.memory.last_turn if piloted and not is_over else None
+    last_turn = piloted.state.last_turn if piloted and not is_over else None
     if last_turn and now - last_turn > SILENT_AFTER:
         yield Notice(kind="warning", text=f"The autopilot has not run since {last_turn:%Y-%m-%d}.")
     state = stored.state

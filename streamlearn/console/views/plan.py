@@ -5,14 +5,15 @@ from math import isfinite
 
 from streamlearn.accounts.levers import Measure, measure_of
 from streamlearn.console.views.base import Paging, View, paged
-from streamlearn.console.views.overview import Summary, summaries
-from streamlearn.console.workspace import NotFoundError, Workspace
+from streamlearn.console.views.overview import Summary, summary_of
+from streamlearn.console.workspace import Kept, Workspace
 from streamlearn.core.terms import Terms
 from streamlearn.engine import PlanState
 from streamlearn.engine.what_if import learner_of, situation_under
 from streamlearn.learners.adaptive.layout import WHOLE_PLAN
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.runtimes.status import idle_targets
+from streamlearn.service.service import NotFoundError
 
 PAGE_SIZE = 20
 
@@ -64,7 +65,8 @@ class PlanView(View):
 def plan_view(
     workspace: Workspace, stored: StoredPlan, search: str = "", page: int = 1
 ) -> PlanView:
-    state, (summary,) = stored.state, summaries(workspace, [stored])
+    state, (kept,) = stored.state, workspace.kept([stored])
+    summary = summary_of(stored, kept, workspace.clock())
     metric, budgets = "revenue" if summary.measure == "ROAS" else "conversions", _budgets(state)
     names = sorted(
         (name for name in budgets if search.casefold() in name.casefold()),
@@ -75,7 +77,7 @@ def plan_view(
         summary=summary,
         pending=stored.decision["why"].get("pending", {}).get(metric),
         progress=_progress(state, metric),
-        campaigns=_courses(workspace, stored, shown),
+        campaigns=_courses(stored, kept, shown),
         paging=paging,
         spans=_spans(state.terms),
     )
@@ -84,7 +86,7 @@ def plan_view(
 def course_of(workspace: Workspace, stored: StoredPlan, channel: str) -> Course:
     if channel not in _budgets(stored.state):
         raise NotFoundError(f"the plan has no campaign {channel!r}")
-    return _courses(workspace, stored, [channel])[0]
+    return _courses(stored, workspace.kept([stored])[0], [channel])[0]
 
 
 def period_name(terms: Terms, period: int) -> str:
@@ -92,7 +94,7 @@ def period_name(terms: Terms, period: int) -> str:
 
 
 def _budgets(state: PlanState) -> dict[str, list[int]]:
-    """Each channel, with the positions of its budget levers."""
+    """Return each channel, with the positions of its budget levers."""
     levers = state.terms.levers
     channels: dict[str, list[int]] = {x.channel: [] for x in levers if x.channel} or {
         WHOLE_PLAN: []
@@ -103,7 +105,7 @@ def _budgets(state: PlanState) -> dict[str, list[int]]:
 
 
 def _progress(state: PlanState, metric: str) -> list[Progress]:
-    """Back from the totals, since the oldest periods are known only in sum."""
+    """Work the running totals out backwards, since the oldest periods are known only in sum."""
     ledger, excluded, rows = state.ledger, state.terms.excluded, []
     spend, counted = ledger.totals().get("spend", 0.0), ledger.totals(excluded)
     cost, earned = counted.get("spend", 0.0), counted.get(metric, 0.0)
@@ -123,13 +125,13 @@ def _progress(state: PlanState, metric: str) -> list[Progress]:
     return rows[::-1]
 
 
-def _courses(workspace: Workspace, stored: StoredPlan, channels: Sequence[str]) -> list[Course]:
+def _courses(stored: StoredPlan, kept: Kept, channels: Sequence[str]) -> list[Course]:
     state, budgets = stored.state, _budgets(stored.state)
     learner = learner_of(state)
     past, costs = learner.recall(), learner.marginal_costs(situation_under(state, state.cycle))
     present, levers = stored.decision["why"].get("channels", {}), stored.decision["levers"]
-    if piloted := workspace.piloted([stored.key]).get(stored.key):  # which may await approval
-        levers = levers | piloted.memory.in_force_in(state.period, levers)
+    if kept.piloted:  # whose changes may await approval
+        levers = levers | kept.piloted.state.in_force_in(state.period, levers)
     idle = idle_targets(state)
     targets = {
         x.channel: x for x in state.terms.levers if x.kind == "target" and x.name not in idle
@@ -172,5 +174,5 @@ def _spans(terms: Terms) -> list[Span]:
 
 
 def _known(value: float | None) -> float | None:
-    """The learner keeps single precision."""
+    """Round a finite value to the single precision in which the learner keeps it."""
     return float(f"{value:.6g}") if value is not None and isfinite(value) else None

@@ -4,8 +4,7 @@ from math import inf
 from typing import Literal, cast
 
 from streamlearn.accounts.levers import rounded
-from streamlearn.accounts.plans.file import terms_of
-from streamlearn.accounts.plans.limits import limit_fields, with_fields
+from streamlearn.accounts.plans.limits import limit_edits
 from streamlearn.accounts.plans.statement import worst_case
 from streamlearn.console.views.base import View
 from streamlearn.core.cycles import cycle_terms
@@ -16,6 +15,7 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.learners.base import Outlook
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.runtimes.memory import MemoryBackend
+from streamlearn.runtimes.requests import edit_event
 
 INTERVAL_DEVIATIONS = 1.645  # a 90% interval
 # Of what is left of a budget, or of a target.
@@ -85,7 +85,7 @@ def what_if(plan: PlanState, name: str | None = None) -> WhatIf:
 
 
 def point_of(plan: PlanState, name: str, limit: float, outlook: Outlook) -> Point:
-    """The model's steps are coarse, so it may overshoot a budget that the guard would keep."""
+    """Turn an outlook into totals, cut to the budget, which the coarse model may overshoot."""
     totals, objective = plan.ledger.totals(), plan.terms.objective
     spent, to_spend = totals.get("spend", 0.0), outlook.remaining["spend"]
     terms = terms_with(plan, name, limit)
@@ -103,13 +103,13 @@ def point_of(plan: PlanState, name: str, limit: float, outlook: Outlook) -> Poin
 
 
 def adoption(stored: StoredPlan, name: str | None, limit: float, onward: bool) -> Adoption:
-    """Tried on a copy, so a limit that the plan would refuse is refused here."""
+    """Try a limit on a copy of the plan, and describe it. One that it refuses is refused here."""
     plan, constraint = stored.state, chosen_limit(stored.state, name)
-    fields = limit_fields(plan, constraint.name, limit, onward)
-    event = with_fields(plan, constraint.name, fields) | {"revision": plan.revision + 1}
-    (output,) = MemoryBackend([stored]).submit([event])
+    copy, edits = MemoryBackend([stored]), limit_edits(plan, constraint.name, limit, onward)
+    (output,) = copy.submit([edit_event(stored.key, edits)])
     if output["type"] == "rejection":
         raise StreamlearnError(f"the plan cannot take that: {output['message']}")
+    amended = copy.plans()[0].state.terms
     points = [
         point_of(plan, constraint.name, limit, each)
         for each in outlooks(plan, constraint.name, [limit])
@@ -121,9 +121,9 @@ def adoption(stored: StoredPlan, name: str | None, limit: float, onward: bool) -
         new=limit,
         onward=onward,
         point=next(iter(points), None),
-        following=_following(plan, terms_of(event), constraint),
+        following=_following(plan, amended, constraint),
         worst_before=list(worst_case(plan.terms)),
-        worst_after=list(worst_case(terms_of(event))),
+        worst_after=list(worst_case(amended)),
     )
 
 
@@ -138,7 +138,7 @@ def _following(
 
 
 def chosen_limit(plan: PlanState, name: str | None) -> ConstraintTerms:
-    """By default the tightest budget."""
+    """Return the constraint of this name, or else the tightest budget."""
     limits = limits_of(plan)
     chosen = [each for each in limits.values() if name in (None, each.name)]
     if not chosen:

@@ -63,7 +63,7 @@ class Candidates:
         self.overshoot = wanted - self.points
 
     def by_channel(self, rows: Vector) -> Vector:
-        """Rearrange values or points as (channel, setting, slot), with each slot's settings in turn."""
+        """Rearrange values or points as (channel, setting, slot), moving each slot in turn."""
         own, (channels, slots) = rows[self._slots], self._slots.shape
         if slots == 1:
             return own.swapaxes(1, 2)

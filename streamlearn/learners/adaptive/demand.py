@@ -87,7 +87,7 @@ class Demand:
         return np.exp(self._log_seasons(periods))
 
     def recent_level(self) -> Vector:
-        """Estimate log demand over recent periods: the usual level and half of today's departure."""
+        """Estimate recent log demand: the usual level and half of today's departure."""
         return self._state[:, USUAL, None] + self._state[:, DEPARTED, None] / 2
 
     def log_variance(self) -> Vector:
@@ -167,10 +167,8 @@ class Demand:
         logs = smooth_min(log_budgets, demand, TOTALS_SHARPNESS)
         expected = float(np.exp(logs).sum()) + 1e-300
         loadings = np.exp(logs + TOTALS_SHARPNESS * (logs - demand)) / expected
-        cross_covariance, error = (
-            self._covariance @ self._row * loadings[:, None],
-            log(total / expected),
-        )
+        cross_covariance = self._covariance @ self._row * loadings[:, None]
+        error = log(total / expected)
         variance = max(
             float(cross_covariance @ self._row @ loadings) + NOISE**2 / 2, (error / JUMP) ** 2
         )

@@ -74,14 +74,7 @@ def _reasons(forecast: Forecast, choice: Choice, binding: str | None) -> list[Re
         usual = float(spend.sum() / ((spend / at_hold).sum() or 1.0))
     unit = UNITS.get(terms.objective, f"unit of {terms.objective}")
     now, caps = forecast.scenarios.periods[0], set(choice.caps.tolist())
-    adjustment = next(
-        (
-            adjustment
-            for adjustment in terms.adjustments
-            if adjustment.first <= now <= adjustment.last
-        ),
-        None,
-    )
+    adjustment = next((span for span in terms.adjustments if span.first <= now <= span.last), None)
     for at, (lever, move) in enumerate(zip(terms.levers, moves, strict=True)):
         if not move:
             continue

@@ -1,4 +1,4 @@
-"""A table of the latest periods. The models are fitted to it afresh, so a restatement is an edit."""
+"""A table of the latest periods. Models are fitted to it afresh, so a restatement is an edit."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import isnan
@@ -125,7 +125,7 @@ class PeriodTable:
 
     @property
     def _values(self) -> np.ndarray:
-        """Return a writable view of the figures: (period, metric, the total and then each channel)."""
+        """Return a writable view of (period, metric, the total and then each channel)."""
         shape = len(self), len(self.metrics), 1 + len(self.channels)
         return self._table[:, self._values_at :].reshape(shape)
 

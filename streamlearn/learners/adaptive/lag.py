@@ -37,9 +37,8 @@ class Lag:
         self._sums *= MEMORY
         ages = periods[-1] - periods
         growth = totals - last_totals
-        growth[
-            np.isnan(growth) | were_held_up(last_totals[:, 1], totals[:, 1], totals[:, 0])[:, None]
-        ] = 0
+        held_up = were_held_up(last_totals[:, 1], totals[:, 1], totals[:, 0])
+        growth[np.isnan(growth) | held_up[:, None]] = 0
         young = (ages < MAX_AGE) & (periods > 0)  # a warm start's periods came complete
         held[ages[young]] += np.fmax(last_totals[young], 0)
         grown[ages[young]] += growth[young]

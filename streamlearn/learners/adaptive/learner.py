@@ -145,7 +145,7 @@ class Adaptive(Learner):
         return Forecast(evidence, spending, returns, candidates, situation)
 
     def _forecast_of_returns(self, situation: Situation) -> Forecast | None:
-        """Return the forecast, if there is a model of what spend brings and a period to use it in."""
+        """Return the forecast, if there is a model of what spend brings and a period left."""
         if not len(self._history) or situation.period > self.terms.horizon:
             return None
         forecast = self._forecast(situation)

@@ -45,9 +45,8 @@ class ByChannel(Posterior):
         information += np.diag(1 / own)
         own_covariance = np.linalg.inv(information)
         alone = (values[:, None] @ weighted @ own_covariance)[:, 0]
-        inherited = (
-            own_covariance / own
-        )  # the part of the shared weights that a channel's data leave be
+        # The part of the shared weights that a channel's own data leave as it is.
+        inherited = own_covariance / own
         kept = np.eye(len(own)) - inherited
         shared_covariance = np.linalg.inv(np.diag(1 / shared) + kept.sum(axis=0) / own[:, None])
 
@@ -87,9 +86,7 @@ class FromTotals(Posterior):
     ) -> None:
         loaded = design * loadings[:, :, None]
         summed = loaded.sum(axis=0)
-        cross_covariance = (
-            loaded * own + summed * shared
-        )  # the covariance of the values with the weights
+        cross_covariance = loaded * own + summed * shared  # of the values with the weights
         covariance = np.tensordot(cross_covariance, loaded, axes=([0, 2], [0, 2]))
         covariance += np.diag(1 / np.maximum(precision[0], LEAST_PRECISION))
         self._inverse = inverse = np.linalg.inv(covariance)

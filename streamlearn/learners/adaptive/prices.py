@@ -27,7 +27,7 @@ class Requirement(NamedTuple):
     ceiling: float = inf  # of the price
 
     @classmethod
-    def once(cls, gains: Vector, amount: float) -> "Need":
+    def once(cls, gains: Vector, amount: float) -> "Requirement":
         """Make a requirement in which each choice counts once."""
         return cls(gains, amount, np.ones(len(gains)), gains)
 
@@ -63,10 +63,8 @@ def find_prices(
                 prices, binding, priced = [0.0] * len(requirements), None, values
             rest = priced - prices[at] * requirement.rewarded
             prices[at] = find_price(rest, requirement).nearest
-            priced, binding = (
-                rest + prices[at] * requirement.rewarded,
-                at if prices[at] else binding,
-            )
+            priced = rest + prices[at] * requirement.rewarded
+            binding = at if prices[at] else binding
     return prices, binding, priced
 
 
@@ -75,11 +73,8 @@ def find_price(values: Vector, requirement: Requirement) -> Bracket:
 
     A value of minus infinity bars a setting.
     """
-    firsts, gains, weights = (
-        np.arange(0, values.size, values.shape[1]),
-        requirement.gains,
-        requirement.weights,
-    )
+    firsts = np.arange(0, values.size, values.shape[1])
+    gains, weights = requirement.gains, requirement.weights
     short, allowed = float(gains.take(firsts + values.argmax(axis=1)) @ weights), values > -inf
     enough = float(np.where(allowed, gains, -inf).max(axis=1) @ weights)
     amount = min(requirement.amount, short + NEARLY * (enough - short))

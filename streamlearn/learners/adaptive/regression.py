@@ -116,7 +116,7 @@ class PoissonFit:
         return self._prior.deviation * np.sqrt(np.abs(variances[:, : self.weights.shape[1]]))
 
     def relearned(self, usual: Variances) -> Variances:
-        """Take one step of MacKay's fixed point, towards the variances that best explain the data."""
+        """Take one step of MacKay's fixed point, towards the likeliest variances."""
         posterior, noise = self._posterior, self._variances.noise
         own = posterior.weights - posterior.shared_weights
         table = np.zeros((4, len(self._own) + 1))  # so that a part that is empty adds up to 0
@@ -140,7 +140,7 @@ class PoissonFit:
         )
 
     def _converge(self, curve: Vector) -> None:
-        """Refit from the prior's `curve` until the fit settles and needs no more blips or shifts."""
+        """Refit from the prior's `curve` until it settles and needs no more blips or shifts."""
         is_pooled = len(self._data.values) < len(curve)
         smooth = curve if is_pooled else curve + self._rough_levels(curve)
         #: Each reported period's log rate, without its blip and its noise.

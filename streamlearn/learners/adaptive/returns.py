@@ -139,7 +139,7 @@ class Returns:
         return rates * np.vecdot(exposure, suffix_sums(counts) == 0) >= BARREN
 
     def features(self, points: Vector, slopes: Vector | None, spend: Vector) -> Vector:
-        """Build the features at (channel, setting, slot) points, where demand has these `slopes`."""
+        """Build features at (channel, setting, slot) points, where demand has these `slopes`."""
         evidence, spending = self._evidence, self._spending
         if not spending or slopes is None:
             return self._response.of_levers(
@@ -160,7 +160,7 @@ class Returns:
         return rates * spend if self._spending else rates - self._floor
 
     def lifts(self, periods: np.ndarray) -> Vector:
-        """Give what the plan's adjustments add to the log rate in these periods, as learned so far."""
+        """Give what the adjustments add to the log rate in these periods, as learned so far."""
         adjustments, first = self._evidence.terms.adjustments, self._first_event
         lifts = np.tile(
             np.log([adjustment.lift for adjustment in adjustments]),
@@ -229,7 +229,7 @@ class Returns:
         return _extended(features, prior, added, beliefs, EVENT_SHARING)
 
     def _with_intercept(self, features: Vector, prior: Prior, metric: str) -> Prior:
-        """Centre the prior's intercept on the whole account's rate, or on a channel's target CPA."""
+        """Centre the prior's intercept on the account's rate, or on a channel's target CPA."""
         evidence, counts, spending = self._evidence, self.counts.values, self._spending
         expected = np.vecdot(self.counts.exposure, np.exp(linear_predictor(features, prior.mean)))
         level = (counts.sum() + 0.5) / (expected.sum() or 1.0)

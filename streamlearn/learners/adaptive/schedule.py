@@ -47,9 +47,8 @@ def find_schedule(
     off = (run_chance < OFF) & (habit > 2 * OFF)
 
     latest = unspent & ~will_run
-    surprise = (latest * np.log1p(-np.minimum(run_chance, SURELY_RUNS))[:, timeline.phases]).sum(
-        axis=1
-    )
+    log_silent = np.log1p(-np.minimum(run_chance, SURELY_RUNS))
+    surprise = (latest * log_silent[:, timeline.phases]).sum(axis=1)
     stopped = surprise < np.log(STOPPED_CHANCE)
     bidding = is_bidding[:, None]
     return Schedule(

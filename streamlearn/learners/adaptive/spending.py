@@ -37,7 +37,7 @@ class Spending:
     """
 
     def __init__(self, evidence: Evidence, stored: bytes, filtered_through: int) -> None:
-        """Bring the demand filter up to date. It was `stored` after period `filtered_through`, if at all."""
+        """Bring the demand filter up to date from where it was `stored`, if it was."""
         self._evidence, layout, timeline = evidence, evidence.layout, evidence.timeline
         total, by_channel = evidence.history.values("spend")
         is_broken_down = evidence.is_broken_down(by_channel)
@@ -117,7 +117,7 @@ class Spending:
         return np.exp(logs) * (self._correction * (budgets > 0))[:, None]
 
     def forecast_variance(self, spend: Vector) -> float:
-        """Give the variance of this period's total, if the channels are expected to `spend` this."""
+        """Give the variance of this period's total, where the channels should `spend` this."""
         by_bid = np.minimum(self._log_variance[:, 0], 1)
         return float(
             np.where(self._evidence.layout.is_bidding, by_bid, self._scatter**2) @ spend**2

@@ -14,7 +14,6 @@ from streamlearn.learners.adaptive.planning import Pricing
 NOTABLE_SHORTFALL = 0.01  # of what is still to be spent
 RECENT_PERIODS = 14  # an outage that ended longer ago than this is no news
 NAMES_SHOWN = 10
-BROKEN_TRACKING = "Tracking seems broken"  # the autopilot knows the warning by these words
 
 
 def warnings(forecast: Forecast, pricing: Pricing) -> Iterator[PlanWarning]:

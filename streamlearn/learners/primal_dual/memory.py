@@ -68,7 +68,7 @@ class PrimalDualMemory:
         return b"".join(parts)
 
     @classmethod
-    def from_bytes(cls, saved: bytes) -> "Memory":
+    def from_bytes(cls, saved: bytes) -> "PrimalDualMemory":
         layout, experts, constraints, geometry, first_period, *size = _HEADER.unpack_from(saved)
         if layout != LAYOUT:
             raise StateError(f"its memory has layout {layout:g}; upgrade streamlearn to read it")

@@ -15,7 +15,9 @@ LONGEST_WAIT_SECONDS = 10.0
 REQUEST_SECONDS = 60.0  # for one answer
 
 #: Called before each try. A writer whose right to the account may lapse sets it, and raises in it.
-before_each_try: ContextVar[Callable[[], None]] = ContextVar("before_each_try", default=lambda: None)
+before_each_try: ContextVar[Callable[[], None]] = ContextVar(
+    "before_each_try", default=lambda: None
+)
 
 
 def retried(request: Callable[[], T], backoff: float) -> T:

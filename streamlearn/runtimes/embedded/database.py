@@ -3,7 +3,7 @@
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from streamlearn.errors import StateError, StreamlearnError
@@ -85,11 +85,14 @@ def read_database(path: Path) -> Iterator[sqlite3.Connection | None]:
 
 def require_state_file(path: Path) -> None:
     """Create the state file if there is none, and refuse any other kind of file."""
-    with read_database(path) as database:
-        if database:
+    for _ in range(round(LOCK_WAIT_SECONDS)):
+        with read_database(path) as database:
+            if database:
+                return
+        # A run that has the lock is about to create the file, and may keep the lock for long.
+        with suppress(InUseError), open_database(path, lock_wait=1):
             return
-    with open_database(path, LOCK_WAIT_SECONDS):
-        pass
+    raise InUseError(f"{path} is in use by another run; try again when that has ended")
 
 
 def copy_state_file(path: Path, target: Path) -> None:

@@ -123,7 +123,9 @@ class StateFile:
 
 
 @contextmanager
-def open_store(path: Path, lock_wait: float = LOCK_WAIT_SECONDS, checks_all: bool = True) -> Iterator[StateFile]:
+def open_store(
+    path: Path, lock_wait: float = LOCK_WAIT_SECONDS, checks_all: bool = True
+) -> Iterator[StateFile]:
     """Open a state file. Whatever is not committed on leaving is discarded."""
     with open_database(path, lock_wait, checks_all) as database:
         yield StateFile(database)

@@ -1,6 +1,5 @@
 import pytest
 
-from streamlearn.accounts.plans import commands
 from streamlearn.accounts.plans.file import parse_plan
 from streamlearn.accounts.proposals.options import ProposalOptions
 from streamlearn.accounts.proposals.propose import propose
@@ -67,14 +66,14 @@ def test_missing_weekends_are_no_habit_of_an_account_that_ran_on_them(tmp_path, 
 
 def test_days_for_which_the_plan_was_paused_need_no_word(running):
     running.take(export([3]), now=noon(4))
-    commands.set_paused(running.backend, running.held, True, noon(4))
-    commands.set_paused(running.backend, running.held, False, noon(8))
+    running.set_paused(True, noon(4))
+    running.set_paused(False, noon(8))
     running.take(export([3, 4, 8]), now=noon(9))
     assert unreported(running) == []
 
 
 def test_paused_days_after_the_last_row_free_their_reserves(running):
-    commands.set_paused(running.backend, running.held, True, noon(4))
+    running.set_paused(True, noon(4))
     running.take(export([3], at=noon(12)), now=noon(12))
     assert unreported(running) == ["2025-03-04"]  # ads ran until the pause
     assert "--idle 2025-03-04." in running.notes

@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 import pytest
 
 from streamlearn.accounts.imports.importer import import_export
-from streamlearn.accounts.plans import commands
 from streamlearn.accounts.plans.file import parse_plan
 from streamlearn.errors import StreamlearnError
 from tests.accounts.advertiser import (

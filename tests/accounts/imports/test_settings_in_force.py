@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 
 from streamlearn.accounts.exports import DatedExport
-from streamlearn.accounts.plans import commands
 from streamlearn.accounts.plans.upload import plan_upload
 from streamlearn.cli.output.lever_table import Shown, lever_table
 from streamlearn.platforms.exports import read_export
@@ -52,7 +51,7 @@ def previous(running):
 
 def test_the_bulk_file_has_the_targets_even_before_an_import():
     running = started()
-    commands.override(running.backend, running.held, {"Shop target": 4.05, "Leads target": 24})
+    running.override({"Shop target": 4.05, "Leads target": 24})
     rows, notes = uploaded(running, 3)
     assert (rows["Shop"]["Target ROAS"], rows["Leads"]["Target CPA"]) == ("405.00%", "24.00")
     assert (rows["Shop"]["Target CPA"], notes) == ("", [])
@@ -60,7 +59,7 @@ def test_the_bulk_file_has_the_targets_even_before_an_import():
 
 def test_a_paused_campaign_keeps_its_target():
     running = started()
-    commands.set_paused(running.backend, running.held, True, noon(3))
+    running.set_paused(True, noon(3))
     rows, notes = uploaded(running, 3)
     assert (rows["Shop"]["Campaign status"], notes) == ("Paused", [])
     assert not rows["Shop"].get("Target ROAS")
@@ -69,7 +68,7 @@ def test_a_paused_campaign_keeps_its_target():
 def test_the_table_compares_a_target_with_the_one_in_the_export():
     running = started()
     running.take(report([3], shop="200,Target ROAS,500%,"), noon(4))
-    commands.override(running.backend, running.held, {"Shop target": 4.05})
+    running.override({"Shop target": 4.05})
     assert table(running, 4)["Shop target"][:2] == ["5.00", "4.05 (405%)"]
 
 
@@ -83,7 +82,7 @@ def test_a_target_that_is_dropped_is_left_alone_until_it_is_back(shop):
     assert "Shop target" not in table(running, 4)
     rows, notes = uploaded(running, 4)
     assert (rows["Shop"].get("Target ROAS", ""), rows["Shop"]["Target CPA"], notes) == ("", "", [])
-    assert not commands.is_edited(running.plan, running.held.state)
+    assert not running.is_edited()
     running.take(report([3, 4]), noon(5))
     assert uploaded(running, 5)[0]["Shop"]["Target ROAS"]
 
@@ -119,7 +118,7 @@ def test_a_second_export_of_the_day_corrects_what_is_in_force_and_restates_nothi
 
 def test_earlier_advice_is_never_shown_as_the_setting_in_force():
     running = started(shadow=True)
-    commands.override(running.backend, running.held, {"Shop target": 8})
+    running.override({"Shop target": 8})
     before = running.held
     running.take(report([3], columns=5), noon(4))
     running.imported.present.clear()

@@ -1,6 +1,5 @@
 import pytest
 
-from streamlearn.accounts.plans import commands
 from streamlearn.accounts.plans.file import parse_plan
 from streamlearn.accounts.plans.upload import plan_upload
 from streamlearn.errors import StreamlearnError
@@ -37,7 +36,7 @@ def test_a_launch_counts_at_once_and_gets_a_budget_after_a_whole_day(running):
 def test_a_launch_with_a_known_budget_is_adopted_at_once_and_outlasts_an_amendment(running):
     running.take(export([3], USUAL | {"New": (7, 0, {"budget": 25})}))
     topped_up = parse_plan(plan_text().replace("2800", "3500"))
-    assert commands.amend(running.backend, running.held, topped_up, noon(4))
+    assert running.amend(topped_up, noon(4))
     assert running.held.state.terms.levers[-1].start == 25
     running.book.unlink()
     running.take(export([3, 4], USUAL | {"New": (7, 0, {"budget": 25})}))
@@ -72,16 +71,16 @@ def test_a_launch_named_like_a_channel_is_kept_apart(running):
 def test_a_campaign_is_followed_as_it_stops_and_comes_back(running, status):
     running.take(with_video([3, 4], status=status))
     assert running.levers["social budget"] == 0
-    assert not commands.amend(running.backend, running.held, running.plan, noon(5))
+    assert not running.amend(running.plan, noon(5))
     running.take(spliced(with_video([3, 4], status="enabled"), export([5])))
     assert running.levers["social budget"] >= 10
     assert "Running again" in running.notes
 
 
 def test_a_pause_that_the_plan_asked_for_is_not_the_campaigns_end(running):
-    commands.set_paused(running.backend, running.held, True, noon(3))
+    running.set_paused(True, noon(3))
     running.take(with_video([3], status="paused"), now=noon(4))
-    commands.set_paused(running.backend, running.held, False, noon(4))
+    running.set_paused(False, noon(4))
     running.take(with_video([3], status="paused"), now=noon(4))
     assert running.levers["social budget"] > 0
     running.take(spliced(with_video([3], status="paused"), export([4, 5, 6])), now=noon(7))

@@ -1,6 +1,5 @@
 import pytest
 
-from streamlearn.accounts.plans import commands
 from streamlearn.accounts.plans.file import parse_plan
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.embedded.backend import FileBackend

@@ -1,6 +1,5 @@
 import pytest
 
-from streamlearn.accounts.plans import commands
 from streamlearn.accounts.plans.check import check_plan
 from streamlearn.accounts.plans.file import parse_plan
 from streamlearn.accounts.proposals.options import ProposalOptions
@@ -104,7 +103,7 @@ def test_a_launch_is_adopted_with_its_target_unless_targets_are_left_alone(tmp_p
     running.take(export([3], ACCOUNT | {"New": (7, 0, {"budget": 25, "target_roas": 3})}), noon(4))
     starts = running.held.state.terms.by_name(running.held.state.terms.start_levers)
     assert (starts["New budget"], starts.get("New target")) == (25, 3 if targets else None)
-    assert not commands.is_edited(running.plan, running.held.state)
+    assert not running.is_edited()
 
 
 def test_a_plan_file_that_says_nothing_of_targets_adopts_none(tmp_path):

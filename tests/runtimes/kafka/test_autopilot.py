@@ -3,9 +3,8 @@
 from threading import Event
 
 import pytest
+from streamlearn.autopilot.decide.reasons import LAST_RESORT
 
-from streamlearn.accounts.plans import commands
-from streamlearn.autopilot.last_resorts import EXPIRED
 from streamlearn.runtimes.kafka.client.backend import KafkaBackend
 from tests.autopilot.rig import HOUR, Rig, make_greedy
 
@@ -41,7 +40,7 @@ def test_a_decision_on_the_topic_brings_a_turn_forward(rig):
     reports = rig.start().autopilot.run(rig.backend, stop)
     try:
         next(reports)
-        commands.set_paused(rig.backend, rig.stored(), True, rig.account.now)
+        rig.set_paused(True)
         assert {each.new for each in next(reports).changes} == {"paused"}  # its clock stands still
     finally:
         stop.set()
@@ -56,7 +55,7 @@ def test_with_no_worker_the_clock_runs_on_and_nothing_is_lost(rig, deployment):
     rig.backend = KafkaBackend(deployment.address, deployment.prefix, stall_seconds=0.2)
     for day in range(2, 6):
         rig.sleep_to(day).start(every=24 * HOUR, once=True).turn()
-    assert rig.changes()[-1].reason == EXPIRED
+    assert rig.changes()[-1].reason == LAST_RESORT.text
     assert rig.sleep_to(6).spent() <= total
     deployment.start_worker().wait_ready()
     rig.backend = KafkaBackend(deployment.address, deployment.prefix)
