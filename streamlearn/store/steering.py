@@ -78,7 +78,8 @@ class Steering(PlanRows):
         return self._value(schema.steering, "plan_id") is not None
 
     def load(self) -> SteeringState:
-        return msgspec.convert(self._value(schema.steering, "state") or {}, SteeringState)
+        stored = self._value(schema.steering, "state") or {}
+        return msgspec.convert(stored, SteeringState, str_keys=True)
 
     def save(self, state: SteeringState) -> None:
         addresses = [*state.addresses.values(), *state.former.values()]

@@ -4,16 +4,17 @@ from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
 from streamlearn.accounts.exports import DatedExport
+from streamlearn.accounts.plans.file import parse_plan
+from streamlearn.platforms.exports.export import Campaign, Export
+from streamlearn.runtimes.embedded.backend import FileBackend
 from streamlearn.service import edits, files
 from streamlearn.service.files import GivenFile
 from streamlearn.service.imports import ImportChoices, import_results, record_results
 from streamlearn.service.service import Service
+from streamlearn.store import schema
 from streamlearn.store.actions import Actor
 from streamlearn.store.database import Store
 from tests.samples import override
-from streamlearn.accounts.plans.file import parse_plan
-from streamlearn.platforms.exports.export import Campaign, Export
-from streamlearn.runtimes.embedded.backend import FileBackend
 
 HEAD = """
 advertiser_id = "acme"
@@ -131,6 +132,11 @@ class RunningPlan:
 
     def is_edited(self):
         return bool(files.unsent_edits(self.store, GivenFile(self.plan), self.held))
+
+    def lose_book(self):
+        with self.store.writing() as connection:
+            for table in schema.BOOK:
+                connection.execute(table.delete())
 
     def record(self, given):
         """Import it with no engine at hand, as `streamlearn import` does without --state."""

@@ -14,10 +14,11 @@ import numpy as np
 
 from streamlearn.accounts.exports import DAY, days_from
 from streamlearn.accounts.proposals.options import ProposalOptions
+from streamlearn.autopilot.job import Setup
 from streamlearn.autopilot.loop import Autopilot
 from streamlearn.autopilot.options import Options
 from streamlearn.autopilot.plan_files import PlanFiles
-from streamlearn.autopilot.turn import Setup
+from streamlearn.autopilot.safety import SafetyNotes
 from streamlearn.demo.autopilot import run_until, write_plan
 from streamlearn.platforms.api.base import (
     LiveCampaign,
@@ -29,9 +30,16 @@ from streamlearn.platforms.api.base import (
 )
 from streamlearn.platforms.api.connectors import Connectors
 from streamlearn.runtimes.embedded.backend import FileBackend
+from streamlearn.service import edits, files
+from streamlearn.service.answers import answer_by_number
+from streamlearn.service.service import Service
+from streamlearn.service.steering import ask
 from streamlearn.simulation.accounts import Account, Scenario
 from streamlearn.simulation.accounts.account import HISTORY
 from streamlearn.simulation.stand_ins.account import LiveAccount
+from streamlearn.store.actions import Actor
+from streamlearn.store.location import Location
+from tests.samples import override
 
 START = date(2031, 3, 1)
 HOUR = timedelta(hours=1)

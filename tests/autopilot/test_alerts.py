@@ -56,7 +56,7 @@ def test_each_channel_is_told_once_even_if_it_was_down_and_the_autopilot_restart
     rig.start().run_to(5)
     assert titles(webhook, "a") == titles(webhook, "b") == ["shop / march: manual change"]
     assert "could not be sent to json-" in rig.problems()[0]
-    written = b"".join(path.read_bytes() for path in rig.folder.iterdir())
+    written = b"".join(path.read_bytes() for path in rig.folder.rglob("*") if path.is_file())
     assert SECRET not in caplog.text + repr(rig.reports)
     assert SECRET.encode() not in written
 

@@ -85,11 +85,11 @@ def test_no_choice_of_approvals_overspends(rig, approves):
 
 def test_a_dry_run_shows_the_changes_and_writes_nothing_anywhere(rig):
     rig.start("approve").run_to(2).sleep_to(4).start("dry-run")
-    files = {path: path.read_bytes() for path in rig.folder.iterdir()}
+    files = {path: path.read_bytes() for path in rig.folder.rglob("*") if path.is_file()}
     shown = rig.turn().changes
     assert shown
     assert not rig.connector.written
-    assert {path: path.read_bytes() for path in rig.folder.iterdir()} == files
+    assert {path: path.read_bytes() for path in rig.folder.rglob("*") if path.is_file()} == files
     assert rig.start("automatic").turn().changes == shown
 
 

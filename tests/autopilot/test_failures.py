@@ -1,14 +1,15 @@
-"""A platform, a backend or a plan file that fails."""
+"""A platform, a backend, the store or a plan file that fails."""
 
 import shutil
 from threading import Event
 
 import pytest
-from streamlearn.autopilot.decide.reasons import LAST_RESORT
 
-from streamlearn.autopilot.decide.reasons import STUCK
-from streamlearn.errors import StreamlearnError
+from streamlearn.autopilot.decide.reasons import LAST_RESORT, STUCK
 from streamlearn.platforms.api.base import AccessError, TransientError
+from streamlearn.runtimes.backend import UnansweredError
+from streamlearn.service import edits
+from streamlearn.store.database import Store
 from tests.autopilot.rig import HOUR, KEY, TIMEOUT, live_account, make_greedy, with_range
 
 OTHER = "other", "march"
@@ -84,23 +85,35 @@ def test_a_write_that_lands_after_its_timeout_is_not_taken_for_a_person_s(rig):
     assert not rig.alerts("manual change")
 
 
-@pytest.mark.parametrize("fault", ["state file", "plan file", "mismatch"])
+@pytest.mark.parametrize("fault", ["state file", "plan's state", "plan file is not given"])
 def test_with_no_decision_to_be_had_it_pauses_when_the_last_runs_out(rig, fault):
     make_greedy(rig.account)
-    rig.start().run_to(2)
-    total, text = rig.total, rig.plans[0].read_text()
+    total = rig.start().run_to(2).total
     if fault == "state file":
         rig.backend.path.write_bytes(b"damaged")
+    elif fault == "plan's state":
+        with rig.store.writing() as connection:
+            connection.exec_driver_sql("UPDATE advertisers SET state = x'0300'")
     else:
-        wrong = text.replace('channel = "campaign_01"', 'channel = "brand"')
-        rig.plans[0].write_text("[" if fault == "plan file" else wrong)
+        rig.plans[0] = rig.folder / "other.toml"
     rig.start().run_to(3)
     assert all(rig.budgets().values())
     rig.run_to(14)
     assert rig.spent() <= total
-    assert rig.changes()[-1].reason == LAST_RESORT.text
-    (alert,) = rig.alerts("not steering")
+    made = [change for report in rig.reports for change in report.changes]
+    assert made[-1].reason == LAST_RESORT.text
+    (alert,) = rig.alerts("no log" if fault == "state file" else "not steering")
     assert "the ads are paused by 2031-03-" in alert.text
+
+
+@pytest.mark.parametrize("fault", ["unreadable", "other channels"])
+def test_a_plan_is_steered_from_the_store_whatever_becomes_of_its_file(rig, fault):
+    rig.start().run_to(2)
+    wrong = rig.plans[0].read_text().replace('"campaign_01"', '"brand"')
+    rig.plans[0].write_text("[" if fault == "unreadable" else wrong)
+    decision = rig.start().run_to(5).stored().decision
+    assert (decision["period"], decision["levers"]) == (5, rig.budgets())
+    assert rig.problems() if fault == "unreadable" else rig.alerts("plan edited")
 
 
 def test_a_plan_file_that_goes_bad_stands_as_it_was_while_the_process_runs(rig):
@@ -128,12 +141,6 @@ def test_an_account_that_does_not_fit_its_plan_is_left_alone(rig, field, value):
     setattr(rig.account, field, value)
     assert value in rig.start().turn().problems[0]
     assert not rig.connector.written
-
-
-def test_a_second_autopilot_on_the_same_log_is_refused(make_rig):
-    make_rig().start()
-    with pytest.raises(StreamlearnError, match="in use by another run"):
-        make_rig().start()
 
 
 def test_a_platform_s_wish_for_a_longer_wait_is_kept(rig):
@@ -193,13 +200,36 @@ def test_ads_that_cannot_be_reached_are_never_said_to_be_paused(rig):
     assert not {"stop", "plan ended", "paused for the period"} & {x.kind for x in rig.alerts()}
 
 
-def test_a_log_that_cannot_be_used_is_told_once_and_outlived(rig):
-    told = []
+@pytest.mark.parametrize("restarts", [False, True])
+def test_with_no_store_a_pause_still_reaches_the_platform_and_is_lifted_later(make_rig, restarts):
+    rig, told = make_rig(), []
+    rig.store = Store.in_file(rig.folder / "store.db")
     rig.channels["mail"] = lambda title, text: not told.append(title)
-    rig.start().run_to(2)
-    good = rig.log.read_bytes()
-    rig.log.write_bytes(b"damaged")
+    before, good = rig.start().run_to(2).budgets(), rig.store.path.read_bytes()
+    rig.store.path.write_bytes(b"damaged")
+    if restarts:
+        rig.start()
     assert rig.run_to(2, 14).turn().problems
+    assert rig.budgets() == before
+    rig.set_paused(True).turn()
+    assert not any(rig.budgets().values())
     assert told == ["shop / march: no log"]
-    rig.log.write_bytes(good)
-    assert not rig.turn().problems
+    rig.store.path.write_bytes(good)
+    assert not rig.set_paused(False).turn().problems
+    assert rig.budgets() == before
+    assert not rig.alerts("manual change")
+
+
+def test_with_no_engine_a_pause_reaches_the_platform_and_later_the_plan(make_rig):
+    rig = make_rig()
+    rig.store = Store.in_file(rig.folder / "store.db")
+    good = rig.start().run_to(2).backend.path.read_bytes()
+    rig.backend.path.write_bytes(b"damaged")
+    with pytest.raises(UnansweredError, match="pauses the ads at its next turn"):
+        edits.pause(rig.service, rig.service.choose(None, None))
+    rig.turn()
+    assert not any(rig.budgets().values())
+    rig.backend.path.write_bytes(good)
+    assert not rig.start().turn().problems
+    assert rig.stored().state.terms.paused
+    assert not any(rig.budgets().values())

@@ -4,11 +4,9 @@ import random
 from contextlib import contextmanager, suppress
 
 import pytest
-from streamlearn.autopilot.records import log
 
-from streamlearn.accounts import sqlite_file
-from streamlearn.accounts.imports import book
 from streamlearn.simulation.stand_ins.faults import Faults
+from streamlearn.store.database import Store
 from tests.autopilot.rig import HOUR, Rig, live_account, make_greedy
 
 pytestmark = pytest.mark.faults
@@ -26,18 +24,16 @@ class Steps:
     def __init__(self, monkeypatch):
         self.count, self.is_fatal = 0, lambda step: False
 
-        @contextmanager
-        def transaction(*arguments):
-            with sqlite_file.transaction(*arguments) as database:
-                changes = database.total_changes
-                yield database
-                if has_written := database.total_changes > changes:
-                    self.take()
-            if has_written:
-                self.take()
+        writing = Store.writing
 
-        for module in book, log:
-            monkeypatch.setattr(module, "transaction", transaction)
+        @contextmanager
+        def stepping(store):
+            with writing(store) as connection:
+                yield connection
+                self.take()
+            self.take()
+
+        monkeypatch.setattr(Store, "writing", stepping)
 
     def take(self):
         self.count += 1

@@ -3,9 +3,9 @@
 import re
 
 import pytest
-from streamlearn.autopilot.records.log import paused_by_autopilot
 
 from streamlearn.accounts.exports import DAY
+from streamlearn.store.directory import paused_by_autopilot, steered_plans
 from tests.autopilot.rig import KEY, START, live_account, with_range, with_total
 
 
@@ -99,7 +99,7 @@ def test_a_finished_plan_reads_once_a_day_and_knows_what_it_left_paused(rig):
     rig.plan(days=3)
     rig.account.campaigns[0].status = "paused"
     rig.start().run_to(5, 8)
-    assert len(paused_by_autopilot(rig.log)) == 4
+    assert len(paused_by_autopilot(rig.store)) == 4
     rig.connector.live.clear()
     assert not rig.run_to(5, 23).problems()
 
@@ -112,7 +112,7 @@ def test_a_file_that_was_edited_and_not_sent_is_told(rig):
     assert len(rig.alerts("plan edited")) == 1
 
 
-def test_a_plan_is_in_the_log_before_its_start(rig):
+def test_a_plan_is_in_the_store_before_its_start(rig):
     rig.plan(start=START + 2 * DAY)
     rig.start().turn()
-    assert find_plans(rig.log, None, None) == [KEY]
+    assert steered_plans(rig.store) == [KEY]

@@ -5,9 +5,8 @@ from datetime import timedelta
 import pytest
 
 from streamlearn.accounts.exports import DAY
-from streamlearn.accounts.plans.file import read_plan_file
 from streamlearn.simulation.stand_ins.account import Budget
-from tests.autopilot.rig import KEY, TIMEOUT, make_greedy
+from tests.autopilot.rig import TIMEOUT, make_greedy
 
 LEVER = "campaign_01 budget"
 

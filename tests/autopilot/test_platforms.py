@@ -6,7 +6,7 @@ import pytest
 
 from streamlearn.platforms.api.registry import CONNECTORS
 from streamlearn.simulation.stand_ins.faults import Faults
-from tests.autopilot.rig import KEY, live_account
+from tests.autopilot.rig import live_account
 
 pytestmark = pytest.mark.parametrize("platform", CONNECTORS)
 MOST_READS = 50

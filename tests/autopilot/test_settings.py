@@ -3,9 +3,9 @@
 from math import inf
 
 import pytest
-from streamlearn.autopilot.decide.controls import NO_SETTING, NOT_DAILY, SHARED_OUTSIDE, TAKEN
 
 from streamlearn.accounts.exports import DAY
+from streamlearn.autopilot.decide.controls import NO_SETTING, NOT_DAILY, SHARED_OUTSIDE, TAKEN
 from streamlearn.simulation.stand_ins.account import Budget
 from tests.autopilot.rig import START, make_greedy
 

@@ -2,8 +2,6 @@
 
 import pytest
 
-from tests.autopilot.rig import KEY
-
 
 def with_target(rig, **options):
     campaign = rig.account.campaigns[1]

@@ -5,9 +5,9 @@ from datetime import timedelta
 import pytest
 
 from streamlearn import Engine
-from streamlearn.accounts.plans.file import read_plan_file
+from streamlearn.store.database import Store
 from tests.autopilot.rig import START
-from tests.console.desk import adopt
+from tests.console.desk import Desk, adopt
 
 
 @pytest.fixture(autouse=True)
@@ -37,18 +37,16 @@ def test_a_top_up_shows_its_worst_case_first_and_lasts_as_long_as_it_said(desk, 
     assert rig.events() == events
     adopt(desk, more=500, onward=onward)
     assert rig.total == total + 500
-    assert not commands.is_edited(read_plan_file(rig.plans[0]), rig.stored().state)
     rig.sleep_to(33).turn()
     assert rig.total == total + 500 * onward
 
 
-def test_a_target_is_adopted_and_the_plan_s_file_keeps_its_comments(desk, rig):
-    comments = [line for line in rig.plans[0].read_text().splitlines() if line.startswith("#")]
-    adopt(desk, constraint="roas", limit=5.5)
-    assert desk.data("/plan")["summary"]["target"] == 5.5
+def test_a_target_is_adopted_and_the_plan_s_file_neither_changes_nor_undoes_it(desk, rig):
     text = rig.plans[0].read_text()
-    assert "\nmin = 5.5" in text
-    assert [line for line in text.splitlines() if line.startswith("#")] == comments
+    adopt(desk, constraint="roas", limit=5.5)
+    assert rig.plans[0].read_text() == text
+    rig.amend(str)
+    assert desk.data("/plan")["summary"]["target"] == 5.5
 
 
 def test_a_confirmation_counts_once_and_only_for_the_plan_as_it_was_shown(desk, rig):
@@ -114,7 +112,11 @@ def test_every_action_is_recorded_and_its_events_replay_exactly(desk, rig):
     assert last == rig.stored().decision
 
 
-def test_what_cannot_be_recorded_is_not_done(desk, rig):
-    desk.workspace.actions.path.write_text("not a database")
-    assert "console.db" in desk.post("/plan/pause", 422).text
-    assert not rig.stored().state.terms.paused
+def test_what_cannot_be_recorded_is_not_done_unless_it_is_a_pause(rig):
+    (path := rig.folder / "store.db").write_text("not a database")
+    desk = Desk(rig, Store.in_file(path))
+    desk.post("/plan/mark", 422, field="exclusions", name="Tag", first=START)
+    assert not rig.stored().state.terms.exclusions
+    assert "store.db" in desk.page("/").text
+    assert "Resume the plan" in desk.post("/plan/pause").text
+    assert rig.stored().state.terms.paused

@@ -2,7 +2,6 @@
 
 import pytest
 
-from streamlearn.accounts.plans.file import read_plan_file
 from tests.autopilot.rig import with_total
 from tests.console.desk import export_of, start
 
@@ -80,11 +79,11 @@ class TestByHand:
     def _started(self, desk):
         start(desk)
 
-    def test_an_approval_is_only_noted(self, desk, rig):
-        events, count = rig.events(), len(desk.changes())
+    def test_an_approval_leaves_the_levers_as_they_are(self, desk, rig):
+        levers, count = rig.stored().decision["levers"], len(desk.changes())
         assert desk.data("/plans")["plans"][0]["waiting"] == count > 0
         desk.post("/changes/approve", only=desk.data("/changes")["mark"])
-        assert (len(desk.changes("approved")), rig.events()) == (count, events)
+        assert (len(desk.changes("approved")), rig.stored().decision["levers"]) == (count, levers)
         assert desk.data("/plans")["needing"]["approval"] == 0
 
     def test_a_rejection_keeps_the_old_value_in_the_plan_and_in_the_bulk_file(self, desk, rig):
@@ -125,7 +124,8 @@ def test_going_live_lists_every_change_from_the_latest_export_s_budgets(desk, ri
     desk.post("/plan/import", files=export_of(rig.sleep_to(3).account))
     assert f"{rig.total:,.0f}" in desk.page("/plan/live").text.partition("At worst")[2]
     desk.post("/plan/live")
-    assert not read_plan_file(rig.folder / "shop-march.toml").terms.shadow
+    rig.plans.append(rig.folder / "shop-march.toml")
+    assert not rig.amend(str).stored().state.terms.shadow
     found, decided = rig.budgets(), rig.stored().decision["levers"]
     listed = {each["lever"]: each["old"] for each in desk.changes()}
     assert listed == {name: x for name, x in found.items() if x != decided[name]}

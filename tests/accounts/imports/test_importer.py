@@ -1,12 +1,13 @@
-import sqlite3
-from contextlib import closing
 from datetime import UTC, datetime
 
 import pytest
 
-from streamlearn.accounts.imports.importer import import_export
 from streamlearn.accounts.plans.file import parse_plan
 from streamlearn.errors import StreamlearnError
+from streamlearn.runtimes.requests import with_tick
+from streamlearn.service.files import GivenFile
+from streamlearn.service.imports import ImportChoices, record_results
+from streamlearn.store.database import Store
 from tests.accounts.advertiser import (
     ONE_ACCOUNT,
     TWO_ACCOUNTS,
@@ -19,9 +20,9 @@ from tests.accounts.advertiser import (
 )
 
 
-def test_campaigns_add_up_in_their_channels(tmp_path):
+def test_campaigns_add_up_in_their_channels(running):
     given = export([3], {"Brand": (10.1, 1), "Generic": (20.2, 2), "Jobs": (99, 9)})
-    (outcome,), notes, *_ = import_export(given, plan_file(), tmp_path / "book.db")
+    (outcome,), notes, *_ = running.record(given)
     assert outcome["metrics"] == outcome["channels"]["search"] == {"spend": 30.3, "conversions": 3}
     assert outcome["channels"]["social"] == {"spend": 0, "conversions": 0}
     assert "99 spent in 'Jobs'" in " ".join(notes)
@@ -64,7 +65,7 @@ def test_closed_days_are_skipped_with_a_note(tmp_path):
     later = export([3, 4, 5], {"Brand": (50, 6)}, at=noon(7))
     assert running.take(later) == [("04", 1), ("05", 1)]
     assert "2025-03-03: closed" in running.notes
-    printed, notes, *_ = import_export(later, running.plan, running.book)
+    printed, notes, *_ = running.record(later)
     assert [outcome["period"] for outcome in printed] == [2, 3]
     assert "2025-03-03: closed" in " ".join(notes)
 
@@ -156,20 +157,21 @@ def test_without_a_table_an_export_must_name_every_channel(tmp_path):
     assert running.take(export([3], {"search": (50, 5), "social": (9, 1)})) == [("03", 0)]
 
 
-def test_a_plan_of_hours_is_refused(tmp_path):
+def test_a_plan_of_hours_is_refused():
+    file = GivenFile(parse_plan(plan_text('period_length = "6h"')))
     with pytest.raises(StreamlearnError, match="period_length"):
-        import_export(export([3]), parse_plan(plan_text('period_length = "6h"')), tmp_path / "b")
+        record_results(Store.in_memory(), file, export([3]), ImportChoices())
 
 
 def test_outcomes_that_never_arrived_go_with_the_next_import(running):
-    import_export(export([3]), running.plan, running.book, running.held)
+    running.record(export([3]))
     assert running.take(export([4])) == [("03", 0), ("04", 0)]
 
 
 def test_a_lost_book_neither_undoes_figures_nor_makes_restatements_stale(running):
     running.take(export([3, 4]))
     running.take(export([3, 4], {"Brand": (50, 7)}, at=noon(6)))
-    running.book.unlink()
+    running.lose_book()
     assert running.take(export([3])) == []
     assert "--replace" in running.notes
     assert running.take(export([3]), overwrite=True) == [("03", 2)]
@@ -179,8 +181,8 @@ def test_a_lost_book_neither_undoes_figures_nor_makes_restatements_stale(running
 
 
 def test_days_imported_together_ran_on_the_levers_that_were_set(running):
-    outcomes, *_ = import_export(export([3, 4, 5]), running.plan, running.book, running.held)
-    outputs = running.backend.submit(commands.with_tick(outcomes, running.held, noon(6)))
+    outcomes, *_ = running.record(export([3, 4, 5]))
+    outputs = running.backend.submit(with_tick(outcomes, running.held, noon(6)))
     assert {output["period"] for output in outputs} == {4}
 
 
@@ -188,23 +190,6 @@ def test_a_late_export_leaves_the_days_since_reserved(running):
     running.take(export([3]), now=noon(6))
     assert running.held.state.period == 4
     assert running.held.decision["constraints"]["budget"]["reserved"] == 400
-
-
-def test_a_newer_book_or_another_file_is_left_alone(running):
-    running.take(export([3]))
-    with closing(sqlite3.connect(running.book)) as database:
-        database.execute("PRAGMA user_version = 99")
-    text = running.book.with_name("notes.txt")
-    text.write_text("Not a database. " * 20)
-    for path, cause in (
-        (running.book, "newer"),
-        (running.backend.path, "state.db is not an import book"),
-        (text, "is damaged or is not an import book"),
-    ):
-        before = path.read_bytes()
-        with pytest.raises(StreamlearnError, match=cause):
-            import_export(export([4]), running.plan, path)
-        assert path.read_bytes() == before
 
 
 def test_a_credit_does_not_block_its_day(running):

@@ -38,7 +38,7 @@ def test_a_launch_with_a_known_budget_is_adopted_at_once_and_outlasts_an_amendme
     topped_up = parse_plan(plan_text().replace("2800", "3500"))
     assert running.amend(topped_up, noon(4))
     assert running.held.state.terms.levers[-1].start == 25
-    running.book.unlink()
+    running.lose_book()
     running.take(export([3, 4], USUAL | {"New": (7, 0, {"budget": 25})}))
     assert (len(running.levers), running.totals[0]) == (3, 174)
 

@@ -3,8 +3,8 @@
 from threading import Event
 
 import pytest
-from streamlearn.autopilot.decide.reasons import LAST_RESORT
 
+from streamlearn.autopilot.decide.reasons import LAST_RESORT
 from streamlearn.runtimes.kafka.client.backend import KafkaBackend
 from tests.autopilot.rig import HOUR, Rig, make_greedy
 
