@@ -38,6 +38,7 @@ class Autopilot:
         self._setup = setup._replace(backend=FailingFast(setup.backend, clock))
         self._files, self._clock, self._is_dry = files, clock, setup.options.mode == "dry-run"
         self._roll, self._pool = Roll(), TurnPool(self._turn_of)
+        self._roll_due: datetime | None = None
         self._due: dict[PlanKey, datetime] = {}
         self._urgent: set[PlanKey] = set()  # due a turn here, whatever another autopilot has done
         self._jobs: dict[PlanKey, Job] = {}  # that are running
@@ -55,8 +56,7 @@ class Autopilot:
 
     @property
     def next_due(self) -> datetime:
-        moments = [*self._due.values(), *filter(None, [self._roll.next_abandoned])]
-        return min(moments, default=self._clock())
+        return min(self._due.values(), default=self._roll_due or self._clock())
 
     def run_once(self) -> Iterator[Report]:
         """Give every plan a turn. One that is leased is waited for until its lease would end."""
@@ -83,10 +83,9 @@ class Autopilot:
     def run(self, feed: DecisionFeed, stop: Event) -> Iterator[Report]:
         """Run until stopped. A new decision, an answer or a request brings a turn forward."""
         Thread(target=self._follow, args=(feed, stop), daemon=True).start()
-        roll_due, poll_due = self._clock(), time.monotonic()
+        poll_due = time.monotonic()
         while not stop.is_set():
-            if self._clock() >= roll_due:
-                roll_due = self._clock() + ROLL_EVERY
+            if not self._roll_due or self._clock() >= self._roll_due:
                 yield from self._call_roll()
             if time.monotonic() >= poll_due:
                 poll_due = time.monotonic() + POLL_SECONDS
@@ -104,6 +103,7 @@ class Autopilot:
         """Find out which plans there are now, and report any new fault in doing so."""
         before, now = self._roll, self._clock()
         self._roll = call_roll(self._setup, self._files, before, now)
+        self._roll_due = now + ROLL_EVERY
         self._urgent |= self._roll.given - before.given
         self._due = {key: self._due.get(key, now) for key in self._roll.accounts}
         self._due |= dict.fromkeys(self._roll.given - before.given, now)

@@ -19,7 +19,6 @@ class Roll:
     files: Mapping[PlanKey, GivenFile] = field(default_factory=dict)
     accounts: dict[PlanKey, Set[Address]] = field(default_factory=dict)
     """Of the given plans, and of those that have no autopilot or are to be handed back."""
-    next_abandoned: datetime | None = None  # when another plan will have none, if it gets no turn
     problems: list[str] = field(default_factory=list)
     is_whole: bool = False  # the store has been given all that was kept elsewhere
 
@@ -42,7 +41,6 @@ def call_roll(setup: Setup, plan_files: PlanFiles, before: Roll, now: datetime) 
         known |= directory.plans_last_at(store, [path_name(path) for path in unreadable])
         watched = {} if is_dry else directory.unattended_plans(store, now)
         roll.given, roll.accounts = known.keys() | given.keys(), {**watched, **known, **given}
-        roll.next_abandoned = None if is_dry else directory.next_abandoned(store, now)
     except StreamlearnError as error:
         roll.problems.append(str(error))
         noted = {} if is_dry else setup.notes.plans()

@@ -35,7 +35,14 @@ NOT_GIVEN = (
 
 def take_turn(setup: Setup, job: Job, now: datetime) -> Report:
     """Give a plan its turn. Whatever fails, its ads are not left to outrun their decision."""
-    turn = _Turn(setup, job, now)
+    with setup.store.kept_open():
+        report = _surviving(_Turn(setup, job, now))
+    report.problems = list(dict.fromkeys(map(scrubbed, report.problems)))
+    return report
+
+
+def _surviving(turn: "_Turn") -> Report:
+    """Do the turn's work, or failing that fall back: with the store if it can, and else without."""
     try:
         try:
             if turn.is_due():
@@ -49,7 +56,6 @@ def take_turn(setup: Setup, job: Job, now: datetime) -> Report:
         turn.report.is_postponed = True
     except Exception as error:
         turn.fall_back_without_store(cause_of(error))
-    turn.report.problems = list(dict.fromkeys(map(scrubbed, turn.report.problems)))
     return turn.report
 
 

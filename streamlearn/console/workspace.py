@@ -65,6 +65,8 @@ class Workspace:
 
     def kept(self, plans: Sequence[StoredPlan]) -> list[Kept]:
         """Read the store. If that fails the pages still show, so that a plan can be paused."""
+        if not plans:
+            return []
         try:
             with self.store.reading() as connection:
                 kept = [_kept(Records.of(connection, plan.key)) for plan in plans]

@@ -12,7 +12,7 @@ from zlib import crc32
 from sqlalchemy import (
     Connection,
     Engine,
-    NullPool,
+    QueuePool,
     StaticPool,
     create_engine,
     func,
@@ -72,15 +72,18 @@ class Store:
     path: Path | None = None
     fence: Callable[[Connection], None] | None = None  # called as each write begins
     _is_current: Event = field(default_factory=Event, repr=False)
+    _users: list[None] = field(default_factory=list, repr=False)  # one for each `kept_open`
 
     @classmethod
     def in_file(cls, path: Path) -> Self:
         def connect() -> sqlite3.Connection:
             address = f"{path.resolve().as_uri()}?mode=rw"
-            return sqlite3.connect(address, BUSY_SECONDS, isolation_level=None, uri=True)
+            return sqlite3.connect(
+                address, BUSY_SECONDS, isolation_level=None, check_same_thread=False, uri=True
+            )
 
-        # With no connection left open, the file alone holds everything whenever nothing runs.
-        return cls(create_engine("sqlite://", creator=connect, poolclass=NullPool), str(path), path)
+        engine = create_engine("sqlite://", creator=connect, poolclass=QueuePool, max_overflow=-1)
+        return cls(engine, str(path), path)
 
     @classmethod
     def in_memory(cls) -> Self:
@@ -126,6 +129,20 @@ class Store:
         """Return the same store, with a check that can refuse each write."""
         return replace(self, fence=fence)
 
+    @contextmanager
+    def kept_open(self) -> Iterator[None]:
+        """Reuse connections within this block.
+
+        A file's are closed when no one needs them, so that it alone then holds everything.
+        """
+        self._users.append(None)
+        try:
+            yield
+        finally:
+            self._users.pop()
+            if self.path and not self._users:
+                self.engine.pool.dispose()
+
     def exists(self) -> bool:
         """Tell whether the store's tables have been made, without making them."""
         if self.path and not self.path.exists():
@@ -164,7 +181,7 @@ class Store:
     @contextmanager
     def _transaction(self, writes: bool) -> Iterator[Connection]:
         try:
-            with self.engine.begin() as connection:
+            with self.kept_open(), self.engine.begin() as connection:
                 if not is_postgresql(connection):
                     connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
                 elif writes:

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, func, select, true, tuple_
+from sqlalchemy import ColumnElement, select, true, tuple_
 
 from streamlearn.platforms.api.base import Setting
 from streamlearn.platforms.api.registry import Address
@@ -23,14 +23,6 @@ def steered_plans(store: Store) -> list[PlanKey]:
 def unattended_plans(store: Store, now: datetime) -> Accounts:
     """Return the plans that have lost their autopilot, or are to be handed back."""
     return _steered(store, (steering.c.abandoned_at <= now) | (steering.c.request == "hand back"))
-
-
-def next_abandoned(store: Store, now: datetime) -> datetime | None:
-    """Return when the next plan will count as having lost its autopilot, if it gets no turn."""
-    query = select(func.min(steering.c.abandoned_at)).where(steering.c.abandoned_at > now)
-    with store.reading() as connection:
-        moment: datetime | None = connection.scalar(query)
-    return moment
 
 
 def plans_beside(store: Store, plan: PlanKey, addresses: Collection[Address]) -> set[PlanKey]:

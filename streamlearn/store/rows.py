@@ -1,6 +1,7 @@
 """One plan's rows of the store's tables, within a transaction."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Table, and_, bindparam, select
@@ -19,7 +20,7 @@ class PlanRows:
         self._plan_columns = dict(zip(("advertiser_id", "plan_id"), plan, strict=True))
 
     def _is_own(self, table: Table) -> ColumnElement[bool]:
-        return and_(table.c.advertiser_id == self._plan[0], table.c.plan_id == self._plan[1])
+        return _is_of(table, self._plan)
 
     def _select(
         self, table: Table, *conditions: ColumnElement[bool], columns: Sequence[str] = ()
@@ -61,6 +62,11 @@ class PlanRows:
 
     def _delete(self, table: Table, *conditions: ColumnElement[bool]) -> None:
         self._connection.execute(table.delete().where(self._is_own(table), *conditions))
+
+
+@lru_cache(maxsize=1024)  # since building it takes longer than running most queries
+def _is_of(table: Table, plan: PlanKey) -> ColumnElement[bool]:
+    return and_(table.c.advertiser_id == plan[0], table.c.plan_id == plan[1])
 
 
 def insert_into(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:

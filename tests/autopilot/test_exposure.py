@@ -58,4 +58,4 @@ def test_a_campaign_that_was_paused_while_it_was_down_still_counts_for_that_day(
     largest.budget.amount = 1.0
     rig.sleep_to(3, 11).start().turn()
     with rig.store.read(KEY) as log:
-        assert log.memory.load().highest[f"{largest.name} budget"] == had
+        assert log.steering.load().highest[f"{largest.name} budget"] == had

@@ -116,7 +116,8 @@ def test_hand_back_restores_all_but_what_a_person_has_since_set(rig):
     rig.turn()
     rig.ask("hand back")
     rig.plans[0].unlink()
-    rig.backend.path.unlink()
+    with rig.store.writing() as connection:
+        connection.exec_driver_sql("DELETE FROM advertisers")
     assert not rig.start().turn().problems[1:]
     assert rig.settings() == found | {"campaign_01": ("enabled", 33.0, None, None)}
 

@@ -44,7 +44,7 @@ def test_an_expired_token_and_a_spent_quota_lose_no_outcome_and_leak_no_secret(
     rig.run_to(6)
     assert rig.stored().decision["totals"]["spend"] == pytest.approx(rig.spent(1, 5))
     assert len(rig.alerts("account unreachable")) == 1
-    written = b"".join(path.read_bytes() for path in rig.folder.iterdir())
+    written = b"".join(path.read_bytes() for path in rig.folder.rglob("*") if path.is_file())
     told = (caplog.text + repr(rig.reports)).encode()
     secrets = [x for name, x in rig.variables.items() if name.endswith(("_TOKEN", "_SECRET"))]
     assert len(secrets) == 2

@@ -139,4 +139,4 @@ def test_names_stay_text_on_every_page(rig):
     for page in pages:
         assert "<script>alert(1)</script>" in page.text
         assert not {"script", "img"} & {tag for tag, _ in page.tags}
-    assert desk.workspace.folder.require(desk.key).parent == rig.folder
+    assert desk.workspace.folder.files()[desk.key].parent == rig.folder

@@ -90,7 +90,7 @@ def test_a_target_that_is_dropped_is_left_alone_until_it_is_back(shop):
 def test_an_export_without_the_columns_drops_no_target():
     running = started()
     running.take(report([3], columns=5), noon(4))
-    assert running.imported.amendment is None
+    assert not running.imported.edits
     assert uploaded(running, 4)[0]["Shop"]["Target ROAS"]
 
 
