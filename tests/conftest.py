@@ -69,3 +69,9 @@ def browser():
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
         yield chrome
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database(request):
+    """What `--database` is given: nothing, for the state file, or a new database's URL."""
+    return request.getfixturevalue("postgres_url") if request.param == "postgresql" else None

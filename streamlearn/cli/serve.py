@@ -64,7 +64,6 @@ def serve(
     from streamlearn.console.plan_folder import PlanFolder
     from streamlearn.console.server import listening
     from streamlearn.console.workspace import Workspace
-    from streamlearn.store.earlier_files import take_in_actions
 
     if public_url and not re.fullmatch(r"https?://[A-Za-z0-9.-]+(:\d+)?/?", public_url):
         raise StreamlearnError("--public-url: expected a scheme and a host, with no path")
@@ -74,9 +73,7 @@ def serve(
     location = locate(backend, database, log)
     workspace = Workspace(backend, location.open(), PlanFolder(plan or [Path()], books))
     try:
-        location.take_in(workspace.store, log)
-        take_in_actions(workspace.store, actions)
-        workspace.service().send_all_queued()
+        workspace.take_in(location, actions)
     except StreamlearnError as error:  # it must be there for a pause all the same
         tell(f"{error}. Start the console again once that is mended.")
     with listening(host, port) as socket:

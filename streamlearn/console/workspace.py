@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from streamlearn.accounts.plans.setup import PlanSetup
@@ -16,6 +17,8 @@ from streamlearn.service.service import NotFoundError, Service
 from streamlearn.store.actions import CONSOLE, Actor
 from streamlearn.store.alerts import Alert
 from streamlearn.store.database import Records, Store
+from streamlearn.store.earlier_files import take_in_actions
+from streamlearn.store.location import Location
 from streamlearn.store.proposals import ProposedChange
 from streamlearn.store.steering import SteeringState
 
@@ -51,6 +54,12 @@ class Workspace:
 
     def __post_init__(self) -> None:
         self._reaching = _Reaching(self.backend)
+
+    def take_in(self, location: Location, actions: Path) -> None:
+        """Take in what was kept elsewhere before, and send the engine the answers among it."""
+        location.take_in(self.store, location.beside)
+        take_in_actions(self.store, actions)
+        self.service().send_all_queued()
 
     def service(self, client: str = "") -> Service:
         return Service(self._reaching, self.store, Actor(CONSOLE, client), self.clock)

@@ -1,6 +1,7 @@
 """The commands, each in a process of its own, against stand-ins on today's date."""
 
 import json
+import shutil
 import signal
 import tomllib
 from datetime import timedelta
@@ -73,6 +74,7 @@ def test_approving_logging_and_handing_back_under_cron(user):
 def test_a_running_autopilot_acts_at_once_on_a_pause_and_a_hand_back_and_outlives_a_kill(user):
     user.propose()
     found, loop = user.budgets(), ["autopilot", "--plan", "plan.toml", "--mode", "automatic"]
+    loop += ["--lease-seconds", "2"]
     with user.start(*loop) as first:
         wait_until(lambda: user.account.writes, "a first write")
         first.kill()
@@ -80,14 +82,35 @@ def test_a_running_autopilot_acts_at_once_on_a_pause_and_a_hand_back_and_outlive
         try:
             user.run("plan", "pause")
             wait_until(lambda: not any(user.budgets()), "the pause")
-            user.run(*loop, "--once", code=2)
-            assert "in use by another run" in user.err
+            assert not user.run(*loop, "--once")  # which shares the plan, and finds nothing to do
             user.run("autopilot", "hand-back")
             assert user.budgets() == found
         finally:
             second.send_signal(signal.SIGTERM)
         assert "by hand" not in second.communicate()[0]
     assert second.returncode == 0
+
+
+def test_a_backup_is_restored_and_its_campaigns_are_resumed(user):
+    user.propose()
+    state = "--state", "s.db"
+    turn = "autopilot", "--plan", "plan.toml", "--mode", "automatic", "--once", *state
+    user.run(*turn)
+    budgets = user.budgets()
+    user.run("backup", "monday", *state)
+    user.run("plan", "pause", *state)
+    user.run(*turn)
+    assert "paused: unset -> true" in user.run("plan", "log", *state)
+    (user.folder / "s.db").unlink()
+    shutil.rmtree(user.folder / "autopilot.db.cache")
+    user.run("restore", "monday", *state)
+    user.run(*turn)
+    paused = map(json.loads, user.run("autopilot", "paused", "--json").splitlines())
+    assert [campaign["by"] for campaign in paused] == ["someone else"] * len(budgets)
+    user.run("autopilot", "resume", "--all")
+    user.run(*turn)
+    assert user.budgets() == budgets
+    assert tomllib.loads(user.run("plan", "export", *state))["accounts"] == {"meta": user.address}
 
 
 def test_a_refused_token_exits_1_under_cron_and_is_not_repeated(user):

@@ -26,6 +26,7 @@ def events():
         "retired-lever": _retired_lever(),
         "recurring": _recurring(),
         "grown": _grown(),
+        "answered": _answered(),
     }
     return tuple(
         [
@@ -169,6 +170,19 @@ def _grown():
     )
     before = [terms, tick(1) | {"overrides": {"daily": 250}}, outcome(1, 240)]
     return before, [tick(2) | {"overrides": {"daily": 700}}, outcome(2, 650)]
+
+
+def _answered():
+    """Keeps a person's own value for the period, and which requests it has had."""
+    head = {"plan_id": plan()["plan_id"]}
+    own = {"lever": "daily", "proposed": 100, "answer": "replaced", "value": 60}
+    answer = head | {"type": "answer", "request_id": "a", "period": 1, "answers": [own]}
+
+    def top_up(total):
+        change = {"path": ["constraints", "budget", "total"], "value": total}
+        return head | {"type": "edit", "request_id": f"to {total}", "changes": [change]}
+
+    return [plan(), answer, top_up(2000)], [top_up(3000), top_up(2000), outcome(1, 50)]
 
 
 def _retired():

@@ -12,14 +12,17 @@ pytestmark = pytest.mark.parametrize(
 )
 
 
-def test_a_stored_log_goes_on_with_its_hold_its_approval_and_what_was_found(stored, tmp_path):
+def test_a_stored_log_goes_on_with_its_hold_its_approval_and_what_was_found(
+    stored, tmp_path, database
+):
     for path in stored.iterdir():
         shutil.copy(path, tmp_path / path.name.replace(".sqlite", ".db"))
-    with Rig(tmp_path, account=live_account(campaigns=3)) as rig:
+    with Rig(tmp_path, account=live_account(campaigns=3), database=database) as rig:
         found, rig.plans = rig.settings(), list(tmp_path.glob("*.toml"))
-        with rig.store.read(KEY) as log:
-            known = {setting: each.known for setting, each in log.changes.tracked().items()}
-            (approved,) = [each for each in log.proposals.all().values() if each.answer]
+        rig.location.take_in(rig.store, rig.log)
+        with rig.store.read(KEY) as records:
+            known = {setting: each.known for setting, each in records.changes.tracked().items()}
+            (approved,) = [each for each in records.proposals.all().values() if each.is_answered]
         rig.sleep_to(3).connector.write(rig.connector.snapshot(rig.account.id), known)
         assert all(isinstance(each.end, datetime) for each in rig.account.campaigns)
         report = rig.start("approve", end_dates=True).turn()

@@ -102,7 +102,7 @@ def write_console(directory, scratch):
 def _keep(folder, directory):
     directory.mkdir(exist_ok=True)
     for path in folder.iterdir():
-        if not path.name.endswith("-lock"):  # Git ignores names that end in .db
+        if path.is_file() and not path.name.endswith("-lock"):  # Git ignores names that end in .db
             shutil.copy(path, directory / path.name.replace(".db", ".sqlite"))
 
 
@@ -118,7 +118,8 @@ def main():
         stored = Stored(Path(scratch) / "set")
         stored.directory.mkdir()
         write(stored, Path(scratch))
-        shutil.copytree(stored.directory, target, dirs_exist_ok=True)
+        shutil.rmtree(target, ignore_errors=True)
+        shutil.copytree(stored.directory, target, ignore=shutil.ignore_patterns("*-lock"))
     print(f"Wrote {target}")
 
 
