@@ -8,7 +8,7 @@ from zlib import crc32
 
 import orjson
 
-from streamlearn.accounts.campaigns import Assignment, Campaigns
+from streamlearn.accounts.campaigns import Assignment, Assignments, Campaigns
 from streamlearn.accounts.identity import Roster
 from streamlearn.accounts.levers import LONGEST_NAME
 from streamlearn.engine import PlanState
@@ -20,7 +20,8 @@ def as_running(
 ) -> Campaigns:
     """Return the listing under the running plan's terms, with the campaigns `seen` in exports.
 
-    An unlisted campaign is in the channel of its budget if there is one, and else in the totals.
+    An unlisted campaign is in the channel of its budget if there is one. If not, its spend is
+    counted but not steered.
     """
     adopted, campaigns = adopted_channels(running), listed
     if running:
@@ -31,14 +32,19 @@ def as_running(
     return campaigns
 
 
-def fits(listed: Campaigns, running: PlanState) -> bool:
+def fits(accounts: Mapping[str, Assignments], running: PlanState) -> bool:
     """Tell whether a plan file's listing has the running plan's channels, and no others."""
     try:
-        accounts = listed.accounts if listed.are_listed else {}
         Campaigns.of(running.terms, accounts, adopted=adopted_channels(running))
     except StreamlearnError:
         return False
     return True
+
+
+def covers(accounts: Mapping[str, Assignments], running: PlanState) -> bool:
+    """Tell whether a listing has a campaign for each of the running plan's channels."""
+    adopted = adopted_channels(running)
+    return fits(Campaigns.under(running.terms, accounts, adopted=adopted).accounts, running)
 
 
 def adopted_channels(running: PlanState | None) -> set[str]:
@@ -69,7 +75,11 @@ def channel_namer(
 def _with_unlisted(
     listed: Campaigns, account: str, seen: Roster, adopted: Collection[str]
 ) -> Campaigns:
-    """Assign the campaigns that have launched, or joined or left a shared budget, by budget."""
+    """Assign the campaigns that have launched, or have joined or left a shared budget.
+
+    An assignment is a channel, True to count the spend only, or False to ignore it. In `channels`,
+    None is for a campaign that has none yet.
+    """
     name_for = channel_namer(listed, account, adopted)
     campaigns = listed.knowing(account, seen)
     roster = campaigns.rosters[account]
@@ -99,7 +109,8 @@ def _listed_budgets(
         if others or not (budget and present):
             continue
         first = next(iter(present))
-        # If none is left on it, it was renamed or dissolved, and the first keeps the lever.
+        # If none is left on it, it was renamed or dissolved. The channel then goes with its first
+        # campaign.
         staying = [key for key in present if present[key] in (budget, None)]
         if not staying and (budget := present[first]):
             staying = [key for key in present if present[key] == budget]

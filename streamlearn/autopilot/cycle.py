@@ -165,7 +165,7 @@ class Cycle:
             self.running.tell_levers(levers, previous, self.now)
 
     def _import_results(self) -> bool:
-        """Import the accounts that are due, and return whether any was. A failure is outlived."""
+        """Import the accounts that are due, and return whether any was. An error is only noted."""
         lookback, was_due = self.options.lookback_days, False
         with self._continuing_on_error():
             for notes in import_due_accounts(self.accounts, self.running, self.state, lookback):
@@ -180,15 +180,15 @@ class Cycle:
         self._send_holds(overdelivery=max((x for x in stated if x < inf), default=0.0))
         if [control.lever.name for control in self.controls] != running.state.terms.names:
             self._observe()  # someone has amended it meanwhile
-        is_open = self.is_informed and running.state.verdict.status in ("learning", "throttled")
-        settled = agreement.newly_agreed(
-            running.stored, self.options.mode == "approve" or not is_open
-        )
-        state.agreed |= {name: x for name, x in settled.items() if name not in state.manual}
-        reading = self.accounts.reading
-        waiting = agreement.unanswered_changes(state, running.stored, self.controls, reading)
+        stored, reading = running.stored, self.accounts.reading
+        is_usable = self.is_informed and stored.state.verdict.status in ("learning", "throttled")
+        needs_approval = self.options.mode == "approve" or not is_usable
         with self.accounts.records() as records:
-            records.proposals.replace(waiting if is_open else ())
+            settled = agreement.approved_late(stored, records.proposals.all().values())
+            settled |= agreement.newly_agreed(stored, needs_approval)
+            state.agreed |= {name: x for name, x in settled.items() if name not in state.manual}
+            waiting = agreement.unanswered_changes(state, stored, self.controls, reading)
+            records.proposals.replace(waiting if is_usable else ())
             records.steering.save(state)
 
     def _send_holds(self, overdelivery: float) -> None:
@@ -212,12 +212,12 @@ class Cycle:
             self.options,
         )
         desired = desired_levers(observed, state.agreed)
-        is_short = desired.verdict.throttled_by or desired.exposed
-        if is_short and not self.is_informed and self.now < self._figures_due:
-            # Raises wait for the figures. Budgets that were cut to make room for them in these few
-            # hours would only set the platform's bidding back.
+        lacks_room = desired.verdict.throttled_by or desired.exposed
+        if lacks_room and not self.is_informed and self.now < self._figures_due:
+            # Increases wait for the figures. To cut other budgets for their sake in these few hours
+            # would only set the platform's bidding back.
             in_force = self._in_force()
-            unchanged = {name: x and in_force.get(name, x) for name, x in state.agreed.items()}
+            unchanged = {k: in_force.get(k, x) if x else 0.0 for k, x in state.agreed.items()}
             desired = desired_levers(observed, unchanged)
         state.valid_until = min(desired.valid_until, state.valid_until or desired.valid_until)
         self._save()

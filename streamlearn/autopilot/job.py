@@ -25,8 +25,8 @@ class Setup(NamedTuple):
     options: Options
     notes: SafetyNotes
     channels: Mapping[str, Channel] = {}
-    take_in: Callable[[Store], None] = lambda store: None
-    """Gives a store what was kept elsewhere before. Nothing is steered until it has succeeded."""
+    take_in: Callable[[Store], list[str]] = lambda store: []
+    """Gives a store what was kept elsewhere before, and says what of that is damaged."""
 
 
 class Job(NamedTuple):

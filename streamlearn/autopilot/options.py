@@ -21,6 +21,7 @@ class Options:
     end_dates: bool = False
     digest: bool = False
     steers_all: bool = False  # every plan in the store that has its accounts' ids
+    log_name: str = ""  # by which commands find its plans among those of others
     lease: timedelta = timedelta(minutes=1)  # after which a dead autopilot's turn is taken over
 
     @property

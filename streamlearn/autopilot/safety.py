@@ -1,7 +1,7 @@
 """Pausing ads in time when their plan cannot be steered, even if the store is out of reach.
 
-For that, each autopilot keeps a short note on each plan beside itself. A note is only a copy of
-what the store says, but for the pauses that it has made meanwhile.
+For that, each autopilot keeps a short note on each plan, in memory and on its own disk. A note only
+copies what the store says, except for the pauses that were made while the store was down.
 """
 
 import hashlib
@@ -24,7 +24,7 @@ from streamlearn.store.steering import Levers, SteeringState
 
 
 class SafetyNote(msgspec.Struct):
-    """What it takes to pause a plan's ads. Campaigns go by the owner of their status."""
+    """What it takes to pause a plan's ads. Campaigns are keyed by their id on the platform."""
 
     plan: PlanKey
     turns: int = 0
@@ -72,7 +72,7 @@ class SafetyNote(msgspec.Struct):
             return now
         assert terms.calendar
         until = terms.calendar.start_of(verdict.valid_through + 1)
-        return self.valid_until and min(self.valid_until, until)
+        return self.valid_until and min(self.valid_until, until)  # None while all is paused
 
 
 class SafetyNotes:
@@ -80,6 +80,7 @@ class SafetyNotes:
 
     def __init__(self, folder: Path | None = None) -> None:
         self._folder, self._notes = folder, dict[PlanKey, SafetyNote]()
+        self._are_loaded = False
 
     def get(self, plan: PlanKey) -> SafetyNote:
         if plan not in self._notes and self._folder:
@@ -97,8 +98,9 @@ class SafetyNotes:
 
     def plans(self) -> dict[PlanKey, set[Address]]:
         """Return each plan whose ads may have to be paused, with its accounts."""
-        for path in self._folder.glob("*.json") if self._folder else ():
+        for path in self._folder.glob("*.json") if self._folder and not self._are_loaded else ():
             self._load(path)
+        self._are_loaded = True
         notes = list(self._notes.values())  # since turns may add some meanwhile
         return {note.plan: {*note.addresses.values()} for note in notes if note.campaigns}
 
@@ -132,7 +134,7 @@ def pause_unrecorded(
 
 
 def catch_store_up(records: Records, state: SteeringState, note: SafetyNote, now: datetime) -> None:
-    """Tell the store of the pauses that it has missed, or has forgotten by going back."""
+    """Tell the store of the pauses that it has missed, or has lost by being restored."""
     tracked, paused = records.changes.tracked(), note.unrecorded
     if note.turns > state.turns:
         ends = [end for end in (state.valid_until, note.valid_until) if end]
@@ -147,6 +149,11 @@ def catch_store_up(records: Records, state: SteeringState, note: SafetyNote, now
             {at: TrackedSetting(statuses[at], "enabled", "enabled") for at in lost}
         )
         tracked = records.changes.tracked()
+    # Another autopilot may have read them first, and taken them for a person's.
+    mistaken = (at for at in map(_status, note.unrecorded) if at in tracked)
+    records.changes.track(
+        {at: tracked[at]._replace(found="enabled", changed_by_hand=None) for at in mistaken}
+    )
     # Logged as sent, so that the next reading settles whether each one holds.
     enabled = {at.owner for at, setting in tracked.items() if setting.known == "enabled"}
     records.changes.log(_pause(note, owner, now) for owner in sorted(paused & enabled))

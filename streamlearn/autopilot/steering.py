@@ -49,6 +49,7 @@ class Steering:
         self._follow_addresses(running.stored)
         self.accounts.terms, periods = running.state.terms, Periods.of(running.state.terms)
         state.mode, state.lead, state.last_turn = self.options.mode, self.options.lead, now
+        state.logs.add(self.options.log_name)
         cycle = Cycle(running, self.accounts, state, self.options, self._is_running, before_writing)
         if cycle.today < periods.start and self.options.mode != "dry-run":  # which looks ahead
             self.report.notes.append(f"Waiting for its start on {periods.start}.")
@@ -75,19 +76,29 @@ class Steering:
             files.take_book(store, file)
         except StreamlearnError as error:  # the next pull makes up for it
             self.report.problems.append(str(error))
-        return bool(files.unsent_edits(store, file, stored))
+        return files.is_edited(store, file, stored)
 
     def _follow_addresses(self, stored: StoredPlan) -> None:
         """Steer the accounts of the plan's setup, and remember those that have left it."""
         state = self.state
         with self.service.store.read(stored.key) as records:
             addresses = files.load_setup(records, stored).require_addresses()
-        present = set(addresses.values())
-        if not present.issubset(self.leased):
+        if not set(addresses.values()).issubset(self.leased):
             raise LeaseError("its accounts have just changed")
-        left = {*state.former.values(), *state.addresses.values()} - present
+        for name, old in state.addresses.items():
+            if addresses.get(name, old) != old and not self._can_read(addresses[name]):
+                addresses[name] = old  # or a mistyped id would put its ads out of reach
+        left = {*state.former.values(), *state.addresses.values()} - {*addresses.values()}
         state.addresses, state.former = addresses, {str(address): address for address in left}
         self.accounts.addresses = addresses
+
+    def _can_read(self, address: Address) -> bool:
+        try:
+            self.accounts.connectors(address.platform).snapshot(address.account_id)
+        except StreamlearnError as error:
+            self.report.problems.append(f"cannot read {address}, so it is not yet used: {error}")
+            return False
+        return True
 
     def _is_running(self, other: PlanKey) -> bool:
         """Tell whether another plan is live today, and has an autopilot."""

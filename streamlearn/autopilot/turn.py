@@ -34,14 +34,14 @@ NOT_GIVEN = (
 
 
 def take_turn(setup: Setup, job: Job, now: datetime) -> Report:
-    """Give a plan its turn. Whatever fails, its ads are not left to outrun their decision."""
+    """Give a plan its turn. Whatever fails, its ads are paused before their decision runs out."""
     with setup.store.kept_open():
-        report = _surviving(_Turn(setup, job, now))
+        report = _run_with_fallbacks(_Turn(setup, job, now))
     report.problems = list(dict.fromkeys(map(scrubbed, report.problems)))
     return report
 
 
-def _surviving(turn: "_Turn") -> Report:
+def _run_with_fallbacks(turn: "_Turn") -> Report:
     """Do the turn's work, or failing that fall back: with the store if it can, and else without."""
     try:
         try:
@@ -85,7 +85,7 @@ class _Turn:
             due = (state.next_turn or self._now) if job.is_given else state.abandoned_at
             if due and due <= self._now:
                 return True
-            if job.is_given:
+            if records.steering.exists():
                 self._setup.notes.put(SafetyNote.of(self._key, records))
         self.report.next_turn = due or self.report.next_turn
         return False
@@ -141,7 +141,7 @@ class _Turn:
             paused = [self._pause_unrecorded(address) for address in note.addresses.values()]
             if not all(paused):
                 report.undelivered.append(alerts.NOT_PAUSED)
-        report.next_turn = self._next_turn(retry_after=timedelta(), is_cut_off=False)
+        report.next_turn = self._next_turn(retry_after=timedelta(), all_failed=False)
 
     def _pause_unrecorded(self, address: Address) -> bool:
         notes, connectors = self._setup.notes, self._setup.connectors
@@ -177,7 +177,10 @@ class _Turn:
             if request == "hand back":
                 state.phase = "handing back"
                 records.steering.set_request(None)
+            elif request == "turn" and self._job.is_given:
+                records.steering.set_request(None)
             elif request == "take over" and self._job.is_given:
+                # It now accepts the plan however far that has gone back, and imports afresh.
                 state.phase, state.sequence, state.pulled = "steering", 0, {}
                 records.changes.end_holds()
                 records.steering.set_request(None)
@@ -212,7 +215,13 @@ class _Turn:
             records.proposals.replace(())
             if self._is_settled:
                 kept = self._state
-                self._state = SteeringState("handed back", turns=kept.turns, held=kept.held)
+                self._state = SteeringState(
+                    "handed back",
+                    logs=kept.logs,
+                    last_turn=self._now,
+                    turns=kept.turns,
+                    held=kept.held,
+                )
                 records.steering.save(self._state)
                 records.changes.forget_settings()
                 self.report.notes.append(HANDED_BACK)
@@ -236,9 +245,9 @@ class _Turn:
             report.problems.append("not every change has been made yet")
         waits = [x.retry_after for x in faults.values() if isinstance(x, TransientError)]
         retry_after = timedelta(seconds=max(waits, default=0))
-        is_cut_off = faults.keys() == accounts.addresses.keys()
+        all_failed = faults.keys() == accounts.addresses.keys()
         if self._job.is_given:
-            state.next_turn = self._next_turn(retry_after, is_cut_off)
+            state.next_turn = self._next_turn(retry_after, all_failed)
         with accounts.records() as records:
             report.changes = records.changes.after(self._position or 0)
             records.alerts.observe((x._replace(text=scrubbed(x.text)) for x in raised), self._now)
@@ -247,12 +256,12 @@ class _Turn:
         self._update_note()
         report.alerts, failures = deliver(accounts.store, self._key, self._setup.channels)
         report.problems += failures
-        report.sequence, report.next_turn = state.sequence, self._next_turn(retry_after, is_cut_off)
+        report.sequence, report.next_turn = state.sequence, self._next_turn(retry_after, all_failed)
 
-    def _next_turn(self, retry_after: timedelta, is_cut_off: bool) -> datetime:
+    def _next_turn(self, retry_after: timedelta, all_failed: bool) -> datetime:
         """Return the usual time, or sooner if something falls due or must be tried again."""
         now, every = self._now, self._options.every
-        moments = [now + (max(every, retry_after) if is_cut_off else every)]
+        moments = [now + (max(every, retry_after) if all_failed else every)]
         moments += [moment for moment in self._moments if moment > now]
         if self.report.problems:
             moments.append(now + max(FIRST_RETRY * 2 ** min(self._job.failures, 10), retry_after))

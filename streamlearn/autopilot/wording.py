@@ -1,8 +1,9 @@
-"""Changes and amounts as they appear in alerts and at the terminal."""
+"""Changes as they appear in alerts and at the terminal."""
 
 from collections.abc import Sequence
 
 from streamlearn.core.money import show
+from streamlearn.core.text import first_lines
 from streamlearn.platforms.api.base import Field, Value
 from streamlearn.store.changes import SettingChange
 
@@ -14,7 +15,6 @@ FIELDS: dict[Field, str] = {
     "target_roas": "target ROAS",
     "end": "end",
 }
-LINES_SHOWN = 20
 
 
 def describe(change: SettingChange) -> str:
@@ -28,6 +28,4 @@ def shown(value: Value) -> str:
 
 def listed(lines: Sequence[str]) -> str:
     """Make a bulleted list of the first lines, and count the rest."""
-    if (more := len(lines) - LINES_SHOWN) > 0:
-        lines = [*lines[:LINES_SHOWN], f"and {more:,} more"]
-    return "\n".join(f"- {line}" for line in lines)
+    return "\n".join(f"- {line}" for line in first_lines(lines))

@@ -7,7 +7,7 @@ import typer
 
 from streamlearn.cli.options.backend import State, open_backend
 from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
-from streamlearn.cli.options.store import DEFAULT_LOG, Database, Log, locate
+from streamlearn.cli.options.store import DEFAULT_LOG, Database, Log, locate, take_in
 from streamlearn.cli.output.messages import tell
 from streamlearn.errors import StreamlearnError
 
@@ -28,11 +28,11 @@ def backup(
     from streamlearn.service.backups import back_up
 
     backend = open_backend(kafka, state, prefix, create=bool(database and not state))
-    location = locate(backend, database, log)
+    location = locate(backend, database, log, is_strict=True)
     engine = location.state if location.state and location.state.exists() else None
     store = location.open()
     if not (engine or log.exists() or store.exists()):
         raise StreamlearnError(f"{store} holds no store to back up; check --database")
-    location.take_in(store, log)
+    take_in(location, store, log)
     back_up(engine, store, file)
     tell(f"Wrote {file}." if engine else f"Wrote {file}. It holds the store, and no plan's ledger.")

@@ -11,7 +11,7 @@ from streamlearn.cli.options.backend import open_backend
 from streamlearn.cli.options.export_reading import with_read_options
 from streamlearn.cli.options.export_time import Exported, read_dated_export, read_with_notes
 from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
-from streamlearn.cli.options.store import Book, Database, as_user, locate
+from streamlearn.cli.options.store import Book, Database, as_user, locate, take_in
 from streamlearn.cli.output.levers import show_levers
 from streamlearn.cli.output.messages import tell
 from streamlearn.errors import StreamlearnError
@@ -132,7 +132,7 @@ def _store_of(
     location = locate(backend, database, given.book)
     is_in_book = book and not (database or location.state or location.cache.exists())
     store = Store.in_file(book) if book and is_in_book and may_hold_store(book) else location.open()
-    location.take_in(store)
+    take_in(location, store)
     take_book(store, given)
     location.remember(store)
     return store

@@ -26,6 +26,8 @@ def restore(
     location = locate(open_backend(kafka, state, prefix, create=True), database, log)
     store = location.open()
     backups.restore(file, location.state, store)
+    if location.state and not database:
+        location.forget_database()
     tell(f"Restored {file}.")
     tell(
         "If an autopilot steers its plans, run `streamlearn autopilot take-over` and start it. "

@@ -15,7 +15,7 @@ import typer
 from streamlearn.cli.options.backend import State, open_backend
 from streamlearn.cli.options.flags import flag
 from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
-from streamlearn.cli.options.store import DEFAULT_LOG, Books, Database, Log, locate
+from streamlearn.cli.options.store import DEFAULT_LOG, Books, Database, Log, locate, take_in
 from streamlearn.cli.output.messages import tell
 from streamlearn.errors import StreamlearnError, missing_extra
 from streamlearn.runtimes.garbage_collection import collect_less_often
@@ -73,7 +73,8 @@ def serve(
     location = locate(backend, database, log)
     workspace = Workspace(backend, location.open(), PlanFolder(plan or [Path()], books))
     try:
-        workspace.take_in(location, actions)
+        take_in(location, workspace.store, log)
+        workspace.take_in_actions(actions)
     except StreamlearnError as error:  # it must be there for a pause all the same
         tell(f"{error}. Start the console again once that is mended.")
     with listening(host, port) as socket:

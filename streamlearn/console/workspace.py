@@ -18,7 +18,6 @@ from streamlearn.store.actions import CONSOLE, Actor
 from streamlearn.store.alerts import Alert
 from streamlearn.store.database import Records, Store
 from streamlearn.store.earlier_files import take_in_actions
-from streamlearn.store.location import Location
 from streamlearn.store.proposals import ProposedChange
 from streamlearn.store.steering import SteeringState
 
@@ -55,9 +54,8 @@ class Workspace:
     def __post_init__(self) -> None:
         self._reaching = _Reaching(self.backend)
 
-    def take_in(self, location: Location, actions: Path) -> None:
-        """Take in what was kept elsewhere before, and send the engine the answers among it."""
-        location.take_in(self.store, location.beside)
+    def take_in_actions(self, actions: Path) -> None:
+        """Take in an earlier release's record, and send the engine the answers that wait."""
         take_in_actions(self.store, actions)
         self.service().send_all_queued()
 

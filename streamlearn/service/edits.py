@@ -19,6 +19,7 @@ from streamlearn.runtimes.memory import MemoryBackend
 from streamlearn.runtimes.requests import Edits, Event, edit_event, with_tick
 from streamlearn.service.found_levers import record_exported_levers, record_present_levers
 from streamlearn.service.service import Deed, NotFoundError, OutdatedError, RejectedError, Service
+from streamlearn.store.setups import OWN_FILE, AppliedFile
 
 SpanField = Literal["adjustments", "exclusions"]
 SPAN_NAMES = {"adjustments": "a sale", "exclusions": "broken tracking"}
@@ -154,8 +155,9 @@ def _has_added_span(stored: StoredPlan, field: SpanField, name: str) -> bool:
 def _keep_original(service: Service, stored: StoredPlan) -> None:
     """Record the terms before an edit, if no file is on record, so that `amend` keeps the edit."""
     with service.store.write(stored.key) as records:
-        if records.setups.applied(0) is None:
-            records.setups.put_applied(0, original_event(stored.state))
+        if records.setups.applied(OWN_FILE) is None:
+            original = AppliedFile(original_event(stored.state), records.setups.tables() or {})
+            records.setups.put_applied(OWN_FILE, original)
 
 
 def _queue_pause(service: Service, key: PlanKey, deed: Deed) -> bool:

@@ -1,7 +1,7 @@
 """Plan files as input and output: submitting, amending and exporting a plan, and its setup."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,14 +9,17 @@ from typing import Any
 
 import orjson
 
-from streamlearn.accounts.adoption import fits
+from streamlearn.accounts.adoption import covers, fits
 from streamlearn.accounts.plans.differences import (
+    changed_entries,
     differences,
     edits_between,
     effective,
     original_event,
+    with_changes,
 )
 from streamlearn.accounts.plans.file import PlanFile, read_plan_file
+from streamlearn.accounts.plans.listing import parse_listing
 from streamlearn.accounts.plans.setup import PlanSetup, setup_tables
 from streamlearn.accounts.plans.writing import plan_toml
 from streamlearn.errors import StreamlearnError
@@ -28,6 +31,7 @@ from streamlearn.service.service import Deed, Service
 from streamlearn.store.actions import Difference
 from streamlearn.store.database import Records, Store
 from streamlearn.store.earlier_files import take_in_book
+from streamlearn.store.setups import OWN_FILE, AppliedFile, Json
 
 NO_SETUP = (
     "this needs the plan's campaigns, which its file lists. Run `streamlearn plan amend` with that "
@@ -37,7 +41,7 @@ NO_SETUP = (
 
 @dataclass(frozen=True)
 class GivenFile:
-    """A plan file, with where it is and where an earlier release kept its import book."""
+    """A plan file, with where it is and where an earlier release kept its imports."""
 
     plan: PlanFile
     path: Path | None = None
@@ -51,18 +55,17 @@ class GivenFile:
     def key(self) -> PlanKey:
         return self.plan.key
 
-    @property
-    def revision(self) -> int:
-        """That of the running plan when the file was exported, or else 0."""
-        return int(self.plan.event.get("revision", 0))
-
     @cached_property
     def terms(self) -> Event:
         return {field: value for field, value in self.plan.event.items() if field != "history"}
 
     @cached_property
+    def setup(self) -> Json:
+        return setup_tables(self.plan)
+
+    @cached_property
     def setup_digest(self) -> str:
-        setup = setup_tables(self.plan), self.plan.history, self.plan.history_from
+        setup = self.setup, self.plan.history, self.plan.history_from
         return hashlib.sha256(orjson.dumps(setup)).hexdigest()
 
 
@@ -80,7 +83,7 @@ def files_among(paths: Sequence[Path]) -> list[Path]:
 def submit(service: Service, file: GivenFile) -> bool:
     """Start a plan, and return whether it is new. No file replaces a running plan by accident."""
     if stored := service.find(file.key):
-        if unsent_edits(service.store, file, stored):
+        if is_edited(service.store, file, stored):
             raise StreamlearnError(
                 f"{service.backend} already holds another version of {file.key[1]!r}; change it "
                 "with `streamlearn plan amend`, or give this one a new plan_id"
@@ -88,7 +91,9 @@ def submit(service: Service, file: GivenFile) -> bool:
         take_setup(service.store, file, stored)
         return False
     with service.recording(file.key, "Start the plan"):
-        _record_as_applied(service.store, file)  # first, so that no plan runs without its setup
+        with service.store.write(file.key) as records:  # first, so that no plan lacks its setup
+            records.setups.put_applied(OWN_FILE, AppliedFile(file.terms, file.setup))
+            _put_setup(records, file, file.setup)
         service.send([file.plan.event])
     return True
 
@@ -99,22 +104,33 @@ def amend(service: Service, file: GivenFile) -> Deed:
         stored = service.plan(file.key)
         if edits := unsent_edits(service.store, file, stored):
             edit(service, stored, edits)
-        deed.changes += _record_as_applied(service.store, file)
+        with service.store.write(file.key) as records:
+            old, new = records.setups.tables() or {}, _merged_setup(records, file)
+            slot, _ = _last_applied(records, file)
+            records.setups.put_applied(slot, AppliedFile(file.terms, file.setup))
+            _put_setup(records, file, new)
+        deed.changes += changed_entries(old, new)
     return deed
 
 
 def unsent_edits(store: Store, file: GivenFile, stored: StoredPlan) -> Edits:
     """Return what `amend` would change in the running plan."""
     with store.read(file.key) as records:
-        applied = records.setups.applied(file.revision)
-    edits = edits_between(applied or original_event(stored.state), file.terms)
-    if applied is None and file.plan.terms.overdelivery < stored.state.terms.overdelivery:
-        edits.pop(("overdelivery",), None)  # the autopilot raises it to what the platform says
-    return effective(stored.state, edits)
+        _, applied = _last_applied(records, file)
+    before = applied.terms if applied else original_event(stored.state)
+    return effective(stored.state, edits_between(before, file.terms))
+
+
+def is_edited(store: Store, file: GivenFile, stored: StoredPlan) -> bool:
+    """Tell whether a file has edits that were never sent."""
+    paths = set(unsent_edits(store, file, stored))
+    if file.plan.terms.overdelivery < stored.state.terms.overdelivery:
+        paths.discard(("overdelivery",))  # the autopilot raises it to what the platform says
+    return bool(paths)
 
 
 def overruled(file: GivenFile, stored: StoredPlan) -> list[Difference]:
-    """Return the fields of an applied file that have been changed since, with both values."""
+    """Return the fields in which the running plan differs from a file that has been applied."""
     edits = edits_between(original_event(stored.state), file.terms)
     edits.pop(("overdelivery",), None)
     return differences(stored.state, effective(stored.state, edits))
@@ -125,24 +141,30 @@ def export(service: Service, key: PlanKey) -> str:
     stored = service.plan(key)
     event = orjson.loads(stored.state.source) | {"revision": stored.state.revision}
     with service.store.write(key) as records:
-        records.setups.put_applied(stored.state.revision, event)
-        tables = records.setups.tables() or {}
+        tables, slot = records.setups.tables() or {}, f"export {stored.state.revision}"
+        if records.setups.applied(slot) is None:
+            records.setups.put_applied(slot, AppliedFile(event, tables))
     return plan_toml({field: event[field] for field in _in_model_order(event)} | tables)
 
 
 def take_setup(store: Store, file: GivenFile, stored: StoredPlan) -> bool:
-    """Store the setup of a file that is given to a command, if it has changed since last time.
+    """Store what has changed in the setup of a file that is given to a command.
 
-    One whose channels are not the running plan's waits for `amend`, and then this is False.
+    Returns False if it must wait for `amend`, since its channels are not the running plan's.
     """
     with store.read(file.key) as records:
         if records.setups.digest_of(_name_of(file)) == file.setup_digest:
             return True
-        is_first = not records.setups.exists()
-    if not (is_first or fits(file.plan.campaigns, stored.state)):
-        return False
     with store.write(file.key) as records:
-        _put_setup(records, file)
+        setup = _merged_setup(records, file)
+        accounts, _ = parse_listing(setup.get("campaigns", {}))
+        # With none stored yet, one that only lists too much is better than nothing.
+        if not (fits if records.setups.exists() else covers)(accounts, stored.state):
+            return False
+        slot, applied = _last_applied(records, file)
+        if applied:
+            records.setups.put_applied(slot, applied._replace(setup=file.setup))
+        _put_setup(records, file, setup)
     return True
 
 
@@ -159,25 +181,29 @@ def load_setup(records: Records, stored: StoredPlan, with_past: bool = False) ->
     return PlanSetup.of_running(stored.state, tables, past_days)
 
 
-def _record_as_applied(store: Store, file: GivenFile) -> list[Difference]:
-    """Store the file's terms and its setup, and return how the setup has changed."""
-    with store.write(file.key) as records:
-        old, new = records.setups.tables() or {}, setup_tables(file.plan)
-        records.setups.put_applied(file.revision, file.terms)
-        _put_setup(records, file)
-    return list(_changed_entries(old, new, []))
+def _last_applied(records: Records, file: GivenFile) -> tuple[str, AppliedFile | None]:
+    """Return the slot in which a file is recorded, and the version to compare it with.
+
+    Each copy of an export starts from that export. All other files are versions of one.
+    """
+    export = f"export {file.terms.get('revision')}"
+    own = f"{export} at {_name_of(file)}"
+    if applied := records.setups.applied(own, export):
+        return own, applied
+    return OWN_FILE, records.setups.applied(OWN_FILE)
 
 
-def _changed_entries(old: Any, new: Any, path: list[str]) -> Iterator[Difference]:
-    if isinstance(old, dict) and isinstance(new, dict):
-        for name in {**old, **new}:
-            yield from _changed_entries(old.get(name), new.get(name), [*path, name])
-    elif old != new:
-        yield Difference(path=path, old=old, new=new)
+def _merged_setup(records: Records, file: GivenFile) -> Json:
+    """Return the stored setup, with what has changed in the file since it was last applied."""
+    stored, (_, applied) = records.setups.tables(), _last_applied(records, file)
+    if stored is None or applied is None:
+        return file.setup
+    merged: Json = with_changes(stored, applied.setup, file.setup)
+    return merged
 
 
-def _put_setup(records: Records, file: GivenFile) -> None:
-    records.setups.put(setup_tables(file.plan), file.plan.past_days)
+def _put_setup(records: Records, file: GivenFile, setup: Json) -> None:
+    records.setups.put(setup, file.plan.past_days)
     if file.path:
         records.setups.put_digest(_name_of(file), file.setup_digest)
 

@@ -22,9 +22,11 @@ class PausedCampaign(NamedTuple):
     """When the pause was first seen, if it is not known to be the autopilot's own."""
 
 
-def find_steered(store: Store, advertiser_id: str | None, plan_id: str | None) -> list[PlanKey]:
-    """Return the plans of these names that an autopilot has had."""
-    if not (known := steered_plans(store)):
+def find_steered(
+    store: Store, advertiser_id: str | None, plan_id: str | None, log_name: str | None = None
+) -> list[PlanKey]:
+    """Return the plans of these names that an autopilot has had: any, or the one with this log."""
+    if not (known := steered_plans(store, log_name)):
         raise StreamlearnError(f"{store} holds no plan yet: the autopilot prints what it waits for")
     if not (keys := named(known, advertiser_id, plan_id)):
         raise StreamlearnError(f"{store} holds no such plan, only {plan_names(known)}")
@@ -50,7 +52,7 @@ def paused_campaigns(records: Records) -> list[PausedCampaign]:
 def resume_campaigns(service: Service, key: PlanKey, names: Collection[str] | None) -> list[str]:
     """Make the pauses of these campaigns, or of all, the autopilot's to lift. Returns their names.
 
-    The autopilot then takes over, and switches each on when the plan has a budget for it.
+    The autopilot then switches each on when the plan has a budget for it.
     """
     with service.recording(key, "Resume campaigns") as deed, service.store.write(key) as records:
         paused = [campaign for campaign in paused_campaigns(records) if campaign.since]
@@ -61,8 +63,11 @@ def resume_campaigns(service: Service, key: PlanKey, names: Collection[str] | No
             )
         chosen = [campaign for campaign in paused if names is None or campaign.name in names]
         tracked = records.changes.tracked()
-        records.changes.track({at: tracked[at]._replace(found="enabled") for at, *_ in chosen})
-        records.steering.set_request("take over")
+        records.changes.track(
+            {at: tracked[at]._replace(found="enabled", changed_by_hand=None) for at, *_ in chosen}
+        )
+        if chosen:
+            records.steering.set_request(records.steering.request() or "turn")
         for _, name, _ in chosen:
             deed.changes.append(Difference(path=["campaigns", name], old="paused", new="enabled"))
     return [campaign.name for campaign in chosen]

@@ -45,20 +45,23 @@ def plans_in(store: Store, tables: Sequence[Table] = PLAN_TABLES) -> set[PlanKey
 
 
 def insert_rows(
-    connection: Connection, table: Table, batches: Iterable[Sequence[Mapping[Any, Any]]]
+    connection: Connection,
+    table: Table,
+    batches: Iterable[Sequence[Mapping[Any, Any]]],
+    keeps_numbers: bool = False,
 ) -> None:
     """Insert rows from elsewhere, but for those that are there already.
 
-    They keep their numbers only in a table that has none yet.
+    Unless told to, they keep their numbers only in a table that has none yet.
     """
-    is_numbered = "id" in table.c
-    keeps_numbers = is_numbered and connection.scalar(select(table.c.id).limit(1)) is None
+    keeps_numbers |= "id" in table.c and connection.scalar(select(table.c.id).limit(1)) is None
     for batch in filter(None, batches):
         rows = [{k: x for k, x in row.items() if k != "id" or keeps_numbers} for row in batch]
         connection.execute(insert_into(connection, table).on_conflict_do_nothing(), rows)
-    if keeps_numbers and is_postgresql(connection):
-        sequence = func.pg_get_serial_sequence(table.name, "id")
-        connection.execute(select(func.setval(sequence, func.max(table.c.id))))
+        if keeps_numbers and is_postgresql(connection):
+            sequence = func.pg_get_serial_sequence(table.name, "id")
+            last = func.greatest(func.max(table.c.id), func.nextval(sequence) - 1)
+            connection.execute(select(func.setval(sequence, last)))
 
 
 def _plan_of(table: Table) -> Any:

@@ -46,6 +46,10 @@ _migrating = Lock()  # Alembic keeps its context in a global
 class StoreError(StreamlearnError):
     """The store cannot be used just now, or is damaged."""
 
+    def __init__(self, store: str, cause: str) -> None:
+        super().__init__(f"cannot use {store}: {cause}")
+        self.store = store
+
 
 class Records(NamedTuple):
     """One plan's part of the store, within a transaction."""
@@ -111,6 +115,8 @@ class Store:
         options["connect_args"] = {k: x for k, x in defaults.items() if k not in url.query}
         try:
             return cls(create_engine(url.set(drivername="postgresql+psycopg"), **options), name)
+        except ArgumentError:
+            raise StreamlearnError("--database: an option after the ? is not valid") from None
         except ImportError:
             raise missing_extra("PostgreSQL", "postgres") from None
 
@@ -191,7 +197,7 @@ class Store:
                 yield connection
         except SQLAlchemyError as error:
             cause = str(error.orig if isinstance(error, DBAPIError) else error).partition("\n")[0]
-            raise StoreError(f"cannot use {self}: {cause}") from error
+            raise StoreError(self.name, cause) from error
 
     def _prepare(self) -> None:
         if self._is_current.is_set():

@@ -15,9 +15,13 @@ from streamlearn.store.schema import actions, queued_events, seen_files, setting
 Accounts = dict[PlanKey, set[Address]]  # of each plan
 
 
-def steered_plans(store: Store) -> list[PlanKey]:
-    """Return each plan that an autopilot has had."""
-    return sorted(_steered(store, true()))
+def steered_plans(store: Store, log_name: str | None = None) -> list[PlanKey]:
+    """Return the plans of the autopilot with this log, or else all that any autopilot has had."""
+    query = select(*steering.c["advertiser_id", "plan_id", "state"])
+    with store.reading() as connection:
+        rows = connection.execute(query)
+        logs = {(advertiser, plan): state["logs"] for advertiser, plan, state in rows}
+    return sorted([key for key in logs if log_name in logs[key]] or logs)
 
 
 def unattended_plans(store: Store, now: datetime) -> Accounts:

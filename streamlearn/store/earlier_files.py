@@ -1,6 +1,6 @@
 """Taking in the files that release afd94d9 kept beside the state: books and two kinds of log.
 
-Each plan is taken in once, in one transaction. The files are only read.
+Each is taken in within one transaction, and is only read.
 """
 
 import sqlite3
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 import orjson
-from sqlalchemy import Connection, Table, select
+from sqlalchemy import Connection, Table, func, select
 
 from streamlearn.errors import StateError
 from streamlearn.platforms.exports.export import Campaign
@@ -24,7 +24,7 @@ from streamlearn.store.actions import CONSOLE
 from streamlearn.store.book import Recency, StoredDay, StoredOutcome
 from streamlearn.store.copying import carry_over, insert_rows
 from streamlearn.store.database import Records, Store, take_lock
-from streamlearn.store.steering import SteeringState
+from streamlearn.store.steering import LONG_AGO, SteeringState
 
 
 class FileKind(NamedTuple):
@@ -71,8 +71,8 @@ def take_in_book(store: Store, path: Path, plan: PlanKey) -> None:
                 book.put_unfunded({row["channel"]: date.fromisoformat(row["day"]) for row in days})
 
 
-def take_in_log(store: Store, path: Path) -> None:
-    """Take in each plan of an autopilot's log that no autopilot has yet had in the store."""
+def take_in_log(store: Store, path: Path, log_name: str = "") -> None:
+    """Take in each plan of an autopilot's log that has had no later turn in the store."""
     if not _has_content(path):
         return
     with _opened(path, LOG) as old, store.writing() as connection:
@@ -81,10 +81,11 @@ def take_in_log(store: Store, path: Path) -> None:
         for row in old.execute("SELECT * FROM plans"):
             advertiser_id, plan_id = orjson.loads(row["plan"])
             records = Records.of(connection, plan := (advertiser_id, plan_id))
-            if records.steering.exists():
-                continue
             state = msgspec.json.decode(row["memory"], type=SteeringState)
-            state.held = set(state.manual)
+            if records.steering.exists() and not _is_later(state, records.steering.load()):
+                continue
+            records.steering.forget()
+            state.held, state.logs = set(state.manual), {log_name}
             records.steering.save(state)
             records.steering.set_request(row["request"])
             _take_in_settings(connection, old, plan)
@@ -94,7 +95,7 @@ def take_in_log(store: Store, path: Path) -> None:
                     records.actions.queue(event, None)
                 expires = _from_seconds(proposal["expires"])
                 proposals.append(proposal | {"expires": expires, "is_answered": bool(answer)})
-        insert_rows(connection, schema.proposals, [proposals])  # at once, to keep their numbers
+        _take_in_proposals(connection, proposals)
 
 
 def take_in_actions(store: Store, path: Path) -> None:
@@ -134,6 +135,20 @@ def _application_id(path: Path) -> bytes | None:
 def _connect(path: Path) -> sqlite3.Connection:
     # Not read-only, so that SQLite can undo a write that a kill has cut off.
     return sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", uri=True)
+
+
+def _is_later(logged: SteeringState, stored: SteeringState) -> bool:
+    """Tell whether the earlier release has gone on steering since its log was taken in."""
+    has_had_turn = (logged.last_turn or LONG_AGO) > (stored.last_turn or LONG_AGO)
+    return has_had_turn or (not stored.turns and logged.phase != stored.phase)
+
+
+def _take_in_proposals(connection: Connection, rows: list[dict[str, Any]]) -> None:
+    """Keep their numbers, or if those may be in use, give them some that no one has seen."""
+    in_use = connection.scalar(select(func.max(schema.proposals.c.id)))
+    offset = max(in_use, *(row["id"] for row in rows)) if in_use and rows else 0
+    moved = [row | {"id": row["id"] + offset} for row in rows]
+    insert_rows(connection, schema.proposals, [moved], keeps_numbers=True)
 
 
 def _take_in_settings(connection: Connection, old: sqlite3.Connection, plan: PlanKey) -> None:

@@ -1,5 +1,6 @@
 """The store's tables. A change here needs a migration in `migrations/versions/`."""
 
+import re
 from datetime import UTC, datetime
 from typing import Any
 
@@ -24,12 +25,12 @@ REVISION = "1"  # the newest migration
 
 
 class Words(TypeDecorator[str]):
-    """Text that may come from a user or a platform. PostgreSQL cannot hold a NUL."""
+    """Text that may come from a user or a platform. What a database cannot hold is replaced."""
 
     impl, cache_ok = Text, True
 
     def process_bind_param(self, value: str | None, dialect: Any) -> str | None:
-        return value and value.replace("\0", "\N{REPLACEMENT CHARACTER}")
+        return value and re.sub("[\0\ud800-\udfff]", "\N{REPLACEMENT CHARACTER}", value)
 
 
 class Moment(TypeDecorator[datetime]):
@@ -92,7 +93,7 @@ seen_files = _by_plan(
     "seen_files", _key("path", Words), _required("digest", Text), Index("files_by_path", "path")
 )
 applied_files = _by_plan(
-    "applied_files", _key("revision", BigInteger), _required("event", Document)
+    "applied_files", _key("slot", Words), _required("terms", Document), _required("setup", Document)
 )
 
 # What has been imported.
@@ -197,11 +198,12 @@ queued_events = _numbered(
 found_levers = _by_plan("found_levers", _key("lever", Words), Column("value", Double))
 
 BOOK = exports, days, outcomes, campaigns, unfunded
+STEERING = steering, settings, changes, proposals, alerts
 # Tables that belong together. A plan has such a part if the first of them has a row of it.
 PARTS = (
     BOOK,
     (setups, seen_files, applied_files),
-    (steering, settings, changes, proposals, alerts, queued_events),
+    (*STEERING, queued_events),
     (actions,),
     (found_levers,),
 )

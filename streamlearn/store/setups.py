@@ -2,12 +2,22 @@
 
 from collections.abc import Mapping
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
 from streamlearn.store import schema
 from streamlearn.store.rows import PlanRows
 
 Json = dict[str, Any]
+
+
+OWN_FILE = "file"  # the slot of every file that was not exported
+
+
+class AppliedFile(NamedTuple):
+    """A plan file as it was last applied. Its next version is compared with this."""
+
+    terms: Json  # the plan event, without its history
+    setup: Json
 
 
 class Setups(PlanRows):
@@ -40,11 +50,11 @@ class Setups(PlanRows):
         self._connection.execute(table.delete().where(table.c.path == path))  # an earlier plan's
         self._insert(table, [{"path": path, "digest": digest}])
 
-    def applied(self, revision: int) -> Json | None:
-        """Return the plan event of the file with this `revision`, as it was last applied."""
+    def applied(self, *slots: str) -> AppliedFile | None:
+        """Return the file that is recorded in the first of these slots that has one."""
         table = schema.applied_files
-        event: Json | None = self._value(table, "event", table.c.revision == revision)
-        return event
+        rows = {row.slot: row for row in self._select(table, table.c.slot.in_(slots))}
+        return next((AppliedFile(rows[x].terms, rows[x].setup) for x in slots if x in rows), None)
 
-    def put_applied(self, revision: int, event: Json) -> None:
-        self._upsert(schema.applied_files, [{"revision": revision, "event": event}])
+    def put_applied(self, slot: str, file: AppliedFile) -> None:
+        self._upsert(schema.applied_files, [{"slot": slot, **file._asdict()}])

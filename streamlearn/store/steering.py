@@ -11,7 +11,7 @@ from streamlearn.store import schema
 from streamlearn.store.rows import PlanRows
 
 Levers = dict[str, float]  # by name
-Request = Literal["hand back", "take over"]
+Request = Literal["hand back", "take over", "turn"]
 Phase = Literal["steering", "handing back", "handed back", "finished"]
 
 # A plan that is this late for its turn is taken to have no autopilot.
@@ -30,6 +30,7 @@ class ManualValue(msgspec.Struct, frozen=True):
 class SteeringState(msgspec.Struct):
     phase: Phase = "steering"
     mode: str = ""  # in which it was last steered
+    logs: set[str] = set()  # the `--log` of each autopilot that has steered it
     last_turn: datetime | None = None
     next_turn: datetime | None = None  # shared, so that only one autopilot takes each turn
     turns: int = 0
@@ -41,7 +42,7 @@ class SteeringState(msgspec.Struct):
     agreed: Levers = {}
     """What is to be in force as far as the guard allows: decided, approved or set by a person."""
     manual: dict[str, ManualValue] = msgspec.field(default_factory=dict, name="holds")
-    held: set[str] = set()  # the levers whose hold is the autopilot's to lift
+    held: set[str] = set()  # levers that the plan has been told to hold, and not yet to let go
     in_force: dict[int, Levers] = {}
     """By period, until it is reported. The pause just before a decision runs out is left out."""
     period: int = 0
@@ -85,6 +86,11 @@ class Steering(PlanRows):
         addresses = [*state.addresses.values(), *state.former.values()]
         row = {"state": state, "addresses": addresses, "abandoned_at": state.abandoned_at}
         self._upsert(schema.steering, [row])
+
+    def forget(self) -> None:
+        """Delete all that an autopilot has recorded of the plan."""
+        for table in schema.STEERING:
+            self._delete(table)
 
     def request(self) -> Request | None:
         request: Request | None = self._value(schema.steering, "request")

@@ -131,7 +131,7 @@ class RunningPlan:
         override(self.backend, values)
 
     def is_edited(self):
-        return bool(files.unsent_edits(self.store, GivenFile(self.plan), self.held))
+        return files.is_edited(self.store, GivenFile(self.plan), self.held)
 
     def lose_book(self):
         with self.store.writing() as connection:

@@ -221,10 +221,6 @@ class Rig(ExitStack):
     def override(self, values):
         override(self.backend, values)
 
-    def is_edited(self):
-        file = files.GivenFile.read(self.plans[0])
-        return bool(files.unsent_edits(self.store, file, self.stored()))
-
     def amend(self, edit):
         self.plans[0].write_text(edit(self.plans[0].read_text()))
         files.amend(self.service, files.GivenFile.read(self.plans[0]))

@@ -96,3 +96,11 @@ def test_a_dry_run_shows_the_changes_and_writes_nothing_anywhere(rig):
 def test_a_first_dry_run_needs_no_state_and_leaves_none(rig):
     assert rig.start("dry-run").turn().changes
     assert list(rig.folder.iterdir()) == rig.plans
+
+
+def test_an_approval_after_a_period_s_last_turn_is_made_at_the_next(rig):
+    approved = {x.lever: x.new for x in rig.start("approve").run_to(2, 23).waiting().values()}
+    rig.answer()
+    rig.sleep_to(3, 0).turn()
+    assert approved
+    assert approved.items() <= rig.budgets().items()

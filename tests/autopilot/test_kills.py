@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 import pytest
 
 from streamlearn.simulation.stand_ins.faults import Faults
+from streamlearn.store import schema
 from streamlearn.store.database import Store
 from tests.autopilot.rig import HOUR, Rig, live_account, make_greedy
 
@@ -19,11 +20,10 @@ class Killed(BaseException):
 
 
 class Steps:
-    """The moments before and after each commit, each call of the backend and each of the API."""
+    """The moments before each commit, and around each call of the backend and of the API."""
 
     def __init__(self, monkeypatch):
-        self.count, self.is_fatal = 0, lambda step: False
-
+        self.count, self.is_fatal, self.is_dead = 0, lambda step: False, False
         writing = Store.writing
 
         @contextmanager
@@ -31,14 +31,20 @@ class Steps:
             with writing(store) as connection:
                 yield connection
                 self.take()
-            self.take()
 
         monkeypatch.setattr(Store, "writing", stepping)
 
     def take(self):
         self.count += 1
-        if self.is_fatal(self.count):
+        if self.is_dead or self.is_fatal(self.count):
+            self.is_dead = True
             raise Killed
+
+    def revive(self, rig):
+        """End the kills, and let the lease of one that was killed run out."""
+        self.is_fatal, self.is_dead = lambda step: False, False
+        with rig.store.writing() as connection:
+            connection.execute(schema.leases.update().values(until=0))
 
     def around(self, target, *methods):
         steps = self
@@ -95,7 +101,9 @@ def test_a_kill_at_each_step_of_a_turn_ends_as_no_kill_does(tmp_path, monkeypatc
             steps.count, steps.is_fatal = 0, lambda step: step == fatal
             with suppress(Killed):
                 rig.turn()
-            taken, steps.is_fatal = steps.count, lambda step: False
+            taken, was_killed = steps.count, steps.is_dead
+            steps.revive(rig)
+            assert was_killed == bool(fatal)
             assert not rig.start(end_dates=True).turn().problems
             assert_the_log_tells_all(rig, found)
             assert rig.stored().decision["totals"]["spend"] == pytest.approx(rig.spent(1, 1))
@@ -104,7 +112,7 @@ def test_a_kill_at_each_step_of_a_turn_ends_as_no_kill_does(tmp_path, monkeypatc
     count, unharmed = play(None)
     assert count > 20
     for fatal in range(1, count + 1):
-        assert play(fatal) == (fatal, unharmed)
+        assert play(fatal)[1] == unharmed
 
 
 @pytest.mark.parametrize("mode", ["automatic", "approve"])
@@ -131,8 +139,9 @@ def test_kills_and_api_faults_never_overspend_lose_a_change_or_leave_a_pause(
                 rig.start(mode, every=12 * HOUR).run_to(day, hour)
             except Killed:
                 kills += 1
+                steps.revive(rig)
                 rig.account.advance(rig.account.now + HOUR / 120)  # until it is started again
-        steps.is_fatal = lambda _: False
+        steps.revive(rig)
         rig.answer([number for number in rig.waiting() if draws.random() < 0.7])
     assert kills > 20
     assert rig.account.faults.drawn > 20

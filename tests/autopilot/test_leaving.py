@@ -5,6 +5,7 @@ import re
 import pytest
 
 from streamlearn.accounts.exports import DAY
+from streamlearn.platforms.api.base import AccessError
 from streamlearn.store.directory import paused_by_autopilot, steered_plans
 from tests.autopilot.rig import KEY, START, live_account, with_range, with_total
 
@@ -116,3 +117,11 @@ def test_a_plan_is_in_the_store_before_its_start(rig):
     rig.plan(start=START + 2 * DAY)
     rig.start().turn()
     assert steered_plans(rig.store) == [KEY]
+
+
+def test_a_mistyped_account_id_does_not_put_the_ads_out_of_reach(rig):
+    path = rig.start().run_to(1).plans[0]
+    path.write_text(path.read_text().replace(f"google:{rig.account.id}", "google:999"))
+    rig.connector.broken["999", "snapshot"] = AccessError("there is no such account")
+    assert "cannot read google:999" in rig.set_paused(True).start().turn().problems[0]
+    assert not any(rig.budgets().values())

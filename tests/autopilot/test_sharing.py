@@ -1,6 +1,8 @@
 """Several autopilots on one store. Real processes are in tests/runtimes/kafka."""
 
+from contextlib import contextmanager
 from datetime import timedelta
+from unittest.mock import patch
 
 import pytest
 
@@ -10,9 +12,11 @@ from streamlearn.autopilot.options import Options
 from streamlearn.autopilot.safety import SafetyNotes
 from streamlearn.autopilot.turn import take_turn
 from streamlearn.service import files
+from streamlearn.service.steering import find_steered
 from streamlearn.store import schema
+from streamlearn.store.database import Store, StoreError
 from streamlearn.store.leases import leased
-from tests.autopilot.rig import HOUR, KEY
+from tests.autopilot.rig import HOUR, KEY, live_account
 
 
 @pytest.fixture
@@ -67,3 +71,42 @@ def test_with_no_file_it_steers_every_plan_in_the_store(rig):
         decided = rig.run_to(2).stored().decision
     assert decided["period"] == 2
     assert sorted(rig.budgets().values()) == sorted(decided["levers"].values())
+
+
+@contextmanager
+def with_no_store(rig):
+    def refuse(*arguments, **options):
+        raise StoreError("the store", "it is down")
+
+    with patch.object(Store, "_transaction", refuse):
+        yield
+
+
+def test_a_pause_made_with_no_store_is_lifted_though_another_read_it_first(rig):
+    before = rig.start().run_to(1).budgets()
+    with with_no_store(rig):
+        rig.set_paused(True).turn()
+    assert not any(rig.budgets().values())
+    assert {change.result for change in turn_of_another(rig).changes} == {"by hand"}
+    rig.set_paused(False).turn()
+    assert rig.budgets() == before
+
+
+def test_a_plan_that_was_handed_back_elsewhere_is_not_paused_in_a_later_outage(rig):
+    rig.start().run_to(1).ask("hand back")
+    turn_of_another(rig)
+    rig.plans[0] = rig.folder / "gone.toml"
+    rig.start().turn()
+    with with_no_store(rig):
+        rig.sleep_to(20).start().turn()
+    assert all(rig.budgets().values())
+
+
+def test_a_log_alone_finds_only_its_own_autopilot_s_plans(make_rig):
+    rig = make_rig(others=[live_account(account_id="222")])
+    plans = {"a.db": rig.plan(), "b.db": rig.plan(rig.accounts[1], key=("other", "march"))}
+    for log, plan in plans.items():
+        with rig.another([plan], log_name=log) as autopilot:
+            list(autopilot.run_once())
+    assert find_steered(rig.store, None, None, "a.db") == [KEY]
+    assert len(find_steered(rig.store, None, None)) == 2

@@ -14,7 +14,7 @@ def test_a_stored_action_log_keeps_its_actions_and_its_answers(stored, tmp_path,
     with Rig(tmp_path, database=database) as rig:
         desk = Desk(rig)
         for _ in range(2):  # as at each start
-            desk.workspace.take_in(rig.location, tmp_path / "console.db")
+            desk.workspace.take_in_actions(tmp_path / "console.db")
         assert [len(desk.changes(each)) for each in ("approved", "rejected")] == [1, 1]
         desk.post("/plan/pause")
         verbs = [each["what"].split()[0] for each in desk.data("/actions")]

@@ -1,9 +1,11 @@
 import shutil
+from contextlib import contextmanager
 from datetime import datetime
 
 import pytest
 
 from streamlearn.platforms.exports import read_export
+from streamlearn.store.database import Store
 from tests.autopilot.rig import KEY, Rig, live_account
 from tests.formats.stored import FIXTURES
 
@@ -12,18 +14,26 @@ pytestmark = pytest.mark.parametrize(
 )
 
 
+@contextmanager
+def resumed(stored, folder, database=None):
+    """Give the stored folder, beside an account that is as it was last read."""
+    for path in stored.iterdir():
+        shutil.copy(path, folder / path.name.replace(".sqlite", ".db"))
+    with Rig(folder, account=live_account(campaigns=3), database=database) as rig:
+        rig.found, rig.plans = rig.settings(), list(folder.glob("*.toml"))
+        rig.location.take_in(copy := Store.in_memory(), rig.log)
+        with copy.read(KEY) as records:
+            known = {setting: each.known for setting, each in records.changes.tracked().items()}
+            (rig.approved,) = [x for x in records.proposals.all().values() if x.is_answered]
+        rig.sleep_to(3).connector.write(rig.connector.snapshot(rig.account.id), known)
+        yield rig
+
+
 def test_a_stored_log_goes_on_with_its_hold_its_approval_and_what_was_found(
     stored, tmp_path, database
 ):
-    for path in stored.iterdir():
-        shutil.copy(path, tmp_path / path.name.replace(".sqlite", ".db"))
-    with Rig(tmp_path, account=live_account(campaigns=3), database=database) as rig:
-        found, rig.plans = rig.settings(), list(tmp_path.glob("*.toml"))
-        rig.location.take_in(rig.store, rig.log)
-        with rig.store.read(KEY) as records:
-            known = {setting: each.known for setting, each in records.changes.tracked().items()}
-            (approved,) = [each for each in records.proposals.all().values() if each.is_answered]
-        rig.sleep_to(3).connector.write(rig.connector.snapshot(rig.account.id), known)
+    with resumed(stored, tmp_path, database) as rig:
+        found, approved = rig.found, rig.approved
         assert all(isinstance(each.end, datetime) for each in rig.account.campaigns)
         report = rig.start("approve", end_dates=True).turn()
         assert not report.problems
@@ -39,3 +49,16 @@ def test_a_stored_report_is_read(stored):
     export = read_export(stored / "report.json")
     assert (len(export.campaigns), export.currency) == (3, "USD")
     assert export.total("spend") > 0
+
+
+def test_a_pause_reaches_the_ads_whatever_state_the_files_are_in(stored, tmp_path):
+    for fault in "log", "book", "channel":
+        (folder := tmp_path / fault).mkdir()
+        with resumed(stored, folder) as rig:
+            if fault == "channel":
+                text = rig.plans[0].read_text()
+                rig.plans[0].write_text(text.replace('channel = "campaign_02"', 'channel = "x"'))
+            else:
+                (folder / ("log.db" if fault == "log" else "shop-march.book.db")).write_text("?")
+            rig.set_paused(True).start("approve").turn()
+            assert not any(rig.budgets().values()), fault

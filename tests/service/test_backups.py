@@ -103,3 +103,16 @@ def test_a_backup_that_is_made_amid_writes_is_of_one_moment(make_rig):
                 results = [action.result for action in records.actions.latest(100)]
             assert results.count("done") <= stored.state.revision <= len(results)
         assert len(list(limits)) == 30
+
+
+def test_resuming_leaves_a_hold_and_a_hand_back_as_they_are(make_rig):
+    rig = make_rig().start().run_to(1)
+    held, off, *_ = rig.account.campaigns
+    held.budget.amount, off.status = 77.0, "paused"
+    rig.turn()
+    assert resume_campaigns(rig.service, KEY, None) == [off.name]
+    assert rig.turn().changes
+    assert (held.budget.amount, off.status) == (77, "enabled")
+    rig.ask("hand back").turn()
+    assert resume_campaigns(rig.service, KEY, None) == []
+    assert not rig.turn().changes

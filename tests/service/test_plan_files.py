@@ -136,3 +136,33 @@ def test_each_action_is_recorded_with_who_did_it_and_both_values(running):
     assert [(x.path[-1], x.old, x.new) for x in amended.changes] == [("total", 2800, 3500)]
     assert (refused.result, refused.changes) == ("refused", [])
     assert "not among the plan's limits" in refused.notes[0]
+
+
+def test_two_copies_of_an_export_and_the_plan_s_own_file_do_not_undo_each_other(running, tmp_path):
+    service = running.at(noon(3))
+    exported = files.export(service, KEY)
+
+    def amend(name, text):
+        (tmp_path / name).write_text(text)
+        return [x.field for x in files.amend(service, GivenFile.read(tmp_path / name)).changes]
+
+    cut = exported.replace("total = 2800", "total = 2000").replace("Jobs = false", "Jobs = true")
+    assert amend("a.toml", cut) == ["constraints / budget / total", "campaigns / google / Jobs"]
+    assert amend("b.toml", exported.replace("max = 150", "max = 170", 1)) == [
+        "levers / search budget / max"
+    ]
+    assert amend("plan.toml", plan_text().replace('Video = "social"', 'Clips = "social"')) == [
+        "campaigns / google / Video",
+        "campaigns / google / Clips",
+    ]
+    assert total(running) == 2000
+    assert amend("a.toml", exported) == [
+        "constraints / budget / total",
+        "campaigns / google / Jobs",
+    ]
+
+
+def test_an_earlier_version_of_the_file_takes_the_plan_back(running):
+    running.amend(TOPPED_UP, noon(3))
+    running.amend(plan_file(), noon(3))
+    assert total(running) == 2800

@@ -1,3 +1,5 @@
+import shutil
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime
@@ -11,8 +13,10 @@ from streamlearn.store import schema
 from streamlearn.store.actions import Actor, Difference
 from streamlearn.store.copying import carry_over, copy_plans
 from streamlearn.store.database import Store, StoreError
+from streamlearn.store.earlier_files import take_in_log
 from streamlearn.store.location import Location
 from streamlearn.store.steering import SteeringState
+from tests.formats.stored import FIXTURES
 from tests.runtimes.kafka.harness import free_port
 
 KEY, OTHER, NOW = ("shop", "march"), ("shop", "april"), datetime(2031, 3, 1, tzinfo=UTC)
@@ -145,3 +149,33 @@ def test_a_store_moves_into_a_database_and_is_not_then_used_by_mistake(tmp_path,
         assert actions(store, KEY) == ["Start"]
     with pytest.raises(StreamlearnError, match="give --database"):
         Location(None, None, location.beside).open()
+
+
+def test_a_log_is_taken_in_again_if_its_own_autopilot_has_gone_on(store, tmp_path):
+    log = shutil.copy(FIXTURES / "2/autopilot/log.sqlite", tmp_path / "log.db")
+
+    def known():
+        take_in_log(store, log)
+        with store.read(KEY) as records:
+            return {x.known for at, x in records.changes.tracked().items() if at.field == "status"}
+
+    assert known() == {"enabled"}
+    with closing(sqlite3.connect(log, isolation_level=None)) as old:
+        old.execute("""UPDATE settings SET known = '"paused"' WHERE field = 'status'""")
+        assert known() == {"enabled"}
+        later = "json_set(CAST(memory AS TEXT), '$.last_turn', '2031-03-09T00:00:00Z')"
+        old.execute(f"UPDATE plans SET memory = {later}")
+    assert known() == {"paused"}
+
+
+def test_proposals_from_a_second_log_get_numbers_that_no_one_has_seen(store, tmp_path):
+    first, second = (shutil.copy(FIXTURES / "2/autopilot/log.sqlite", tmp_path / x) for x in "ab")
+    with closing(sqlite3.connect(second, isolation_level=None)) as old:
+        for table in "plans", "proposals":
+            old.execute(f"""UPDATE {table} SET plan = '["shop","april"]'""")
+    numbers = []
+    for log, key in (first, KEY), (second, OTHER):
+        take_in_log(store, log)
+        with store.read(key) as records:
+            numbers.append(list(records.proposals.all()))
+    assert max(numbers[0]) < min(numbers[1])

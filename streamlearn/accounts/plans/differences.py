@@ -63,6 +63,24 @@ def original_event(running: PlanState) -> Event:
     return event
 
 
+def changed_entries(old: Any, new: Any, path: Path = ()) -> Iterator[Difference]:
+    """Yield each entry in which two nested tables differ."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in {**old, **new}:
+            yield from changed_entries(old.get(name), new.get(name), (*path, name))
+    elif old != new:
+        yield Difference(path=list(path), old=old, new=new)
+
+
+def with_changes(present: Any, old: Any, new: Any) -> Any:
+    """Make in a nested table the changes that turn `old` into `new`: a three-way merge."""
+    if not all(isinstance(table, dict) for table in (present, old, new)):
+        return present if old == new else new
+    names = {**new, **present}
+    merged = {x: with_changes(present.get(x), old.get(x), new.get(x)) for x in names}
+    return {name: value for name, value in merged.items() if value is not None}
+
+
 def _changed(
     old: Mapping[str, Any], new: Mapping[str, Any], place: Path, skipped: Path = ()
 ) -> Iterator[tuple[Path, Any]]:

@@ -4,7 +4,7 @@ The guard's cuts are not part of it, so they are undone as soon as there is room
 """
 
 from collections import ChainMap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -70,6 +70,19 @@ def newly_agreed(stored: StoredPlan, needs_approval: bool) -> Levers:
         and (answer.kind != "approved" or answer.value == wanted[name])
     }
     return answered if needs_approval else answered | stored.decision["levers"]
+
+
+def approved_late(stored: StoredPlan, proposals: Iterable[ProposedChange]) -> Levers:
+    """Return the proposals that were approved between their period's last turn and its end."""
+    plan, approved = stored.state, {}
+    assert plan.terms.calendar
+    for change in proposals:
+        answer = plan.answers.get(change.lever)
+        if answer and answer.kind == "approved" and answer.period < plan.period:
+            ended = plan.terms.calendar.start_of(answer.period + 1)
+            if (answer.value, ended) == (change.new, change.expires):
+                approved[change.lever] = change.new
+    return approved
 
 
 def unanswered_changes(

@@ -42,9 +42,9 @@ class DesiredLevers:
     reasons: dict[str, Why]
     wanted: Levers  # before the guard has had its say
     verdict: Verdict
-    highest: Levers  # of each budget in this period, once all that may run does
+    highest: Levers  # of each budget in this period, counting those that are about to resume
     exposed: Collection[str]  # paused, since the period has no room for their highest budgets
-    switched_off: Collection[str]  # by a range of zero
+    switched_off: Collection[str]  # by a `max` of 0
     idle: Collection[str]  # targets that need no setting
     valid_until: datetime
     is_expiring: bool  # all is paused, since `valid_until` is near
@@ -103,13 +103,13 @@ def _wanted(observed: Observed, control: Control, agreed: Levers, off: Collectio
     present = control.value(account, now)
     if not value or present == 0 or name in observed.state.overruns or name in off:
         return 0.0
-    if control.obstacle:
+    if control.obstacle:  # so it can only be left as it is, or paused
         return present or value
     return max(value, control.least(account, now))
 
 
 def _admit(observed: Observed, wanted: Levers) -> tuple[Levers, dict[str, float]]:
-    """Return the period's highest budgets once all that may run does, and those that may not."""
+    """Return the period's highest budgets, with those that may resume, and those that may not."""
     plan = observed.stored.state
     budgets = {control.lever.name: control for control in observed.controls if control.is_budget}
     highest = {name: observed.state.highest.get(name, 0.0) for name in budgets}

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamlearn.cli.options.flags import Command, flag, with_group
-from streamlearn.cli.options.store import DEFAULT_LOG, Database, Log, as_user
+from streamlearn.cli.options.store import DEFAULT_LOG, Database, Log, as_user, take_in
 from streamlearn.cli.output.messages import tell
 from streamlearn.cli.plan.running import Advertiser, PlanId
 from streamlearn.core.text import list_names, printable
@@ -66,10 +66,9 @@ def choose(
         raise StreamlearnError(
             f"there is no autopilot log {log}: give --log, --state or --database, or run it first"
         )
-    location.take_in(store, log)
-    if log.exists() and not location.cache.exists():  # so that the autopilot finds what is asked
-        location.remember(store)
-    plans = find_steered(store, advertiser, plan_id)
+    take_in(location, store, log)
+    log_name = None if state or database else location.name_in(store)
+    plans = find_steered(store, advertiser, plan_id, log_name)
     return Chosen(as_user(MemoryBackend(), store), plans, location.cache)
 
 

@@ -87,7 +87,22 @@ def run(
     from streamlearn.cli.output.turns import print_report
     from streamlearn.platforms.api.connectors import Connectors
     from streamlearn.platforms.api.secrets import read_variables
+    from streamlearn.runtimes.embedded.database import sole_writer
 
+    variables, files, is_dry = read_variables(), PlanFiles(plan or [], books), mode is Mode.DRY_RUN
+    channels, backend = channels_from(variables), open_backend(kafka, state, prefix, create=True)
+    location, (given, _, problems) = locate(backend, database, log, is_strict=True), files.read()
+    has_run = database or log.exists() or location.cache.exists()  # and so may have ads to pause
+    if plan and not (given or steers_all) and (is_dry or not has_run):
+        raise StreamlearnError(problems[0] if problems else f"{plan[0]} holds no .toml file")
+    if not is_dry and Path(f"{log.resolve()}-lock").exists():
+        with sole_writer(log, wait=1):  # an earlier release's autopilot holds this, and no lease
+            pass
+    if is_dry:
+        tell("This is a dry run, which changes nothing. To go live, give --mode.")
+    elif not channels:
+        tell("Alerts are only printed. To have them sent, set STREAMLEARN_ALERT_URLS.")
+    store, notes = location.open(), SafetyNotes(location.cache)
     options = Options(
         mode=mode.value,
         every=timedelta(minutes=every),
@@ -97,28 +112,19 @@ def run(
         end_dates=end_dates,
         digest=digest,
         steers_all=steers_all,
+        log_name=location.name_in(store),
         lease=timedelta(seconds=lease_seconds),
     )
-    variables, files, is_dry = read_variables(), PlanFiles(plan or [], books), mode is Mode.DRY_RUN
-    channels, backend = channels_from(variables), open_backend(kafka, state, prefix, create=True)
-    location, (given, _, problems) = locate(backend, database, log), files.read()
-    has_run = database or log.exists() or location.cache.exists()  # and so may have ads to pause
-    if plan and not (given or steers_all) and (is_dry or not has_run):
-        raise StreamlearnError(problems[0] if problems else f"{plan[0]} holds no .toml file")
-    if is_dry:
-        tell("This is a dry run, which changes nothing. To go live, give --mode.")
-    elif not channels:
-        tell("Alerts are only printed. To have them sent, set STREAMLEARN_ALERT_URLS.")
     stop, has_failed = Event(), False
     if not once:
         signal.signal(signal.SIGTERM, lambda *_: stop.set())
 
-    def take_in(store: "Store") -> None:
-        location.take_in(store, log)
+    def take_in(store: "Store") -> list[str]:
+        problems = location.take_in(store, log)
         if not is_dry:
             location.remember(store)
+        return problems
 
-    store, notes = location.open(), SafetyNotes(location.cache)
     with Connectors(variables) as connectors:
         setup = Setup(backend, store, connectors, options, notes, channels, take_in)
         with Autopilot(setup, files) as autopilot:

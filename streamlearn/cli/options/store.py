@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamlearn.cli.options.flags import flag
+from streamlearn.cli.output.messages import tell
 from streamlearn.errors import StreamlearnError
 
 if TYPE_CHECKING:
@@ -44,11 +45,33 @@ Books = Annotated[
 ]
 
 
-def locate(backend: "Backend | None", database: str | None, beside: Path) -> "Location":
+def locate(
+    backend: "Backend | None", database: str | None, beside: Path, is_strict: bool = False
+) -> "Location":
+    """Find the store. If `--database` seems forgotten, say so, or refuse if that `is_strict`."""
     from streamlearn.runtimes.embedded.backend import FileBackend
     from streamlearn.store.location import Location
 
-    return Location(database, backend.path if isinstance(backend, FileBackend) else None, beside)
+    location = Location(
+        database, backend.path if isinstance(backend, FileBackend) else None, beside
+    )
+    if location.has_left_state_file:
+        advice = (
+            f"the store for {backend} has been in a database. Give --database, or remove "
+            f"{backend}.cache to use the one in the file"
+        )
+        if is_strict:
+            raise StreamlearnError(advice)
+        tell(advice)
+    return location
+
+
+def take_in(location: "Location", store: "Store", log: Path | None = None) -> None:
+    """Give the store what was kept elsewhere, and have a log that it took in point to it."""
+    for problem in location.take_in(store, log):
+        tell(problem)
+    if log and log.exists():
+        location.remember(store)
 
 
 def open_service(
@@ -62,7 +85,7 @@ def open_service(
 
     location, store = locate(backend, database, beside or DEFAULT_LOG), Store.in_memory()
     try:
-        location.take_in(store := location.open())
+        take_in(location, store := location.open())
     except StreamlearnError:
         if not is_urgent:
             raise

@@ -10,14 +10,13 @@ from streamlearn.cli.options.store import Database, open_service
 from streamlearn.cli.output.levers import show_levers
 from streamlearn.cli.output.messages import tell
 from streamlearn.cli.plan.files import PlanPath, checked, print_check
-from streamlearn.core.text import printable
+from streamlearn.core.text import first_lines, printable
 
 if TYPE_CHECKING:
     from streamlearn.service.service import Service
 
 Advertiser = Annotated[str | None, typer.Option(metavar="ID", help="Whose plan, if several.")]
 PlanId = Annotated[str | None, typer.Option(metavar="ID", help="Which plan, if several.")]
-LINES_SHOWN = 10
 
 
 @with_kafka_options
@@ -58,6 +57,8 @@ def amend(
     before = service.plan(given.key)
     changes = files.amend(service, given).changes
     tell("Amended." if changes else "Nothing to amend: the file has not changed.")
+    for line in first_lines([*map(str, changes)]):
+        tell(line)
     after = service.plan(given.key)
     if overruled := files.overruled(given, after):
         tell(
@@ -135,10 +136,8 @@ def log(
             continue
         head = f"{action.time:%Y-%m-%d %H:%M}Z {action.actor}: {action.what} ({action.result})"
         typer.echo(printable(head))
-        for line in action.details[:LINES_SHOWN]:
+        for line in first_lines(action.details):
             typer.echo(printable(f"    {line}"))
-        if (more := len(action.details) - LINES_SHOWN) > 0:
-            typer.echo(f"    and {more:,} more")
 
 
 def _switch(

@@ -57,7 +57,7 @@ def open_database(
             _check_all(path, readable)
     with (
         _explained(path),
-        _sole_writer(path, lock_wait),
+        sole_writer(path, lock_wait),
         closing(sqlite3.connect(path.resolve(), BUSY_SECONDS)) as database,
     ):
         version = _checked_version(path, database)
@@ -127,7 +127,7 @@ def _explained(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _sole_writer(path: Path, wait: float) -> Iterator[None]:
+def sole_writer(path: Path, wait: float) -> Iterator[None]:
     """Lock an empty database beside the file: portable, and released however the process ends."""
     with _explained(path), closing(sqlite3.connect(f"{path.resolve()}-lock", wait)) as lock:
         try:

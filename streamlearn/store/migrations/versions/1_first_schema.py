@@ -43,9 +43,10 @@ def upgrade() -> None:
         "applied_files",
         sa.Column("advertiser_id", sa.Text(), nullable=False),
         sa.Column("plan_id", sa.Text(), nullable=False),
-        sa.Column("revision", sa.BigInteger(), nullable=False),
-        sa.Column("event", sa.Text(), nullable=False),
-        sa.PrimaryKeyConstraint("advertiser_id", "plan_id", "revision"),
+        sa.Column("slot", sa.Text(), nullable=False),
+        sa.Column("terms", sa.Text(), nullable=False),
+        sa.Column("setup", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("advertiser_id", "plan_id", "slot"),
     )
     op.create_table(
         "campaigns",
