@@ -31,7 +31,7 @@ Work = Callable[[], object]
 def idle_turn(rig: Rig) -> Work:
     def turn() -> None:
         report = rig.turn()
-        assert not (report.changes or report.problems), report
+        assert (report.changes, report.problems) == ([], [])
 
     return turn
 

@@ -78,7 +78,7 @@ def return_figure(view: PlanView, terms: Terms) -> Figure:
 
 
 def course_figures(course: Course, terms: Terms, latest: int = 0) -> list[Figure]:
-    """Of the `latest` periods, or of all."""
+    """Draw a channel's course over the `latest` periods, or over all."""
     periods, shown = course.periods[-latest:], slice(-latest, None)
     x = covering(periods)
     money = [

@@ -35,7 +35,7 @@ class Upload:
     _read: tuple[ReadOptions, Export] | None = field(default=None, repr=False)
 
     def read(self, options: ReadOptions, exported: datetime | None = None) -> DatedExport:
-        """It is taken to be as new as its upload, unless it or its sender says otherwise."""
+        """Read the export. It is dated by its upload, unless it or its sender gives a time."""
         if self._read is None or self._read[0] != options:
             try:
                 self._read = options, read_export(self.path, options)
@@ -49,7 +49,7 @@ class Upload:
 
 
 class Uploads:
-    """Under names of its own making, in a folder that goes when the console does."""
+    """The latest uploads, under random names in a folder that goes when the console does."""
 
     def __init__(self) -> None:
         self._folder, self._lock = mkdtemp(prefix="streamlearn-uploads-"), Lock()
@@ -93,7 +93,7 @@ class Draft(NamedTuple):
 
 
 def reading_from(fields: Mapping[str, Any]) -> ReadOptions:
-    """From a form that has a field for each of the import's flags."""
+    """Read the options from a form that has a field for each of the import's flags."""
     given: dict[str, Any] = {name: str(fields[name]) for name in FLAGS if fields.get(name)}
     return ReadOptions(**given | {name: given[name] == "yes" for name in SWITCHES if name in given})
 

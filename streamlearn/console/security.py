@@ -40,7 +40,7 @@ class Access:
 
     @cached_property
     def hosts(self) -> set[str | None]:
-        """Any other name may be a stranger's, pointed at this machine to get past the browser."""
+        """The names that the console answers to. A stranger may point any other at it."""
         return {*LOOPBACK, self.host, urlsplit(self.public_url or "").hostname} - {None}
 
     def role_of(self, given: str, derive: Callable[[str], str] = str) -> Role | None:
@@ -50,7 +50,7 @@ class Access:
         return next(iter(matches), None)
 
     def signing_in(self, request: Request, token: str, target: str) -> Response | None:
-        """A redirect that sets the cookie, if the token is one of ours."""
+        """Return a redirect that sets the cookie, if the token is one of ours."""
         if not self.role_of(token):
             return None
         response = RedirectResponse(target, 303)
@@ -83,7 +83,7 @@ class Gate:
         await app(scope, _limited(receive, limit), send_guarded)
 
     def _admit(self, request: Request, limit: int) -> Response | None:
-        """Gives a response only in place of the route's."""
+        """Return the response that stands in for the route's, if the request may not pass."""
         access, path, is_read = self._access, request.scope["path"], request.method in READS
         if _hostname(request) not in access.hosts:
             raise HTTPException(400, "It does not answer to this address. See --public-url.")
@@ -118,7 +118,7 @@ class Gate:
         return None
 
     def _is_from_here(self, request: Request, has_bearer: bool) -> bool:
-        """A browser says where a post comes from. Only a program, with no cookie, need not."""
+        """Tell whether a post is from our own pages, or from a program with no cookie."""
         site, origin = request.headers.get("sec-fetch-site"), request.headers.get("origin")
         if site not in (None, "same-origin"):
             return False
@@ -128,12 +128,12 @@ class Gate:
 
 
 def cookie_of(request: Request) -> str:
-    """Cookies are shared between ports, so each console has a name of its own."""
+    """Name the cookie for this console, since browsers share cookies between ports."""
     return f"streamlearn-{(request.scope.get('server') or ('', 0))[1]}"
 
 
 def _session(token: str) -> str:
-    """The cookie's value, from which the token cannot be had."""
+    """Derive the cookie's value, from which the token cannot be worked out."""
     return hmac.new(token.encode(), b"session", "sha256").hexdigest()
 
 
@@ -146,12 +146,12 @@ def _hostname(request: Request) -> str | None:
 
 
 def _is_local(request: Request) -> bool:
-    """And not through a proxy that has put its own target in the Host header."""
+    """Tell whether a request came directly, and not through a proxy that replaced its Host."""
     return _hostname(request) in LOOPBACK and "x-forwarded-proto" not in request.headers
 
 
 def _limited(receive: Receive, limit: int) -> Receive:
-    """For a body that does not state its length."""
+    """Refuse a body once it has grown too large, since it may not state its length."""
     taken = 0
 
     async def receive_limited() -> Message:

@@ -34,7 +34,7 @@ from streamlearn.store.changes import Changes
 from streamlearn.store.proposals import Proposals
 from streamlearn.store.rows import is_postgresql
 from streamlearn.store.setups import Setups
-from streamlearn.store.steering import Steering
+from streamlearn.store.steering import SteeringRecord
 
 CONNECT_SECONDS = 5
 POOL_SIZE = 20  # a connection for each of the autopilot's turns, and a few to spare
@@ -56,7 +56,7 @@ class Records(NamedTuple):
 
     setups: Setups
     book: Book
-    steering: Steering
+    steering: SteeringRecord
     changes: Changes
     proposals: Proposals
     alerts: Alerts

@@ -74,7 +74,7 @@ class SteeringState(msgspec.Struct):
         return {name: x for name, x in self.in_force.get(recorded, {}).items() if name in names}
 
 
-class Steering(PlanRows):
+class SteeringRecord(PlanRows):
     def exists(self) -> bool:
         return self._value(schema.steering, "plan_id") is not None
 

@@ -14,6 +14,7 @@ def test_a_stored_action_log_keeps_its_actions_and_its_answers(stored, tmp_path,
     with Rig(tmp_path, database=database) as rig:
         desk = Desk(rig)
         for _ in range(2):  # as at each start
+            rig.location.take_in(rig.store)
             desk.workspace.take_in_actions(tmp_path / "console.db")
         assert [len(desk.changes(each)) for each in ("approved", "rejected")] == [1, 1]
         desk.post("/plan/pause")

@@ -146,7 +146,7 @@ def test_two_copies_of_an_export_and_the_plan_s_own_file_do_not_undo_each_other(
         (tmp_path / name).write_text(text)
         return [x.field for x in files.amend(service, GivenFile.read(tmp_path / name)).changes]
 
-    cut = exported.replace("total = 2800", "total = 2000").replace("Jobs = false", "Jobs = true")
+    cut = exported.replace("total = 2800", "total = 2000").replace('"Jobs" = false', "Jobs = true")
     assert amend("a.toml", cut) == ["constraints / budget / total", "campaigns / google / Jobs"]
     assert amend("b.toml", exported.replace("max = 150", "max = 170", 1)) == [
         "levers / search budget / max"

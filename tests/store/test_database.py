@@ -161,7 +161,7 @@ def test_a_log_is_taken_in_again_if_its_own_autopilot_has_gone_on(store, tmp_pat
 
     assert known() == {"enabled"}
     with closing(sqlite3.connect(log, isolation_level=None)) as old:
-        old.execute("""UPDATE settings SET known = '"paused"' WHERE field = 'status'""")
+        old.execute("""UPDATE settings SET known = 'paused' WHERE field = 'status'""")
         assert known() == {"enabled"}
         later = "json_set(CAST(memory AS TEXT), '$.last_turn', '2031-03-09T00:00:00Z')"
         old.execute(f"UPDATE plans SET memory = {later}")

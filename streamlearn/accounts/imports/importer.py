@@ -13,9 +13,9 @@ from streamlearn.accounts.exports import DatedExport, Figures
 from streamlearn.accounts.imports.days import record_days, skipped_days
 from streamlearn.accounts.imports.gaps import PausedDays, known_days
 from streamlearn.accounts.imports.lag import lag_notes
+from streamlearn.accounts.imports.lifecycle import AccountActivity, follow_campaigns, unfunded_days
 from streamlearn.accounts.imports.outcomes import pending_outcomes
 from streamlearn.accounts.imports.roster import record_campaigns
-from streamlearn.accounts.imports.turnover import AccountActivity, follow_campaigns, unfunded_days
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.accounts.wording import list_days

@@ -1,4 +1,4 @@
-"""What a plan's decision changes, and how each change stands with its owner."""
+"""What a plan's decision changes, and whether each change has been answered."""
 
 import hashlib
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ from streamlearn.store.actions import Action
 from streamlearn.store.changes import SettingChange
 
 Steering = Literal["autopilot", "approval", "by hand", "shadow"]
-Standing = Literal["waiting", "approved", "rejected", "automatic", "advice"]
+Approval = Literal["waiting", "approved", "rejected", "automatic", "advice"]
 STARTS = "Where the plan starts it."
 
 
@@ -35,7 +35,7 @@ class Change(View):
     spend: float | None
     result: float | None
     """What it should add in one period, to spend and to the objective."""
-    standing: Standing
+    standing: Approval
     can_reject: bool
     """False for a change that the guard needs."""
 
@@ -67,7 +67,7 @@ class Changes(View):
     changes: list[Change]
     waiting: int
     mark: str
-    """It names all the changes that wait, on every page."""
+    """It names all the changes that wait, on every page, so that all can be answered at once."""
     paging: Paging
     past: list[PastChange]
     """The latest on the platform, as the autopilot has recorded them."""
@@ -98,8 +98,9 @@ def changes_of(stored: StoredPlan, kept: Kept, now: datetime) -> list[Change]:
     for at, name in enumerate(state.terms.names):
         new, decided = state.verdict.levers[at], stored.decision["changes"][name]
         old: float | None = decided["previous"]
-        standing: Standing = "advice" if steering == "shadow" else "automatic"
-        if steering == "by hand":  # it is taken to be as last answered, so no change is missed
+        standing: Approval = "advice" if steering == "shadow" else "automatic"
+        if steering == "by hand":
+            # The platform is taken to have the value last answered, so no change is missed.
             answer = state.answers.get(name)
             standing, old = "waiting", answer.value if answer else found[name]
             if answer and answer.period == state.period and old == new:
@@ -140,12 +141,12 @@ def _proposed(stored: StoredPlan, piloted: Piloted, now: datetime) -> Iterator[C
             yield change.model_copy(update={"can_reject": True})
 
 
-def _standing(answer: Answered) -> Standing:
+def _standing(answer: Answered) -> Approval:
     return "approved" if answer.kind == "approved" else "rejected"
 
 
 def _change(
-    stored: StoredPlan, at: int, old: float | None, new: float, reason: str, standing: Standing
+    stored: StoredPlan, at: int, old: float | None, new: float, reason: str, standing: Approval
 ) -> Change:
     state, lever = stored.state, stored.state.terms.levers[at]
     spend = result = None
@@ -153,7 +154,7 @@ def _change(
     wanted = state.learner_state.wanted[at]
     if lever.kind == "budget" and old is not None and wanted and "spend" in channel:
         spend = (new - old) * channel["spend"] / wanted
-        if not (old and new):  # all of a campaign's results, and not only the dearest
+        if not (old and new):  # to start or stop, it counts at its average cost, not its marginal
             result = (new - old) * channel.get(state.terms.objective, 0.0) / wanted
         elif channel.get("marginal_cost"):
             result = spend / channel["marginal_cost"]

@@ -1,4 +1,4 @@
-"""Demand: what each channel would spend with no budget, followed by a Kalman filter.
+"""Demand: what each channel would spend with an unlimited budget, tracked by a Kalman filter.
 
     log demand = usual level + departure + season + noise
 
@@ -45,8 +45,8 @@ class Demand:
 
     A channel's state is its usual level, a departure from that which fades, a slope for each slot,
     and the weights of the season's waves. A budget censors demand, as in a Tobit model.
-    `turbulence` is a learned factor on the noise, and `anchor` holds the points of the levers last
-    played.
+    `turbulence` is a learned factor on the noise, and `anchor` holds the latest levers as model
+    inputs. `LeverLayout` defines slots and points.
     """
 
     def __init__(self, layout: LeverLayout, cycle: Vector, scale: Vector, stored: bytes) -> None:
@@ -133,7 +133,8 @@ class Demand:
         `click` is the size of the lumps in which spend comes.
         """
         errors = np.log(spent + click / 2) - self._state @ self._row
-        errors = np.where(spent > 0, errors, np.minimum(errors, 0))  # none only means "no more"
+        # A period without spend can only lower the estimate.
+        errors = np.where(spent > 0, errors, np.minimum(errors, 0))
         lumps = click / (spent + click)
         variance = self._covariance @ self._row @ self._row + NOISE**2 * self.turbulence + lumps
         deviation = np.sqrt(variance)

@@ -23,8 +23,8 @@ MAX_MARGIN = 0.03  # of all spend: more certainty than this buys is not worth it
 FIRST_WEIGHT = 1.4
 WEIGHT_GROWTH = 0.03  # in each period, as the evidence firms up
 CLOSING_WEIGHT = 2.2  # more by the end, when little is left to learn and the target must be met
-AIM_WEIGHT = 1.5  # throughout, for one that is not hard
-TAPER = 0.75  # of what the last period cannot spend, the part worth spending earlier
+AIM_WEIGHT = 1.5  # throughout, for a target that is only an aim (`hard = false`)
+TAPER = 0.75  # the share of the last period's reserve for overdelivery that is spent earlier
 
 
 class Pricing(NamedTuple):
@@ -158,7 +158,9 @@ def _margin(constraint: ConstraintTerms, situation: Situation, forecast: Forecas
             per_period = model.variance_of(forecast.held[metric])
             variance += weight**2 * (periods * per_period + model.unit * max(model.pending, 0.0))
     margin = MARGIN * sqrt(max(variance, 0.0))
-    if not constraint.is_money:  # the last period is stopped unless this much is in hand before it
+    if not constraint.is_money:
+        # The guard stops the last period unless `in_hand` is there before it. That period then
+        # adds about its `safe_gain` to the final balance.
         in_hand = max(0.0, constraint.safe_gain - constraint.worst)
         return margin + in_hand + constraint.safe_gain * (forecast.periods_left > 1)
     to_come = float(forecast.held["spend"].sum()) * forecast.periods_left

@@ -73,4 +73,4 @@ def date_advice(scan: Scan, layout: Layout) -> str:
         if at not in barred and not _period(days)
     ]
     waiver = f", or pass {' or '.join(flags)} if that is the day on which each row was spent"
-    return BY_DAY + waiver * bool(flags)
+    return BY_DAY + waiver if flags else BY_DAY

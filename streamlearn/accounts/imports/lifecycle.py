@@ -67,7 +67,7 @@ class AccountActivity:
         )
 
     def state_of(self, channel: str, before: CampaignState) -> CampaignState:
-        """Judge whether a channel is running, silent or stopped. Only a long silence stops it."""
+        """Judge whether a channel is running, silent or stopped, by its statuses and its spend."""
         statuses = {each.status for each in self.members.get(channel, {}).values()}
         spend, unfunded = self.spend(channel), self.unfunded.get(channel)
         if statuses <= {"removed"}:
@@ -84,7 +84,10 @@ class AccountActivity:
         return "stopped" if is_gone and "enabled" not in statuses else "silent"
 
     def launches(self) -> Iterator[dict[str, Campaign]]:
-        """Yield the campaigns of each budget that runs outside the plan, once its size shows."""
+        """Yield the campaigns of each budget that runs outside the plan.
+
+        One must have spent on a day, or on two if the export does not give its budget.
+        """
         budgets: dict[tuple[bool, str], dict[str, Campaign]] = {}
         for key in self.campaigns.unsteered.get(self.account, ()):
             campaign = self.campaigns.rosters[self.account][key]
@@ -121,7 +124,9 @@ class AccountActivity:
             yield from (lever | {"added": True} for lever in levers)
 
 
-class Turnover(NamedTuple):
+class Followed(NamedTuple):
+    """What it takes to bring a plan in line with its campaigns."""
+
     edits: Edits
     amended: PlanState
     notes: list[str]
@@ -144,14 +149,14 @@ def unfunded_days(running: PlanState, today: date) -> dict[str, date]:
 
 def follow_campaigns(
     activity: AccountActivity, key: PlanKey, running: PlanState, with_targets: bool
-) -> Turnover:
+) -> Followed:
     """Return the edits that the account calls for, or none if the engine would refuse them."""
     levers = orjson.loads(running.source)["levers"]
     new = list(activity.new_levers(running, with_targets))
     targets = _target_changes(activity, levers, running)
     changes = _budget_changes(activity, levers, running, has_new=bool(new)) | targets
     if not (new or changes):
-        return Turnover({}, running, [])
+        return Followed({}, running, [])
     retired = {lever["channel"] for lever in levers if changes.get(lever["name"]) == RETIRED}
     edits: dict[tuple[str, ...], Any] = {}
     for lever in levers:
@@ -163,7 +168,7 @@ def follow_campaigns(
     state, (output,) = step(AdvertiserState({key[1]: running}), receive(edit_event(key, edits)))
     if output["type"] == "rejection":
         note = f"The plan could not follow the account's campaigns: {output['message']}."
-        return Turnover({}, running, [note])
+        return Followed({}, running, [note])
     changes |= {name: "dropped" for name, state in targets.items() if state == "stopped"}
     changes |= {lever["channel"]: "new" for lever in new}
     notes = [
@@ -171,7 +176,7 @@ def follow_campaigns(
         for kind, note in NOTES.items()
         if (names := [name for name in changes if changes[name] == kind])
     ]
-    return Turnover(edits, state.plans[key[1]], notes)
+    return Followed(edits, state.plans[key[1]], notes)
 
 
 def _budget_changes(
@@ -196,7 +201,7 @@ def _budget_changes(
             if state != before and any(each.status == "paused" for each in members):
                 paused.append(lever["name"])
         goes_on |= state != "stopped" and bool(lever["max"])
-    # When all pause at once it is the whole plan that rests, and no money could move.
+    # If every campaign is paused, none is marked stopped: there is nowhere to move its money.
     return changes if goes_on else {k: v for k, v in changes.items() if k not in paused}
 
 
