@@ -12,7 +12,7 @@ import typer
 from streamlearn.cli.options.flags import Command, flag, with_group
 from streamlearn.cli.options.store import DEFAULT_LOG, Database, Log, as_user, take_in
 from streamlearn.cli.output.messages import tell
-from streamlearn.cli.plan.running import Advertiser, PlanId
+from streamlearn.cli.plan.choice import Advertiser, PlanId
 from streamlearn.core.text import list_names, printable
 from streamlearn.errors import StreamlearnError
 

@@ -79,11 +79,12 @@ def open_service(
     database: str | None,
     beside: Path | None = None,
     is_urgent: bool = False,
+    is_strict: bool = False,
 ) -> "Service":
     """Act as the user who is logged in. What `is_urgent` goes ahead even with no store."""
     from streamlearn.store.database import Store
 
-    location, store = locate(backend, database, beside or DEFAULT_LOG), Store.in_memory()
+    location, store = locate(backend, database, beside or DEFAULT_LOG, is_strict), Store.in_memory()
     try:
         take_in(location, store := location.open())
     except StreamlearnError:

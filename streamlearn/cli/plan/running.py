@@ -1,6 +1,6 @@
 """The `streamlearn plan` commands that start a plan, change a running one or show it."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -9,14 +9,9 @@ from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_optio
 from streamlearn.cli.options.store import Database, open_service
 from streamlearn.cli.output.levers import show_levers
 from streamlearn.cli.output.messages import tell
+from streamlearn.cli.plan.choice import PlanChoice, with_plan_choice
 from streamlearn.cli.plan.files import PlanPath, checked, print_check
 from streamlearn.core.text import first_lines, printable
-
-if TYPE_CHECKING:
-    from streamlearn.service.service import Service
-
-Advertiser = Annotated[str | None, typer.Option(metavar="ID", help="Whose plan, if several.")]
-PlanId = Annotated[str | None, typer.Option(metavar="ID", help="Which plan, if several.")]
 
 
 @with_kafka_options
@@ -53,7 +48,7 @@ def amend(
 
     plan_file, found = checked(file, is_running=True)
     given, backend = files.GivenFile(plan_file, file), open_backend(kafka, state, prefix)
-    service = open_service(backend, database, files.book_beside(file))
+    service = open_service(backend, database, files.book_beside(file), is_strict=True)
     before = service.plan(given.key)
     changes = files.amend(service, given).changes
     tell("Amended." if changes else "Nothing to amend: the file has not changed.")
@@ -71,64 +66,35 @@ def amend(
     show_levers(backend, given.key, before)
 
 
-@with_kafka_options
-def pause(
-    kafka: KafkaOptions,
-    state: State = None,
-    prefix: Prefix = None,
-    database: Database = None,
-    advertiser: Advertiser = None,
-    plan_id: PlanId = None,
-) -> None:
+@with_plan_choice
+def pause(choice: PlanChoice) -> None:
     """Pause a plan: its levers take their safe values until it is resumed."""
-    service = open_service(open_backend(kafka, state, prefix), database, is_urgent=True)
-    _switch(service, advertiser, plan_id, is_pause=True)
+    _switch(choice, is_pause=True)
 
 
-@with_kafka_options
-def resume(
-    kafka: KafkaOptions,
-    state: State = None,
-    prefix: Prefix = None,
-    database: Database = None,
-    advertiser: Advertiser = None,
-    plan_id: PlanId = None,
-) -> None:
+@with_plan_choice
+def resume(choice: PlanChoice) -> None:
     """Resume a paused plan."""
-    service = open_service(open_backend(kafka, state, prefix), database)
-    _switch(service, advertiser, plan_id, is_pause=False)
+    _switch(choice, is_pause=False)
 
 
-@with_kafka_options
-def export(
-    kafka: KafkaOptions,
-    state: State = None,
-    prefix: Prefix = None,
-    database: Database = None,
-    advertiser: Advertiser = None,
-    plan_id: PlanId = None,
-) -> None:
+@with_plan_choice
+def export(choice: PlanChoice) -> None:
     """Print the running plan as a file, to edit and give to `plan amend`."""
     from streamlearn.service import files
 
-    service = open_service(open_backend(kafka, state, prefix), database)
-    typer.echo(files.export(service, service.choose(advertiser, plan_id)).encode(), nl=False)
+    typer.echo(files.export(*choice.open()).encode(), nl=False)
 
 
-@with_kafka_options
+@with_plan_choice
 def log(
-    kafka: KafkaOptions,
-    state: State = None,
-    prefix: Prefix = None,
-    database: Database = None,
-    advertiser: Advertiser = None,
-    plan_id: PlanId = None,
+    choice: PlanChoice,
     count: Annotated[int, typer.Option(metavar="N", min=1, max=100_000, help="How many.")] = 50,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines.")] = False,
 ) -> None:
     """List who has done what to a plan, with old and new values."""
-    service = open_service(open_backend(kafka, state, prefix), database)
-    with service.store.read(service.choose(advertiser, plan_id)) as records:
+    service, key = choice.open()
+    with service.store.read(key) as records:
         actions = records.actions.latest(count, of_people=False)
     for action in reversed(actions):
         if as_json:
@@ -140,12 +106,10 @@ def log(
             typer.echo(printable(f"    {line}"))
 
 
-def _switch(
-    service: "Service", advertiser: str | None, plan_id: str | None, is_pause: bool
-) -> None:
+def _switch(choice: PlanChoice, is_pause: bool) -> None:
     from streamlearn.service import edits
 
-    key = service.choose(advertiser, plan_id)
+    service, key = choice.open(is_urgent=is_pause)
     deed = edits.pause(service, key) if is_pause else edits.resume(service, key)
     for note in deed.notes:
         tell(note)

@@ -5,18 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamlearn.cli.options.backend import State, open_backend
 from streamlearn.cli.options.flags import date_flag
-from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
-from streamlearn.cli.options.store import Database, open_service
 from streamlearn.cli.output.levers import show_levers
 from streamlearn.cli.output.messages import tell
-from streamlearn.cli.plan.running import Advertiser, PlanId
+from streamlearn.cli.plan.choice import PlanChoice, with_plan_choice
 from streamlearn.errors import StreamlearnError
 
 if TYPE_CHECKING:
     from streamlearn.service.edits import SpanField
-    from streamlearn.service.service import Service
 
 Name = Annotated[str, typer.Argument(help="What to call it. The same name again replaces it.")]
 First = Annotated[datetime | None, date_flag("", "The first day.")]
@@ -24,10 +20,10 @@ Last = Annotated[datetime | None, date_flag("the first", "The last day.")]
 Remove = Annotated[bool, typer.Option("--remove", help="Withdraw the one of this name.")]
 
 
-@with_kafka_options
+@with_plan_choice
 def adjust(
     name: Name,
-    kafka: KafkaOptions,
+    choice: PlanChoice,
     first: First = None,
     last: Last = None,
     lift: Annotated[
@@ -39,35 +35,23 @@ def adjust(
         typer.Option(metavar="FACTOR", help="What the market will take, over the usual spend."),
     ] = None,
     remove: Remove = False,
-    state: State = None,
-    prefix: Prefix = None,
-    database: Database = None,
-    advertiser: Advertiser = None,
-    plan_id: PlanId = None,
 ) -> None:
     """Announce days of an unusual conversion rate or demand, such as a sale."""
     span = _span(name, remove, first, last, demand=demand, lift=lift)
-    service = open_service(open_backend(kafka, state, prefix), database)
-    _change(service, advertiser, plan_id, "adjustments", name, span)
+    _change(choice, "adjustments", name, span)
 
 
-@with_kafka_options
+@with_plan_choice
 def exclude(
     name: Name,
-    kafka: KafkaOptions,
+    choice: PlanChoice,
     first: First = None,
     last: Last = None,
     remove: Remove = False,
-    state: State = None,
-    prefix: Prefix = None,
-    database: Database = None,
-    advertiser: Advertiser = None,
-    plan_id: PlanId = None,
 ) -> None:
     """Mark days whose results are not to be believed, such as those of a broken tag."""
     span = _span(name, remove, first, last)
-    service = open_service(open_backend(kafka, state, prefix), database)
-    _change(service, advertiser, plan_id, "exclusions", name, span)
+    _change(choice, "exclusions", name, span)
 
 
 def _span(
@@ -86,17 +70,10 @@ def _span(
     return {"name": name, "first": first.date(), "last": (last or first).date()} | given
 
 
-def _change(
-    service: "Service",
-    advertiser: str | None,
-    plan_id: str | None,
-    field: "SpanField",
-    name: str,
-    span: dict[str, Any] | None,
-) -> None:
+def _change(choice: PlanChoice, field: "SpanField", name: str, span: dict[str, Any] | None) -> None:
     from streamlearn.service import edits
 
-    key = service.choose(advertiser, plan_id)
+    service, key = choice.open()
     if span is None:
         deed = edits.remove_span(service, key, field, name)
         tell(f"Removed {name!r} from the plan's {field}.")
