@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from itertools import groupby
 from math import inf
 
-from streamlearn.accounts.wording import counted
+from streamlearn.accounts.wording import counted, list_days
 from streamlearn.autopilot.accounts import AdAccounts
 from streamlearn.autopilot.cycle import Cycle
 from streamlearn.autopilot.decide.controls import UNREACHABLE
@@ -14,10 +14,12 @@ from streamlearn.autopilot.decide.levers import DesiredLevers
 from streamlearn.autopilot.wording import describe, listed
 from streamlearn.core.money import format_money
 from streamlearn.core.text import list_names
+from streamlearn.engine import PlanState
 from streamlearn.platforms.api.base import TransientError
 from streamlearn.runtimes.status import BROKEN_TRACKING, PlanStatus, plan_status
 from streamlearn.store.alerts import Alert
 from streamlearn.store.changes import SettingChange
+from streamlearn.store.steering import Doubts
 
 DAY, AT_ONCE = timedelta(days=1), timedelta()
 BLIP = timedelta(minutes=30)  # a fault that passes sooner is no news
@@ -83,6 +85,10 @@ def plan_alerts(cycle: Cycle) -> Iterator[Alert]:
             "budgets will be cut and then paused until they can be read.",
             patience=OVERDUE,
         )
+    yield from _figures_in_doubt(cycle)
+    for code, warning in zip(status.warning_codes, status.warnings, strict=True):
+        if code in ("breached", "past_cycle_breached"):
+            yield Alert("breached", f"{warning}. See `streamlearn status`.", code)
     is_obeyed = bool(reconciled and not reconciled.failed_to_pause)
     if reconciled and not is_obeyed and cycle.accounts.errors:
         yield NOT_PAUSED
@@ -94,20 +100,67 @@ def plan_alerts(cycle: Cycle) -> Iterator[Alert]:
                 "autopilot hand-back` to let them run as they were.",
             )
         return
-    if (stop := status.hard_stop)["active"] and is_obeyed:
+    if (stop := status.hard_stop)["active"] and (is_obeyed or _is_partly_paused(cycle)):
         # Each night, a plan near its limit waits for the day's figures.
         patience = AT_ONCE if cycle.is_informed else OVERDUE
-        yield Alert("stop", f"Paused: {stop['reason']}.", f"{stop['since_period']}", patience)
+        done = "Paused" if is_obeyed else "Paused where the ads can be reached"
+        yield Alert("stop", f"{done}: {stop['reason']}.", f"{stop['since_period']}", patience)
     for code, warning in zip(status.warning_codes, status.warnings, strict=True):
         if code in BROKEN_TRACKING:
             yield Alert("broken tracking", warning)
     yield from _off_pace(status)
     if reconciled:
         yield from _lever_alerts(cycle, reconciled.desired)
+        yield from _last_days(status, reconciled.desired, cycle.running.state)
         yield from _cannot_steer(cycle, reconciled.desired)
     if cycle.options.digest and cycle.is_informed:
         patience = AT_ONCE if cycle.is_settled else BLIP
         yield Alert("digest", _digest(cycle, status), f"{cycle.today}", patience)
+
+
+def _is_partly_paused(cycle: Cycle) -> bool:
+    """Tell whether some accounts could be read, and all that is steered in those is paused."""
+    reading = cycle.accounts.reading
+    running = (x for control in cycle.controls for x in control.running(reading.actual, cycle.now))
+    return bool(cycle.reconciled and reading.snapshots) and not any(running)
+
+
+def _figures_in_doubt(cycle: Cycle) -> Iterator[Alert]:
+    for name, address in cycle.accounts.addresses.items():
+        doubts = cycle.state.doubts.get(name, Doubts())
+        word = (
+            f"If they are right, run `streamlearn pull {address}` and import its report with "
+            "--replace."
+        )
+        if doubts.fallen:
+            text = (
+                f"{address} now shows much less spend for {list_days(doubts.fallen)}. The plan "
+                f"keeps the earlier figures. {word}"
+            )
+            yield Alert("figures in doubt", text, f"{address} fallen")
+        if doubts.awaited:
+            text = (
+                f"{address} shows too little spend for {list_days(doubts.awaited)}, so the worst "
+                f"case stays reserved while it waits for more figures. {word}"
+            )
+            yield Alert("figures in doubt", text, f"{address} awaited", OVERDUE)
+
+
+def _last_days(status: PlanStatus, desired: DesiredLevers, plan: PlanState) -> Iterator[Alert]:
+    """Tell once in each cycle that its budget has begun to hold the ads back."""
+    cycle = f"{plan.cycle.first}"
+    if desired.is_spent:
+        yield Alert("stop", "Paused: the budget is spent. To resume, raise it.", f"spent {cycle}")
+    worst = plan.terms.overdelivery * sum(desired.highest.values())
+    left = plan.cycle.total_budget - (status.spend or 0)
+    is_last = plan.period >= plan.cycle.horizon
+    if desired.tapered or (desired.is_expiring and not is_last and left < 2 * worst):
+        text = (
+            "What is left of the budget cannot cover the worst case of two days. Budgets may "
+            "taper, and the ads may pause each night until the day's figures are in. A top-up or a "
+            "budget allowance would keep them on."
+        )
+        yield Alert("last days", text, cycle)
 
 
 def _consequence(deadline: datetime | None) -> str:

@@ -7,18 +7,20 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from itertools import chain
 from math import inf
 
 from streamlearn.accounts.adoption import as_running
 from streamlearn.accounts.periods import Periods
+from streamlearn.autopilot import watching
 from streamlearn.autopilot.accounts import AdAccounts
 from streamlearn.autopilot.claims import claim
 from streamlearn.autopilot.decide import agreement
-from streamlearn.autopilot.decide.controls import Control, controls_of
+from streamlearn.autopilot.decide.controls import UNREACHABLE, Control, controls_of
 from streamlearn.autopilot.decide.exposure import Exposure, peak_settings
 from streamlearn.autopilot.decide.levers import Observed, affordable_until, desired_levers
 from streamlearn.autopilot.decide.spend import Spend, overruns, spend_of
-from streamlearn.autopilot.intake import import_due_accounts
+from streamlearn.autopilot.intake import Intake
 from streamlearn.autopilot.options import EXPIRY_MARGIN, Options
 from streamlearn.autopilot.reconcile import Reconciled, lift_end_dates, reconcile
 from streamlearn.autopilot.running_plan import RunningPlan
@@ -49,6 +51,7 @@ class Cycle:
         assert calendar
         self._calendar, self._periods = calendar, Periods.of(self.running.state.terms)
         self._spend = Spend()
+        self.intake = Intake(self.accounts, self.running, self.state, self.options.lookback_days)
         self.now, self.today = self.accounts.now, calendar.instant(self.accounts.now).date()
 
     def run(self) -> None:
@@ -62,6 +65,10 @@ class Cycle:
         if self._sets_levers:
             self._agree()
             self._steer()
+            levers = self.running.stored.decision["levers"] | self._in_force()
+            watching.note_budgets(
+                self.state, self._campaigns, self.accounts.reading, levers, self.today
+            )
         else:
             self._only_watch()
         self.is_settled &= lift_end_dates(self.accounts)
@@ -78,6 +85,8 @@ class Cycle:
         """Yield when something falls due: a new day, its figures, or the end of a decision."""
         yield self._calendar.instant(self.today + timedelta(days=1))
         yield self._figures_due
+        if any(doubts.awaited for doubts in self.state.doubts.values()):
+            yield self.now + timedelta(hours=1)
         if self.reconciled:  # budgets whose cut has failed run out sooner
             ends = self.reconciled.desired.valid_until, self.state.valid_until
             yield from (end - EXPIRY_MARGIN for end in ends if end)
@@ -98,7 +107,7 @@ class Cycle:
         accounts.read()
         with accounts.store.read(accounts.plan) as records:
             listed, seen = load_setup(records, stored).campaigns, records.book.rosters()
-        campaigns = as_running(listed, seen, stored.state)
+        self._campaigns = campaigns = as_running(listed, seen, stored.state)
         self.controls = controls_of(campaigns, accounts.reading.unpaused_accounts, self.now)
         if self._sets_levers:
             self.controls = claim(accounts, self.controls, self.is_running)
@@ -130,11 +139,15 @@ class Cycle:
         state.overruns = {name: day for name, day in state.overruns.items() if day == today}
         if not self._sets_levers:
             return
-        reports, first = [], self._periods.first_day(state.period)
+        reports, begins = [], self._periods.first_day(state.period)
+        awaited = (range(run.first, run.last + 1) for run in self.running.state.ledger.unreported)
+        unbooked = {day for period in chain(*awaited) for day in self._periods.days(period)}
         for name, account in accounts.reading.snapshots.items():
             with accounts.asking(name) as connector:
-                reports.append((account, connector.results(account, first, today)))
-        self._spend = spend_of(reports, self.controls, today)
+                results = connector.results(account, min([begins, *unbooked]), today)
+                reports.append((account, results))
+                watching.note_spend(state, name, results)
+        self._spend = spend_of(reports, self.controls, begins, unbooked, today)
         limits = accounts.reading.actual, state.highest, self.running.state.terms.overdelivery
         if implied := overruns(self._spend, self.controls, *limits):
             state.overruns |= dict.fromkeys(implied, today)
@@ -166,9 +179,9 @@ class Cycle:
 
     def _import_results(self) -> bool:
         """Import the accounts that are due, and return whether any was. An error is only noted."""
-        lookback, was_due = self.options.lookback_days, False
+        was_due = False
         with self._continuing_on_error():
-            for notes in import_due_accounts(self.accounts, self.running, self.state, lookback):
+            for notes in self.intake.import_due_accounts():
                 self.notes += notes
                 was_due = True
         return was_due or bool(self.errors)
@@ -192,12 +205,20 @@ class Cycle:
             records.steering.save(state)
 
     def _send_holds(self, overdelivery: float) -> None:
-        """Have the plan hold the levers that people have set, and lift the holds that are over."""
+        """Have the plan hold the levers that it cannot set, and lift the holds that are over."""
         state = self.state
-        holds = dict.fromkeys(state.held) | {name: x.value for name, x in state.manual.items()}
+        holds = self._out_of_reach() | {name: x.value for name, x in state.manual.items()}
         with self._continuing_on_error():
-            self.running.follow_platform(holds, overdelivery)
-            state.held = set(state.manual)
+            self.running.follow_platform(dict.fromkeys(state.held) | holds, overdelivery)
+            state.held = set(holds)
+
+    def _out_of_reach(self) -> Levers:
+        """Return the levers of accounts that have been lost for a period, as last seen."""
+        plan = self.running.state
+        if not (self._sets_levers and plan.period - 1 in plan.ledger_of(plan.period - 1).partial):
+            return {}
+        lost = {x.lever.name for x in self.controls if x.obstacle == UNREACHABLE and x.is_budget}
+        return {name: x for name, x in self._in_force().items() if name in lost and x}
 
     def _steer(self) -> None:
         """Work out what should be in force, and apply the difference."""
@@ -212,13 +233,13 @@ class Cycle:
             self.options,
         )
         desired = desired_levers(observed, state.agreed)
-        lacks_room = desired.verdict.throttled_by or desired.exposed
+        lacks_room = desired.verdict.throttled_by or desired.exposed or desired.tapered
         if lacks_room and not self.is_informed and self.now < self._figures_due:
             # Increases wait for the figures. To cut other budgets for their sake in these few hours
             # would only set the platform's bidding back.
             in_force = self._in_force()
             unchanged = {k: in_force.get(k, x) if x else 0.0 for k, x in state.agreed.items()}
-            desired = desired_levers(observed, unchanged)
+            desired = desired_levers(observed, unchanged, tapers=False)
         state.valid_until = min(desired.valid_until, state.valid_until or desired.valid_until)
         self._save()
         self.before_writing()
@@ -247,6 +268,8 @@ class Cycle:
         oldest = min([self.state.period - 1, *(run.first for run in self.running.state.awaited)])
         needed = max((period for period in known if period <= oldest), default=oldest)
         self.state.in_force = {period: x for period, x in known.items() if period >= needed}
+        lacking = min([oldest, *self.running.state.incomplete[:1]])
+        watching.forget_before(self.state, self._periods.first_day(lacking))
 
     def _save(self) -> None:
         self.state.sequence = self.running.state.sequence

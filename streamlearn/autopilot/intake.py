@@ -2,76 +2,133 @@
 
 import zlib
 from collections.abc import Iterator
-from datetime import date, datetime
+from dataclasses import dataclass
+from datetime import date
 from functools import partial
 from zoneinfo import ZoneInfo
 
+from streamlearn.accounts.activity import spend_of
 from streamlearn.accounts.exports import DAY, DatedExport
-from streamlearn.accounts.imports.importer import Imported
+from streamlearn.accounts.imports.importer import Imported, Pull
+from streamlearn.accounts.imports.outcomes import Reserves
 from streamlearn.accounts.periods import Periods
 from streamlearn.autopilot.accounts import AdAccounts
+from streamlearn.autopilot.decide.figures import fallen_days, implausible_days, worst_spend
 from streamlearn.autopilot.running_plan import RunningPlan
-from streamlearn.platforms.api.base import Snapshot
+from streamlearn.autopilot.watching import running_budgets
+from streamlearn.platforms.api.base import Connector, Snapshot
 from streamlearn.platforms.api.pulls import UNLISTED, pull, pulled, settled_at
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.runtimes.requests import Event, edit_event
+from streamlearn.service.files import load_setup
 from streamlearn.service.imports import ImportChoices, import_results
-from streamlearn.store.steering import SteeringState
+from streamlearn.store.steering import Doubts, SteeringState
 
 
-def import_due_accounts(
-    accounts: AdAccounts, running: RunningPlan, state: SteeringState, lookback_days: int
-) -> Iterator[list[str]]:
-    """Import each account daily, and whenever its campaigns change. Yields each one's notes."""
-    periods, now = Periods.of(running.state.terms), accounts.now
-    for name, account in accounts.reading.unpaused_accounts.items():
-        last = _last_whole_day(accounts, name, periods)
-        if state.pulled.get(name) == (mark := _mark(account, last, now)):
-            continue
-        awaited = [periods.first_day(run.first) for run in running.state.awaited[:1]]
-        first = min(max(periods.start, min([last - (lookback_days - 1) * DAY, *awaited])), last)
-        with accounts.asking(name) as connector:
-            address = accounts.addresses[name]
-            report = pull(address.platform, connector, account, first, last, now)
-            if all(campaign.id != UNLISTED.id for campaign in report.campaigns):
-                report.campaigns.append(pulled(UNLISTED, account, now))  # to restate it as zero
-            export = DatedExport(report.export(), settled_at(connector, now), time_is_stated=True)
+@dataclass
+class Intake:
+    accounts: AdAccounts
+    running: RunningPlan
+    state: SteeringState
+    lookback_days: int
+
+    def __post_init__(self) -> None:
+        self._periods = Periods.of(self.running.state.terms)
+
+    def import_due_accounts(self) -> Iterator[list[str]]:
+        """Import each account daily, and whenever its campaigns change. Yields each one's notes.
+
+        All are pulled first, so that it is known which of them a period must do without.
+        """
+        accounts, state, exports = self.accounts, self.state, {}
+        for name, account in accounts.reading.unpaused_accounts.items():
+            if state.pulled.get(name) != self._mark(name, account):
+                with accounts.asking(name) as connector:
+                    exports[name] = self._pull(name, connector, account)
+                    state.doubts[name] = self._doubts(name, exports[name])
+        for name, export in exports.items():
             # The platform's present word is the newest that there is, and spend that it lists
             # under no campaign may be that of the plan's own.
-            choices = ImportChoices(name, overwrite=True, counted_too=[UNLISTED.name])
-            events = partial(_events, running.stored, state)
-            imported = import_results(
-                running.service, running.stored, export, str(address), choices, events
+            known = Pull(
+                {*state.doubts[name].fallen, *state.doubts[name].awaited}, self._reserves()
             )
-            running.refresh()
-            state.pulled[name] = mark
-            yield [*report.notes, *(imported.notes if last >= periods.start else ())]
+            choices = ImportChoices(name, overwrite=True, counted_too=[UNLISTED.name], pull=known)
+            service, stored = self.running.service, self.running.stored
+            source, events = str(accounts.addresses[name]), partial(_events, stored, state)
+            imported = import_results(service, stored, export, source, choices, events)
+            self.running.refresh()
+            state.pulled[name] = self._mark(name, accounts.reading.unpaused_accounts[name])
+            has_begun = self._last_whole_day(name) >= self._periods.start
+            yield [*export.content.remarks, *(imported.notes if has_begun else ())]
 
-
-def has_pulled_today(accounts: AdAccounts, state: SteeringState, periods: Periods) -> bool:
-    return all(
-        state.pulled.get(name, "").startswith(str(_last_whole_day(accounts, name, periods)))
-        for name in accounts.addresses
-    )
-
-
-def _last_whole_day(accounts: AdAccounts, name: str, periods: Periods) -> date:
-    settled = settled_at(accounts.connector(name), accounts.now)
-    return settled.astimezone(ZoneInfo(periods.time_zone)).date() - DAY
-
-
-def _mark(account: Snapshot, last: date, now: datetime) -> str:
-    """Sum up the day and the campaigns of a pull, so that a change in either calls for another."""
-    campaigns = sorted(
-        (
-            key,
-            account.is_running(campaign, now),
-            campaign.shared_budget or "",
-            *sorted({at.field for at in campaign.having("target_cpa", "target_roas")}),
+    def has_pulled_today(self) -> bool:
+        return all(
+            self.state.pulled.get(name, "").startswith(str(self._last_whole_day(name)))
+            for name in self.accounts.addresses
         )
-        for key, campaign in account.campaigns.items()
-    )
-    return f"{last} {zlib.crc32(ascii(campaigns).encode()):x}"
+
+    def _pull(self, name: str, connector: Connector, account: Snapshot) -> DatedExport:
+        """Read the days within the lookback, and any older ones that the plan still lacks."""
+        periods, now, last = self._periods, self.accounts.now, self._last_whole_day(name)
+        lacking = map(periods.first_day, self.running.state.incomplete[:1])
+        first = min(
+            max(periods.start, min([last - (self.lookback_days - 1) * DAY, *lacking])), last
+        )
+        report = pull(self.accounts.addresses[name].platform, connector, account, first, last, now)
+        if all(campaign.id != UNLISTED.id for campaign in report.campaigns):
+            report.campaigns.append(pulled(UNLISTED, account, now))  # to restate it as zero
+        return DatedExport(report.export(), settled_at(connector, now), time_is_stated=True)
+
+    def _doubts(self, name: str, export: DatedExport) -> Doubts:
+        """Find the pulled days that are not to be believed yet."""
+        stored, account = self.running.stored, self.accounts.reading.snapshots[name]
+        with self.accounts.store.read(stored.key) as records:
+            setup = load_setup(records, stored, with_past=True)
+            booked = spend_of({day: x.figures for day, x in records.book.days(name).items()})
+        past = spend_of(setup.past_days, setup.campaigns.members(name))
+        days = export.content.days
+        shown = spend_of({day: days[day] for day in days if self._periods.holds(day)})
+        watched = self.state.watched.get(name, {})
+        doubted = fallen_days(shown, booked, watched)
+        earlier = {day: x for day, x in past.items() if day < self._periods.start} | booked
+        doubted |= implausible_days(shown, earlier, watched, running_budgets(account, export.time))
+        return Doubts(sorted(doubted & booked.keys()), sorted(doubted - booked.keys()))
+
+    def _reserves(self) -> Reserves:
+        """Return the most that each account can have spent in periods that it cannot report."""
+        reserves, periods = {}, self._periods
+        for name in self.accounts.addresses:
+            doubted = map(periods.period_of, self.state.doubts.get(name, Doubts()).awaited)
+            for period in (
+                self.running.state.incomplete if name in self.accounts.errors else doubted
+            ):
+                days = periods.days(period)
+                worst = worst_spend(self.state.watched.get(name, {}), days[0], days[-1])
+                if worst is not None:
+                    reserves[name, period] = worst
+        return reserves
+
+    def _last_whole_day(self, name: str) -> date:
+        settled = settled_at(self.accounts.connector(name), self.accounts.now)
+        return settled.astimezone(ZoneInfo(self._periods.time_zone)).date() - DAY
+
+    def _mark(self, name: str, account: Snapshot) -> str:
+        """Sum up the day and the campaigns of a pull, so that a change in either calls for another.
+
+        While a day's figures are awaited, so does a new hour.
+        """
+        now = self.accounts.now
+        campaigns = sorted(
+            (
+                key,
+                account.is_running(campaign, now),
+                campaign.shared_budget or "",
+                *sorted({at.field for at in campaign.having("target_cpa", "target_roas")}),
+            )
+            for key, campaign in account.campaigns.items()
+        )
+        mark = f"{self._last_whole_day(name)} {zlib.crc32(ascii(campaigns).encode()):x}"
+        return f"{mark} {now:%dT%H}" if self.state.doubts.get(name, Doubts()).awaited else mark
 
 
 def _events(stored: StoredPlan, state: SteeringState, imported: Imported) -> list[Event]:

@@ -8,7 +8,6 @@ from streamlearn.accounts.periods import Periods
 from streamlearn.autopilot import alerts
 from streamlearn.autopilot.accounts import AdAccounts
 from streamlearn.autopilot.cycle import Cycle
-from streamlearn.autopilot.intake import has_pulled_today
 from streamlearn.autopilot.job import Job, Report
 from streamlearn.autopilot.options import Options
 from streamlearn.autopilot.running_plan import RunningPlan
@@ -122,4 +121,4 @@ def _has_more_to_do(cycle: Cycle, periods: Periods) -> bool:
     """Tell whether a finished plan has been extended, or is due its day's late conversions."""
     is_recent = (cycle.today - periods.end).days <= cycle.options.lookback_days
     is_extended = cycle.running.state.verdict.status != "completed"
-    return is_extended or (is_recent and not has_pulled_today(cycle.accounts, cycle.state, periods))
+    return is_extended or (is_recent and not cycle.intake.has_pulled_today())

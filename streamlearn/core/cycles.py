@@ -35,7 +35,8 @@ class PastCycle(Struct, frozen=True, array_like=True):
     def unspent(self, plan: Terms, budgets: Iterable[str]) -> dict[str, float]:
         """What these budgets have left for certain, with unreported periods at their worst."""
         rooms = {
-            each.constraint.name: each.room for each in standings(self.terms(plan), self.ledger)
+            standing.constraint.name: standing.room - to_micros(standing.constraint.allowance)
+            for standing in standings(self.terms(plan), self.ledger)
         }
         spendable = {each.name for each in self.constraints if each.kind == "budget"}
         return {
@@ -91,7 +92,7 @@ def still_open(cycles: tuple[PastCycle, ...], window: int) -> tuple[PastCycle, .
     """Without the oldest ones, where no outcome is awaited and none can be restated."""
     cycles = cycles[-MAX_PAST_CYCLES:]
     later = sum([each.ledger.reported for each in cycles[1:]])
-    while later >= window and not cycles[0].ledger.unreported:
+    while later >= window and not (cycles[0].ledger.unreported or cycles[0].ledger.partial):
         cycles = cycles[1:]
         later -= cycles[0].ledger.reported
     return cycles

@@ -243,6 +243,7 @@ def _constraint(field: str, given: Constraint, plan: Plan, total: float | None) 
             given.kind,
             {"spend": -1.0},
             total=given.total,
+            allowance=float(given.allowance) if given.enforced_by == "guard" else 0.0,
             enforced_by=given.enforced_by,
         )
     if isinstance(given, LinearConstraint):

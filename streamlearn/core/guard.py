@@ -62,8 +62,7 @@ def review(
     if period > terms.horizon:
         return Verdict("completed", terms.safe_levers, period, final_stop)
 
-    linear = [standing for standing in standings if not standing.constraint.is_money]
-    stop = final_stop or _new_stop(terms, linear, limit, request)
+    stop = final_stop or _new_stop(terms, standings, limit, request)
     if stop or terms.paused:
         status: Status = "paused" if terms.paused else "hard_stop"
         return Verdict(status, terms.safe_levers, terms.horizon, stop)
@@ -134,9 +133,10 @@ def _last_affordable_period(terms: Terms, standing: Standing, costs: Sequence[Wo
 
 
 def _new_stop(
-    terms: Terms, linear: Sequence[Standing], limit: Limit | None, request: Request
+    terms: Terms, standings: Sequence[Standing], limit: Limit | None, request: Request
 ) -> Stop | None:
     since = request.stop.since_period if request.stop else request.period
+    linear = [standing for standing in standings if not standing.constraint.is_money]
     for standing in linear:
         if _margin(terms, standing, request.period) < 0:
             reason = (
@@ -149,6 +149,9 @@ def _new_stop(
             return Stop(standing.constraint.name, since, reason)
     if limit and limit.capacity < to_micros(terms.smallest_budget):
         return Stop(limit.standing.constraint.name, since, _no_room(limit.standing, limit.room))
+    for constraint, balance, *_ in standings:  # its allowance is for the worst case alone
+        if constraint.kind == "budget" and constraint.allowance and balance <= 0:
+            return Stop(constraint.name, since, "the budget is spent. To resume, raise the budget")
     if request.learner_fault:
         return Stop(None, since, request.learner_fault)
     return None
@@ -159,7 +162,7 @@ def _no_room(standing: Standing, room: int) -> str:
     what = "budget" if is_budget else "allowance"
     remedy = "raise the budget" if is_budget else "loosen the target or raise the allowance"
     if standing.breached:
-        excess = -standing.balance - standing.constraint.allowance
+        excess = -standing.balance - (0 if is_budget else standing.constraint.allowance)
         return f"the {what} is exceeded by {show(excess)}. To resume, {remedy}"
     left = show(from_micros(max(0, room)))
     cause = f"one more bad period could use up the {left} left"

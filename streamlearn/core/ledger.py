@@ -8,6 +8,7 @@ An excluded period is also kept by itself, so that its exclusion can be withdraw
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from math import fsum
 from typing import NamedTuple, TypeVar
 
@@ -28,6 +29,7 @@ class Entry(NamedTuple):
     metrics: dict[str, float]
     levers: dict[str, float]  # only those that a constraint weighs
     details: int  # a checksum of the rest of the outcome, to tell a repeat from a restatement
+    reserve: float = 0.0  # the most that the channels missing from it can have spent
 
 
 class Unreported(Struct, frozen=True, array_like=True):
@@ -67,6 +69,13 @@ class Ledger(Struct, frozen=True, array_like=True, dict=True):
     levers: dict[str, Column] = {}
     unreported: tuple[Unreported, ...] = ()
     excluded: dict[int, dict[str, float]] = {}  # the metrics of periods that closed while excluded
+    partial: dict[int, float] = {}  # the reserves of periods that are reported only in part
+
+    @property
+    def incomplete(self) -> list[int]:
+        """The periods that have ended and are not reported in full, oldest first."""
+        runs = (range(run.first, run.last + 1) for run in self.unreported)
+        return sorted(chain(self.partial, *runs))
 
     def totals(self, without: PeriodSet = NO_PERIODS) -> Mapping[str, float]:
         """Only periods that are known one by one can be left out."""
@@ -104,14 +113,15 @@ class Ledger(Struct, frozen=True, array_like=True, dict=True):
             return None
         metrics = {name: _shown(name, column.open[at]) for name, column in self.metrics.items()}
         levers = {name: column.open[at] for name, column in self.levers.items()}
-        return Entry(self.revisions[at], metrics, levers, self.details[at])
+        reserve = from_micros(self.partial.get(period, 0))
+        return Entry(self.revisions[at], metrics, levers, self.details[at], reserve)
 
     def holds(self, period: int, entry: Entry) -> bool:
         """Whether recording this entry would change nothing."""
         held = self.entry(period)
         if held is None or (held.revision, held.details) != (entry.revision, entry.details):
             return False
-        return all(
+        return to_micros(held.reserve) == to_micros(entry.reserve) and all(
             _stored(name, held.metrics.get(name, 0)) == _stored(name, entry.metrics.get(name, 0))
             for name in held.metrics.keys() | entry.metrics.keys()
         )
@@ -158,6 +168,7 @@ class Ledger(Struct, frozen=True, array_like=True, dict=True):
         for closed in periods[:closing]:
             if closed in excluded:
                 kept = kept | {closed: row if closed == period else self._row(closed)}
+        reserves = self.partial | {period: float(to_micros(entry.reserve))}
         return Ledger(
             reported=self.reported + (not restated),
             periods=periods[closing:],
@@ -167,6 +178,7 @@ class Ledger(Struct, frozen=True, array_like=True, dict=True):
             levers=tallied(self.levers, entry.levers),
             unreported=tuple([part for run in self.unreported for part in _without(run, period)]),
             excluded=kept,
+            partial={k: x for k, x in reserves.items() if x},
         )
 
     def _row(self, period: int) -> dict[str, float]:

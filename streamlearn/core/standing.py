@@ -1,5 +1,6 @@
 """Where each constraint stands, given the ledger."""
 
+from math import fsum
 from typing import NamedTuple
 
 from streamlearn.core.ledger import Ledger
@@ -31,7 +32,7 @@ def standings(terms: Terms, ledger: Ledger) -> list[Standing]:
         weighed = constraint.weigh(ledger.totals(excluded), lever_totals)
         if constraint.is_money:
             micros = to_micros(constraint.total) + to_micros(weighed)
-            reserved = 0.0
+            reserved = fsum(x for period, x in ledger.partial.items() if period not in excluded)
             for run in ledger.unreported:
                 reserved += excluded.count_outside(run.first, run.last) * run.worst_spend
             breached = bool(constraint.enforced_by) and micros < -to_micros(constraint.allowance)
@@ -40,7 +41,8 @@ def standings(terms: Terms, ledger: Ledger) -> list[Standing]:
             )
         else:
             balance = round(constraint.constant * ledger.reported + weighed, LINEAR_DIGITS)
-            reserved = sum([run.count for run in ledger.unreported]) * max(0.0, -constraint.worst)
+            unknown = sum([run.count for run in ledger.unreported]) + len(ledger.partial)
+            reserved = unknown * max(0.0, -constraint.worst)
             breached = ledger.reported == terms.horizon and balance <= 0
             result.append(Standing(constraint, balance, reserved, breached))
     return result

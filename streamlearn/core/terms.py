@@ -192,6 +192,16 @@ class Terms(Struct, frozen=True, array_like=True, dict=True):
         return min([each.total for each in self.constraints if each.kind == "budget"], default=inf)
 
     @cached_property
+    def last_period_loss(self) -> float:
+        """The share of a period's spend that the guard must keep from the last one.
+
+        The platform might overdeliver, and only an allowance can make room for that.
+        """
+        budgets = [x for x in self.constraints if x.kind == "budget" and x.limits_budgets]
+        spare = (x.allowance * self.length / x.total if x.total else 0.0 for x in budgets)
+        return max(0.0, 1 - (1 + min(spare, default=inf)) / self.overdelivery)
+
+    @cached_property
     def is_capped(self) -> bool:
         """Whether budget levers limit all spend."""
         capped = {self.levers[at].channel for at in self.budget_positions}

@@ -56,6 +56,13 @@ def situation_of(plan: PlanState, standings: Sequence[Standing], limit: Limit | 
     totals = dict(plan.ledger.totals())  # a copy, since the ledger keeps its own
     capacity = from_micros(max(0, limit.capacity)) if limit else inf
     low, high = reach(plan.terms, plan.previous, plan.period)
+    if missing := from_micros(sum(plan.ledger.partial.values())):  # which the guard will not free
+        standings = [
+            x._replace(balance=x.balance - missing, reserved=x.reserved - missing)
+            if x.constraint.kind == "budget"
+            else x
+            for x in standings
+        ]
     unreported, idle = plan.unreported_periods, plan.idle_periods
     return Situation(
         plan.period, totals, standings, unreported, idle, plan.previous, low, high, capacity

@@ -97,7 +97,7 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> PlanUpdate | None:
     weighed = {
         name: levers[name] for constraint in terms.constraints for name in constraint.lever_weights
     }
-    entry = Entry(outcome.revision, outcome.metrics, weighed, _details(outcome))
+    entry = Entry(outcome.revision, outcome.metrics, weighed, _details(outcome), outcome.reserve)
     if earlier and ledger.holds(period, entry):
         return None
     require_fields(terms, outcome.metrics, stated)
@@ -110,6 +110,7 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> PlanUpdate | None:
         levers=stated if earlier else levers,
         replaces=earlier.metrics if earlier else None,
         as_proposed=as_proposed,
+        is_partial=bool(outcome.reserve),
     )
     # Restatements come in bursts and say little, so they never move levers within a period.
     return PlanUpdate(with_entry(plan, period, entry), (observation,), needs_proposal=not earlier)

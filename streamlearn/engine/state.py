@@ -94,6 +94,12 @@ class PlanState(Struct, frozen=True, array_like=True, dict=True):
         ledgers = [*(cycle.ledger for cycle in self.past_cycles), self.ledger]
         return [run for ledger in ledgers for run in ledger.unreported]
 
+    @property
+    def incomplete(self) -> list[int]:
+        """List the periods of every cycle that are not reported in full, oldest first."""
+        ledgers = [*(cycle.ledger for cycle in self.past_cycles), self.ledger]
+        return [period for ledger in ledgers for period in ledger.incomplete]
+
     def ledger_of(self, period: int) -> Ledger:
         """Return the ledger of a period's cycle.
 

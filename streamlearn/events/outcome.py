@@ -14,6 +14,7 @@ from streamlearn.events.fields import (
     Currency,
     Moment,
     Name,
+    NonNegative,
     Number,
     Period,
 )
@@ -60,6 +61,9 @@ class Outcome(Snapshot, Addressed):
     """If given, it must be the plan's."""
     revision: Count = 0
     """The higher revision wins; at equal revision, the later arrival."""
+    reserve: NonNegative = 0
+    """If it lacks some channels' figures, the most that those can have spent. That stays reserved
+    until a restatement has none, and the channels left out are not taken for idle."""
 
 
 class Tick(Addressed):

@@ -90,7 +90,7 @@ class ScheduledTotal(Closed):
 
 
 class BudgetConstraint(Closed):
-    """Spend never exceeds the total: in a plan that recurs, that of each month or week."""
+    """Spend never exceeds the total plus the allowance: if it recurs, in each month or week."""
 
     name: Name
     kind: Literal["budget"]
@@ -100,6 +100,8 @@ class BudgetConstraint(Closed):
     rollover: Flag = False
     """What a month or week leaves unspent is added to the next."""
     scheduled: Annotated[list[ScheduledTotal], Field(max_length=MAX_SPANS)] = []
+    allowance: NonNegative = 0
+    """How far over the total the worst case may go. The ads are still paused once it is spent."""
 
 
 class ReturnConstraint(Closed):

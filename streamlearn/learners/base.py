@@ -21,6 +21,7 @@ class Observation(NamedTuple):
     levers: Mapping[str, float]  # as applied; a restatement has only those that it states
     replaces: Mapping[str, float] | None  # the period's earlier metrics; None in a first report
     as_proposed: bool  # the levers applied were this learner's proposal for this period
+    is_partial: bool = False  # the channels that it leaves out are unknown, and not idle
 
 
 class PastPeriod(NamedTuple):

@@ -164,7 +164,7 @@ class Pacing(Learner):
         used = [
             -s.balance / s.constraint.allowance
             for s in situation.standings
-            if s.constraint.allowance
+            if s.constraint.allowance and s.constraint.is_return
         ]
         brake = 1 - max([0.0, *used])
         return max(0.0, min(brake * min(even, most), situation.capacity)) if brake > 0 else 0.0

@@ -90,10 +90,25 @@ def set_limit(
     with service.recording(key, f"Set {name!r} to {show(limit)}{lasting}"):
         stored = service.plan(key)
         present = in_present_cycle(stored, service.clock())
-        if version not in (None, limit_version(present, name)):
-            raise OutdatedError("the plan has changed since you saw its worst case; look again")
+        _require_version(present, name, version)
         _keep_original(service, stored)
         return edit(service, stored, limit_edits(present.state, name, limit, onward))
+
+
+def set_allowance(
+    service: Service, key: PlanKey, name: str, allowance: float, version: str | None = None
+) -> Deed:
+    """Set how far a constraint may be missed at worst."""
+    with service.recording(key, f"Set the allowance of {name!r} to {show(allowance)}"):
+        stored = service.plan(key)
+        _require_version(in_present_cycle(stored, service.clock()), name, version)
+        _keep_original(service, stored)
+        return edit(service, stored, {("constraints", name, "allowance"): allowance})
+
+
+def _require_version(stored: StoredPlan, name: str, version: str | None) -> None:
+    if version not in (None, limit_version(stored, name)):
+        raise OutdatedError("the plan has changed since you saw its worst case; look again")
 
 
 def limit_version(stored: StoredPlan, name: str) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from streamlearn.accounts.adoption import as_running
 from streamlearn.accounts.exports import DatedExport
-from streamlearn.accounts.imports.importer import Imported, import_export
+from streamlearn.accounts.imports.importer import Imported, Pull, import_export
 from streamlearn.accounts.plans.differences import differences
 from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.accounts.plans.upload import plan_upload
@@ -26,6 +26,7 @@ class ImportChoices(NamedTuple):
     overwrite: bool = False  # figures that may be newer
     idle: Collection[date] = ()  # days on which no ads ran
     counted_too: Collection[str] = ()  # campaigns that count whatever the plan says of them
+    pull: Pull | None = None
 
 
 def import_results(
@@ -40,13 +41,21 @@ def import_results(
 
     `make_events` is for a caller that knows more than the export does.
     """
-    account, overwrite, idle, counted_too = choices
+    account, overwrite, idle, counted_too, pull = choices
     with service.recording(stored.key, f"Import {source}") as deed:
         with service.store.write(stored.key) as records:
             setup = load_setup(records, stored, with_past=True)
             setup = setup.counting(account, counted_too) if account and counted_too else setup
             imported = import_export(
-                export, stored.key, setup, records.book, stored.state, account, overwrite, idle
+                export,
+                stored.key,
+                setup,
+                records.book,
+                stored.state,
+                account,
+                overwrite,
+                idle,
+                pull,
             )
         deed.changes += differences(stored.state, imported.edits)
         now = service.clock()
@@ -59,7 +68,7 @@ def record_results(
     store: Store, file: GivenFile, export: DatedExport, choices: ImportChoices
 ) -> Imported:
     """Record an export with no engine at hand, for a caller that passes the outcomes on itself."""
-    setup, (account, overwrite, idle, _) = PlanSetup.of_file(file.plan), choices
+    setup, (account, overwrite, idle, *_) = PlanSetup.of_file(file.plan), choices
     with store.write(file.key) as records:
         return import_export(export, file.key, setup, records.book, None, account, overwrite, idle)
 

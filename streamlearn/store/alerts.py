@@ -14,7 +14,8 @@ AlertKind = Literal[
     "stop", "stale data", "broken tracking", "off pace", "approval waiting", "failed write",
     "manual change", "manual change cut", "paused for the period", "not paused", "left paused",
     "plan edited", "no log", "overdelivery", "account unreachable", "import failed",
-    "not steering", "cannot steer", "plan ended", "digest",
+    "not steering", "cannot steer", "plan ended", "digest", "breached", "figures in doubt",
+    "last days",
 ]  # fmt: skip
 
 

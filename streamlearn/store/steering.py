@@ -27,6 +27,22 @@ class ManualValue(msgspec.Struct, frozen=True):
     budgets: dict[str, float] = {}  # by owner, as they then were
 
 
+class WatchedDay(msgspec.Struct):
+    """What the turns of one day have seen of one ad account."""
+
+    spend: float = 0.0  # the most that the platform has shown
+    worst: float = 0.0  # the most that the plan's budgets there can cost in the day's period
+    budgets: float = 0.0  # that ran, summed over the readings
+    readings: int = 0
+
+
+class Doubts(msgspec.Struct, frozen=True):
+    """The days of an account's last pull that were not believed."""
+
+    fallen: list[date] = []  # which keep their earlier figures
+    awaited: list[date] = []  # which stay reserved
+
+
 class SteeringState(msgspec.Struct):
     phase: Phase = "steering"
     mode: str = ""  # in which it was last steered
@@ -50,6 +66,8 @@ class SteeringState(msgspec.Struct):
     highest_budgets: dict[str, dict[str, float]] = {}  # by lever and owner, of those that ran in it
     overruns: dict[str, date] = {}  # by lever, the day on which it spent more than it may
     pulled: dict[str, str] = {}  # by account, a mark of what was last imported in full
+    watched: dict[str, dict[date, WatchedDay]] = {}  # by account, until the day is imported
+    doubts: dict[str, Doubts] = {}  # by account
 
     @property
     def is_piloted(self) -> bool:

@@ -14,7 +14,7 @@ from streamlearn.accounts.imports.days import record_days, skipped_days
 from streamlearn.accounts.imports.gaps import PausedDays, known_days
 from streamlearn.accounts.imports.lag import lag_notes
 from streamlearn.accounts.imports.lifecycle import AccountActivity, follow_campaigns, unfunded_days
-from streamlearn.accounts.imports.outcomes import pending_outcomes
+from streamlearn.accounts.imports.outcomes import Reserves, pending_outcomes
 from streamlearn.accounts.imports.roster import record_campaigns
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.plans.setup import PlanSetup
@@ -52,6 +52,13 @@ class Imported(NamedTuple):
         return [*events, event_for(stored.key, "tick", period=period, previous=self.in_force)]
 
 
+class Pull(NamedTuple):
+    """What the autopilot knows beyond the report that it has pulled."""
+
+    doubted: Collection[date]  # days that are not to be believed yet
+    reserves: Reserves
+
+
 def import_export(
     export: DatedExport,
     key: PlanKey,
@@ -61,6 +68,7 @@ def import_export(
     account: str | None = None,
     overwrite: bool = False,
     idle: Collection[date] = (),
+    pull: Pull | None = None,
 ) -> Imported:
     """Record an export in the book, and return the events to send."""
     campaigns = as_running(plan.campaigns, book.rosters(), running)
@@ -79,10 +87,14 @@ def import_export(
     spend |= spend_of({day: stored.figures for day, stored in known.items()})
     paused = PausedDays(campaigns, account, running)
     days, missing, idle_notes = known_days(export, periods, spend, paused, idle)
+    if pull:
+        days = {day: figures for day, figures in days.items() if day not in pull.doubted}
+        missing += pull.doubted
     recorded = record_days(book, campaigns, account, days, recency, overwrite=overwrite)
     notes += [*skipped_days(export, periods), *idle_notes, *recorded.notes]
-    notes += _missing_note(missing)
-    _record_paused_accounts(book, campaigns, account, running, export)
+    if not pull:  # or else each account is read, and one that cannot be may not have been paused
+        notes += _missing_note(missing)
+        _record_paused_accounts(book, campaigns, account, running, export)
     if is_newest:
         notes += lag_notes(known, export.finished_days(periods.time_zone), recency.last_day)
 
@@ -96,7 +108,10 @@ def import_export(
     notes += campaigns.left_out(account, days.values())
     notes += _unguarded_note(campaigns, account, days)
 
-    pending = pending_outcomes(book, campaigns, recorded.days, running, missing, overwrite)
+    reserves = pull.reserves if pull else {}
+    pending = pending_outcomes(
+        book, campaigns, recorded.days, running, missing, overwrite, reserves
+    )
     notes += pending.notes
     if campaigns.terms.currency and not export.content.currency:
         notes.append(f"The export names no currency; assumed {campaigns.terms.currency}.")

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from math import isclose
+from math import fsum, isclose
 from typing import Any
 
 import orjson
@@ -16,9 +16,12 @@ from streamlearn.core.money import from_micros, show
 from streamlearn.engine.state import PlanState
 from streamlearn.errors import StreamlearnError
 from streamlearn.events.fields import MAX_AMOUNT
+from streamlearn.platforms.exports.export import DIGITS
 from streamlearn.platforms.missed_spend import MISSED_SPEND
 from streamlearn.store.book import Book, StoredOutcome
 
+Reserves = Mapping[tuple[str, int], float]
+"""By account and period, the most that an account which cannot report has spent."""
 Restatements = dict[date, tuple[Mapping[str, float], Mapping[str, float]]]  # old and new metrics
 CLOSED = "closed to corrections, as the plan's restatement_window has passed."
 CONFLICTING = (
@@ -41,6 +44,7 @@ def pending_outcomes(
     running: PlanState | None,
     missing: Collection[date],
     overwrite: bool,
+    reserves: Reserves | None = None,
 ) -> PendingOutcomes:
     """Return the outcomes that a running plan lacks; without one, those just recorded or changed.
 
@@ -53,7 +57,8 @@ def pending_outcomes(
     closed = set(sorted(outcomes)[:-window])
     skipped: dict[str, list[date]] = defaultdict(list)
     restated: Restatements = {}
-    for period, snapshot in whole_periods(book, campaigns, missing, result.notes).items():
+    snapshots = whole_periods(book, campaigns, missing, result.notes, reserves)
+    for period, snapshot in snapshots.items():
         day, text = periods.first_day(period), orjson.dumps(snapshot).decode()
         earlier = outcomes.get(day)
         changed = earlier is None or not _says_the_same(orjson.loads(earlier.snapshot), snapshot)
@@ -67,6 +72,7 @@ def pending_outcomes(
         if entry:
             before = entry.metrics
             agrees = not _differences(entry.metrics, snapshot["metrics"])
+            agrees &= entry.reserve == snapshot.get("reserve", 0)
             if earlier and entry.revision < revision:
                 pass  # an ordinary restatement
             elif agrees:
@@ -91,11 +97,16 @@ def pending_outcomes(
 
 
 def whole_periods(
-    book: Book, campaigns: Campaigns, explained: Collection[date], notes: list[str]
+    book: Book,
+    campaigns: Campaigns,
+    explained: Collection[date],
+    notes: list[str],
+    reserves: Reserves | None = None,
 ) -> dict[int, dict[str, Any]]:
     """Return the figures of each period of which every account has reported every day.
 
     An outcome frees its period's reserve, so a part of a period must never pass for all of it.
+    Only an account with a reserve may be missing, and the outcome then keeps that much.
     Adds to `notes` why the other periods have none. One that is faulty holds up no other.
     """
     periods = Periods.of(campaigns.terms)
@@ -105,19 +116,23 @@ def whole_periods(
         for day, stored in book.days(account).items()
         if periods.holds(day)
     }
+    reserves = reserves or {}
     snapshots, awaited, faulty = {}, defaultdict(list), defaultdict[str, list[date]](list)
     for period in range(1, max((periods.period_of(day) for _, day in figures), default=0) + 1):
         wanted = [(account, day) for account in campaigns.accounts for day in periods.days(period)]
         missing = [key for key in wanted if key not in figures]
+        absent = {account for account, _ in missing}
+        if absent < campaigns.accounts.keys() and all((x, period) in reserves for x in absent):
+            try:
+                told = ((x, figures[x, day]) for x, day in wanted if x not in absent)
+                reserve = fsum(reserves[account, period] for account in absent)
+                snapshots[period] = _without(absent, reserve, campaigns, campaigns.snapshot(told))
+            except StreamlearnError as error:
+                faulty[str(error)] += periods.days(period)
+            continue
         for account, day in missing:
             if day not in explained:
                 awaited[account].append(day)
-        if not missing:
-            try:
-                snapshot = campaigns.snapshot((key[0], figures[key]) for key in wanted)
-                snapshots[period] = _checked(snapshot)
-            except StreamlearnError as error:
-                faulty[str(error)] += periods.days(period)
     for account, days in awaited.items():
         notes.append(
             f"Waiting for {account!r} to report {list_days(days)}. A period counts only once "
@@ -125,6 +140,17 @@ def whole_periods(
         )
     notes += [f"Skipped {list_days(days)}: {cause}." for cause, days in faulty.items()]
     return snapshots
+
+
+def _without(
+    absent: Collection[str], reserve: float, campaigns: Campaigns, snapshot: dict[str, Any]
+) -> dict[str, Any]:
+    """Leave these accounts' channels out of a period's figures, and add a reserve for them."""
+    if reserve:
+        unknown = {channel for name in absent for channel in campaigns.accounts[name].values()}
+        channels = {k: x for k, x in snapshot.get("channels", {}).items() if k not in unknown}
+        snapshot = snapshot | {"channels": channels, "reserve": round(reserve, DIGITS)}
+    return _checked(snapshot)
 
 
 def _checked(snapshot: dict[str, Any]) -> dict[str, Any]:
@@ -142,7 +168,7 @@ def _says_the_same(earlier: Mapping[str, Any], snapshot: Mapping[str, Any]) -> b
         active = {
             name: {MISSED_SPEND: 0} | row for name, row in channels.items() if any(row.values())
         }
-        return {MISSED_SPEND: 0} | given["metrics"], active
+        return {MISSED_SPEND: 0} | given["metrics"], active, given.get("reserve")
 
     return told(earlier) == told(snapshot)
 

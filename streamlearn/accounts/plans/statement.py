@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from datetime import timedelta
+from math import ceil
 
 from streamlearn.accounts.campaigns import ANY_OTHER
+from streamlearn.accounts.levers import rounded
 from streamlearn.accounts.plans.file import PlanFile
 from streamlearn.accounts.wording import counted, expectation
 from streamlearn.core.calendar import DAY_HOURS, WEEK_HOURS
@@ -12,6 +14,7 @@ from streamlearn.core.exposure import worst_spend
 from streamlearn.core.money import format_money, from_micros, show
 from streamlearn.core.terms import AdjustmentTerms, ConstraintTerms, ExclusionTerms, Terms
 
+DAYS_ALLOWED = 2  # of spend, in the budget allowance that is offered
 PERIOD_NAMES = {1: "hour", DAY_HOURS: "day", WEEK_HOURS: "week"}
 
 
@@ -62,6 +65,7 @@ def worst_case(terms: Terms) -> Iterator[str]:
     for constraint in terms.constraints:
         if constraint.kind == "budget":
             yield _most_spent(terms, constraint)
+            yield from _last_nights(terms, constraint)
         elif not constraint.enforced_by:
             name = constraint.name
             yield f"You can miss {name!r} by any amount. The ads are never paused for it."
@@ -95,7 +99,7 @@ def _most_spent(terms: Terms, budget: ConstraintTerms) -> str:
     """State a budget's limit, with any cycle in which its total differs."""
     recurrence, total = terms.recurrence, format_money(budget.total, terms.currency)
     if recurrence is None:
-        return f"You spend {total} in total, and never more."
+        return f"You spend {total} in total{_beyond(terms, budget)}."
     cycle, first = recurrence.length, cycle_terms(terms)
     exceptions = [
         f"{format_money(scheduled.total, terms.currency)} "
@@ -112,7 +116,38 @@ def _most_spent(terms: Terms, budget: ConstraintTerms) -> str:
         words += f" ({'; '.join(exceptions)})"
     if budget.name in recurrence.rollover:
         words += f" plus what the {cycle} before left"
-    return f"{words}, and never more."
+    return f"{words}{_beyond(terms, budget)}."
+
+
+def _beyond(terms: Terms, budget: ConstraintTerms) -> str:
+    if not budget.allowance:
+        return ", and never more"
+    allowance = format_money(budget.allowance, terms.currency)
+    return f". The ads are paused once that is spent, and at worst they cost {allowance} more"
+
+
+def allowance_for_last_nights(cycle: Terms, budget: ConstraintTerms) -> float:
+    """Return an allowance with which two days' worst case always fits, so no night is dark."""
+    days = max(DAYS_ALLOWED, 2 * cycle.overdelivery - 2)
+    return rounded(days * budget.total / cycle.length, ceil) if budget.total else 0.0
+
+
+def _last_nights(terms: Terms, given: ConstraintTerms) -> Iterator[str]:
+    """Say what the last days are like, if their worst case does not fit in what is then left."""
+    cycle = cycle_terms(terms)
+    budget = cycle.constraints[terms.constraints.index(given)]
+    if period_name(terms) != "day" or not (budget.limits_budgets and budget.total):
+        return
+    # With n days left, the ads stay on overnight only if two days' worst case fits.
+    days_left = 2 * terms.overdelivery - budget.allowance * cycle.length / budget.total
+    if (nights := min(ceil(days_left - 2), cycle.length - 1)) > 0:
+        whose = f"each {terms.recurrence.length}'s" if terms.recurrence else "the"
+        enough = format_money(allowance_for_last_nights(cycle, budget), terms.currency)
+        yield (
+            f"In {whose} last days the budgets taper, and up to a day's spend is left over. On "
+            f"about {counted(nights, 'night')} the ads pause until the day's figures are in. A "
+            f"budget allowance of {enough} would keep them on."
+        )
 
 
 def new_campaigns(plan: PlanFile) -> Iterator[str]:

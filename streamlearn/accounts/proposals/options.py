@@ -33,6 +33,7 @@ class ProposalOptions:
     rollover: bool = False
     new_campaigns: str = "adopt"
     targets: bool = True
+    budget_allowance: float = 0.0
 
     def __post_init__(self) -> None:
         for flag, day in ("--start", self.start), ("--end", self.end):
@@ -42,6 +43,8 @@ class ProposalOptions:
         for flag, amount in amounts.items():
             if amount is not None and not 0 < amount <= MAX_AMOUNT:
                 raise StreamlearnError(f"{flag}: expected an amount above 0, got {amount:g}")
+        if not 0 <= self.budget_allowance <= MAX_AMOUNT:
+            raise StreamlearnError("--budget-allowance: expected an amount of 0 or more")
         if self.channels is not None and not 1 <= self.channels <= MAX_LEVERS:
             raise StreamlearnError(f"--channels: expected 1 to {MAX_LEVERS}, got {self.channels}")
         if self.recurs not in (None, *get_args(CycleLength)):

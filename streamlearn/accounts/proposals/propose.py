@@ -113,6 +113,7 @@ def propose(
     earned = {name: fsum(row[name] for row in results.values()) for name in metrics}
     objective, achieved = choose_objective(options, earned, exports), achieved_returns(earned)
     budget = {"name": "budget", "kind": "budget", "total": total}
+    budget |= {"allowance": options.budget_allowance} if options.budget_allowance else {}
     event: dict[str, Any] = {
         "type": "plan",
         "advertiser_id": options.advertiser_id,

@@ -23,6 +23,10 @@ FIELD_COMMENTS = {
     "total": "Spend never exceeds this",
     "allowance": "The most that you may spend beyond what the target allows; then the ads pause",
 }
+ALLOWANCE_COMMENTS = {
+    "total": "The ads are paused once this is spent",
+    "allowance": "At worst, spend passes the total by this much",
+}
 LEVERS_COMMENT = """\
 Each channel's budget for one {period}, and its target if it has one.
 A ROAS target is a ratio: 4.5 is 450%. Beside a target, the budget is only a cap.
@@ -93,6 +97,8 @@ def _comments(proposal: ProposedPlan, reading: Mapping[str, Any]) -> Comments:
     beside: dict[Place, str] = {(key,): text for key, text in FIELD_COMMENTS.items()}
     for position, constraint in enumerate(proposal.event["constraints"]):
         beside |= {("constraints", position, key): text for key, text in FIELD_COMMENTS.items()}
+        if constraint["kind"] == "budget" and "allowance" in constraint:
+            beside |= {("constraints", position, key): x for key, x in ALLOWANCE_COMMENTS.items()}
         if achieved := proposal.achieved.get(constraint["kind"]):
             above["constraints", position] = (
                 f"{constraint['kind'].upper()} was {achieved:,.2f} over {proposal.basis}.\n"

@@ -10,6 +10,7 @@ import orjson
 from streamlearn.autopilot.decide import reasons
 from streamlearn.autopilot.decide.controls import Control
 from streamlearn.autopilot.decide.exposure import Exposure, admitted
+from streamlearn.autopilot.decide.month_end import is_total_spent, tapered
 from streamlearn.autopilot.decide.reading import Reading
 from streamlearn.autopilot.decide.reasons import Why
 from streamlearn.autopilot.decide.spend import Spend
@@ -44,6 +45,8 @@ class DesiredLevers:
     verdict: Verdict
     highest: Levers  # of each budget in this period, counting those that are about to resume
     exposed: Collection[str]  # paused, since the period has no room for their highest budgets
+    tapered: Collection[str]  # lowered, so that the next period has room for them
+    is_spent: bool  # all is paused, since the total is
     switched_off: Collection[str]  # by a `max` of 0
     idle: Collection[str]  # targets that need no setting
     valid_until: datetime
@@ -54,11 +57,15 @@ class DesiredLevers:
         return replace(self, values=self.values | values, reasons=self.reasons | given)
 
 
-def desired_levers(observed: Observed, agreed: Levers) -> DesiredLevers:
+def desired_levers(observed: Observed, agreed: Levers, tapers: bool = True) -> DesiredLevers:
     """Put the agreed levers to the guard, given what has really been in force in this period."""
     plan, terms = observed.stored.state, observed.stored.state.terms
     off = {lever["name"] for lever in orjson.loads(plan.source)["levers"] if not lever["max"]}
     wanted = {x.lever.name: _wanted(observed, x, agreed, off) for x in observed.controls}
+    if is_spent := is_total_spent(plan, observed.spend):
+        wanted |= {terms.names[at]: 0.0 for at in terms.budget_positions}
+    seen = observed.controls, observed.reading, observed.spend
+    wanted |= (lowered := tapered(plan, *seen, wanted) if tapers else {})
     highest, exposed = _admit(observed, wanted)
     verdict = guarded(plan, wanted | dict.fromkeys(exposed, 0.0), highest)
     valid_until = _end_of(plan, verdict)
@@ -67,7 +74,18 @@ def desired_levers(observed: Observed, agreed: Levers) -> DesiredLevers:
     values = terms.by_name(terms.safe_levers if is_expiring else verdict.levers)
     idle = idle_targets(plan)
     desired = DesiredLevers(
-        values, {}, wanted, verdict, highest, exposed, off, idle, valid_until, is_expiring
+        values,
+        {},
+        wanted,
+        verdict,
+        highest,
+        exposed,
+        lowered,
+        is_spent,
+        off,
+        idle,
+        valid_until,
+        is_expiring,
     )
     why = {x.lever.name: _reason(observed, desired, x) for x in observed.controls}
     return replace(desired, reasons=why)
@@ -138,6 +156,8 @@ def _reason(observed: Observed, desired: DesiredLevers, control: Control) -> Why
     value = desired.values[name]
     if name in observed.state.overruns:
         return reasons.OVERRUN
+    if desired.is_spent and control.is_budget:
+        return reasons.SPENT
     if name in desired.exposed:
         return reasons.EXPOSED
     if desired.is_expiring:
@@ -146,7 +166,7 @@ def _reason(observed: Observed, desired: DesiredLevers, control: Control) -> Why
     if value == stored.decision["levers"][name]:
         return reasons.decided_reason(stored, name, control.value(reading.unpaused, reading.now))
     if value == desired.wanted[name]:
-        return reasons.RESTORED
+        return reasons.TAPERED if name in desired.tapered else reasons.RESTORED
     cut = reason(
         "throttled" if value else "throttled_to_zero", constraint=desired.verdict.throttled_by
     )

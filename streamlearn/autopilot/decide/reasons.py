@@ -22,6 +22,8 @@ EXPOSED = Why(
     "exposed",
     "Paused for this period, since it may spend against the highest budget that it has had.",
 )
+SPENT = Why("total_spent", "Paused, since the budget is spent.")
+TAPERED = Why("tapered", "Lowered, so that what is left lets it run on every remaining day.")
 PARKED = Why("parked", "Lowered while paused, so that it can run in the next period.")
 STUCK = Why(
     "cut_refused", "Paused, since the platform did not take a cut that the guarantee needs."

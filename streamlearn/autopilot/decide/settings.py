@@ -9,6 +9,7 @@ from streamlearn.autopilot.decide import reasons
 from streamlearn.autopilot.decide.agreement import with_manual_budgets
 from streamlearn.autopilot.decide.controls import Control
 from streamlearn.autopilot.decide.levers import DesiredLevers, Observed
+from streamlearn.autopilot.decide.spend import FLOOR_MARGIN
 from streamlearn.core.levers import step_up
 from streamlearn.engine.transitions import capacity
 from streamlearn.platforms.api.base import LiveCampaign, Setting, Snapshot, Value
@@ -16,7 +17,6 @@ from streamlearn.platforms.api.base import LiveCampaign, Setting, Snapshot, Valu
 # An end date is moved on once it is this near, and not every day.
 RENEWAL = timedelta(days=2)
 LAST_SECOND = timedelta(seconds=1)
-PARKING_MARGIN = 0.95  # for spend that is reported late
 
 
 class Wish(NamedTuple):
@@ -61,13 +61,13 @@ def parked_budgets(observed: Observed, desired: DesiredLevers) -> Wishes:
         name: desired.wanted[name] or control.value(reading.found, reading.now) or 0.0
         for name, control in controls.items()
     }
-    share, wishes = PARKING_MARGIN * left / (fsum(usual.values()) or 1), {}
+    share, wishes = FLOOR_MARGIN * left / (fsum(usual.values()) or 1), {}
     for name, control in controls.items():
         if not (control.obstacle or desired.values[name]):
             for budget, amount in _split(observed, control, share * usual[name]).items():
-                floor = observed.spend.floors.get(budget, 0.0) / PARKING_MARGIN
+                floor = observed.spend.floors.get(budget, 0.0) / FLOOR_MARGIN
                 amount = max(amount, step_up(floor, reading.actual.step))
-                if amount < PARKING_MARGIN * reading.actual.amount(budget):
+                if amount < FLOOR_MARGIN * reading.actual.amount(budget):
                     wishes[budget] = Wish(amount, reasons.PARKED)
     return wishes
 

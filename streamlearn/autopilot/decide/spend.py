@@ -1,7 +1,7 @@
 """What a plan's campaigns have spent in the current period, as reported so far."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from math import fsum
@@ -12,34 +12,46 @@ from streamlearn.store.steering import Levers
 
 # Spend is reported unevenly, and a day may have 25 hours.
 OVERRUN_TOLERANCE = 1.05
+FLOOR_MARGIN = 0.95  # for spend that is reported late
 
 
 @dataclass(frozen=True)
 class Spend:
     in_period: float = 0.0
+    unbooked: float = 0.0  # that, and what earlier periods without an outcome have spent
     today: Mapping[LiveCampaign, float] = field(default_factory=dict)
     floors: Mapping[Setting, float] = field(default_factory=dict)
     """The amount under which the platform will not cut each budget today."""
 
 
 def spend_of(
-    reports: Iterable[tuple[Snapshot, Results]], controls: Sequence[Control], today: date
+    reports: Iterable[tuple[Snapshot, Results]],
+    controls: Sequence[Control],
+    begins: date,
+    unbooked: Container[date],
+    today: date,
 ) -> Spend:
-    """Add up what the accounts report of the controls' campaigns."""
+    """Add up what the accounts report of the controls' campaigns, since a period `begins`.
+
+    The `unbooked` are the earlier days that count too.
+    """
     own = {campaign for control in controls for campaign in control.campaigns}
-    total, spent_today = 0.0, defaultdict[LiveCampaign, float](float)
+    in_period, earlier, spent_today = 0.0, 0.0, defaultdict[LiveCampaign, float](float)
     floors = defaultdict[Setting, float](float)
     for account, results in reports:
         for day, rows in results.days.items():
             for key, row in rows.items():
                 if (campaign := account.campaigns.get(key)) is None or campaign not in own:
                     continue
-                total += row["spend"]
+                if day >= begins:
+                    in_period += row["spend"]
+                elif day in unbooked:
+                    earlier += row["spend"]
                 if day == today:
                     spent_today[campaign] += row["spend"]
                     for budget in campaign.having("budget"):
                         floors[budget] += account.cut_floor * row["spend"]
-    return Spend(total, spent_today, floors)
+    return Spend(in_period, in_period + earlier, spent_today, floors)
 
 
 def overruns(

@@ -46,7 +46,7 @@ def as_one_stretch(plan: Mapping[str, Any], periods: int) -> dict[str, Any]:
         for each, resolved in zip(constraints, cycle.constraints, strict=True):
             if resolved.kind == "budget":
                 each["total"] += share * resolved.total
-            elif resolved.allowance:
+            if resolved.allowance:
                 each["allowance"] += resolved.allowance
         first = cycle.horizon + 1
     rest = {name: value for name, value in plan.items() if name not in ("recurs", "end")}

@@ -1,16 +1,17 @@
 """`streamlearn autopilot setup`: from credentials to a proposed plan."""
 
 import shlex
+import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from streamlearn.cli.options.flags import flag
 from streamlearn.cli.options.store import DEFAULT_LOG, Database, Log
 from streamlearn.cli.output.messages import tell
-from streamlearn.cli.plan.files import NoTargets, require_new, write_proposal
+from streamlearn.cli.plan.files import BudgetAllowance, NoTargets, require_new, write_proposal
 from streamlearn.core.text import printable
 from streamlearn.errors import StreamlearnError
 
@@ -30,6 +31,7 @@ def setup(
         Path, typer.Option(metavar="FILE", help="The new plan file to write.")
     ] = Path("plan.toml"),
     budget: Annotated[float | None, flag("AMOUNT", "asked", "To spend each month.")] = None,
+    budget_allowance: BudgetAllowance = None,
     max_cpa: Annotated[float | None, typer.Option(metavar="AMOUNT", help="A CPA target.")] = None,
     min_roas: Annotated[float | None, typer.Option(metavar="RATIO", help="A ROAS target.")] = None,
     no_targets: NoTargets = False,
@@ -75,6 +77,9 @@ def setup(
         question = f"Budget for each month, in {report.currency}"
         chosen = typer.prompt(question, default=float(usual), type=float, err=True)
         options = replace(options, budget=None if chosen == usual else chosen)
+    if budget_allowance is None and not yes and sys.stdin.isatty():  # a script expects no question
+        budget_allowance = _ask_allowance(propose(exports, options, now).event, report.currency)
+    options = replace(options, budget_allowance=budget_allowance or 0.0)
     write_proposal(propose(exports, options, now), {}, output, now)
     command = f"streamlearn autopilot --plan {shlex.quote(str(output))}"
     typer.echo()
@@ -93,6 +98,22 @@ def _paused_by_autopilot(log: Path, database: str | None) -> list["Setting"]:
             return []
         take_in_log(store := Store.in_memory(), log)
     return paused_by_autopilot(store)
+
+
+def _ask_allowance(event: dict[str, Any], currency: str) -> float:
+    from streamlearn.accounts.plans.file import terms_of
+    from streamlearn.accounts.plans.statement import allowance_for_last_nights
+    from streamlearn.core.cycles import cycle_terms
+    from streamlearn.core.money import format_money
+
+    terms = cycle_terms(terms_of(event))
+    allowance = allowance_for_last_nights(terms, terms.constraints[0])
+    question = (
+        "To never pass the budget, the ads must pause on a month's last nights. Keep them on "
+        "instead? They are still paused once the budget is spent, but at worst a month costs "
+        f"{format_money(allowance, currency)} more"
+    )
+    return allowance if typer.confirm(question, False, err=True) else 0.0
 
 
 def _ask(question: str, is_secret: bool = False, is_required: bool = True) -> str:

@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     from streamlearn.platforms.exports import ReadOptions
 
 PlanPath = Annotated[Path, typer.Argument(metavar="PLAN", help="A plan file, in TOML or JSON.")]
+BudgetAllowance = Annotated[
+    float | None,
+    flag("AMOUNT", "0", "How far spend may pass the budget at worst, to keep the last nights on."),
+]
 NoTargets = Annotated[
     bool, typer.Option("--no-targets", help="Leave campaigns' CPA and ROAS targets alone.")
 ]
@@ -50,6 +54,7 @@ def propose(
     budget: Annotated[
         float | None, flag("AMOUNT", "the recent pace", "Total spend, or that of each cycle.")
     ] = None,
+    budget_allowance: BudgetAllowance = None,
     objective: Annotated[
         str | None, flag("METRIC", "from the exports", "conversions, revenue or clicks.")
     ] = None,
@@ -86,6 +91,7 @@ def propose(
         weekly=weekly,
         time_zone=time_zone,
         budget=budget,
+        budget_allowance=budget_allowance or 0.0,
         objective=objective,
         max_cpa=max_cpa,
         min_roas=min_roas,

@@ -29,7 +29,7 @@ from streamlearn.service.imports import ImportChoices, import_results
 router = APIRouter(include_in_schema=False)
 PROPOSAL_FIELDS = (
     *("advertiser_id", "plan_id", "start", "end", "time_zone", "recurs", "budget", "objective"),
-    *("max_cpa", "min_roas", "targets"),
+    *("max_cpa", "min_roas", "targets", "budget_allowance"),
 )
 READING_FIELDS = {name: ("yes", "no") if name in SWITCHES else CHOICES.get(name) for name in FLAGS}
 

@@ -7,14 +7,15 @@ from typing import Annotated
 from fastapi import APIRouter, Form, Request, Response
 from msgspec.structs import replace
 
-from streamlearn.accounts.plans.statement import worst_case
+from streamlearn.accounts.plans.statement import allowance_for_last_nights, worst_case
 from streamlearn.console import charts
 from streamlearn.console.pages import after
 from streamlearn.console.pages import page as render
 from streamlearn.console.routes.requests import Acting, Here, Key, Page
 from streamlearn.console.views.overview import overview
 from streamlearn.console.views.plan import course_of, plan_view
-from streamlearn.console.views.what_if import limits_of
+from streamlearn.console.views.what_if import chosen_limit, limits_of
+from streamlearn.engine import PlanState
 from streamlearn.errors import StreamlearnError
 from streamlearn.service import edits
 
@@ -43,8 +44,16 @@ def one_plan(request: Request, here: Here, key: Key, search: str = "", page: Pag
         courses=[
             (each, charts.course_figures(each, terms, SPARK_PERIODS)) for each in view.campaigns
         ],
-        has_budget=any(each.kind == "budget" for each in limits_of(stored.state).values()),
+        offered_allowance=_offered_allowance(stored.state),
     )
+
+
+def _offered_allowance(plan: PlanState) -> float | None:
+    """Return the budget's allowance, or else one to suggest. None if there is no budget."""
+    if not any(limit.kind == "budget" for limit in limits_of(plan).values()):
+        return None
+    budget = chosen_limit(plan, None)
+    return budget.allowance or allowance_for_last_nights(plan.cycle, budget)
 
 
 @router.get("/plan/campaign")

@@ -4,16 +4,25 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Form, Query, Request, Response
 
+from streamlearn.accounts.plans.statement import worst_case
 from streamlearn.console.charts import what_if_figure
 from streamlearn.console.pages import after, page
 from streamlearn.console.routes.requests import AMOUNT, Acting, Here, Key
-from streamlearn.console.views.what_if import adoption, chosen_limit, limits_of, what_if
+from streamlearn.console.views.what_if import (
+    adoption,
+    chosen_limit,
+    limits_of,
+    terms_after,
+    what_if,
+)
 from streamlearn.errors import StreamlearnError
-from streamlearn.service.edits import in_present_cycle, limit_version, set_limit
+from streamlearn.service.edits import in_present_cycle, limit_version, set_allowance, set_limit
 
 router = APIRouter(include_in_schema=False)
 _AMOUNT: dict[str, Any] = AMOUNT
 Amount = Annotated[float | None, Query(**_AMOUNT)]
+_ALLOWANCE: dict[str, Any] = AMOUNT | {"gt": None, "ge": 0}
+Allowance = Annotated[float, Query(**_ALLOWANCE)]
 
 
 @router.get("/what-if")
@@ -57,3 +66,32 @@ def adopt(
     onward: Annotated[bool, Form()] = False,
 ) -> Response:
     return after("/plan", key, set_limit(acting, key, constraint, limit, onward, version).id)
+
+
+@router.get("/what-if/allowance")
+def confirm_allowance(request: Request, here: Here, key: Key, allowance: Allowance) -> Response:
+    """Show the worst case under another allowance for the budget."""
+    stored = in_present_cycle(here.plan(key), here.clock())
+    budget = chosen_limit(stored.state, None)
+    amended = terms_after(stored, {("constraints", budget.name, "allowance"): allowance})
+    return page(
+        request,
+        "allowance",
+        stored=stored,
+        budget=budget,
+        allowance=allowance,
+        version=limit_version(stored, budget.name),
+        before=list(worst_case(stored.state.terms)),
+        after=list(worst_case(amended)),
+    )
+
+
+@router.post("/what-if/allowance")
+def allow(
+    acting: Acting,
+    key: Key,
+    constraint: Annotated[str, Form()],
+    allowance: Annotated[float, Form(**_ALLOWANCE)],
+    version: Annotated[str, Form()],
+) -> Response:
+    return after("/plan", key, set_allowance(acting, key, constraint, allowance, version).id)

@@ -21,6 +21,7 @@ RANKS = {kind: rank for rank, kind in enumerate(get_args(Kind))}
 FAULTS = (
     *("account unreachable", "failed write", "import failed", "not steering"),
     *("overdelivery", "cannot steer", "off pace", "paused for the period", "plan edited"),
+    *("figures in doubt", "last days"),
 )
 SILENT_AFTER = timedelta(hours=25)  # longer than any time between the autopilot's turns
 

@@ -15,7 +15,7 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.learners.base import Outlook
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.runtimes.memory import MemoryBackend
-from streamlearn.runtimes.requests import edit_event
+from streamlearn.runtimes.requests import Edits, edit_event
 
 INTERVAL_DEVIATIONS = 1.645  # a 90% interval
 # Of what is left of a budget, or of a target.
@@ -103,13 +103,9 @@ def point_of(plan: PlanState, name: str, limit: float, outlook: Outlook) -> Poin
 
 
 def adoption(stored: StoredPlan, name: str | None, limit: float, onward: bool) -> Adoption:
-    """Try a limit on a copy of the plan, and describe it. One that it refuses is refused here."""
+    """Describe what another limit would mean, or refuse one that the plan would."""
     plan, constraint = stored.state, chosen_limit(stored.state, name)
-    copy, edits = MemoryBackend([stored]), limit_edits(plan, constraint.name, limit, onward)
-    (output,) = copy.submit([edit_event(stored.key, edits)])
-    if output["type"] == "rejection":
-        raise StreamlearnError(f"the plan cannot take that: {output['message']}")
-    amended = copy.plans()[0].state.terms
+    amended = terms_after(stored, limit_edits(plan, constraint.name, limit, onward))
     points = [
         point_of(plan, constraint.name, limit, each)
         for each in outlooks(plan, constraint.name, [limit])
@@ -125,6 +121,15 @@ def adoption(stored: StoredPlan, name: str | None, limit: float, onward: bool) -
         worst_before=list(worst_case(plan.terms)),
         worst_after=list(worst_case(amended)),
     )
+
+
+def terms_after(stored: StoredPlan, edits: Edits) -> Terms:
+    """Try edits on a copy of the plan, and refuse those that it refuses."""
+    copy = MemoryBackend([stored])
+    (output,) = copy.submit([edit_event(stored.key, edits)])
+    if output["type"] == "rejection":
+        raise StreamlearnError(f"the plan cannot take that: {output['message']}")
+    return copy.plans()[0].state.terms
 
 
 def _following(

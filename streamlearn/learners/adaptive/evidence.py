@@ -49,7 +49,7 @@ class Evidence:
 
     def is_broken_down(self, by_channel: Vector) -> bool:
         """Say whether enough recent periods give a metric by channel, and not only in total."""
-        return bool(self.recency @ np.isnan(by_channel[0]) <= 1 - MIN_BROKEN_DOWN)
+        return bool(self.recency @ np.isnan(by_channel).all(axis=0) <= 1 - MIN_BROKEN_DOWN)
 
     def unattributed(self, metric: str) -> float:
         """Estimate how much of a period's total belongs to none of the plan's channels."""

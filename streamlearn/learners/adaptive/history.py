@@ -132,9 +132,11 @@ class PeriodTable:
     def _split(self, metric: str, period: PastPeriod | Observation) -> list[float]:
         """Give a metric's total in a period, and then its value in each channel."""
         total = period.metrics.get(metric, np.nan)
+        given = period.channels or {}
+        if isinstance(period, Observation) and period.is_partial:
+            return [np.nan, *(given.get(name, {}).get(metric, np.nan) for name in self.channels)]
         if len(self.channels) == 1:
             return [total, total]
-        given = period.channels or {}
         parts = [given.get(channel, {}).get(metric) for channel in self.channels]
         rest = total - sum([row.get(metric, 0.0) for row in given.values()])
         missing = parts.count(None)

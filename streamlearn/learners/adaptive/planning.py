@@ -102,11 +102,7 @@ def _periods_to_fund(forecast: Forecast) -> Vector:
     overdeliver, so the money must go out earlier.
     """
     terms, periods = forecast.terms, forecast.scenarios.weights.copy()
-    if any(
-        constraint.kind == "budget" and constraint.limits_budgets
-        for constraint in terms.constraints
-    ):
-        periods[1:] *= 1 - TAPER * (1 - 1 / terms.overdelivery) / max(forecast.periods_left - 1, 1)
+    periods[1:] *= 1 - TAPER * terms.last_period_loss / max(forecast.periods_left - 1, 1)
     return periods
 
 

@@ -37,7 +37,7 @@ def unspent_warning(
             "allowance"
         )
     elif tightest and periods > 1:  # the last period can be given only a part of what is left
-        last = wanted / periods * (1 - 1 / terms.overdelivery)
+        last = wanted / periods * terms.last_period_loss
         lost = max(last - (left - wanted), 0.0)
         cause = (
             f"the platform may spend {show(terms.overdelivery)} times a budget, so the last "
