@@ -110,7 +110,7 @@ class _Copier:
             self._count += len(copy["symbols"]) // MAX_NAME_CHARACTERS
         elif kind == "fixed":
             if (size := int(schema["size"])) < 1:
-                raise ValueError("a fixed type has no size")
+                raise ValueError("fixed size must be a positive integer")
             copy["size"] = size
         elif kind == "map":
             copy["values"] = self.part(schema["values"], depth + 1)

@@ -209,7 +209,7 @@ UNUSABLE = {
     "no such branch": (struct(a=["null", "int"]), b"\x08", "does not fit its schema"),
     "endless nulls": (array("null"), MANY, "hold nothing"),
     "endless records": (array(struct()), MANY, "hold nothing"),
-    "endless fixed": (array({"type": "fixed", "name": "F", "size": 0}), MANY, "no size"),
+    "endless fixed": (array({"type": "fixed", "name": "F", "size": 0}), MANY, "size must"),
     "recursion": (struct(next=["null", "Event"]), b"\2" * 10**6, "too_large: .*recursive"),
     "doubling": (doubling(30), b"\0", "too_large"),
     "many nulls for a byte": (
