@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from itertools import chain
 from math import inf
 
 from streamlearn.accounts.adoption import as_running
@@ -140,14 +139,13 @@ class Cycle:
         if not self._sets_levers:
             return
         reports, begins = [], self._periods.first_day(state.period)
-        awaited = (range(run.first, run.last + 1) for run in self.running.state.ledger.unreported)
-        unbooked = {day for period in chain(*awaited) for day in self._periods.days(period)}
+        unbooked = [self._periods.first_day(x.first) for x in self.running.state.ledger.unreported]
         for name, account in accounts.reading.snapshots.items():
             with accounts.asking(name) as connector:
                 results = connector.results(account, min([begins, *unbooked]), today)
                 reports.append((account, results))
                 watching.note_spend(state, name, results)
-        self._spend = spend_of(reports, self.controls, begins, unbooked, today)
+        self._spend = spend_of(reports, self.controls, begins, today)
         limits = accounts.reading.actual, state.highest, self.running.state.terms.overdelivery
         if implied := overruns(self._spend, self.controls, *limits):
             state.overruns |= dict.fromkeys(implied, today)

@@ -266,6 +266,14 @@ class Rig(ExitStack):
             account.advance(self.at(day, hour))
         return self
 
+    def show(self, day, share, account=None):
+        """Have the platform report only a share of a day, until `corrections` is cleared."""
+        account, day = account or self.account, START + (day - 1) * DAY
+        for key, row in account.results(day).items():
+            account.corrections[day, key] = {name: share * x for name, x in row.items()}
+            account.corrections[day, key] |= {"clicks": 0, "spend": round(share * row["spend"], 2)}
+        return self
+
     def turn(self):
         reports = list(self.autopilot.run_once())
         self.reports += reports

@@ -115,17 +115,30 @@ def test_a_kill_at_each_step_of_a_turn_ends_as_no_kill_does(tmp_path, monkeypatc
         assert play(fatal)[1] == unharmed
 
 
+def run_with_kills(rig, steps, draws, mode, day, hour):
+    """Start the autopilot again after each kill, and return how many there were."""
+    kills = 0
+    while rig.account.now < rig.at(day, hour):
+        steps.is_fatal = lambda _: draws.random() < 0.02
+        try:
+            rig.start(mode, every=12 * HOUR).run_to(day, hour)
+        except Killed:
+            kills += 1
+            steps.revive(rig)
+            for account in rig.accounts:
+                account.advance(account.now + HOUR / 120)  # until it is started again
+    steps.revive(rig)
+    return kills
+
+
 @pytest.mark.parametrize("mode", ["automatic", "approve"])
 @pytest.mark.parametrize("platform", PLATFORMS[1:])
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_kills_and_api_faults_never_overspend_lose_a_change_or_leave_a_pause(
     make_rig, monkeypatch, platform, mode, seed
 ):
-    rig, steps, draws = (
-        make_rig(platform, live_account(seed=seed)),
-        Steps(monkeypatch),
-        random.Random(seed),
-    )
+    rig = make_rig(platform, live_account(seed=seed))
+    steps, draws = Steps(monkeypatch), random.Random(seed)
     rig.plan(recurs="week")
     make_greedy(rig.account, 2 if platform == "google" else 1.75)
     (own := rig.account.campaigns[4]).status = "paused"
@@ -133,15 +146,7 @@ def test_kills_and_api_faults_never_overspend_lose_a_change_or_leave_a_pause(
     steps.watch(rig)
     rig.account.faults = Faults(0.15, seed)
     for day, hour in ((day, hour) for day in range(1, 16) for hour in (6, 24)):
-        while rig.account.now < rig.at(day, hour):
-            steps.is_fatal = lambda _: draws.random() < 0.02
-            try:
-                rig.start(mode, every=12 * HOUR).run_to(day, hour)
-            except Killed:
-                kills += 1
-                steps.revive(rig)
-                rig.account.advance(rig.account.now + HOUR / 120)  # until it is started again
-        steps.revive(rig)
+        kills += run_with_kills(rig, steps, draws, mode, day, hour)
         rig.answer([number for number in rig.waiting() if draws.random() < 0.7])
     assert kills > 20
     assert rig.account.faults.drawn > 20
@@ -158,3 +163,40 @@ def test_kills_and_api_faults_never_overspend_lose_a_change_or_leave_a_pause(
     decided = rig.stored().decision["levers"]
     decided = {name.rpartition(" / ")[2]: value for name, value in decided.items()}  # an ad set's
     assert all(bool(budget) == bool(decided[name]) for name, budget in rig.budgets().items())
+
+
+@pytest.mark.parametrize("platform", PLATFORMS[1:])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_nor_do_they_with_late_partial_and_vanishing_figures_and_a_lost_account(
+    make_rig, monkeypatch, platform, seed
+):
+    small = live_account(1, seed=seed, account_id="1234567891")
+    small.all_campaigns[0].name = "Small"
+    rig = make_rig(platform, live_account(8, seed=seed), [small])
+    steps, draws, kills = Steps(monkeypatch), random.Random(seed), 0
+    rig.plan(*rig.accounts, days=12)
+    for account in rig.accounts:
+        make_greedy(account, 2 if platform == "google" else 1.75)
+    steps.watch(rig)
+    rig.account.faults = Faults(0.1, seed)
+    lost = range(first := draws.randint(2, 4), first + 3)
+    for day in range(1, 13):
+        small.faults = Faults(1.0 * (day in lost), kinds=["unavailable"])
+        if day > 1:  # until noon, yesterday shows nothing or a part
+            rig.show(day - 1, draws.choice([0, 0.3, 0.6, 1]), draws.choice(rig.accounts))
+        if day > 3 and draws.random() < 0.4:
+            rig.show(draws.randint(1, day - 2), 0.2)
+        kills += run_with_kills(rig, steps, draws, "automatic", day, 12)
+        for account in rig.accounts:
+            account.corrections.clear()
+        kills += run_with_kills(rig, steps, draws, "automatic", day, 24)
+        standing = rig.stored().decision["constraints"]["budget"]
+        ended = sum(rig.spent(1, day, x) - rig.spent(day, day, x) for x in rig.accounts)
+        assert ended <= rig.total - standing["balance"] + standing["reserved"] + 0.01
+    assert kills > 10
+
+    rig.account.faults = Faults()
+    assert not rig.sleep_to(14, 6).start().turn().problems
+    spent = sum(rig.spent(account=account) for account in rig.accounts)
+    assert 0.8 * rig.total < spent <= rig.total
+    assert rig.stored().decision["totals"]["spend"] == pytest.approx(spent)

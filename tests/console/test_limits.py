@@ -40,3 +40,15 @@ def test_a_top_up_is_of_the_tightest_budget(desk, rig):
     adopt(desk, more=500)
     assert [each.total for each in rig.stored().state.terms.constraints[:2]] == [9000, 3600]
     assert "amount" in desk.page("/what-if/adopt", 422, constraint="cpa", more=5).text
+
+
+def test_an_allowance_is_offered_with_its_worst_case_and_can_be_taken_back(desk, rig):
+    submit(rig, rig.plan(recurs="month", budget=3100))
+    (field,) = [x for _, x in desk.page("/plan").tags if x.get("name") == "allowance"]
+    assert float(field["value"]) == 200
+    for allowance, worst_case in (200, "at worst they cost 200"), (0, "and never more"):
+        offer = desk.page("/what-if/allowance", allowance=allowance)
+        assert worst_case in offer.text
+        desk.post("/what-if/allowance", **offer.fields())
+        assert rig.stored().state.terms.constraints[0].allowance == allowance
+    desk.page("/what-if/allowance", 422, allowance=-1)

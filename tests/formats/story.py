@@ -27,6 +27,7 @@ def events():
         "recurring": _recurring(),
         "grown": _grown(),
         "answered": _answered(),
+        "partial": _partial(),
     }
     return tuple(
         [
@@ -107,6 +108,12 @@ def _linear_stop():
 def _paused():
     before = [plan(), outcome(1, 80, 3), plan(revision=2, paused=True)]
     return before, [outcome(2, 5), plan(revision=1), plan(revision=3)]
+
+
+def _partial():
+    """Keeps the budget's allowance, and the reserve of a period that is reported in part."""
+    before = [plan(constraints=[budget(400) | {"allowance": 150}]), outcome(1, 90, reserve=60)]
+    return before, [outcome(2, 80), outcome(1, 120, revision=1)]
 
 
 def _dated():

@@ -25,7 +25,8 @@ def random_plan(rng, learner):
     most = overdelivery * sum(lever["max"] for lever in levers if lever["kind"] == "budget")
     allowance = round(most * rng.uniform(0.2, 4), 2)
     choices = [
-        budget(round(most * horizon * rng.uniform(0.02, 0.8), 2)),
+        budget(round(most * horizon * rng.uniform(0.02, 0.8), 2))
+        | {"allowance": rng.choice([0, 0, allowance])},
         {"name": "cpa", "kind": "cpa", "max": scale / 5, "allowance": allowance},
         {"name": "roas", "kind": "roas", "min": 3, "allowance": allowance},
         {"name": "linear", "kind": "linear", "constant": most / 2, "coefficients": {"spend": -1}}
@@ -198,7 +199,8 @@ class WorstPlatform:
         counted, rooms = self.metrics(*periods - excluded), [inf]
         for each in self.plan["constraints"]:
             if each["kind"] == "budget":
-                rooms.append(self.total(each) - self.metrics(*periods)["spend"])
+                most = self.total(each) + each["allowance"]
+                rooms.append(most - self.metrics(*periods)["spend"])
             elif each["kind"] == "cpa" and self.period not in excluded:
                 earned = each["max"] * counted["conversions"]
                 rooms.append(each["allowance"] + earned - counted["spend"])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from math import fsum, inf
 
+from streamlearn.accounts.periods import Periods
 from streamlearn.autopilot.decide.controls import Control
 from streamlearn.autopilot.decide.reading import Reading
 from streamlearn.autopilot.decide.spend import FLOOR_MARGIN, Spend
@@ -17,7 +18,11 @@ TAPER_MARGIN = 0.95  # of the room, since a day may spend more than the one befo
 
 def is_total_spent(plan: PlanState, spend: Spend) -> bool:
     """Tell whether a budget with an allowance is used up, by all that the platform shows so far."""
-    return any(x.constraint.allowance and x.balance <= spend.unbooked for x in _budgets(plan))
+    periods, unbooked = Periods.of(plan.terms), spend.in_period
+    for day, spent in spend.earlier.items():
+        if any(run.first <= periods.period_of(day) <= run.last for run in plan.ledger.unreported):
+            unbooked += spent
+    return any(x.constraint.allowance and x.balance <= unbooked for x in _budgets(plan))
 
 
 def tapered(

@@ -1,7 +1,7 @@
 """What a plan's campaigns have spent in the current period, as reported so far."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from math import fsum
@@ -18,7 +18,7 @@ FLOOR_MARGIN = 0.95  # for spend that is reported late
 @dataclass(frozen=True)
 class Spend:
     in_period: float = 0.0
-    unbooked: float = 0.0  # that, and what earlier periods without an outcome have spent
+    earlier: Mapping[date, float] = field(default_factory=dict)  # on days read for want of outcomes
     today: Mapping[LiveCampaign, float] = field(default_factory=dict)
     floors: Mapping[Setting, float] = field(default_factory=dict)
     """The amount under which the platform will not cut each budget today."""
@@ -28,16 +28,12 @@ def spend_of(
     reports: Iterable[tuple[Snapshot, Results]],
     controls: Sequence[Control],
     begins: date,
-    unbooked: Container[date],
     today: date,
 ) -> Spend:
-    """Add up what the accounts report of the controls' campaigns, since a period `begins`.
-
-    The `unbooked` are the earlier days that count too.
-    """
+    """Add up what the accounts report of the controls' campaigns, in a period that `begins`."""
     own = {campaign for control in controls for campaign in control.campaigns}
-    in_period, earlier, spent_today = 0.0, 0.0, defaultdict[LiveCampaign, float](float)
-    floors = defaultdict[Setting, float](float)
+    in_period, spent_today = 0.0, defaultdict[LiveCampaign, float](float)
+    earlier, floors = defaultdict[date, float](float), defaultdict[Setting, float](float)
     for account, results in reports:
         for day, rows in results.days.items():
             for key, row in rows.items():
@@ -45,13 +41,13 @@ def spend_of(
                     continue
                 if day >= begins:
                     in_period += row["spend"]
-                elif day in unbooked:
-                    earlier += row["spend"]
+                else:
+                    earlier[day] += row["spend"]
                 if day == today:
                     spent_today[campaign] += row["spend"]
                     for budget in campaign.having("budget"):
                         floors[budget] += account.cut_floor * row["spend"]
-    return Spend(in_period, in_period + earlier, spent_today, floors)
+    return Spend(in_period, earlier, spent_today, floors)
 
 
 def overruns(

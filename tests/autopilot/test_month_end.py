@@ -1,0 +1,69 @@
+"""The last days of a budget, with and without an allowance."""
+
+from collections import Counter
+
+import pytest
+
+from streamlearn.accounts.plans.statement import worst_case
+from tests.autopilot.rig import HOUR, live_account, make_greedy
+
+DAYS = 9
+
+
+def play(rig, days_allowed=0):
+    """Run a plan to its end, and count each campaign's paused hours by day."""
+    daily, paused = sum(rig.budgets().values()), Counter()
+    rig.plan(days=DAYS, budget=round(DAYS * daily), budget_allowance=round(days_allowed * daily))
+    rig.start(every=3 * HOUR)
+    for day in range(1, DAYS + 1):
+        for hour in range(1, 24, 3):
+            off = [name for name, x in rig.run_to(day, hour).budgets().items() if not x]
+            paused.update({(name, day): 3 for name in off})
+    rig.run_to(DAYS + 1)
+    return paused
+
+
+def steady_account():
+    make_greedy(account := live_account(), 1.0)
+    return account
+
+
+@pytest.mark.faults
+@pytest.mark.parametrize("platform", ["google", "meta"])
+def test_with_none_no_campaign_sits_out_a_day(make_rig, platform):
+    paused = play(rig := make_rig(platform, steady_account()))
+    assert max(paused.values(), default=0) <= 12
+    assert 0.9 < rig.spent() / rig.total <= 1
+    assert len(rig.alerts("last days")) == 1
+
+
+def test_with_two_days_worth_the_ads_stay_on_and_the_total_is_met(make_rig):
+    paused = play(rig := make_rig(account=steady_account()), days_allowed=2)
+    assert not paused
+    assert rig.spent() == pytest.approx(rig.total, rel=0.01)
+    assert not rig.alerts("last days")
+
+
+def test_the_ads_are_paused_within_the_day_in_which_the_total_is_spent(rig):
+    make_greedy(rig.account)
+    daily = sum(rig.budgets().values())
+    rig.plan(days=3, budget=round(3 * daily), budget_allowance=round(6 * daily), learner="fixed")
+    rig.start(every=HOUR).run_to(3)
+    assert rig.total <= rig.spent() <= rig.total + 2 * daily / 24 + 1
+    assert "budget is spent" in rig.alerts("stop")[0].text
+    assert not rig.alerts("breached")
+
+
+@pytest.mark.parametrize(
+    ("allowance", "said", "unsaid"),
+    [
+        (0, "On about 2 nights the ads pause", "at worst they cost"),
+        (200, "at worst they cost 200", "nights"),
+    ],
+)
+def test_the_last_nights_are_stated_beforehand(rig, allowance, said, unsaid):
+    rig.plan(budget=1000, budget_allowance=allowance)
+    rig.start().turn()
+    statement = " ".join(worst_case(rig.stored().state.terms)).replace("USD ", "")
+    assert said in statement
+    assert unsaid not in statement
