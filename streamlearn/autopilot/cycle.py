@@ -140,9 +140,12 @@ class Cycle:
             return
         reports, begins = [], self._periods.first_day(state.period)
         unbooked = [self._periods.first_day(x.first) for x in self.running.state.ledger.unreported]
+        first = min(
+            [begins, today - timedelta(days=1), *unbooked]
+        )  # yesterday may still be filling
         for name, account in accounts.reading.snapshots.items():
             with accounts.asking(name) as connector:
-                results = connector.results(account, min([begins, *unbooked]), today)
+                results = connector.results(account, first, today)
                 reports.append((account, results))
                 watching.note_spend(state, name, results)
         self._spend = spend_of(reports, self.controls, begins, today)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from math import log1p
 from zoneinfo import ZoneInfo
 
 from streamlearn.accounts.activity import spend_of
@@ -13,7 +14,12 @@ from streamlearn.accounts.imports.importer import Imported, Pull
 from streamlearn.accounts.imports.outcomes import Reserves
 from streamlearn.accounts.periods import Periods
 from streamlearn.autopilot.accounts import AdAccounts
-from streamlearn.autopilot.decide.figures import fallen_days, implausible_days, worst_spend
+from streamlearn.autopilot.decide.figures import (
+    SMALL_FALL,
+    fallen_days,
+    implausible_days,
+    worst_spend,
+)
 from streamlearn.autopilot.running_plan import RunningPlan
 from streamlearn.autopilot.watching import running_budgets
 from streamlearn.platforms.api.base import Connector, Snapshot
@@ -22,7 +28,7 @@ from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.runtimes.requests import Event, edit_event
 from streamlearn.service.files import load_setup
 from streamlearn.service.imports import ImportChoices, import_results
-from streamlearn.store.steering import Doubts, SteeringState
+from streamlearn.store.steering import Doubts, SteeringState, WatchedDay
 
 
 @dataclass
@@ -115,7 +121,7 @@ class Intake:
     def _mark(self, name: str, account: Snapshot) -> str:
         """Sum up the day and the campaigns of a pull, so that a change in either calls for another.
 
-        While a day's figures are awaited, so does a new hour.
+        So does a rise in that day's spend, and a new hour while figures are awaited.
         """
         now = self.accounts.now
         campaigns = sorted(
@@ -127,7 +133,10 @@ class Intake:
             )
             for key, campaign in account.campaigns.items()
         )
-        mark = f"{self._last_whole_day(name)} {zlib.crc32(ascii(campaigns).encode()):x}"
+        last = self._last_whole_day(name)
+        seen = self.state.watched.get(name, {}).get(last, WatchedDay())
+        size = round(log1p(seen.spend) / SMALL_FALL)
+        mark = f"{last} {zlib.crc32(ascii(campaigns).encode()):x} {size}"
         return f"{mark} {now:%dT%H}" if self.state.doubts.get(name, Doubts()).awaited else mark
 
 

@@ -33,6 +33,14 @@ def test_a_day_that_no_turn_saw_is_judged_by_what_was_running(rig, share):
     assert "too little spend for 2031-03-03" in rig.alerts("figures in doubt")[0].text
 
 
+def test_a_short_day_that_was_believed_is_restated_as_soon_as_it_fills(rig):
+    rig.start().run_to(3, 0.1).sleep_to(4, 6).show(3, 0.8).turn()
+    assert booked(rig) == pytest.approx(rig.spent(1, 3))
+    rig.account.corrections.clear()
+    rig.turn()
+    assert booked(rig) == pytest.approx(rig.spent(1, 3))
+
+
 def test_a_day_that_really_spent_nothing_is_booked_once_the_next_has_spent(rig):
     rig.start().run_to(3, 0.1).sleep_to(4, 6).show(3, 0)
     rig.run_to(5, 6)
