@@ -15,16 +15,16 @@ from weakref import finalize
 from streamlearn.accounts.exports import DatedExport
 from streamlearn.accounts.plans.check import PlanCheck, check_plan
 from streamlearn.accounts.plans.file import PlanFile, parse_plan, terms_of
-from streamlearn.accounts.plans.reading import FLAGS, to_remember
+from streamlearn.accounts.plans.reading import to_remember
 from streamlearn.accounts.proposals.options import ProposalOptions
 from streamlearn.accounts.proposals.propose import propose
 from streamlearn.accounts.proposals.toml import to_toml
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports import Export, ReadOptions, read_export
+from streamlearn.platforms.exports.options import FLAGS, SWITCHES
 from streamlearn.service.service import NotFoundError
 
 KEPT = 4  # uploads, which bounds the disk and the memory that they take
-SWITCHES = "micros", "revenue_micros", "ignore_totals"
 
 
 @dataclass

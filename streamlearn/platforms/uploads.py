@@ -64,8 +64,12 @@ class _Format(NamedTuple):
     """Those that the platform counts without a minor unit."""
 
 
+def _exact_name(campaign: Campaign) -> str:
+    return campaign.spelling or campaign.name
+
+
 def _google_obstacle(campaign: Campaign) -> str | None:
-    name = campaign.name
+    name = _exact_name(campaign)
     if _is_ad_set(campaign):
         return "Google's budgets belong to campaigns, not ad groups; export a campaign report"
     if not name.strip():
@@ -79,7 +83,7 @@ def _google_obstacle(campaign: Campaign) -> str | None:
 
 def _google_row(campaign: Campaign, budget: str, runs: bool) -> _Row:
     return {
-        "Campaign": campaign.name,
+        "Campaign": _exact_name(campaign),
         "Campaign daily budget": budget,
         "Campaign status": "Enabled" if runs else "Paused",
     }
@@ -129,7 +133,7 @@ _FORMATS = {
             "Target ROAS",
         ),
         obstacle=_google_obstacle,
-        key=lambda campaign: campaign.name.strip().casefold(),
+        key=lambda campaign: _exact_name(campaign).strip().casefold(),
         clash="Editor finds a campaign by its name, and another has the same; rename one, "
         "or add the Campaign status column to the export if one was removed",
         row=_google_row,

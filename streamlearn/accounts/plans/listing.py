@@ -29,6 +29,7 @@ class _CampaignEntry(msgspec.Struct, forbid_unknown_fields=True):
     has_daily_budget: bool = True
     target_cpa: float | None = None
     target_roas: float | None = None
+    spelling: str | None = None
 
 
 def parse_listing(
@@ -88,8 +89,9 @@ def _parse_entry(field: str, key: str, given: object) -> tuple[Assignment, Campa
         entry = msgspec.convert(given, _CampaignEntry)
     except msgspec.ValidationError as error:
         raise StreamlearnError(f"{field}: {error}".replace("$.", "")) from None
+    name = entry.name or key
     return entry.channel, Campaign(
-        tidy_name(entry.name or key),
+        tidy_name(name),
         id=str(entry.id) if entry.id else None,
         ad_set=tidy_name(entry.ad_set) if entry.ad_set else None,
         ad_set_id=str(entry.ad_set_id) if entry.ad_set_id else None,
@@ -98,4 +100,5 @@ def _parse_entry(field: str, key: str, given: object) -> tuple[Assignment, Campa
         has_daily_budget=entry.has_daily_budget,
         target_cpa=entry.target_cpa,
         target_roas=entry.target_roas,
+        spelling=entry.spelling or (name if name != tidy_name(name) else None),
     )

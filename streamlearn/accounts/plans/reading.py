@@ -13,42 +13,61 @@ import msgspec
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.export import Export
 from streamlearn.platforms.exports.form import Form
-from streamlearn.platforms.exports.options import ReadOptions
+from streamlearn.platforms.exports.options import FLAGS, ReadOptions, parse_flags
 from streamlearn.platforms.exports.vocabulary import fold
 
 # These describe one file, or waive a check of it, so they must be given each time.
 ONE_OFF = "day", "encoding", "delimiter", "duplicates", "ignore_totals"
-FLAGS = tuple(field.name for field in fields(ReadOptions) if field.name != "forms")
 LASTING = tuple(name for name in FLAGS if name not in ONE_OFF)
 FORM_FIELDS = tuple(field.name for field in fields(Form))
 
 
 def to_remember(
-    options: ReadOptions, exports: Sequence[Export], needs_revenue: bool = True
+    options: ReadOptions | Sequence[ReadOptions],
+    exports: Sequence[Export],
+    needs_revenue: bool = True,
 ) -> dict[str, Any]:
-    """Make the `reading` table from the flags given and the forms of these exports.
+    """Make the `reading` table from the forms of these exports, and the flags for all or for each.
 
-    A column given by position is kept by its header, since a later export may move it.
+    A flag that was not the same for all is kept with the form that it was given for.
     """
-    table = {name: value for name in LASTING if (value := getattr(options, name)) is not None}
-    for name, given in table.items():
-        if name.endswith("_column") and given.isdigit():
-            headers = {export.columns.get(name.removesuffix("_column")) for export in exports}
-            table[name] = (headers.pop() if len(headers) == 1 else None) or given
+    readings = [options] * len(exports) if isinstance(options, ReadOptions) else options
+    given = list(map(_lasting_flags, readings, exports))
+    table = {k: x for k, x in given[0].items() if all(flags.get(k) == x for flags in given)}
+    found = [
+        replace(
+            export.form, flags=tuple(_written(k, x) for k, x in flags.items() if k not in table)
+        )
+        for export, flags in zip(exports, given, strict=True)
+        if export.form
+    ]
     forms: dict[str, Any] = {}
-    for form in dict.fromkeys(
-        (*options.forms, *(export.form for export in exports if export.form))
-    ):
+    for form in dict.fromkeys((*readings[0].forms, *found)):
         name = form.platform or "export"
         form = form if needs_revenue else replace(form, revenue_column=None)  # exports may omit it
         forms[f"{name}-{len(forms) + 1}" if name in forms else name] = _form_table(form)
     return table | {"forms": forms} if forms else table
 
 
+def _lasting_flags(options: ReadOptions, export: Export) -> dict[str, Any]:
+    """Return the flags to remember, with a header for a position, since a column may move."""
+    flags = {name: value for name in LASTING if (value := getattr(options, name)) is not None}
+    for role, header in export.columns.items():
+        if flags.get(f"{role}_column", "").isdigit() and header:
+            flags[f"{role}_column"] = header
+    return flags
+
+
+def _written(name: str, value: str | bool) -> str:
+    text = {True: "yes", False: "no"}[value] if isinstance(value, bool) else value
+    return f"{name.replace('_', '-')}={text}"
+
+
 def _form_table(form: Form) -> dict[str, Any]:
     values = {name: getattr(form, name) for name in FORM_FIELDS}
     for name in "headers", "campaigns":  # Folding takes Korean syllables apart.
         values[name] = [unicodedata.normalize("NFC", text) for text in values[name]] or None
+    values["flags"] = list(form.flags) or None
     return {name: value for name, value in values.items() if value is not None}
 
 
@@ -81,6 +100,7 @@ def _parse_form(place: str, table: object) -> Form:
     try:
         form = msgspec.convert(table, Form)
         ReadOptions(decimal=form.decimal, date_order=form.date_order)  # Checks their words.
+        ReadOptions(**parse_flags(form.flags))
     except (msgspec.ValidationError, StreamlearnError) as error:
         raise StreamlearnError(f"{place}: {error}") from None
     headers, campaigns = (tuple(map(fold, texts)) for texts in (form.headers, form.campaigns))

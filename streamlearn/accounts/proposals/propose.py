@@ -33,6 +33,7 @@ from streamlearn.accounts.proposals.targets import (
 from streamlearn.accounts.proposals.warnings import (
     barren_channels,
     departures,
+    doubtful_readings,
     implausible_figures,
     lifetime_budgets,
     mixed_targets,
@@ -147,6 +148,7 @@ def propose(
     if (rest := NEW_CAMPAIGNS[options.new_campaigns]) is not None:
         accounts = {account: listed | {ANY_OTHER: rest} for account, listed in accounts.items()}
     notes += [
+        *doubtful_readings([each.content for each in exports], objective, bool(options.objective)),
         *thin_data(past, channels, earned),
         *lifetime_budgets(channels),
         *(mixed_targets(channels) if options.targets else ()),

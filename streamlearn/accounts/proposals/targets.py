@@ -6,6 +6,7 @@ from typing import Any
 from streamlearn.accounts.exports import DatedExport
 from streamlearn.accounts.levers import rounded
 from streamlearn.accounts.proposals.options import ProposalOptions
+from streamlearn.accounts.proposals.warnings import LISTED_COLUMNS
 from streamlearn.core.text import list_names
 from streamlearn.errors import StreamlearnError
 
@@ -27,8 +28,9 @@ def choose_objective(
         if earned.get(metric, 0) > 0:
             return metric
     if unread := [name for export in exports for name in export.content.unread_conversions]:
+        passed = list_names(dict.fromkeys(unread), LISTED_COLUMNS)
         raise StreamlearnError(
-            f"no conversions were read, but {list_names(dict.fromkeys(unread))} may hold them; "
+            f"no conversions were read, but {passed} may hold them; "
             "name their column with --conversions-column, or give --objective clicks"
         )
     if any(

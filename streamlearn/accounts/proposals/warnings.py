@@ -12,10 +12,14 @@ from streamlearn.accounts.plans.history import AccountHistory
 from streamlearn.accounts.proposals.channels import Channel
 from streamlearn.accounts.wording import counted, list_days
 from streamlearn.core.text import list_names
+from streamlearn.platforms.exports.export import METRICS, Export
 
 FEW_CONVERSIONS = 30  # a rate from fewer is uncertain by over a third
 BARREN = 5  # conversions that a channel's spend should have brought; none is under 1 in 100
 HIGHEST_ROAS, LOWEST_ROAS = 50, 0.01  # beyond these, revenue is as a rule in another unit
+LEAST_LIKELY_ROAS = 0.2  # conversions that cost over 5 each are too few to be revenue
+HIGHEST_RATE = 0.3  # of conversions to clicks, that passes without remark
+LISTED_COLUMNS = 30
 WILD_DAY = 5  # times the median day's spend
 FAR = 2  # a budget or target this many times off the past is more often a slip than a wish
 
@@ -113,6 +117,38 @@ def implausible_figures(past: AccountHistory, earned: Mapping[str, float]) -> It
             f"Spend on {list_days(wild)} is over {WILD_DAY} times the usual, and raises the "
             "budget. If that is a fault or will not last, give --budget."
         )
+
+
+def doubtful_readings(exports: Sequence[Export], objective: str, was_chosen: bool) -> Iterator[str]:
+    """Warn where the columns that were read may not be the right ones."""
+    for export in exports:
+        if {name for rows in export.days.values() for name in rows} == {""}:
+            advice = "Export it by campaign to steer each one."
+            if export.unread_names:
+                passed = list_names(export.unread_names, LISTED_COLUMNS)
+                advice = f"Passed over {passed}; if one names them, give --campaign-column."
+            yield f"An export names no campaigns, so all its spend is under one budget. {advice}"
+        if _may_count_money(export):
+            yield (
+                f"{export.columns['conversions']!r} was read as conversions, but may hold revenue: "
+                "each would cost very little. If it does, name it with --revenue-column, and give "
+                "--conversions-column none."
+            )
+    if objective == "clicks" and not was_chosen:
+        advice = "Export conversions too, if you track them."
+        if unread := dict.fromkeys(name for export in exports for name in export.unread_figures):
+            passed = list_names(unread, LISTED_COLUMNS)
+            advice = f"Passed over {passed}; to aim for one of them, give --conversions-column."
+        yield f"No conversions or revenue were found, so the plan aims for clicks. {advice}"
+
+
+def _may_count_money(export: Export) -> bool:
+    """Tell whether an export's conversions are as many as its revenue would be."""
+    spend, won, revenue, clicks = (export.total(metric) or 0.0 for metric in METRICS)
+    if revenue or "conversions" not in export.columns or won < LEAST_LIKELY_ROAS * spend or not won:
+        return False
+    counts = (row["conversions"] for rows in export.days.values() for row in rows.values())
+    return won > HIGHEST_RATE * clicks or any(count % 1 for count in counts)
 
 
 def departures(

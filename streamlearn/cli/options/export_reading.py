@@ -6,13 +6,28 @@ def command(file: Path, reading: "ReadOptions") -> None:
 """
 
 import inspect
-from typing import Annotated, Any
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from streamlearn.cli.options.flags import Command, with_group
+from streamlearn.errors import StreamlearnError
+
+if TYPE_CHECKING:
+    from streamlearn.platforms.exports import ReadOptions
 
 PANEL = "Reading the export"
+ForFile = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FILE:FLAG=VALUE",
+        help="One of these flags for one export, as in meta.csv:micros=no. May be repeated.",
+        rich_help_panel=PANEL,
+    ),
+]
 
 
 def _flag(name: str, metavar: str, text: str) -> inspect.Parameter:
@@ -61,6 +76,25 @@ FLAGS = (
 
 def with_read_options(command: Command) -> Command:
     return with_group(command, "reading", FLAGS, _read_options)
+
+
+def readings_of(
+    paths: Sequence[Path], reading: "ReadOptions", for_file: Sequence[str]
+) -> list["ReadOptions"]:
+    """Return how to read each export: by the flags for all, and over them those for it alone."""
+    from streamlearn.platforms.exports.options import parse_flags
+
+    own: dict[Path, list[str]] = {path: [] for path in paths}
+    for text in for_file:
+        name, _, flag = text.partition("=")[0].rpartition(":")
+        named = [path for path in own if Path(name) in (path, Path(path.name))]
+        if len(named) != 1:
+            raise StreamlearnError(
+                f"--for-file {text!r}: expected one of the exports, a colon and a flag, such as "
+                f"{paths[0]}:spend-column=Cost"
+            )
+        own[named[0]].append(f"{flag}={text.partition('=')[2]}")
+    return [replace(reading, **parse_flags(own[path])) for path in paths]
 
 
 def _read_options(**flags: Any) -> object:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from streamlearn.cli.options.export_reading import with_read_options
+from streamlearn.cli.options.export_reading import ForFile, readings_of, with_read_options
 from streamlearn.cli.options.export_time import Exported, read_dated_export
 from streamlearn.cli.options.flags import date_flag, flag
 from streamlearn.cli.output.messages import tell
@@ -70,6 +70,7 @@ def propose(
     ] = False,
     no_targets: NoTargets = False,
     exported: Exported = None,
+    for_file: ForFile = None,
 ) -> None:
     """Propose a plan from past exports, as a commented TOML file."""
     from streamlearn.accounts.plans.file import terms_of
@@ -96,11 +97,15 @@ def propose(
         new_campaigns=new_campaigns,
         targets=not no_targets,
     )
-    dated = [read_dated_export(path, reading, exported, time_zone or "UTC") for path in exports]
+    readings = readings_of(exports, reading, for_file or ())
+    dated = [
+        read_dated_export(path, own, exported, time_zone or "UTC")
+        for path, own in zip(exports, readings, strict=True)
+    ]
     now = datetime.now(UTC)
     proposed = propose_plan(dated, options, now)
     needs_revenue = "revenue" in terms_of(proposed.event).metrics
-    remembered = to_remember(reading, [each.content for each in dated], needs_revenue)
+    remembered = to_remember(readings, [each.content for each in dated], needs_revenue)
     write_proposal(proposed, remembered, output, now)
 
 

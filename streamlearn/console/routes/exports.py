@@ -14,14 +14,14 @@ from pydantic import TypeAdapter, ValidationError
 from starlette.datastructures import FormData, UploadFile
 
 from streamlearn.accounts.periods import Periods
-from streamlearn.accounts.plans.reading import FLAGS, with_flags
+from streamlearn.accounts.plans.reading import with_flags
 from streamlearn.accounts.proposals.options import ProposalOptions
-from streamlearn.console.drafts import SWITCHES, Draft, Upload, draft_of, reading_from
+from streamlearn.console.drafts import Draft, Upload, draft_of, reading_from
 from streamlearn.console.pages import after, link, page
 from streamlearn.console.routes.requests import Acting, Fields, Here, Key
 from streamlearn.console.workspace import Workspace
 from streamlearn.errors import StreamlearnError
-from streamlearn.platforms.exports.options import CHOICES
+from streamlearn.platforms.exports.options import CHOICES, FLAGS, SWITCHES
 from streamlearn.service.files import GivenFile, submit
 from streamlearn.service.found_levers import record_exported_levers
 from streamlearn.service.imports import ImportChoices, import_results

@@ -40,6 +40,8 @@ class Campaign:
     """Likewise. It is a ratio, so 450% is 4.5."""
     elasticity: float | None = None
     """The power of its spend that its results follow, by the platform's own simulation."""
+    spelling: str | None = None
+    """The name exactly as the platform has it, where `name` has tidied its spaces or accents."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,10 @@ class Export:
     # Later fields go last, since a program may give the released ones by position.
     shown_targets: frozenset[str] = frozenset()
     """The fields of `Campaign` for targets that a file has a column for."""
+    unread_names: tuple[str, ...] = ()
+    """The headers of unread columns that hold names or ids."""
+    unread_figures: tuple[str, ...] = ()
+    """The headers of the other unread columns, with each of Meta's events as one."""
 
     @property
     def figures(self) -> Days:

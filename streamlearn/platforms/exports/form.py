@@ -31,6 +31,8 @@ class Form:
     """The largest row's, against which a later export's unit is checked."""
     revenue_micros: bool | None = None
     revenue_size: float | None = None
+    flags: tuple[str, ...] = ()
+    """Those that were given for this form alone, such as "date-column=Tag"."""
 
     def column(self, metric: str) -> str | None:
         header: str | None = getattr(self, f"{metric}_column")

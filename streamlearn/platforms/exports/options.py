@@ -1,8 +1,9 @@
 """What a user may say about an export, in place of a guess."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
 from datetime import date
-from typing import get_args
+from typing import Any, get_args
 
 from streamlearn.errors import StreamlearnError
 from streamlearn.events.plan import Platform
@@ -14,6 +15,7 @@ CHOICES = {
     "decimal": ("point", "comma"),
     "duplicates": ("add", "drop"),
 }
+SWITCHES = "micros", "revenue_micros", "ignore_totals"
 
 
 @dataclass(frozen=True)
@@ -67,3 +69,26 @@ class ReadOptions:
 
     def in_micros(self, metric: str) -> bool | None:
         return {"spend": self.micros, "revenue": self.revenue_micros}.get(metric)
+
+
+FLAGS = tuple(field.name for field in fields(ReadOptions) if field.name != "forms")
+
+
+def parse_flags(texts: Iterable[str]) -> dict[str, Any]:
+    """Read flags that are written as FLAG=VALUE, and return them as fields of `ReadOptions`.
+
+    >>> parse_flags(["date-column=Tag", "micros=no"])
+    {'date_column': 'Tag', 'micros': False}
+    """
+    flags: dict[str, Any] = {}
+    for text in texts:
+        flag, _, value = text.partition("=")
+        name = flag.removeprefix("--").replace("-", "_")
+        if name not in FLAGS or not value:
+            raise StreamlearnError(
+                f"expected a reading flag and its value, such as spend-column=Cost, not {text!r}"
+            )
+        if name in SWITCHES and value not in ("yes", "no"):
+            raise StreamlearnError(f"expected {flag}=yes or {flag}=no, not {text!r}")
+        flags[name] = value == "yes" if name in SWITCHES else value
+    return flags

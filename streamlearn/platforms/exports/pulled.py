@@ -65,6 +65,7 @@ class PulledCampaign(Closed):
             target_cpa=self._only_target(self.target_cpa),
             target_roas=self._only_target(self.target_roas),
             elasticity=self.elasticity,
+            spelling=self.name if tidy_name(self.name) != self.name else None,
         )
 
     def _only_target(self, targets: list[float]) -> float | None:

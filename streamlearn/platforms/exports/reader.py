@@ -10,13 +10,17 @@ from streamlearn.core.money import currency_digits
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.campaigns.entities import id_column, name_column
 from streamlearn.platforms.exports.campaigns.entries import list_entries
-from streamlearn.platforms.exports.columns.choice import TARGET_ROLES, choose_layout
+from streamlearn.platforms.exports.columns.choice import TARGET_ROLES, choose_layout, recall_flags
 from streamlearn.platforms.exports.columns.currency import choose_currency
 from streamlearn.platforms.exports.columns.figures import MARKS
 from streamlearn.platforms.exports.columns.headers import detect_language
 from streamlearn.platforms.exports.columns.layout import FLAGGED_ROLES, Layout
 from streamlearn.platforms.exports.columns.marks import resolve_marks
-from streamlearn.platforms.exports.columns.results import check_results, unread_conversions
+from streamlearn.platforms.exports.columns.results import (
+    check_results,
+    unread_columns,
+    unread_conversions,
+)
 from streamlearn.platforms.exports.columns.title import Title, read_title
 from streamlearn.platforms.exports.columns.units import Units
 from streamlearn.platforms.exports.export import Export
@@ -46,6 +50,7 @@ def read_export(path: Path, options: ReadOptions = NO_OPTIONS) -> Export:
             return read_pulled(path)
         with open_table(path, options) as table:
             title = read_title(table.title)
+            options = recall_flags(table, title, options)
             layout = choose_layout(table, title, options)
             scan = Scan(table, layout)
         export, sums, labelled = _interpret(table, title, layout, scan, options)
@@ -131,6 +136,7 @@ def _interpret(
         revenue_micros=revenue.micros,
         revenue_size=revenue.size,
     )
+    unread_names, unread_figures = unread_columns(scan, layout)
     export = Export(
         days={},
         metrics=tuple(grid.figures),
@@ -144,6 +150,8 @@ def _interpret(
         campaigns=entries.campaigns,
         form=form,
         unread_conversions=unread,
+        unread_names=unread_names,
+        unread_figures=unread_figures,
         shown_targets=frozenset(x for role, x in TARGET_ROLES.items() if role in layout.columns),
         shows_ad_set_budgets=bool(
             layout.places("ad_set", "ad_set_id") and layout.places("ad_set_budget")

@@ -22,7 +22,7 @@ from streamlearn.platforms.exports.columns.layout import Layout
 from streamlearn.platforms.exports.export import Campaign
 from streamlearn.platforms.exports.rows.grid import Grid, Keys
 from streamlearn.platforms.exports.rows.scan import Mask, Scan
-from streamlearn.platforms.exports.vocabulary import WORDS, has_stem, quote
+from streamlearn.platforms.exports.vocabulary import WORDS, has_stem, quote, tidy_name
 
 
 class Entries(NamedTuple):
@@ -67,6 +67,7 @@ class _Lister:
                 strict=True,
             )
         ]
+        entries = list(map(_with_spelling, entries, latest.texts("campaign")))
         labels = _tell_apart([(one.name, one.id) for one in entries])
         codes = campaigns.codes
         if self._first("ad_set", "ad_set_id"):
@@ -166,6 +167,14 @@ class _Lister:
         labels += _tell_apart(names)
         found: Keys = np.array(codes)[ad_sets.codes]
         return found
+
+
+def _with_spelling(campaign: Campaign, cells: set[str]) -> Campaign:
+    """Add the name as the campaign's latest rows spell it, if that differs."""
+    spellings = {cell for cell in cells if tidy_name(cell) == campaign.name}
+    if not spellings or campaign.name in spellings:
+        return campaign
+    return replace(campaign, spelling=min(spellings))
 
 
 def _tell_apart(named: list[tuple[str, str | None]]) -> list[str]:

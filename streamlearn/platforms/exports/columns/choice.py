@@ -1,16 +1,19 @@
 """Choosing the columns: by flag, then as the plan remembers them, then by their headers."""
 
+from dataclasses import replace
+
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.cells.dates import read_date
 from streamlearn.platforms.exports.cells.numbers import read_number
 from streamlearn.platforms.exports.columns.headers import detect_platform, match_names
 from streamlearn.platforms.exports.columns.layout import FLAGGED_ROLES, LOST_SHARE_ROLES, Layout
 from streamlearn.platforms.exports.columns.outcomes import meaning_of, pair_outcomes
-from streamlearn.platforms.exports.columns.remembered import recall_columns, same_figure
+from streamlearn.platforms.exports.columns.remembered import forms_like, recall_columns, same_figure
 from streamlearn.platforms.exports.columns.title import Title
 from streamlearn.platforms.exports.export import METRICS
 from streamlearn.platforms.exports.files.table import Table
-from streamlearn.platforms.exports.options import ReadOptions
+from streamlearn.platforms.exports.form import common_ground
+from streamlearn.platforms.exports.options import ReadOptions, parse_flags
 from streamlearn.platforms.exports.vocabulary import WORDS, fold, quote
 
 RANGES = (("start", "end"), ("bare_start", "bare_end"), ("start_time", "end_time"))
@@ -29,9 +32,15 @@ SETTING_ROLES = (
 )
 
 
+def recall_flags(table: Table, title: Title, options: ReadOptions) -> ReadOptions:
+    """Add the flags that the plan remembers for this form of export, unless they are given."""
+    form = common_ground(forms_like(_bare_layout(table, title), table, options))
+    flags = parse_flags(form.flags)
+    return replace(options, **{k: x for k, x in flags.items() if getattr(options, k) is None})
+
+
 def choose_layout(table: Table, title: Title, options: ReadOptions) -> Layout:
-    names = ["" if at in table.lists else one for at, one in enumerate(match_names(table.header))]
-    layout = Layout(table.header, names, detect_platform([*names, *title.keys]))
+    layout = _bare_layout(table, title)
     for role in FLAGGED_ROLES:
         given = options.column(role)
         if given is not None and given.lower() != "none":
@@ -64,6 +73,11 @@ def choose_layout(table: Table, title: Title, options: ReadOptions) -> Layout:
     layout.segments = layout.places("segment", "ad_set", "ad_set_id")
     _choose_settings(layout, options)
     return layout
+
+
+def _bare_layout(table: Table, title: Title) -> Layout:
+    names = ["" if at in table.lists else one for at, one in enumerate(match_names(table.header))]
+    return Layout(table.header, names, detect_platform([*names, *title.keys]))
 
 
 def _find(layout: Layout, role: str, given: str, options: ReadOptions) -> int:

@@ -11,10 +11,15 @@ from streamlearn.platforms.exports.options import ReadOptions
 from streamlearn.platforms.exports.vocabulary import fold, quote
 
 
+def forms_like(layout: Layout, table: Table, options: ReadOptions) -> list[Form]:
+    """Return the remembered forms that this export may be of."""
+    cells = (fold(cell) for row in table.sample for cell in row)
+    return closest_forms(options.forms, layout.platform, set(layout.names), cells)
+
+
 def recall_columns(layout: Layout, table: Table, options: ReadOptions) -> None:
     """Give each metric that no flag settles its remembered column, or refuse."""
-    cells = (fold(cell) for row in table.sample for cell in row)
-    forms = closest_forms(options.forms, layout.platform, set(layout.names), cells)
+    forms = forms_like(layout, table, options)
     metrics = [metric for metric in METRICS if options.column(metric) is None]
 
     def is_whole(form: Form) -> bool:

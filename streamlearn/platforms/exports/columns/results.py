@@ -22,6 +22,7 @@ from streamlearn.platforms.exports.vocabulary import (
 
 # Enough kinds of result to show that they differ.
 LISTED_KINDS = 3
+NAME_STEMS = ["campaign", "id", "name"]
 
 _STEMS = WORDS["stems"]
 _SHALLOW = folded(WORDS["shallow_results"])
@@ -83,6 +84,21 @@ def unread_conversions(scan: Scan, layout: Layout, results: Results) -> tuple[st
         and layout.names[at]
         and (at in outcomes or _may_count(header, [row[at] for row in scan.sample.values()]))
     )
+
+
+def unread_columns(scan: Scan, layout: Layout) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return the headers of the unread columns that hold names or ids, and of those with figures."""
+    names, figures = [], []
+    for at, header in enumerate(layout.header):
+        if at in layout.columns.values() or not layout.names[at] or is_bookkeeping(header):
+            continue
+        cells = [row[at].removesuffix("%") for row in scan.sample.values()]
+        texts = [cell for cell in cells if read_number(cell) is None]
+        if has_stem(header, NAME_STEMS) or not all(map(read_date, texts)):
+            names.append(header)
+        elif not texts:
+            figures.append(header)
+    return tuple(names), tuple(figures)
 
 
 def _may_count(header: str, cells: list[str]) -> bool:

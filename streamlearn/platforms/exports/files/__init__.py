@@ -1,5 +1,6 @@
 """From a file's bytes to a table of text, whatever it was saved as."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,10 +13,20 @@ from streamlearn.platforms.exports.files.text import open_text
 from streamlearn.platforms.exports.options import ReadOptions
 
 ZIP = b"PK\x03\x04"
+SIGNATURE_BYTES = 16
+# Patterns for the first bytes of files that are no exports.
 OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "is an old .xls or a password-protected workbook; save it as xlsx or CSV",
-    b"\x1f\x8b": "is compressed with gzip; unpack it first",
-    b"%PDF": "is a PDF; export it as CSV or xlsx",
+    rb"\xd0\xcf\x11\xe0": "is an old .xls or a password-protected workbook; save it as xlsx or CSV",
+    rb"\x1f\x8b": "is compressed with gzip; unpack it first",
+    rb"7z\xbc\xaf|Rar!\x1a|\xfd7zXZ|BZh\d1AY|\x28\xb5\x2f\xfd": "is compressed; unpack it first",
+    rb"%PDF": "is a PDF; export it as CSV or xlsx",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF....WEBP|II\*\0|MM\0\*|BM....\0{4}|....ftyp(hei|avi|mif)": (
+        "is an image; download the report itself, as CSV or xlsx"
+    ),
+    rb"PAR1": "is a Parquet file; save the table as CSV",
+    rb"ARROW1|FEA1": "is an Arrow file; save the table as CSV",
+    rb"Obj\x01": "is an Avro file; save the table as CSV",
+    rb"SQLite format 3": "is a SQLite database; give the platform's export, as CSV or xlsx",
 }
 
 
@@ -43,12 +54,12 @@ def _open_file(path: Path, options: ReadOptions) -> Iterator[Table]:
             f"is {megabytes(size)}, over the limit of {megabytes(MAX_BYTES)}; export fewer days"
         )
     with path.open("rb") as file:
-        start = file.read(len(ZIP))
+        start = file.read(SIGNATURE_BYTES)
         file.seek(0)
         for signature, fault in OTHER_FORMATS.items():
-            if start.startswith(signature):
+            if re.match(signature, start, re.DOTALL):
                 raise StreamlearnError(fault)
-        if start == ZIP:
+        if start.startswith(ZIP):
             from streamlearn.platforms.exports.files import workbook  # Slow to import.
 
             with workbook.open_workbook(file, options) as table:

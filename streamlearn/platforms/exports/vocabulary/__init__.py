@@ -7,7 +7,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-LANGUAGES = ("en", "es", "pt", "de", "fr", "ja", "ko", "zh", "zh_Hant")
+LANGUAGES = ("en", "es", "pt", "de", "fr", "pl", "ja", "ko", "zh", "zh_Hant")
 # Enough of a cell to recognise it in a message.
 QUOTED_LENGTH = 60
 # A stem in Latin letters this long seldom turns up inside another word by chance.
