@@ -25,9 +25,15 @@ def with_reserves(plan: PlanState, runs: Sequence[Unreported] = ()) -> PlanState
 
 
 def with_entry(plan: PlanState, period: int, entry: Entry) -> PlanState:
-    """Record a period's figures in its cycle's ledger, and update what later cycles roll over."""
-    terms, past = plan.terms, plan.past_cycles
+    """Record a period's figures in its cycle's ledger."""
+    terms = plan.terms
     ledger = plan.ledger_of(period).record(period, entry, terms.restatement_window, terms.excluded)
+    return with_ledger(plan, period, ledger)
+
+
+def with_ledger(plan: PlanState, period: int, ledger: Ledger) -> PlanState:
+    """Replace the ledger of a period's cycle, and update what later cycles roll over."""
+    terms, past = plan.terms, plan.past_cycles
     for at, cycle in enumerate(past):
         if period <= cycle.last:
             return replace(plan, past_cycles=restated(terms, past, at, ledger))

@@ -63,11 +63,14 @@ def decision(
 
 
 def _why(plan: PlanState) -> Any:
-    """Return the learner's account of its proposal, with a code for each warning that lacks one."""
+    """Return the learner's account of its proposal, with the engine's warning and each code."""
     why = orjson.loads(plan.learner_state.why)
     texts = why.get("warnings") if isinstance(why, dict) else None
     if isinstance(texts, list) and "warning_codes" not in why:
         why["warning_codes"] = [warning_code_of(str(text)) for text in texts]
+    if (own := plan.channel_warning) and isinstance(why, dict):
+        why["warnings"] = [own, *why.get("warnings", ())]
+        why["warning_codes"] = [warning_code_of(own), *why.get("warning_codes", ())]
     return why
 
 

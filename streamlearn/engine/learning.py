@@ -10,7 +10,7 @@ from streamlearn.core.guard import Limit
 from streamlearn.core.levers import reach, settle
 from streamlearn.core.money import from_micros
 from streamlearn.core.standing import Standing
-from streamlearn.core.terms import Terms
+from streamlearn.core.terms import LeverValues, Terms
 from streamlearn.engine.periods import PlanUpdate
 from streamlearn.engine.projection import after_restatement
 from streamlearn.engine.state import LearnerState, PlanState
@@ -30,6 +30,10 @@ def consult_learner(
     terms = plan.cycle
     try:
         learner = LEARNERS[terms.learner](terms, plan.learner_state.memory)
+        if update.withdrawn:  # no learner can unlearn, so a new one starts from the other periods
+            past = [each for each in learner.recall() if each.period not in update.withdrawn]
+            learner = LEARNERS[terms.learner](terms, b"")
+            learner.warm(past)
         if update.warm_start:
             update.warm_start(learner)
         for observation in update.observations:
@@ -43,6 +47,8 @@ def consult_learner(
             return replace(plan.learner_state, memory=learner.save(), remaining=remaining)
         situation = situation_of(plan, standings, limit)
         proposal = learner.ask(situation)
+        if plan.channel_warning:
+            proposal = _in_proportion(terms, proposal, plan.previous)
         return _checked(terms, situation, proposal, learner.save())
     except Exception as error:
         # The memory stays as it was before the event, and the next period tries again.
@@ -60,6 +66,16 @@ def situation_of(plan: PlanState, standings: Sequence[Standing], limit: Limit | 
     return Situation(
         plan.period, totals, standings, unreported, idle, plan.previous, low, high, capacity
     )
+
+
+def _in_proportion(terms: Terms, proposal: Proposal, previous: LeverValues) -> Proposal:
+    """Share the proposed budgets' sum out as before, since no channel's results are known."""
+    levers = list(proposal.levers)
+    running = [at for at in terms.budget_positions if previous[at] and levers[at]]
+    proposed, before = (sum(values[at] for at in running) for values in (levers, previous))
+    for at in running:
+        levers[at] = previous[at] * proposed / before
+    return proposal._replace(levers=levers, reasons=())
 
 
 def _checked(terms: Terms, situation: Situation, proposal: Proposal, memory: bytes) -> LearnerState:

@@ -13,7 +13,7 @@ from streamlearn.core.terms import LONGEST_LEAP_DAYS, Terms
 from streamlearn.engine.cycles import with_entry, with_reserves
 from streamlearn.engine.overrides import overridden
 from streamlearn.engine.shadow import played_in_shadow, with_stated
-from streamlearn.engine.snapshots import require_fields, require_levers
+from streamlearn.engine.snapshots import channel_fault, require_fields, require_levers
 from streamlearn.engine.state import PlanState
 from streamlearn.engine.warm_start import WarmStart
 from streamlearn.errors import EventError
@@ -29,6 +29,7 @@ class PlanUpdate(NamedTuple):
     observations: tuple[Observation, ...] = ()
     needs_proposal: bool = True
     warm_start: WarmStart | None = None  # for a learner that is starting
+    withdrawn: frozenset[int] = frozenset()  # periods for the learner to forget
 
 
 def apply_tick(plan: PlanState, tick: Tick) -> PlanUpdate | None:
@@ -45,7 +46,7 @@ def apply_tick(plan: PlanState, tick: Tick) -> PlanUpdate | None:
     if levers:  # they may have run at any time since the plan last moved on
         after = replace(after, grants=with_decision(after.grants, in_force, period))
     if period > plan.period:
-        after = _advance(after, period)
+        after = advance(after, period)
     if levers:
         after = replace(after, peak=tuple(map(max, after.peak, in_force)))
     if previous:
@@ -76,18 +77,23 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> PlanUpdate | None:
     if earlier and outcome.revision < earlier.revision:
         return None
     if period >= plan.period:
-        plan = _advance(plan, period + 1)
+        plan = advance(plan, period + 1)
 
     ledger, stated = plan.ledger_of(period), _current_levers(plan, outcome.levers)
+    run, details = ledger.awaited(period), _details(outcome)
+    ran = terms.by_name(run.levers) if run and not terms.shadow else {}
+    if fault := channel_fault(terms, outcome, ran | stated):
+        outcome = outcome.model_copy(update={"channels": None})
+    if fault != plan.channel_warning:
+        plan = replace(plan, channel_warning=fault)
     if earlier:
         levers, as_proposed = earlier.levers | stated, False
-    elif terms.shadow and ledger.awaited(period):
+    elif terms.shadow and run:
         plan, levers = played_in_shadow(plan, outcome, stated, period == plan.period - 1)
         as_proposed = False
-    elif run := ledger.awaited(period):
-        decided = terms.by_name(run.levers)
-        levers = decided | stated if stated else decided
-        as_proposed = run.as_proposed and levers == decided
+    elif run:
+        levers = ran | stated if stated else ran
+        as_proposed = run.as_proposed and levers == ran
     else:
         raise EventError(
             "period_closed",
@@ -97,7 +103,7 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> PlanUpdate | None:
     weighed = {
         name: levers[name] for constraint in terms.constraints for name in constraint.lever_weights
     }
-    entry = Entry(outcome.revision, outcome.metrics, weighed, _details(outcome))
+    entry = Entry(outcome.revision, outcome.metrics, weighed, details)
     if earlier and ledger.holds(period, entry):
         return None
     require_fields(terms, outcome.metrics, stated)
@@ -115,7 +121,7 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> PlanUpdate | None:
     return PlanUpdate(with_entry(plan, period, entry), (observation,), needs_proposal=not earlier)
 
 
-def _advance(plan: PlanState, period: int) -> PlanState:
+def advance(plan: PlanState, period: int) -> PlanState:
     """Begin `period`, reserving the worst case of each period that thereby ends."""
     terms, levers = plan.terms, plan.verdict.levers
     as_proposed = plan.verdict.status == "learning" and not plan.chosen

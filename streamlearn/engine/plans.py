@@ -13,6 +13,7 @@ from streamlearn.core.ledger import Ledger
 from streamlearn.core.terms import LeverValues, Terms
 from streamlearn.engine.cycles import with_reserves
 from streamlearn.engine.periods import PlanUpdate
+from streamlearn.engine.snapshots import channel_fault
 from streamlearn.engine.state import AdvertiserState, LearnerState, PlanState
 from streamlearn.engine.warm_start import memory_of, warm_start
 from streamlearn.errors import EventError
@@ -51,6 +52,7 @@ def apply_plan(state: AdvertiserState, plan: Plan) -> PlanUpdate | None:
         return PlanUpdate(
             amended, warm_start=None if amended.learner_state.memory else memory_of(running)
         )
+    faults = (channel_fault(terms, past, past.levers or {}) for past in plan.history)
     return PlanUpdate(
         PlanState(
             source=source,
@@ -62,6 +64,7 @@ def apply_plan(state: AdvertiserState, plan: Plan) -> PlanUpdate | None:
             previous=terms.start_levers,
             peak=terms.safe_levers,
             grants=(Grant(1, terms.safe_levers),),
+            channel_warning=next(filter(None, faults), None),
         ),
         warm_start=warm_start(state, plan, terms),
     )

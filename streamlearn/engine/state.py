@@ -68,6 +68,7 @@ class PlanState(Struct, frozen=True, array_like=True, dict=True):
     chosen: dict[str, float] = {}  # by a person, in place of the learner's, until the period ends
     # The latest requests' ids, oldest first, each with the sequence of the decision that answered.
     requests: dict[str, int] = {}
+    channel_warning: str | None = None  # why the latest figures by channel were not used
 
     @cached_property
     def cycle(self) -> Terms:

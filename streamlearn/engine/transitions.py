@@ -20,6 +20,7 @@ from streamlearn.engine.periods import PlanUpdate, apply_outcome, apply_tick
 from streamlearn.engine.plans import apply_plan
 from streamlearn.engine.published import NOTHING_PUBLISHED, Published, as_published
 from streamlearn.engine.state import AdvertiserState, LearnerState, PlanState
+from streamlearn.engine.withdrawals import apply_withdrawals
 from streamlearn.errors import EventError
 from streamlearn.events import Answer, Edit, Event, Outcome, Output, Plan, Received, Tick
 
@@ -126,7 +127,9 @@ def _apply(state: AdvertiserState, event: Event) -> PlanUpdate | None:
         case Outcome():
             return apply_outcome(plan, event)
         case Tick():
-            return apply_tick(plan, event)
+            ticked = apply_tick(plan, event)
+            plan = ticked.plan if ticked else plan
+            return apply_withdrawals(plan, event.withdrawn or ()) or ticked
         case _ if event.request_id in plan.requests:
             return None
         case Edit():

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from streamlearn.core.terms import Terms
-from streamlearn.engine.snapshots import require_fields
+from streamlearn.engine.snapshots import channel_fault, require_fields
 from streamlearn.engine.state import AdvertiserState, PlanState
 from streamlearn.events import Plan
 from streamlearn.learners import LEARNERS, Learner, PastPeriod
@@ -38,7 +38,8 @@ def _given_history(plan: Plan, terms: Terms) -> list[PastPeriod]:
         levers = snapshot.levers or {}
         require_fields(terms, snapshot.metrics, levers, f"history.{at}.")
         period = at + 1 - len(plan.history)
-        past.append(PastPeriod(period, snapshot.metrics, snapshot.channels, levers))
+        channels = None if channel_fault(terms, snapshot, levers) else snapshot.channels
+        past.append(PastPeriod(period, snapshot.metrics, channels, levers))
     return past
 
 

@@ -47,6 +47,8 @@ WarningCode = Literal[
     "not_delivering",
     "no_results",
     "unspent_budget",
+    "unknown_channels",
+    "channels_over_total",
     "other",
 ]
 
@@ -90,6 +92,15 @@ WARNINGS: dict[WarningCode, str] = {
     "behind_calendar": (
         "the plan is {periods:,} period(s) behind its calendar: import a newer export, or run "
         "`streamlearn tick`"
+    ),
+    # From the engine, of the latest outcome or the plan's history.
+    "unknown_channels": (
+        "Results came for {unknown}, which the plan lacks, and none for {absent}, so budgets "
+        "keep their proportions. Send them under the channels' names in the plan."
+    ),
+    "channels_over_total": (
+        "The channels' {metric} came to {parts}, but the total to {total}, so budgets keep "
+        "their proportions. Check that both are for one period, and in one unit."
     ),
     # From the adaptive learner.
     "out_of_reach": (

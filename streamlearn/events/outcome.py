@@ -14,6 +14,7 @@ from streamlearn.events.fields import (
     Currency,
     Moment,
     Name,
+    NonNegative,
     Number,
     Period,
 )
@@ -62,6 +63,16 @@ class Outcome(Snapshot, Addressed):
     """The higher revision wins; at equal revision, the later arrival."""
 
 
+class Withdrawal(Closed):
+    """A period whose outcome was sent in error. It is unreported again."""
+
+    period: Period
+    worst_spend: NonNegative
+    """The most that the period may have spent, which is reserved until it is reported."""
+    levers: Annotated[dict[Name, Number], Field(max_length=MAX_LEVERS)] = {}
+    """The values that it ran on. One that is left out counts as its safe value."""
+
+
 class Tick(Addressed):
     """A period has begun, whatever has been reported."""
 
@@ -76,3 +87,5 @@ class Tick(Addressed):
     """Those at the end of the period before, from which the learner takes its next step."""
     overrides: Annotated[dict[Name, Number], Field(max_length=MAX_LEVERS)] | None = None
     """A person's values for the current period, in place of the learner's. The guard still acts."""
+    withdrawn: list[Withdrawal] | None = None
+    """Outcomes to take back. A period that is closed, or has no outcome, is passed over."""
