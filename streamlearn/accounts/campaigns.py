@@ -194,6 +194,11 @@ class Campaigns:
             raise StreamlearnError(f"--account: expected one of {known}, got {stated!r}")
         return stated
 
+    def counted_spend(self, account: str, figures: Figures) -> float:
+        """Return a day's spend, less that of the campaigns that the plan leaves out."""
+        counted = (key for key in figures if self.assignment(account, key) is not False)
+        return fsum(max(figures[key].get("spend", 0.0), 0.0) for key in counted)
+
     def left_out(self, account: str, days: Iterable[Figures]) -> list[str]:
         """Return a note on the spend of campaigns that are outside the plan, if they have any."""
         spent: dict[str, float] = {}

@@ -50,7 +50,7 @@ def import_(
     ] = None,
     exported: Exported = None,
     replace: Annotated[
-        bool, typer.Option("--replace", help="Use its figures even where newer ones are known.")
+        bool, typer.Option("--replace", help="Use its figures over newer or much higher ones.")
     ] = False,
     idle: Annotated[
         list[str] | None,
@@ -58,18 +58,33 @@ def import_(
             metavar="DAYS", help="No ads ran on this day, or on FIRST..LAST. May be repeated."
         ),
     ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Import it though it does not look like the account's.")
+    ] = False,
+    undo: Annotated[
+        bool, typer.Option("--undo", help="Take back the last import, and its campaigns.")
+    ] = False,
 ) -> None:
     """Turn a platform's export into a plan's outcomes.
 
     With --state or --broker, apply them and show the levers to set. Otherwise print JSON Lines.
     """
     applies = state is not None or prefix is not None or kafka.asked_for
+    if undo:
+        if file or summary or account or exported or replace or idle or force:
+            raise StreamlearnError(
+                "--undo takes back the last import; give no export or its options"
+            )
+        if not applies:
+            raise StreamlearnError("--undo needs --state or --broker, where the import was applied")
+        _undo(open_backend(kafka, state, prefix), plan, database, book)
+        return
     if file is None and (summary or not idle):
         raise StreamlearnError("give an export to import, or --idle for days on which no ads ran")
     if summary and file:
         import json
 
-        if plan or applies or book or account or exported or replace or idle:
+        if plan or applies or book or account or exported or replace or idle or force:
             raise StreamlearnError("--summary only reads the export; leave out the plan's options")
         typer.echo(json.dumps(read_with_notes(file, reading).summary(), indent=2))
         return
@@ -96,7 +111,7 @@ def import_(
         )
     else:
         export = idle_export(days, given.plan.terms.currency, datetime.now(UTC))
-    choices = imports.ImportChoices(account, replace, days)
+    choices = imports.ImportChoices(account, replace, days, force=force)
     if not applies:
         store = _store_of(given, None, database, book)
         imported = imports.record_results(store, given, export, choices)
@@ -118,6 +133,19 @@ def import_(
         tell(note)
     tell(f"Applied {counted(len(imported.outcomes), 'outcome')} to {backend}.")
     show_levers(backend, stored.key, stored, imported.campaigns, imported.present)
+
+
+def _undo(backend: "Backend", plan: Path | None, database: str | None, book: Path | None) -> None:
+    from streamlearn.service import files, imports
+
+    if plan is None:
+        raise StreamlearnError("--undo needs --plan FILE")
+    given = files.GivenFile.read(plan, book)
+    service = as_user(backend, _store_of(given, backend, database, book))
+    stored = service.plan(given.key)
+    for note in imports.undo_import(service, given.key).notes:
+        tell(note)
+    show_levers(backend, stored.key, stored)
 
 
 def _store_of(

@@ -7,25 +7,32 @@ from typing import NamedTuple
 from streamlearn.accounts.adoption import as_running
 from streamlearn.accounts.exports import DatedExport
 from streamlearn.accounts.imports.importer import Imported, import_export
+from streamlearn.accounts.imports.undo import BookContents, note_import, undoing
 from streamlearn.accounts.plans.differences import differences
 from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.accounts.plans.upload import plan_upload
 from streamlearn.accounts.wording import counted
+from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.uploads import Upload
-from streamlearn.runtimes.backend import StoredPlan
+from streamlearn.runtimes.backend import PlanKey, StoredPlan
 from streamlearn.runtimes.requests import Event
 from streamlearn.service.files import GivenFile, load_setup
-from streamlearn.service.service import Service
+from streamlearn.service.service import Deed, Service
 from streamlearn.store.database import Store
 
 NO_NAMES = "No import of this plan is on record here, so campaigns have the names in its file."
+NOTHING_TO_UNDO = (
+    "there is no import to take back. Those that the autopilot made, or that were only printed, "
+    "are final"
+)
 
 
 class ImportChoices(NamedTuple):
     account: str | None = None  # that the export is from, if it does not show
-    overwrite: bool = False  # figures that may be newer
+    overwrite: bool = False  # figures that may be newer, or much higher
     idle: Collection[date] = ()  # days on which no ads ran
     counted_too: Collection[str] = ()  # campaigns that count whatever the plan says of them
+    force: bool = False  # take an export that does not look like the account's
 
 
 def import_results(
@@ -38,16 +45,23 @@ def import_results(
 ) -> Imported:
     """Record an export, and send the plan its outcomes. `source` names the export for the log.
 
-    `make_events` is for a caller that knows more than the export does.
+    `make_events` is for a caller that knows more than the export does. What it imports is final,
+    and so is all before it.
     """
-    account, overwrite, idle, counted_too = choices
+    account, overwrite, idle, counted_too, force = choices
     with service.recording(stored.key, f"Import {source}") as deed:
         with service.store.write(stored.key) as records:
             setup = load_setup(records, stored, with_past=True)
             setup = setup.counting(account, counted_too) if account and counted_too else setup
+            book = records.book
+            old = None if make_events else BookContents.of(book, setup.campaigns.accounts)
             imported = import_export(
-                export, stored.key, setup, records.book, stored.state, account, overwrite, idle
+                export, stored.key, setup, book, stored.state, account, overwrite, idle, force
             )
+            if old:
+                note_import(book, old, stored.state, imported, source)
+            else:
+                book.forget_imports()
         deed.changes += differences(stored.state, imported.edits)
         now = service.clock()
         service.send(make_events(imported) if make_events else imported.events(stored, now))
@@ -55,13 +69,39 @@ def import_results(
     return imported
 
 
+def undo_import(service: Service, key: PlanKey) -> Deed:
+    """Take back the last import: its days, its outcomes and the campaigns that it brought."""
+    with service.recording(key, "Undo the last import") as deed:
+        stored = service.plan(key)
+        with service.store.read(key) as records:
+            last = records.book.last_import()
+        if last is None:
+            raise StreamlearnError(NOTHING_TO_UNDO)
+        number, before = last
+        events, outcomes, notes = undoing(before, key, stored.state)
+        service.send(events)  # first, so that after a fault the record is there to try again
+        with service.store.write(key) as records:
+            records.book.restore(number, before, outcomes)
+        deed.notes += [f"Took back the import of {before.source}.", *notes]
+    return deed
+
+
+def last_undoable(store: Store, key: PlanKey) -> str | None:
+    """Return the name of the export that `undo_import` would take back, if there is one."""
+    with store.read(key) as records:
+        last = records.book.last_import()
+    return last[1].source if last else None
+
+
 def record_results(
     store: Store, file: GivenFile, export: DatedExport, choices: ImportChoices
 ) -> Imported:
     """Record an export with no engine at hand, for a caller that passes the outcomes on itself."""
-    setup, (account, overwrite, idle, _) = PlanSetup.of_file(file.plan), choices
+    setup, (account, overwrite, idle, _, force) = PlanSetup.of_file(file.plan), choices
     with store.write(file.key) as records:
-        return import_export(export, file.key, setup, records.book, None, account, overwrite, idle)
+        book = records.book
+        book.forget_imports()
+        return import_export(export, file.key, setup, book, None, account, overwrite, idle, force)
 
 
 def upload(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import UTC, date, datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -20,6 +20,8 @@ class Recency(NamedTuple):
 
 PRESUMED = Recency(date.min, datetime.min.replace(tzinfo=UTC))  # so that any export is newer
 
+UNDOABLE = 10  # of a plan's latest imports
+
 
 class StoredDay(NamedTuple):
     """One day of one account."""
@@ -31,6 +33,24 @@ class StoredDay(NamedTuple):
 class StoredOutcome(NamedTuple):
     revision: int
     snapshot: str  # JSON
+
+
+class PeriodBefore(NamedTuple):
+    """A period before an import: reported, if it has a snapshot, and otherwise reserved."""
+
+    snapshot: dict[str, Any] | None
+    worst_spend: float = 0.0
+    levers: dict[str, float] = {}
+
+
+class BeforeImport(NamedTuple):
+    """What one import has changed, as it was before."""
+
+    source: str
+    days: dict[str, dict[date, StoredDay | None]]  # by account; None if it was unknown
+    rosters: dict[str, dict[str, Campaign]]  # whole, of each account in which a campaign changed
+    periods: dict[int, PeriodBefore]
+    levers: dict[str, dict[str, Any] | None]  # by name; None if the plan lacked it
 
 
 class Book(PlanRows):
@@ -83,3 +103,39 @@ class Book(PlanRows):
 
     def put_outcome(self, day: date, outcome: StoredOutcome) -> None:
         self._upsert(schema.outcomes, [{"day": day, **outcome._asdict()}])
+
+    def last_import(self) -> tuple[int, BeforeImport] | None:
+        """Return the number and the record of the latest import that can be undone."""
+        rows = self._select(schema.imports)
+        if not rows:
+            return None
+        return rows[-1].id, msgspec.convert(rows[-1].before, BeforeImport, str_keys=True)
+
+    def put_import(self, before: BeforeImport) -> None:
+        table = schema.imports
+        self._insert(table, [{"before": before}])
+        numbers = [row.id for row in self._select(table, columns=["id"])]
+        self._delete(table, table.c.id.in_(numbers[:-UNDOABLE]))
+
+    def forget_imports(self) -> None:
+        """Make the imports so far final."""
+        self._delete(schema.imports)
+
+    def restore(
+        self, number: int, before: BeforeImport, outcomes: Mapping[date, StoredOutcome | None]
+    ) -> None:
+        """Put back the days and campaigns from before an import, and the outcomes that undid it."""
+        days, campaigns = schema.days, schema.campaigns
+        for account, changed in before.days.items():
+            self._delete(days, days.c.account == account, days.c.day.in_(changed))
+            for day, stored in changed.items():
+                if stored:
+                    self.put_day(account, day, stored)
+        for account, roster in before.rosters.items():
+            self._delete(campaigns, campaigns.c.account == account)
+            self.put_campaigns(account, roster)
+        self._delete(schema.outcomes, schema.outcomes.c.day.in_(outcomes))
+        for day, outcome in outcomes.items():
+            if outcome:
+                self.put_outcome(day, outcome)
+        self._delete(schema.imports, schema.imports.c.id == number)

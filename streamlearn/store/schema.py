@@ -119,6 +119,7 @@ campaigns = _numbered(
     UniqueConstraint("advertiser_id", "plan_id", "account", "key", name="campaigns_by_key"),
 )
 unfunded = _by_plan("unfunded", _key("channel", Words), _required("day", Date))
+imports = _numbered("imports", _required("before", Document))  # the latest, for undoing them
 
 # What the autopilot has found and done.
 steering = _by_plan(
@@ -197,7 +198,7 @@ queued_events = _numbered(
 )
 found_levers = _by_plan("found_levers", _key("lever", Words), Column("value", Double))
 
-BOOK = exports, days, outcomes, campaigns, unfunded
+BOOK = exports, days, outcomes, campaigns, unfunded, imports
 STEERING = steering, settings, changes, proposals, alerts
 # Tables that belong together. A plan has such a part if the first of them has a row of it.
 PARTS = (

@@ -4,6 +4,7 @@ import codecs
 
 import pytest
 
+from streamlearn.accounts.exports import DAY
 from streamlearn.accounts.plans.file import read_plan_file
 from tests.console.desk import export_of, propose, start
 
@@ -59,3 +60,24 @@ def test_a_file_that_is_no_export_is_refused_under_its_own_name(desk, content):
 def test_no_file_and_a_forgotten_one_are_explained(desk):
     assert "Choose a file" in desk.post("/new", 422).text
     assert "drop it in again" in desk.page("/new/proposal", 404, upload="../state.db").text
+
+
+def test_another_accounts_export_needs_a_tick_and_can_be_taken_back(desk, rig):
+    start(desk)
+    name, content = export_of(rig.sleep_to(3).account)["export"]
+    desk.post("/plan/import", files={"export": (name, content)})
+    before = rig.stored().decision["totals"]
+    rows = [f"{rig.account.today - n * DAY},Roofs,900,9" for n in (1, 2)]
+    wrong = {"export": ("roofs.csv", "\n".join(["Day,Campaign,Cost,Conversions", *rows]).encode())}
+    refusal = desk.post("/plan/import", 422, files=wrong).text
+    assert "“It is the right file, though it looks different” ticked" in refusal
+    desk.post("/plan/import", files=wrong, force="on")
+    assert "roofs.csv the wrong file" in desk.page("/plan/import").text
+    assert "Took back" in desk.post("/plan/import/undo").text
+    assert rig.stored().decision["totals"] == before
+
+
+def test_a_proposal_names_its_own_fields_for_a_column_that_was_passed_over(desk, rig):
+    name, content = export_of(rig.account)["export"]
+    _, page = propose(desk, {"export": (name, content.replace(b"Campaign,", b"Promo,", 1))})
+    assert "'Promo'; if one names them, name it in the field “Campaign column”" in page.text

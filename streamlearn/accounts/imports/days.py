@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
+from math import fsum
+from statistics import fmean
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -9,10 +11,15 @@ from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import DAY, DatedExport, Figures, days_from
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.wording import list_days
+from streamlearn.core.money import show
 from streamlearn.core.text import list_names
+from streamlearn.events.fields import MAX_AMOUNT
 from streamlearn.events.outcome import NEVER_NEGATIVE
 from streamlearn.platforms.missed_spend import MISSED_SPEND
 from streamlearn.store.book import Book, Recency, StoredDay
+
+# Shares of a usual day's spend. Platforms credit a few percent, for invalid clicks.
+FALL_IN_A_DAY, FALL_IN_ALL = 0.2, 0.5
 
 
 class RecordedDays(NamedTuple):
@@ -29,8 +36,12 @@ def record_days(
     *,
     overwrite: bool = False,
 ) -> RecordedDays:
-    """Put an account's days in the book. With `overwrite`, they replace even newer figures."""
-    known, recorded, outdated, notes = book.days(account), [], [], []
+    """Put an account's days in the book. With `overwrite`, they replace even newer figures.
+
+    Without it, a large fall in their spend is held back too.
+    """
+    known, outdated, notes = book.days(account), [], []
+    recorded: dict[date, StoredDay] = {}
     kept: dict[str, None] = {}
     for day, rows in days.items():
         figures = {name: metrics for name, metrics in rows.items() if any(metrics.values())}
@@ -41,14 +52,24 @@ def record_days(
                 figures[name] = {MISSED_SPEND: old.figures[name][MISSED_SPEND]} | metrics
         # A filter may hide a campaign from the export, and its money was spent all the same.
         unmentioned = {name: each for name, each in old.figures.items() if name not in rows}
+        if rows and (set(rows) == {""}) != (set(old.figures) == {""}):
+            unmentioned = {}  # an account's total and its campaigns are the same money
         if old.recency > recency and not overwrite and figures | unmentioned != old.figures:
             outdated.append(day)
             continue
         kept |= {
             name: None for name in unmentioned if campaigns.assignment(account, name) is not False
         }
-        book.put_day(account, day, StoredDay(max(recency, old.recency), figures | unmentioned))
-        recorded.append(day)
+        recorded[day] = StoredDay(max(recency, old.recency), figures | unmentioned)
+    if not overwrite and (falls := _large_falls(campaigns, account, known, recorded)):
+        recorded = {day: stored for day, stored in recorded.items() if day not in falls}
+        notes.append(
+            f"Kept the earlier figures for {list_days(falls)}: this export shows "
+            f"{show(round(fsum(falls.values()), 2))} less spend. Check that it includes removed "
+            "ads. If the lower figures are right, give --replace."
+        )
+    for day, stored in recorded.items():
+        book.put_day(account, day, stored)
     if outdated:
         notes.append(
             f"Skipped {list_days(outdated)}: a newer export gave different figures. "
@@ -63,7 +84,26 @@ def record_days(
         if credited:
             when = list_days(credited)
             notes.append(f"A campaign has {metric} below zero on {when}; counted that as 0.")
-    return RecordedDays(recorded, notes)
+    return RecordedDays(list(recorded), notes)
+
+
+def _large_falls(
+    campaigns: Campaigns, account: str, old: Mapping[date, StoredDay], new: Mapping[date, StoredDay]
+) -> dict[date, float]:
+    """Return by how much each day's spend would fall, if that is more than credits explain."""
+    before = {day: campaigns.counted_spend(account, old[day].figures) for day in new if day in old}
+    falls = {
+        day: spend - after
+        for day, spend in before.items()
+        if (after := campaigns.counted_spend(account, new[day].figures)) < spend <= MAX_AMOUNT
+    }
+    if not falls:
+        return {}
+    usual = fmean(filter(None, before.values()))
+    is_large = (
+        max(falls.values()) > FALL_IN_A_DAY * usual or fsum(falls.values()) > FALL_IN_ALL * usual
+    )
+    return falls if is_large else {}
 
 
 def skipped_days(export: DatedExport, periods: Periods) -> Iterator[str]:

@@ -61,6 +61,7 @@ def import_export(
     account: str | None = None,
     overwrite: bool = False,
     idle: Collection[date] = (),
+    force: bool = False,
 ) -> Imported:
     """Record an export in the book, and return the events to send."""
     campaigns = as_running(plan.campaigns, book.rosters(), running)
@@ -71,7 +72,7 @@ def import_export(
     recency = Recency(export.date_range(periods.time_zone)[1], export.time)
     is_latest = all(recency >= day.recency for day in known.values() if day.figures)
     is_newest = is_latest and any(export.content.days.values())
-    export, notes = record_campaigns(book, plan, campaigns, account, export, is_newest)
+    export, notes = record_campaigns(book, plan, campaigns, account, export, is_newest, force)
     rosters = book.rosters()
     campaigns = as_running(plan.campaigns, rosters, running)
 

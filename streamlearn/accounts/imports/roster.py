@@ -7,6 +7,7 @@ from datetime import date
 from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import DatedExport, Figures
 from streamlearn.accounts.identity import identify
+from streamlearn.accounts.imports.likeness import require_likeness, unlike
 from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.core.text import list_names
 from streamlearn.errors import StreamlearnError
@@ -20,20 +21,29 @@ def record_campaigns(
     account: str,
     export: DatedExport,
     is_newest: bool,
+    force: bool,
 ) -> tuple[DatedExport, list[str]]:
-    """Update the book's campaigns from an export, and return it with figures by their keys."""
+    """Update the book's campaigns from an export, and return it with figures by their keys.
+
+    One that does not look like the account's is refused, unless by `force`.
+    """
     roster, listed = campaigns.rosters[account], plan.campaigns.accounts[account]
 
     def may_be_one(old: str, new: str) -> bool:
         """Tell whether two keys may be one campaign: not if the plan lists them apart."""
         return len({listed[key] for key in (old, new) if key in listed}) < 2
 
-    earlier = _past_by_campaign(plan, campaigns, account)
-    earlier |= {day: each.figures for day, each in book.days(account).items()}
+    past, known = _past_by_campaign(plan, campaigns, account), book.days(account)
+    earlier = past | {day: each.figures for day, each in known.items()}
     export = identify(export, roster, earlier, may_be_one)
     shown, seen = export.content.campaigns, book.rosters().get(account, {})
     if not campaigns.are_listed:
         _require_every_channel(campaigns, account, {*shown, *seen})
+    pulled_from, address = export.content.address, plan.addresses.get(account)
+    if not force and pulled_from != str(address):
+        if pulled_from and address:
+            raise unlike(f"the report is of {pulled_from}, but the plan's account is {address}")
+        require_likeness(export, campaigns, account, past, known)
     spent = {key for rows in export.content.figures.values() for key in rows if rows[key]["spend"]}
     news = {
         k: x

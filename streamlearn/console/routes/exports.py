@@ -1,6 +1,7 @@
 """Dropping in an export: to start a plan, or to bring one up to date."""
 
 import hashlib
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -24,7 +25,7 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.options import CHOICES, FLAGS, SWITCHES
 from streamlearn.service.files import GivenFile, submit
 from streamlearn.service.found_levers import record_exported_levers
-from streamlearn.service.imports import ImportChoices, import_results
+from streamlearn.service.imports import ImportChoices, import_results, last_undoable, undo_import
 
 router = APIRouter(include_in_schema=False)
 PROPOSAL_FIELDS = (
@@ -32,6 +33,10 @@ PROPOSAL_FIELDS = (
     *("max_cpa", "min_roas", "targets"),
 )
 READING_FIELDS = {name: ("yes", "no") if name in SWITCHES else CHOICES.get(name) for name in FLAGS}
+OVERRIDES = {
+    "force": "It is the right file, though it looks different",
+    "replace": "Use its figures over newer or much higher ones",
+}
 
 
 async def _with_file(request: Request) -> Any:
@@ -65,7 +70,7 @@ def proposal(request: Request, here: Here, upload: str) -> Response:
         export = found.read(reading_from(fields)).content
         draft = _draft(here, found, fields)
     except StreamlearnError as refusal:
-        error = str(refusal)
+        error = _in_page_words(str(refusal))
     return page(
         request,
         "proposal",
@@ -108,7 +113,15 @@ def start(request: Request, here: Here, acting: Acting, fields: Fields) -> Respo
 def ask_for_export(request: Request, here: Here, key: Key) -> Response:
     stored = here.plan(key)
     accounts = list(here.setup(stored).campaigns.accounts)
-    return page(request, "import", stored=stored, accounts=accounts, reading_fields=READING_FIELDS)
+    return page(
+        request,
+        "import",
+        stored=stored,
+        accounts=accounts,
+        reading_fields=READING_FIELDS,
+        overrides=OVERRIDES,
+        last=last_undoable(here.store, key),
+    )
 
 
 @router.post("/plan/import")
@@ -121,10 +134,34 @@ def add_export(request: Request, here: Here, acting: Acting, key: Key, form: Wit
         setup = here.setup(here.plan(key))
         exported = _moment(form.get("exported"), Periods.of(setup.campaigns.terms).time_zone)
         export = upload.read(with_flags(setup.reading, reading_from(form)), exported)
-        choices = ImportChoices(str(form.get("account", "")) or None)
-        import_results(acting, acting.plan(key), export, upload.name, choices)
-        deed.notes += export.content.notes()
+        account = str(form.get("account", "")) or None
+        choices = ImportChoices(account, overwrite="replace" in form, force="force" in form)
+        try:
+            import_results(acting, acting.plan(key), export, upload.name, choices)
+        except StreamlearnError as refusal:
+            refusal.args = (_in_page_words(str(refusal)),)
+            raise
+        deed.notes[:] = map(_in_page_words, [*deed.notes, *export.content.notes()])
     return after("/changes", key, deed.id)
+
+
+@router.post("/plan/import/undo")
+def undo_export(acting: Acting, key: Key) -> Response:
+    return after("/changes", key, undo_import(acting, key).id)
+
+
+def _in_page_words(text: str) -> str:
+    """Name the page's boxes and fields where a message asks for their flags."""
+    for name, label in OVERRIDES.items():
+        text = text.replace(f"give --{name}", f"add it again with “{label}” ticked")
+    text = text.replace("give --objective clicks", "choose “Clicks” under “Get the most”")
+    for name in FLAGS:
+        field = f"the field “{name.replace('_', ' ').capitalize()}”"
+        flag = f"--{name.replace('_', '-')}"
+        text = text.replace(f"give {flag} none", f"put “none” in {field}")
+        text = re.sub(rf"give {flag}(?=\.)", f"name it in {field}", text)
+        text = text.replace(f"with {flag},", f"in {field},")
+    return text
 
 
 def _draft(
@@ -132,7 +169,8 @@ def _draft(
 ) -> Draft:
     given = {name: fields[name] for name in PROPOSAL_FIELDS if fields.get(name)}
     options, reading = TypeAdapter(ProposalOptions).validate_python(given), reading_from(fields)
-    return draft_of(upload.read(reading), reading, replace(options, shadow=shadow), here.clock())
+    draft = draft_of(upload.read(reading), reading, replace(options, shadow=shadow), here.clock())
+    return draft._replace(notes=list(map(_in_page_words, draft.notes)))
 
 
 def _mark(draft: Draft) -> str:

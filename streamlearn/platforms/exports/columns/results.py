@@ -87,7 +87,7 @@ def unread_conversions(scan: Scan, layout: Layout, results: Results) -> tuple[st
 
 
 def unread_columns(scan: Scan, layout: Layout) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Return the headers of the unread columns that hold names or ids, and of those with figures."""
+    """Return the headers of the unread columns of names or ids, and of those of figures."""
     names, figures = [], []
     for at, header in enumerate(layout.header):
         if at in layout.columns.values() or not layout.names[at] or is_bookkeeping(header):

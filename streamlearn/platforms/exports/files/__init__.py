@@ -20,7 +20,7 @@ OTHER_FORMATS = {
     rb"\x1f\x8b": "is compressed with gzip; unpack it first",
     rb"7z\xbc\xaf|Rar!\x1a|\xfd7zXZ|BZh\d1AY|\x28\xb5\x2f\xfd": "is compressed; unpack it first",
     rb"%PDF": "is a PDF; export it as CSV or xlsx",
-    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF....WEBP|II\*\0|MM\0\*|BM....\0{4}|....ftyp(hei|avi|mif)": (
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF....WEBP|II\*\0|MM\0\*|BM....\0{4}|....ftyp(hei|avi)": (
         "is an image; download the report itself, as CSV or xlsx"
     ),
     rb"PAR1": "is a Parquet file; save the table as CSV",
