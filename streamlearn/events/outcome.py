@@ -66,6 +66,16 @@ class Outcome(Snapshot, Addressed):
     until a restatement has none, and the channels left out are not taken for idle."""
 
 
+class Withdrawal(Closed):
+    """A period whose outcome was sent in error. It is unreported again."""
+
+    period: Period
+    worst_spend: NonNegative
+    """The most that the period may have spent, which is reserved until it is reported."""
+    levers: Annotated[dict[Name, Number], Field(max_length=MAX_LEVERS)] = {}
+    """The values that it ran on. One that is left out counts as its safe value."""
+
+
 class Tick(Addressed):
     """A period has begun, whatever has been reported."""
 
@@ -80,3 +90,5 @@ class Tick(Addressed):
     """Those at the end of the period before, from which the learner takes its next step."""
     overrides: Annotated[dict[Name, Number], Field(max_length=MAX_LEVERS)] | None = None
     """A person's values for the current period, in place of the learner's. The guard still acts."""
+    withdrawn: list[Withdrawal] | None = None
+    """Outcomes to take back. A period that is closed, or has no outcome, is passed over."""
