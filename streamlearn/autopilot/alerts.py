@@ -11,6 +11,7 @@ from streamlearn.autopilot.accounts import AdAccounts
 from streamlearn.autopilot.cycle import Cycle
 from streamlearn.autopilot.decide.controls import UNREACHABLE
 from streamlearn.autopilot.decide.levers import DesiredLevers
+from streamlearn.autopilot.limits import limit_alerts
 from streamlearn.autopilot.wording import describe, listed
 from streamlearn.core.money import format_money
 from streamlearn.core.text import list_names
@@ -54,6 +55,9 @@ def account_alerts(accounts: AdAccounts, is_settled: bool) -> Iterator[Alert]:
         yield Alert(
             "account unreachable", f"Cannot read {address}: {error}.", f"{address}", patience
         )
+    for name, account in accounts.reading.snapshots.items():
+        if account.write_block:
+            yield Alert("changes blocked", account.write_block, f"{accounts.addresses[name]}")
     changes, tracked = accounts.recent_changes(accounts.now - DAY), accounts.reading.tracked
     steered = {at for at, setting in tracked.items() if setting.is_steered}
     by_hand = [x for x in changes if x.result == "by hand" and x.setting in steered]
@@ -102,6 +106,7 @@ def plan_alerts(cycle: Cycle) -> Iterator[Alert]:
         if code in BROKEN_TRACKING:
             yield Alert("broken tracking", warning)
     yield from _off_pace(status)
+    yield from limit_alerts(cycle, status)
     if reconciled:
         yield from _lever_alerts(cycle, reconciled.desired)
         yield from _cannot_steer(cycle, reconciled.desired)

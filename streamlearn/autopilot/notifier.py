@@ -4,7 +4,7 @@ import hashlib
 import logging
 from collections.abc import Callable, Mapping
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import parse_qs, urlsplit
 
 from streamlearn.errors import StreamlearnError, missing_extra
 from streamlearn.platforms.api.secrets import hide
@@ -36,6 +36,9 @@ def channels_from(variables: Mapping[str, str]) -> dict[str, Channel]:
         service = apprise.Apprise()
         if not service.add(url):
             raise StreamlearnError(f"{VARIABLE}: number {number} is no URL that Apprise knows")
+        if "overflow" not in parse_qs(url.partition("?")[2]):  # or a long alert would be refused
+            for server in service:
+                server.overflow_mode = apprise.OverflowMode.SPLIT
         digest = hashlib.sha256(url.encode()).hexdigest()[:8]
         channels[f"{urlsplit(url).scheme}-{digest}"] = _channel(service)
     return channels
@@ -46,7 +49,7 @@ def deliver(
 ) -> tuple[list[Alert], list[str]]:
     """Send a plan's due alerts. Returns those that are still to be printed, and any failures.
 
-    A channel that fails gets the alert at a later turn, and the others do not get it twice.
+    An alert that fails is sent to that channel at a later turn, and holds up no other.
     """
     with store.read(plan) as records:
         untold = {name: records.alerts.untold(name) for name in (OUTPUT, *channels)}
@@ -55,7 +58,7 @@ def deliver(
         for alert in alerts:
             if name != OUTPUT and not send(channels[name], plan, alert):
                 failures.append(f"an alert could not be sent to {name}")
-                break
+                continue
             with store.write(plan) as records:
                 records.alerts.mark_told(alert, name)
     return untold[OUTPUT], failures

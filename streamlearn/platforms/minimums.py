@@ -60,6 +60,29 @@ _PUBLISHED = {
     ),
 }
 
+# Microsoft also has a least monthly budget, which in most currencies is the higher of the two.
+_MICROSOFT_MONTHLY = _by_currency(
+    {
+        1: "PEN PLN ZAR",
+        2: "ARS DKK NOK SEK",
+        4: "MXN",
+        5: "AUD CAD CHF EUR GBP SGD USD",
+        6: "NZD",
+        10: "BRL",
+        15: "MYR",
+        25: "INR",
+        40: "HKD",
+        100: "TRY",
+        150: "THB",
+        156: "CLP",
+        210: "PHP",
+        551: "COP",
+        3_000: "TWD",
+        48_000: "IDR",
+    }
+)
+_MONTH_DAYS = 30
+
 # TikTok multiplies its dollar figures by these, whatever the exchange rate.
 _TIKTOK_RATIOS = _by_currency(
     {
@@ -102,6 +125,9 @@ def minimum_budget(platform: str | None, currency: str | None, *, ad_set: bool =
     """
     currency = (currency or "USD").upper()
     least = to_micros(_stated_minimum(platform or "", currency, ad_set))
+    if platform == "microsoft":
+        converted = _MICROSOFT_MONTHLY["USD"] * _UNITS_PER_DOLLAR.get(currency, 1)
+        least = max(least, to_micros(_MICROSOFT_MONTHLY.get(currency, converted) / _MONTH_DAYS))
     minor_units: int = 10 ** get_currency_precision(currency)
     return max(ceil(least * minor_units / MICROS), 1) / minor_units
 

@@ -15,6 +15,7 @@ AlertKind = Literal[
     "manual change", "manual change cut", "paused for the period", "not paused", "left paused",
     "plan edited", "no log", "overdelivery", "account unreachable", "import failed",
     "not steering", "cannot steer", "plan ended", "digest",
+    "changes blocked", "spending limit",
 ]  # fmt: skip
 
 

@@ -99,10 +99,9 @@ class Direct:
         return Results(days, totals, {key: removed[key] for key in gone})
 
     def write(self, snapshot, values):
-        account, errors = self._reach(snapshot.account_id, "write"), {}
+        account, errors = self.live[snapshot.account_id], self.validate(snapshot, values)
         for setting, value in values.items():
-            if self.refuses(setting, value):
-                errors[setting] = PlatformError("the platform will not have it")
+            if setting in errors:
                 continue
             self.written.append((setting, value))
             campaign = next(x for x in account.campaigns if setting in self._values(account, x))
@@ -114,6 +113,11 @@ class Direct:
                     campaign, setting.field, datetime.fromisoformat(value) if is_time else value
                 )
         return errors
+
+    def validate(self, snapshot, values):
+        self._reach(snapshot.account_id, "write")
+        refusal = PlatformError("the platform will not have it")
+        return {setting: refusal for setting, x in values.items() if self.refuses(setting, x)}
 
     def close(self):
         pass

@@ -7,9 +7,10 @@ from threading import Thread
 
 import pytest
 
-from streamlearn.autopilot.notifier import VARIABLE, channels_from
+from streamlearn.autopilot.notifier import VARIABLE, channels_from, deliver
 from streamlearn.errors import StreamlearnError
-from tests.autopilot.rig import TIMEOUT
+from streamlearn.store.alerts import Alert
+from tests.autopilot.rig import KEY, TIMEOUT
 
 SECRET = "hook-password-4417"
 
@@ -69,6 +70,24 @@ def test_a_campaign_s_name_cannot_mention_anyone(rig, webhook):
     (message,) = webhook.received["a"]
     assert "everyone" in message["message"]
     assert not {"<", "@"} & set(message["message"])
+
+
+def test_an_alert_that_is_too_long_for_its_service_is_split(rig, webhook, monkeypatch):
+    monkeypatch.setattr("apprise.plugins.custom_json.NotifyJSON.body_maxlen", 2000)
+    words = [f"campaign-{number}" for number in range(300)]
+    assert next(iter(rig.channels.values()))("title", " ".join(words))
+    parts = [message["message"] for message in webhook.received["a"]]
+    assert max(map(len, parts)) <= 2000
+    assert " ".join(parts).split() == words
+
+
+def test_an_alert_that_cannot_be_sent_holds_up_no_other(rig):
+    rig.start().turn()
+    with rig.store.write(KEY) as records:
+        records.alerts.observe([Alert("digest", "refused"), Alert("stop", "sent")], rig.account.now)
+    assert deliver(rig.store, KEY, {"chat": lambda title, text: text == "sent"})[1]
+    with rig.store.read(KEY) as records:
+        assert [alert.text for alert in records.alerts.untold("chat")] == ["refused"]
 
 
 def test_a_dry_run_sends_none(rig, webhook):

@@ -51,6 +51,13 @@ def test_setup_goes_from_a_typed_token_to_a_plan_and_a_dry_run(user):
     assert {path.name for path in user.folder.iterdir()} == {"config", "plan.toml"}
 
 
+def test_setup_tells_of_a_spending_limit_and_of_a_pause_that_would_be_refused(user):
+    user.account.is_read_only, user.account.spending_limit = True, 900
+    user.run("autopilot", "setup", user.address, "--yes")
+    assert "is left of the account's spending limit" in " ".join(user.err.split())
+    assert "A trial pause of" in user.err
+
+
 def test_approving_logging_and_handing_back_under_cron(user):
     user.propose()
     found, turn = user.budgets(), ["autopilot", "--plan", ".", "--mode", "approve", "--once"]

@@ -8,7 +8,7 @@ from streamlearn.platforms.minimums import minimum_budget
     [
         ("google", 0.01, 0.01),
         ("meta", 1, 1),
-        ("microsoft", 0.05, 0.05),
+        ("microsoft", 0.17, 0.17),
         ("amazon", 1, 1),
         ("linkedin", 10, 10),
         ("tiktok", 50, 20),
@@ -34,6 +34,7 @@ def test_in_dollars(platform, currency, campaign, ad_set):
         ("amazon", "mxn", 1),
         ("microsoft", "SEK", 0.07),
         ("microsoft", "TWD", 100),
+        ("microsoft", "THB", 5),  # 150 a month, which is more than its 2 a day
         ("tiktok", "BRL", 50),
         ("tiktok", "PLN", 200),
         ("tiktok", "VND", 500_000),
@@ -51,7 +52,7 @@ def test_a_published_figure_beats_the_exchange_rate(platform, currency, least):
         ("meta", "JPY", 200),
         ("linkedin", "INR", 1000),
         ("reddit", "CAD", 10),
-        ("microsoft", "JPY", 10),
+        ("microsoft", "JPY", 34),
         ("tiktok", "MAD", 1000),
     ],
 )

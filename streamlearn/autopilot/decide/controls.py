@@ -19,8 +19,9 @@ ROAS_STEP = 0.0001  # the finest that every platform stores
 UNREACHABLE = "its account could not be read"
 NOT_DAILY = "its budget is not a daily one"
 SHARED_OUTSIDE = "its budget is shared with a campaign outside it"
+SHARED_TARGET = "its portfolio strategy is shared with a campaign outside it"
 TAKEN = "another plan steers its campaigns"
-NO_TARGET = "its campaigns have no such target of their own"
+NO_TARGET = "its campaigns have no such target that can be set"
 NO_SETTING = "only budgets and targets can be set"
 
 
@@ -39,22 +40,27 @@ class Control:
         return self.lever.kind == "budget"
 
     @property
+    def field(self) -> Field:
+        if self.is_budget:
+            return "budget"
+        return "target_roas" if self.lever.is_roas else "target_cpa"
+
+    @property
     def amounts(self) -> list[Setting]:
         """The settings that hold its value: its campaigns' budgets, or their targets."""
-        field: Field = "target_roas" if self.lever.is_roas else "target_cpa"
-        field = "budget" if self.is_budget else field
-        return list(
-            dict.fromkeys(at for campaign in self.campaigns for at in campaign.having(field))
-        )
+        held = (at for x in self.campaigns for at in x.having(self.field) if at not in x.overrides)
+        return list(dict.fromkeys(held))
 
     def settings(self) -> Iterator[tuple[Setting, str]]:
         """Yield each setting that it may change or must watch, with its campaign's name."""
-        amounts = set(self.amounts)
         for campaign in self.campaigns:
+            shared = campaign.shared_budget if self.is_budget else campaign.portfolio
             for setting in campaign.settings:
-                if setting.field == "budget" and self.is_budget:
-                    yield setting, campaign.shared_budget or campaign.label
-                elif setting in amounts or (self.is_budget and "target" not in setting.field):
+                if setting.field == self.field:
+                    ad_group = campaign.overrides.get(setting)
+                    name = f"{campaign.label} / {ad_group}" if ad_group else shared
+                    yield setting, name or campaign.label
+                elif self.is_budget and "target" not in setting.field:
                     yield setting, campaign.label
 
     def running(self, account: Snapshot, now: datetime) -> list[LiveCampaign]:
@@ -117,7 +123,7 @@ def controls_of(
         for campaign in account.campaigns.values()
         if account.is_running(campaign, now)
     ]
-    users, days = _by_budget(running), Periods.of(terms).length
+    users, days = _users(running, "budget", "target_cpa", "target_roas"), Periods.of(terms).length
 
     def control(lever: LeverTerms) -> Control:
         if lever.channel:
@@ -154,23 +160,29 @@ def _assigned(
 
 
 def _obstacle(control: Control, users: Mapping[Setting, Sequence[LiveCampaign]]) -> str | None:
+    keys = {each.key for each in control.campaigns}
+    is_own = all(x.key in keys for setting in control.amounts for x in users.get(setting, ()))
     if control.lever.kind == "target":
-        return None if control.amounts or not control.campaigns else NO_TARGET
+        if control.campaigns and not control.amounts:
+            return NO_TARGET
+        return None if is_own else SHARED_TARGET
     if not control.is_budget:
         return NO_SETTING
     if not all(each.having("budget") for each in control.campaigns):
         return NOT_DAILY
-    keys = {each.key for each in control.campaigns}
-    is_own = all(x.key in keys for setting in control.amounts for x in users.get(setting, ()))
     return None if is_own else SHARED_OUTSIDE
 
 
 def _by_budget(campaigns: Sequence[LiveCampaign]) -> dict[Setting, list[LiveCampaign]]:
-    budgets: dict[Setting, list[LiveCampaign]] = {}
+    return _users(campaigns, "budget")
+
+
+def _users(campaigns: Sequence[LiveCampaign], *fields: Field) -> dict[Setting, list[LiveCampaign]]:
+    users: dict[Setting, list[LiveCampaign]] = {}
     for campaign in campaigns:
-        for setting in campaign.having("budget"):
-            budgets.setdefault(setting, []).append(campaign)
-    return budgets
+        for setting in campaign.having(*fields):
+            users.setdefault(setting, []).append(campaign)
+    return users
 
 
 def _minimum(campaigns: Sequence[LiveCampaign], step: float) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 from math import fsum
+from statistics import median
 from typing import NamedTuple
 
 from streamlearn.autopilot.decide import reasons
@@ -107,16 +108,29 @@ def _split(observed: Observed, control: Control, value: float) -> dict[Setting, 
 def _target_settings(
     observed: Observed, desired: DesiredLevers, control: Control, others: Mapping[Setting, Wish]
 ) -> Wishes:
-    """Return a lever's targets. A paused campaign keeps its own, since a change sets it back."""
+    """Return a lever's targets, in the proportions in which they were found.
+
+    A paused campaign keeps its own, since a change sets it back.
+    """
     name, reading = control.lever.name, observed.reading
-    if control.value(reading.actual, reading.now) == desired.values[name]:
+    actual, found, value = reading.actual, reading.found, desired.values[name]
+    if control.value(actual, reading.now) == value:
         return {}
-    wish = Wish(control.rounded_target(desired.values[name], reading.actual), desired.reasons[name])
-    targets, wishes = set(control.amounts), Wishes()
-    for campaign in control.running(reading.found, reading.now):
-        if others.get(campaign.having("status")[0], wish).value != "paused":
-            wishes |= {setting: wish for setting in campaign.settings if setting in targets}
-    return wishes
+    scale, targets = value / (control.value(found, reading.now) or 1), {}
+    for campaign in control.running(found, reading.now):
+        status = others.get(campaign.having("status")[0])
+        if status and status.value == "paused":
+            continue
+        for own in (at for at in campaign.having(control.field) if at not in campaign.overrides):
+            targets[own] = control.rounded_target(found.amount(own) * scale, actual)
+            move = targets[own] / actual.amount(own)
+            for at in campaign.overrides:
+                # A person may have set it lately, so it moves no further than its campaign's.
+                bounded = median(
+                    [found.amount(at) * scale, actual.amount(at), actual.amount(at) * move]
+                )
+                targets[at] = control.rounded_target(bounded, actual)
+    return {setting: Wish(x, desired.reasons[name]) for setting, x in targets.items()}
 
 
 def _end_dates(

@@ -39,7 +39,7 @@ def setup(
     log: Log = DEFAULT_LOG,
     database: Database = None,
 ) -> None:
-    """Go from credentials to a proposed monthly plan. It only reads the ad account."""
+    """Go from credentials to a proposed monthly plan. It changes nothing in the account."""
     from dataclasses import replace
     from datetime import UTC, datetime
 
@@ -65,6 +65,7 @@ def setup(
             log, database
         )  # for an earlier plan, so this one takes them over
         report = pull_report(connectors(platform), address, days=HISTORY_DAYS, resumed=resumed)
+        _try_pausing(connectors(platform), address)
     if entered and typer.confirm("Save the credentials for later commands?", True, err=True):
         tell(f"Saved them in {save_variables(entered)}, which only you can read.")
 
@@ -80,6 +81,14 @@ def setup(
     typer.echo()
     typer.echo(printable(f"To see what it would change:  {command} --once"))
     typer.echo(printable(f"To go live:                   {command} --mode approve"))
+
+
+def _try_pausing(connector: "Connector", address: "Address") -> None:
+    from streamlearn.platforms.api.trials import pause_refusals
+
+    account = connector.snapshot(address.account_id)
+    for refusal in pause_refusals(connector, account, account.campaigns.values()):
+        tell(f"{refusal} Until that is mended, the autopilot cannot keep to a budget.")
 
 
 def _paused_by_autopilot(log: Path, database: str | None) -> list["Setting"]:

@@ -31,13 +31,17 @@ class LiveCampaign:
     ad_set_id: str | None = None
     ad_set: str | None = None
     settings: tuple[Setting, ...] = ()
-    """One `status`, and one `budget` if that is daily. Targets only where they are its own, and
-    every `end` that must have passed for it to stop. A removed campaign has none."""
+    """One `status`, and one `budget` if that is daily. Each target that it bids to and that can
+    be set, and every `end` that must have passed for it to stop. A removed campaign has none."""
     shared_budget: str | None = None
     """The name of a budget that other campaigns may draw on, unique in the account."""
     minimum_budget: float = 0.0
     overdelivery: float = 2.0
     """The most that a day can cost, in daily budgets; infinite where nothing limits it."""
+    portfolio: str | None = None
+    """The name of the bidding strategy that holds its target, which other campaigns may share."""
+    overrides: Mapping[Setting, str] = field(default_factory=dict, hash=False)
+    """Those of its targets that are an ad group's own, each with that ad group's name."""
 
     @property
     def key(self) -> str:
@@ -49,6 +53,19 @@ class LiveCampaign:
 
     def having(self, *fields: Field) -> list[Setting]:
         return [setting for setting in self.settings if setting.field in fields]
+
+
+class SpendingLimit(NamedTuple):
+    """A total, set on the platform, at which the platform stops the ads by itself."""
+
+    name: str  # as in "the account's spending limit"
+    left: float
+    campaign_id: str | None = None  # None if it is the whole account's
+    since: datetime | None = None
+    until: datetime | None = None
+
+    def covers(self, campaign: LiveCampaign) -> bool:
+        return self.campaign_id in (None, campaign.id)
 
 
 @dataclass(frozen=True)
@@ -65,6 +82,9 @@ class Snapshot:
     values: Mapping[Setting, Value]
     cut_floor: float = 0.0
     """A lowered budget must be at least this many times what it has spent today."""
+    limits: tuple[SpendingLimit, ...] = ()
+    write_block: str | None = None
+    """Why the platform will refuse every change, pauses included, and what to do about it."""
 
     def with_values(self, values: Mapping[Setting, Value]) -> "Snapshot":
         return replace(self, values={**self.values, **values})
@@ -130,6 +150,11 @@ class Connector(Protocol):
         self, account: Snapshot, values: Mapping[Setting, Value]
     ) -> dict[Setting, PlatformError]:
         """Set each value, and give those that failed. One failure holds up no other."""
+
+    def validate(
+        self, account: Snapshot, values: Mapping[Setting, Value]
+    ) -> dict[Setting, PlatformError]:
+        """Ask the platform which of these values it would refuse, and change nothing."""
 
     def close(self) -> None: ...
 

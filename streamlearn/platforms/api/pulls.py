@@ -1,19 +1,22 @@
 """What a connector has read, checked against the account's own total, as a report."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from math import fsum, inf
 
 from streamlearn.core.money import format_money
+from streamlearn.core.text import list_names
 from streamlearn.platforms.api.base import (
     Connector,
+    Field,
     LiveCampaign,
     Metrics,
     PlatformError,
     Simulator,
     Snapshot,
 )
+from streamlearn.platforms.api.limits import limit_warning
 from streamlearn.platforms.exports.export import DIGITS, METRICS
 from streamlearn.platforms.exports.pulled import Figures, PulledCampaign, PulledReport
 
@@ -22,6 +25,8 @@ UNLISTED = LiveCampaign("unlisted", "Not in any listed campaign")
 # Campaigns are read after the total, so they may be a little ahead of it.
 NOTABLE_EXCESS = 0.01
 FIGURES = tuple(Figures.model_fields)
+PACE_DAYS = 7
+LIMIT_NOTICE = timedelta(days=62)  # to the end of next month, at the latest
 
 
 def settled_at(connector: Connector, now: datetime) -> datetime:
@@ -58,6 +63,14 @@ def pull(
             f"The campaigns add up to {format_money(excess, account.currency)} more than the "
             "account's total. Counted the campaigns' figures, which errs on the safe side."
         )
+    notes += _limit_notes(account, days, max(first, last - timedelta(PACE_DAYS - 1)), last, now)
+    spread = _spread_portfolios(account, now)
+    if spread:
+        notes.append(
+            f"No target lever is proposed for the portfolio strategies {list_names(spread)}, whose "
+            "campaigns have separate budgets. To have one steered, give its campaigns a shared "
+            "budget, or put them in one channel and give that a target lever."
+        )
     elasticities: Mapping[str, float] = {}
     if isinstance(connector, Simulator):
         with suppress(PlatformError):  # They are only a first guess, and plans do without them.
@@ -73,7 +86,9 @@ def pull(
         settled_at=settled_at(connector, now),
         notes=notes,
         campaigns=[
-            pulled(x, account, now, days.get(key, {}), elasticities.get(key))
+            pulled(
+                x, account, now, days.get(key, {}), elasticities.get(key), x.portfolio not in spread
+            )
             for key, x in campaigns.items()
         ],
     )
@@ -85,7 +100,12 @@ def pulled(
     now: datetime,
     days: Mapping[date, Metrics] = {},
     elasticity: float | None = None,
+    has_targets: bool = True,
 ) -> PulledCampaign:
+    def targets(field: Field) -> list[float]:
+        own = (at for at in campaign.having(field) if at not in campaign.overrides)
+        return sorted(set(map(account.amount, own))) if has_targets else []
+
     is_gone = campaign.key not in account.campaigns or account.has_ended(campaign, now)
     return PulledCampaign(
         id=campaign.id,
@@ -95,8 +115,8 @@ def pulled(
         status="removed" if is_gone else "enabled" if account.is_enabled(campaign) else "paused",
         budget=next(map(account.amount, campaign.having("budget")), None),
         shared_budget=campaign.shared_budget,
-        target_cpa=sorted(set(map(account.amount, campaign.having("target_cpa")))),
-        target_roas=sorted(set(map(account.amount, campaign.having("target_roas")))),
+        target_cpa=targets("target_cpa"),
+        target_roas=targets("target_roas"),
         overdelivery=None if is_gone or campaign.overdelivery == inf else campaign.overdelivery,
         days={
             day: Figures(
@@ -106,6 +126,31 @@ def pulled(
         },
         elasticity=elasticity,
     )
+
+
+def _limit_notes(
+    account: Snapshot,
+    days: Mapping[str, Mapping[date, Metrics]],
+    first: date,
+    last: date,
+    now: datetime,
+) -> Iterator[str]:
+    """Warn of each spending limit that is soon reached at the pace of `first` to `last`."""
+    for limit in account.limits:
+        covered = (days.get(key, {}) for key, x in account.campaigns.items() if limit.covers(x))
+        spend = fsum(row["spend"] for rows in covered for day, row in rows.items() if day >= first)
+        daily = spend / ((last - first).days + 1)
+        if warning := limit_warning(limit, account.currency, daily, now, now + LIMIT_NOTICE):
+            yield warning
+
+
+def _spread_portfolios(account: Snapshot, now: datetime) -> list[str]:
+    """Name the portfolios that span several budgets, and so several of a proposal's channels."""
+    budgets: dict[str, set[str]] = {}
+    for key, campaign in account.campaigns.items():
+        if campaign.portfolio and account.is_running(campaign, now):
+            budgets.setdefault(campaign.portfolio, set()).add(campaign.shared_budget or key)
+    return [name for name, each in budgets.items() if len(each) > 1]
 
 
 def _rest(rows: Mapping[str, Metrics], total: Metrics) -> Metrics:

@@ -76,9 +76,18 @@ class Client:
 
         return self._call(rows)
 
-    def mutate(self, customer_id: str, login: str | None, operations: Sequence[Message]) -> Message:
+    def mutate(
+        self,
+        customer_id: str,
+        login: str | None,
+        operations: Sequence[Message],
+        validate_only: bool = False,
+    ) -> Message:
         request = MutateRequest(
-            customer_id=customer_id, mutate_operations=operations, partial_failure=True
+            customer_id=customer_id,
+            mutate_operations=operations,
+            partial_failure=True,
+            validate_only=validate_only,
         )
         return self._call(lambda: self._ads.mutate(request, **_options(login)))
 

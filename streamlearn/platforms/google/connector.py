@@ -39,5 +39,10 @@ class GoogleConnector:
     ) -> dict[Setting, PlatformError]:
         return guarded(lambda: write(self._customers, account, values))
 
+    def validate(
+        self, account: Snapshot, values: Mapping[Setting, Value]
+    ) -> dict[Setting, PlatformError]:
+        return guarded(lambda: write(self._customers, account, values, validate_only=True))
+
     def close(self) -> None:
         self._client.close()

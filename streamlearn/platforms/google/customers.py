@@ -46,14 +46,21 @@ class Customers:
                 raise
         return self._search(customer_id, self._login_for(customer_id), query)
 
-    def mutate(self, customer_id: str, operations: Sequence[Message]) -> Message:
+    def mutate(
+        self, customer_id: str, operations: Sequence[Message], validate_only: bool
+    ) -> Message:
         """Once, since only the caller can tell which operations to send again."""
+
+        def send() -> Message:
+            login = self._login_for(customer_id)
+            return self._client.mutate(customer_id, login, operations, validate_only)
+
         try:
-            return self._client.mutate(customer_id, self._login_for(customer_id), operations)
+            return send()
         except NotPermittedError:
             if not self._find_manager(customer_id):
                 raise
-        return self._client.mutate(customer_id, self._login_for(customer_id), operations)
+        return send()
 
     def _search(self, customer_id: str, login: str | None, query: str) -> list[Message]:
         return retried(lambda: self._client.search(customer_id, login, query), self.backoff)

@@ -13,13 +13,18 @@ from streamlearn.platforms.google.protos import GoogleAdsFailure, Message
 Errors = dict[Setting, PlatformError]
 
 
-def mutate(customers: Customers, account_id: str, operations: Mapping[Setting, Message]) -> Errors:
+def mutate(
+    customers: Customers,
+    account_id: str,
+    operations: Mapping[Setting, Message],
+    validate_only: bool,
+) -> Errors:
     """Those that fail for a passing reason are sent again, which is safe for an update."""
     pending, errors = dict(operations), Errors()
 
     def send() -> Errors:
-        response = customers.mutate(account_id, list(pending.values()))
-        return _failed(list(pending), response)
+        response = customers.mutate(account_id, list(pending.values()), validate_only)
+        return _failed(list(pending), response, validate_only)
 
     def attempt() -> None:
         try:
@@ -44,8 +49,8 @@ def mutate(customers: Customers, account_id: str, operations: Mapping[Setting, M
     return errors
 
 
-def _failed(settings: list[Setting], response: Message) -> Errors:
-    """An operation has succeeded only if it has a result."""
+def _failed(settings: list[Setting], response: Message, validate_only: bool) -> Errors:
+    """An operation has succeeded only if it has a result, which a validated one never has."""
     located = defaultdict[int | None, list[Message]](list)
     for detail in response.partial_failure_error.details:
         for error in GoogleAdsFailure.FromString(detail.value).errors:
@@ -53,6 +58,8 @@ def _failed(settings: list[Setting], response: Message) -> Errors:
             located[path[0].index if path and path[0].HasField("index") else None].append(error)
     results = response.mutate_operation_responses
     done = {index for index, each in enumerate(results) if _has_result(each)}
+    if validate_only and None not in located:
+        done = set(range(len(settings)))
     failed = Errors()
     for index, setting in enumerate(settings):
         if index in located:

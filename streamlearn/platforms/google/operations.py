@@ -8,12 +8,13 @@ from streamlearn.core.money import to_micros
 from streamlearn.platforms.api.base import PlatformError, Setting, Snapshot, Value
 from streamlearn.platforms.google.ends import write_end
 from streamlearn.platforms.google.protos import CampaignStatus, Message, MutateOperation
+from streamlearn.platforms.google.targets import Target
 
 STATUSES: dict[Value, int] = {"enabled": CampaignStatus.ENABLED, "paused": CampaignStatus.PAUSED}
 
 
 def operation_for(
-    account: Snapshot, setting: Setting, value: Value, target_paths: Mapping[Setting, str]
+    account: Snapshot, setting: Setting, value: Value, targets: Mapping[Setting, Target]
 ) -> Message:
     """Amounts are not rounded to the step, so that one which was read goes back as it was."""
     with suppress(KeyError, TypeError, ValueError, OverflowError):
@@ -22,10 +23,9 @@ def operation_for(
                 return _update("campaign", setting, "status", STATUSES[value])
             case "budget":
                 return _update("campaign_budget", setting, "amount_micros", _micros(value))
-            case "target_cpa":
-                return _update("campaign", setting, target_paths[setting], _micros(value))
-            case "target_roas":
-                return _update("campaign", setting, target_paths[setting], _positive(value))
+            case "target_cpa" | "target_roas":
+                amount = _micros(value) if setting.field == "target_cpa" else _positive(value)
+                return _update(targets[setting].resource, setting, targets[setting].path, amount)
             case "end":
                 end = None if value is None else write_end(str(value), account.time_zone)
                 return _update("campaign", setting, "end_date_time", end)

@@ -128,7 +128,10 @@ class AccessTokens:
         if self._configuration.key is not None:
             return f"Check this machine's clock, and that the key in {KEY_FILE} is still active"
         if code == "invalid_grant":
-            return f"Make a new refresh token, and set {REFRESH_TOKEN} to it"
+            return (
+                f"Make a new refresh token, and set {REFRESH_TOKEN} to it. One lasts only 7 days "
+                "while the Cloud project's consent screen is in Testing, so publish that first"
+            )
         return f"Check that {CLIENT_ID} and {CLIENT_SECRET} are those that made the refresh token"
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 
 from streamlearn.platforms.api.base import (
@@ -13,8 +14,10 @@ from streamlearn.platforms.api.base import (
     TransientError,
     Value,
 )
+from streamlearn.platforms.api.limits import Hourly
 from streamlearn.platforms.meta.client import open_client
 from streamlearn.platforms.meta.graph import Graph
+from streamlearn.platforms.meta.limits import limited, limits_of, read_lifetime_spend
 from streamlearn.platforms.meta.minimums import Minimums, read_minimums
 from streamlearn.platforms.meta.nodes import (
     AdAccount,
@@ -38,6 +41,7 @@ class MetaConnector:
         # Threads share these, so each is only ever used by key, and never iterated.
         self._minimums: dict[str, MinimumBudget | None] = {}  # by account
         self._campaigns: dict[str, Campaign] = {}  # by id, as last seen
+        self._spent = Hourly[dict[str, float]]()  # by account, then by campaign
 
     def accounts(self) -> dict[str, str]:
         listed = self._graph().edge("me/adaccounts", ListedAccount)
@@ -54,10 +58,17 @@ class MetaConnector:
         if (stated := self._minimums.get(account_id)) is None:
             stated = self._minimums[account_id] = read_minimums(graph, account_id, account.currency)
         minimums = Minimums(stated, account.currency)
-        return Settings(account_id, account, minimums, graph.now).snapshot(campaigns, ad_sets)
+        settings = Settings(account_id, account, minimums, graph.now, self._action(account_id))
+        spent = None
+        if limited(campaigns):
+            spent = self._spent.get(
+                account_id, lambda: read_lifetime_spend(graph, account_id, account)
+            )
+        limits = tuple(limits_of(account, campaigns, spent or {}))
+        return replace(settings.snapshot(campaigns, ad_sets), limits=limits)
 
     def results(self, account: Snapshot, first: date, last: date) -> Results:
-        action = self._actions.get(f"{ACTION}_{account.account_id}") or self._actions.get(ACTION)
+        action = self._action(account.account_id)
         return read_results(self._graph(), account, first, last, self._campaigns, action)
 
     def write(
@@ -70,8 +81,16 @@ class MetaConnector:
             self._minimums.pop(account.account_id, None)  # they move with exchange rates
         return errors
 
+    def validate(
+        self, account: Snapshot, values: Mapping[Setting, Value]
+    ) -> dict[Setting, PlatformError]:
+        return write_values(self._graph(), account, values, validate_only=True)
+
     def close(self) -> None:
         self._client.close()
+
+    def _action(self, account_id: str) -> str | None:
+        return self._actions.get(f"{ACTION}_{account_id}") or self._actions.get(ACTION)
 
     def _graph(self) -> Graph:
         return Graph(self._client, self._backoff)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from streamlearn.platforms.api.base import Metrics
 from streamlearn.platforms.exports.files.actions import counting_types
 from streamlearn.platforms.exports.vocabulary import WORDS
-from streamlearn.platforms.meta.nodes import Action, Campaign, Insight
+from streamlearn.platforms.meta.nodes import Action, AdSet, Campaign, Insight, PromotedObject
 
 # Meta lists one event under several action types. These count it once, as in an export.
 Event = dict[str, list[str]]
@@ -14,6 +14,16 @@ _EVENTS: Mapping[str, Event] = {
 }
 PURCHASE, LEAD = _EVENTS["purchase"], _EVENTS["lead"]
 LEAD_OBJECTIVES = {"OUTCOME_LEADS", "LEAD_GENERATION"}
+# The word that the action types have, for what an optimization goal or a pixel's event bids for.
+GOAL_WORDS = {
+    "APP_INSTALLS": "app_install",
+    "CONVERSATIONS": "messaging_conversation_started",
+    "LEAD_GENERATION": "lead",
+    "QUALITY_LEAD": "lead",
+}
+EVENT_WORDS = {"CONTENT_VIEW": "view_content", "INITIATED_CHECKOUT": "initiate_checkout"}
+# Under these, the ad set's promoted object names the event.
+EVENT_GOALS = {None, "APP_INSTALLS_AND_OFFSITE_CONVERSIONS", "OFFSITE_CONVERSIONS", "VALUE"}
 
 
 def event_of(campaigns: Sequence[Campaign], action: str | None) -> Event:
@@ -22,6 +32,20 @@ def event_of(campaigns: Sequence[Campaign], action: str | None) -> Event:
         return {"wholes": [action], "parts": []}
     is_for_leads = campaigns and all(each.objective in LEAD_OBJECTIVES for each in campaigns)
     return LEAD if is_for_leads else PURCHASE
+
+
+def bids_for(ad_set: AdSet, event: Event) -> bool:
+    """Tell whether an ad set bids for this event. One that names none is taken to."""
+    promoted = ad_set.promoted_object or PromotedObject()
+    if ad_set.optimization_goal not in EVENT_GOALS:
+        word = GOAL_WORDS.get(ad_set.optimization_goal or "")
+    elif promoted.custom_conversion_id:
+        word = f"custom.{promoted.custom_conversion_id}"
+    elif name := promoted.custom_event_type:
+        word = EVENT_WORDS.get(name, name.lower())
+    else:
+        return True
+    return bool(word) and any(f"{word}_" in f"{kind}_" for kind in event["wholes"])
 
 
 def metrics_of(row: Insight, event: Event) -> Metrics:

@@ -16,14 +16,14 @@ from streamlearn.platforms.meta.variables import APP_SECRET, TOKEN, URL
 
 T = TypeVar("T")
 
-UNKNOWN, UNAVAILABLE = 1, 2
+UNKNOWN, UNAVAILABLE, ABORTED = 1, 2, 960
 BAD_TOKEN = {102, 104, 190}
 NO_PERMISSION = {3, 10, *range(200, 300)}
 THROTTLES = {4, 17, 32, 341, 613, *range(80000, 80015)}
 # Subcodes.
 NO_SUCH_OBJECT, BUDGET_CHANGED_TOO_OFTEN = 33, 1487632
 GAVE_UP = 99  # undocumented as such, but what long queries are seen to get
-TOO_MUCH_DATA = {1487534, 1504018, 1504038}
+TOO_MUCH_DATA = {1487534, 1504018, 1504038, 1504044}
 
 PAGE_TOO_LARGE = re.compile(r"reduce the amount of data|'limit' parameter|param limit", re.I)
 LONGEST_QUOTE = 400
@@ -32,6 +32,10 @@ LONGEST_BLOCK_SECONDS = 86_400.0
 
 class CredentialsError(AccessError):
     """Every other request would be refused too."""
+
+
+class NoSuchObjectError(AccessError):
+    """It does not exist, or not yet, or the token does not reach it."""
 
 
 class TooMuchDataError(PlatformError):
@@ -117,11 +121,11 @@ def _graph_error(status: int, error: _Error, headers: Mapping[str, str]) -> Plat
     if code in THROTTLES or status == 429:
         return TransientError(f"Meta is limiting requests: {said}; try again later", _wait(headers))
     if code in NO_PERMISSION or (code, subcode) == (100, NO_SUCH_OBJECT):
-        return AccessError(
+        return (AccessError if code in NO_PERMISSION else NoSuchObjectError)(
             f"Meta denied access: {said}; check the id, that the account is assigned to the "
             "token's user, and that the token has the ads_management permission"
         )
-    if error.is_transient or code in (UNKNOWN, UNAVAILABLE) or code < 0 or status >= 500:
+    if error.is_transient or code in (UNKNOWN, UNAVAILABLE, ABORTED) or code < 0 or status >= 500:
         passing = TransientError if code == UNAVAILABLE else UnansweredError
         passing = TimedOutError if (code, subcode) == (UNKNOWN, GAVE_UP) else passing
         return passing(f"Meta failed: {said}; try again later", _wait(headers))

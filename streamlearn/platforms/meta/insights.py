@@ -6,7 +6,12 @@ from typing import TypeVar
 
 from streamlearn.platforms.api.base import TransientError
 from streamlearn.platforms.api.retries import retried
-from streamlearn.platforms.meta.errors import TimedOutError, TooMuchDataError, unless_refused
+from streamlearn.platforms.meta.errors import (
+    NoSuchObjectError,
+    TimedOutError,
+    TooMuchDataError,
+    unless_refused,
+)
 from streamlearn.platforms.meta.graph import PAGE_SIZES, Graph, Params
 from streamlearn.platforms.meta.nodes import (
     AdSetInsight,
@@ -25,6 +30,7 @@ _STATUSES = ["ACTIVE", "PAUSED", "IN_PROCESS", "WITH_ISSUES", "ARCHIVED", "DELET
 STATUSES = {"campaign": _STATUSES, "adset": [*_STATUSES, "CAMPAIGN_PAUSED"]}
 ROWS_IN_A_PAGE = 5000, *PAGE_SIZES
 SUBMISSIONS, POLLS = 3, 30  # of one job
+EARLY_POLLS = 4  # in which Meta may not know of the job yet
 LONGEST_POLL_GAP = 30  # times the backoff
 
 
@@ -84,7 +90,12 @@ def _run_job(graph: Graph, path: str, query: Params) -> str:
 def _completes(graph: Graph, job: str) -> bool:
     for poll in range(POLLS):
         sleep(graph.backoff * min(2**poll, LONGEST_POLL_GAP))
-        run = graph.node(job, ReportRun)
+        try:
+            run = graph.node(job, ReportRun)
+        except NoSuchObjectError:
+            if poll < EARLY_POLLS:
+                continue
+            return False
         if run.async_status in ("Job Failed", "Job Skipped"):
             return False
         if run.async_status == "Job Completed" and run.async_percent_completion == 100:

@@ -32,12 +32,16 @@ class Minimums:
         self._least = self._stated.min_daily_budget_imp or round(assumed * offset_of(currency))
 
     def of(self, holder: AdObject, ad_sets: Sequence[AdSet]) -> float:
-        """A campaign's budget must cover each of its ad sets.
+        """A campaign's budget must cover each of its ad sets, and any least spend set for one.
 
         This errs high, so it is never put above the budget that Meta has in fact accepted.
         """
-        running = [each for each in ad_sets if each is holder or not each.is_paused]
-        needed = sum(self._of_ad_set(each, holder.bid_strategy) for each in running) or self._least
+        needed = 0.0
+        for ad_set in ad_sets:
+            is_running = ad_set is holder or not ad_set.is_paused
+            least = self._of_ad_set(ad_set, holder.bid_strategy) if is_running else 0
+            needed += max(least, ad_set.daily_min_spend_target or 0)
+        needed = needed or self._least
         return min(needed, holder.daily_budget or needed)
 
     def _of_ad_set(self, ad_set: AdSet, strategy: str | None) -> float:

@@ -34,6 +34,8 @@ class AdAccount(Struct):
     currency: str
     timezone_name: str
     name: str | None = None
+    spend_cap: Number | None = None
+    amount_spent: Number | None = None  # toward that cap
 
 
 class MinimumBudget(Struct):
@@ -72,10 +74,16 @@ class AdObject(Struct, kw_only=True):
 class Campaign(AdObject, kw_only=True):
     objective: str | None = None
     is_adset_budget_sharing_enabled: bool | None = None
+    spend_cap: Number | None = None
 
 
 class BidConstraints(Struct):
     roas_average_floor: Number | None = None
+
+
+class PromotedObject(Struct):
+    custom_event_type: str | None = None
+    custom_conversion_id: str | int | None = None
 
 
 class AdSet(AdObject, kw_only=True):
@@ -85,6 +93,8 @@ class AdSet(AdObject, kw_only=True):
     optimization_goal: str | None = None
     bid_amount: Number | None = None
     bid_constraints: BidConstraints | None = None
+    promoted_object: PromotedObject | None = None
+    daily_min_spend_target: Number | None = None
 
 
 class Action(Struct, gc=False):
@@ -109,6 +119,11 @@ class CampaignInsight(Insight, kw_only=True):
 class AdSetInsight(CampaignInsight, kw_only=True):
     adset_id: Id
     adset_name: str | None = None
+
+
+class CampaignSpend(Struct):
+    campaign_id: Id
+    spend: Number = 0.0
 
 
 class Submission(Struct):

@@ -7,6 +7,7 @@ from datetime import datetime
 from math import inf
 
 from streamlearn.platforms.api.base import LiveCampaign, Setting, Snapshot, Value
+from streamlearn.platforms.meta.conversions import bids_for, event_of
 from streamlearn.platforms.meta.minimums import Minimums
 from streamlearn.platforms.meta.nodes import AdAccount, AdObject, AdSet, Campaign
 from streamlearn.platforms.meta.units import ROAS_SCALE, offset_of, read_end, zone_of
@@ -14,16 +15,6 @@ from streamlearn.platforms.meta.units import ROAS_SCALE, offset_of, read_end, zo
 CUT_FLOOR = 1.1  # a lowered budget must stay 10% above what is spent
 OWNER_PREFIX = "meta/"
 OVERDELIVERY, OVERDELIVERY_WITH_SHARING = 1.75, 2.1
-# Under any other goal, a cost cap is the price of a click or a view, and so no target CPA.
-CONVERSION_GOALS = {
-    None,
-    "APP_INSTALLS",
-    "APP_INSTALLS_AND_OFFSITE_CONVERSIONS",
-    "CONVERSATIONS",
-    "LEAD_GENERATION",
-    "OFFSITE_CONVERSIONS",
-    "QUALITY_LEAD",
-}
 
 
 @dataclass
@@ -32,6 +23,7 @@ class Settings:
     account: AdAccount
     minimums: Minimums
     now: datetime | None  # by Meta's clock
+    action: str | None  # the type that the user counts as a conversion
 
     def __post_init__(self) -> None:
         self._offset = offset_of(self.account.currency)
@@ -73,8 +65,10 @@ class Settings:
             yield Setting(_owner(campaign), "parent_status"), _status(campaign)
         if holder.daily_budget:
             yield Setting(_owner(holder), "budget"), holder.daily_budget / self._offset
+        event = event_of([campaign], self.action)
         for ad_set in ad_sets:
-            yield from self._target(ad_set, holder.bid_strategy or ad_set.bid_strategy)
+            if bids_for(ad_set, event):  # the price of anything else is no target of the plan's
+                yield from self._target(ad_set, holder.bid_strategy or ad_set.bid_strategy)
         ends = {_owner(each): read_end(each.end_time, self._zone) for each in ad_sets}
         # An earlier end makes Meta spend a lifetime budget faster. So its end is not offered for
         # setting, and only shows once it has passed.
@@ -85,7 +79,7 @@ class Settings:
     def _target(self, ad_set: AdSet, strategy: str | None) -> Iterator[tuple[Setting, Value]]:
         cap = ad_set.bid_amount
         floor = ad_set.bid_constraints.roas_average_floor if ad_set.bid_constraints else None
-        if strategy == "COST_CAP" and cap and ad_set.optimization_goal in CONVERSION_GOALS:
+        if strategy == "COST_CAP" and cap:
             yield Setting(_owner(ad_set), "target_cpa"), cap / self._offset
         elif strategy == "LOWEST_COST_WITH_MIN_ROAS" and floor:
             yield Setting(_owner(ad_set), "target_roas"), floor / ROAS_SCALE

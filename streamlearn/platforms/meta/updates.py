@@ -25,7 +25,11 @@ class Update(NamedTuple):
 
 
 def update_of(
-    account: Snapshot, campaign: LiveCampaign | None, setting: Setting, value: Value
+    account: Snapshot,
+    campaign: LiveCampaign | None,
+    setting: Setting,
+    value: Value,
+    validate_only: bool,
 ) -> Update:
     if campaign is None:
         raise PlatformError(f"the account has no such {setting.field} now; read it again")
@@ -35,7 +39,8 @@ def update_of(
         and value != account.values[setting]
     ):
         raise PlatformError("the end of a lifetime budget sets its pace; change it in Ads Manager")
-    body = urlencode(encoded(_params(setting, value, offset_of(account.currency))))
+    options = {"execution_options": ["validate_only"]} if validate_only else {}
+    body = urlencode(encoded({**_params(setting, value, offset_of(account.currency)), **options}))
     path = setting.owner.removeprefix(OWNER_PREFIX)
     return Update(
         setting, value, campaign.id, {"method": "POST", "relative_url": path, "body": body}

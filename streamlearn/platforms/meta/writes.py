@@ -21,14 +21,14 @@ UNCONFIRMED = "Meta did not say whether it made the change; read the account aga
 
 
 def write_values(
-    graph: Graph, account: Snapshot, values: Mapping[Setting, Value]
+    graph: Graph, account: Snapshot, values: Mapping[Setting, Value], validate_only: bool = False
 ) -> dict[Setting, PlatformError]:
     campaigns = {setting: each for each in account.campaigns.values() for setting in each.settings}
     errors: dict[Setting, PlatformError] = {}
     pauses, others, resumptions = stages = list[Update](), list[Update](), list[Update]()
     for setting, value in values.items():
         try:
-            update = update_of(account, campaigns.get(setting), setting, value)
+            update = update_of(account, campaigns.get(setting), setting, value, validate_only)
         except PlatformError as error:
             errors[setting] = error
         else:

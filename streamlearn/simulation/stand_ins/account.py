@@ -1,8 +1,9 @@
 """A simulated account with a clock: it spends through the day under whatever is set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
+from statistics import fmean
 from threading import RLock
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
@@ -42,6 +43,16 @@ class Budget:
 
 
 @dataclass(eq=False)
+class AdGroup:
+    """Its own target overrides its campaign's, if that is of the same kind."""
+
+    id: int
+    name: str
+    target_cpa: float | None = None
+    target_roas: float | None = None
+
+
+@dataclass(eq=False)
 class Campaign:
     """Tests change these fields as a person would."""
 
@@ -52,6 +63,14 @@ class Campaign:
     target_cpa: float | None = None
     target_roas: float | None = None
     end: datetime | None = None
+    ad_groups: list[AdGroup] = field(default_factory=list)
+
+    def aim(self, kind: Literal["target_cpa", "target_roas"]) -> float | None:
+        """Return the target that it bids to as a whole: the mean of its ad groups'."""
+        target: float | None = getattr(self, kind)
+        if not (target and self.ad_groups):
+            return target
+        return fmean(getattr(ad_group, kind) or target for ad_group in self.ad_groups)
 
 
 class LiveAccount:
@@ -71,8 +90,11 @@ class LiveAccount:
         self.id, self.name, self.currency = account_id, account.scenario.name, currency
         self.start, self.time_zone = start, time_zone
         self.platform, self.faults, self.lock = AccountPlatform(account), Faults(), RLock()
-        self.reads = self.writes = 0  # requests, which a server counts
+        self.reads = self.writes = 0  # requests, which a server counts; one that validates reads
+        self.is_read_only = False  # for the credentials that a server gives out
         self.now = self.midnight(start)
+        self.spending_limit: float | None = None
+        """On all that is spent from `start`. Servers show it, but the simulation runs past it."""
         self.corrections: dict[tuple[date, int], dict[str, float]] = {}
         """By day and campaign id, figures that replace the simulated ones."""
         apart = (int(account_id) - int(USUAL_ID)) % 997 * 1_000_000  # from other accounts' ids
@@ -125,6 +147,11 @@ class LiveAccount:
                 rows[campaign.id] = row
         return rows
 
+    def spent(self) -> float:
+        """Return all that has been spent from `start`."""
+        days = (self.start + number * DAY for number in range((self.today - self.start).days + 1))
+        return sum(row["spend"] for day in days for row in self.results(day).values())
+
     def simulate(self, campaign: Campaign) -> list[SimulatedPoint]:
         """Replay the last week at values around the campaign's target, or else its budget.
 
@@ -175,7 +202,7 @@ class LiveAccount:
         """Return the CPA that each campaign's target allows, or NaN where it has none."""
         values = zip(self.all_campaigns, self.platform.account.order_value, strict=True)
         return np.array(
-            [each.target_cpa or value / (each.target_roas or np.nan) for each, value in values]
+            [x.aim("target_cpa") or value / (x.aim("target_roas") or np.nan) for x, value in values]
         )
 
     def _seconds_until(self, until: datetime) -> Vector:

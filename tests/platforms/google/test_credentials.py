@@ -97,11 +97,13 @@ def test_a_service_account_signs_in_with_its_key(variables, stand_in, account, t
     assert f"({HIDDEN}: no reason given)" in str(raised.value)
 
 
-@pytest.mark.parametrize("name", [CLIENT_SECRET, REFRESH_TOKEN])
-def test_a_refused_credential_is_named(variables, account, name):
+@pytest.mark.parametrize(
+    ("name", "hint"), [(CLIENT_SECRET, ""), (REFRESH_TOKEN, "7 days.*Testing")]
+)
+def test_a_refused_credential_is_named(variables, account, name, hint):
     with (
         connected(variables | {name: "not-the-right-one"}) as google,
-        pytest.raises(AccessError, match=name),
+        pytest.raises(AccessError, match=f"{name}.*{hint}"),
     ):
         google.snapshot(account.id)
 

@@ -38,7 +38,7 @@ def test_the_way_to_a_managed_account_is_found_once(google, account, managed, va
 def test_a_login_customer_confines_it_to_that_manager(variables, account, managed):
     with connected(variables | {LOGIN_CUSTOMER_ID: "999-000-1111"}) as google:
         assert len(google.snapshot(managed.id).campaigns) == 2
-        assert (account.reads, managed.reads) == (0, 2)
+        assert (account.reads, managed.reads) == (0, 3)
         assert google.accounts() == {managed.id: "Client"}
         with pytest.raises(AccessError, match=LOGIN_CUSTOMER_ID):
             google.snapshot(account.id)

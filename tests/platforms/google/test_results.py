@@ -71,9 +71,9 @@ def test_a_thousand_campaigns_take_few_requests():
     account = simulated(campaigns=1000)
     with serve(account) as variables, connected(variables) as google:
         snapshot = google.snapshot(account.id)
-        assert (len(snapshot.campaigns), account.reads) == (1000, 2)
+        assert (len(snapshot.campaigns), account.reads) == (1000, 3)
         results = google.results(snapshot, START - 30 * DAY, LAST)
-        assert (sum(map(len, results.days.values())), account.reads) == (30_000, 4)
+        assert (sum(map(len, results.days.values())), account.reads) == (30_000, 5)
         budgets = {setting(account, at, "budget"): 7.0 + at for at in range(1000)}
         assert (google.write(snapshot, budgets), account.writes) == ({}, 1)
-        assert (google.snapshot(account.id), account.reads) == (snapshot.with_values(budgets), 5)
+        assert (google.snapshot(account.id), account.reads) == (snapshot.with_values(budgets), 6)

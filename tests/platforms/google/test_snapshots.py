@@ -52,12 +52,12 @@ def test_a_total_budget_is_no_setting(google, account):
     assert listed(google.snapshot(account.id), account, 0).having("budget") == []
 
 
-def test_only_a_campaigns_own_targets_are_settings(google, account):
+def test_a_target_that_is_a_managers_is_no_setting(google, account):
     recast(account, 0, target_cpa=20.5)
     recast(account, 1, target_cpa=21, maximizes=False)
     recast(account, 2, target_roas=3.25)
     recast(account, 3, target_roas=4, maximizes=False)
-    recast(account, 4, target_cpa=22, portfolio_id=7)
+    recast(account, 4, target_cpa=22, portfolio_id=7, is_portfolio_a_managers=True)
     values = google.snapshot(account.id).values
     assert {at: x for at, x in values.items() if "target" in at.field} == {
         setting(account, 0, "target_cpa"): 20.5,
@@ -87,8 +87,10 @@ def test_campaigns_that_nothing_limits_say_so(google, account):
     recast(account, 1, channel_type="HOTEL", payment_mode="GUEST_STAY")
     recast(account, 2, channel_type="VIDEO", target_cpa=10)
     recast(account, 3, channel_type="LOCAL_SERVICES")
+    recast(account, 4, channel_type="PERFORMANCE_MAX", has_local_services=True)
+    recast(account, 5, channel_type="PERFORMANCE_MAX")
     now = google.snapshot(account.id)
-    assert [each.overdelivery for each in now.campaigns.values()] == [inf] * 4 + [2] * 2
+    assert [each.overdelivery for each in now.campaigns.values()] == [inf] * 5 + [2]
     assert [at.field for at in listed(now, account, 2).settings] == ["status", "budget", "end"]
 
 
@@ -107,11 +109,11 @@ def test_an_unknown_status_is_taken_to_spend(google, account, monkeypatch):
     assert google.snapshot(account.id).values[setting(account, 0, "status")] == "enabled"
 
 
-def test_an_account_without_campaigns_takes_three_requests(google, account):
+def test_an_account_without_campaigns_takes_four_requests(google, account):
     for campaign in account.all_campaigns:
         campaign.status = "removed"
     now = google.snapshot(account.id)
-    assert (now.currency, now.campaigns, account.reads) == ("USD", {}, 3)
+    assert (now.currency, now.campaigns, account.reads) == ("USD", {}, 4)
 
 
 @pytest.mark.parametrize("account_id", ["", "123-456", "1 OR 1", "١٢٣", "1\n"])

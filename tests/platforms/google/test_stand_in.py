@@ -50,7 +50,7 @@ def test_queries_are_checked(client, account):
         "SELECT campaign.id FROM customer": "PROHIBITED_RESOURCE_TYPE_IN_SELECT_CLAUSE",
         "SELECT campaign.id FROM campaign WHERE campaign.status = 'GONE'": "BAD_ENUM_CONSTANT",
         "SELECT campaign.id FROM campaign WHERE campaign.id = 1 OR 2": "UNEXPECTED_INPUT",
-        "SELECT ad_group.id FROM ad_group": "does not simulate",
+        "SELECT asset.id FROM asset": "does not simulate",
         dated: "EXPECTED_FILTERS_ON_DATE_RANGE",
         f"{dated} WHERE segments.date BETWEEN 'a' AND 'b'": "INVALID_DATE_FORMAT",
         f"{dated} WHERE segments.date BETWEEN '2026-02-02' AND '2026-02-01'": "BETWEEN_OPERATOR",

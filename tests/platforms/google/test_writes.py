@@ -4,8 +4,9 @@ from math import inf, nan
 import pytest
 
 from streamlearn.core.calendar import Calendar
-from streamlearn.platforms.api.base import PlatformError, Setting
+from streamlearn.platforms.api.base import PlatformError, Setting, TransientError
 from streamlearn.platforms.google import writes
+from streamlearn.simulation.stand_ins.account import AdGroup
 from streamlearn.simulation.stand_ins.google import mutations
 from tests.platforms.google.accounts import recast, setting
 
@@ -145,3 +146,38 @@ def test_a_pause_goes_before_a_resumption(google, account, snapshot):
     resumed, paused = setting(account, 0, "status"), setting(account, 1, "status")
     assert list(google.write(snapshot, {resumed: "enabled", paused: "paused"})) == [resumed]
     assert [each.status for each in account.all_campaigns[:2]] == ["paused", "paused"]
+
+
+def test_an_ad_groups_target_is_a_setting_only_where_google_heeds_it(google, account):
+    groups = [
+        AdGroup(1, "Own", target_cpa=30),
+        AdGroup(2, "Stale", target_roas=2),
+        AdGroup(3, "No"),
+    ]
+    recast(account, 0, target_cpa=20, ad_groups=groups)
+    recast(account, 1, ad_groups=[AdGroup(4, "Under no target", target_cpa=9)])
+    overrides = [x.overrides for x in google.snapshot(account.id).campaigns.values() if x.overrides]
+    assert overrides == [{Setting(f"customers/{account.id}/adGroups/1", "target_cpa"): "Own"}]
+
+
+def test_a_target_waits_for_its_ad_groups(google, account):
+    campaign = recast(account, 0, target_cpa=20, ad_groups=[AdGroup(1, "Own", target_cpa=30)])
+    snapshot = google.snapshot(account.id)
+    values = {at: 2 * x for at, x in snapshot.values.items() if at.field == "target_cpa"}
+    account.faults.queued += [None, None, "out_of_quota"]  # after the two reads
+    errors = google.write(snapshot, values)
+    assert [type(errors[at]) for at in values] == [TransientError] * 2
+    assert (campaign.target_cpa, campaign.ad_groups[0].target_cpa) == (20, 30)
+
+
+def test_validating_tells_what_would_be_refused_and_changes_nothing(google, account, snapshot):
+    good, bad = setting(account, 0, "status"), setting(account, 1, "budget")
+    assert list(refusals(google.validate(snapshot, {good: "paused", bad: 10.005}))) == [bad]
+    assert (google.snapshot(account.id), account.writes) == (snapshot, 0)
+
+
+def test_one_undeclared_campaign_blocks_every_change_and_is_named(google, account):
+    recast(account, 1, declares_eu_politics=False, status="paused", name="Old test")
+    snapshot, pause = google.snapshot(account.id), setting(account, 0, "status")
+    assert "'Old test'" in snapshot.write_block
+    assert "Declare it" in refusals(google.write(snapshot, {pause: "paused"}))[pause]

@@ -226,3 +226,22 @@ def test_a_day_s_cycle_for_1000_campaigns_takes_under_50_reads(make_rig):
     month, for_month = counted(rig.connector.results, snapshots[0], START - 30 * DAY, START - DAY)
     assert (counts, for_today, for_month, rig.live.reads) == ((5, 4, 4, 4), 3, 14, 34)
     assert len(column(month, "spend")) == 30_000
+
+
+def test_a_job_that_does_not_show_at_first_is_polled_again(rig):
+    whole = rig.results()
+    rig.meta.limits.rows_at_once, rig.meta.polls_before_a_job_shows = 7, 2
+    assert rig.results() == whole
+    assert len(jobs(rig)) == 2  # one for the campaigns, and one for the ad sets
+
+
+def test_a_query_that_meta_calls_unavailable_for_its_size_is_shrunk(rig):
+    whole = rig.results()
+    rig.meta.limits.rows_at_once, rig.meta.limits.too_many_rows = 40, (2, 1504044)
+    assert rig.results() == whole
+
+
+def test_an_aborted_request_is_sent_again(rig):
+    whole = rig.results()
+    rig.override("insights", error(960), times=2)
+    assert rig.results() == whole

@@ -185,3 +185,54 @@ def test_two_accounts_share_no_setting(make_rig):
     assert not rig.connector.write(second, {setting(other.campaigns[0], "status"): "paused"})
     assert (rig.single.status, other.campaigns[0].status) == ("enabled", "paused")
     assert (rig.live.writes, other.writes) == (0, 1)
+
+
+def pixel(event, **more):
+    return {"promoted_object": {"custom_event_type": event, **more}}
+
+
+@pytest.mark.parametrize(
+    ("fields", "counted_by"),
+    [
+        (pixel("PURCHASE"), None),
+        ({"promoted_object": None}, None),
+        (pixel("ADD_TO_CART"), "omni_add_to_cart"),
+        (pixel("INITIATED_CHECKOUT"), "offsite_conversion.fb_pixel_initiate_checkout"),
+        (pixel("OTHER", custom_conversion_id="12"), "offsite_conversion.custom.12"),
+        ({"optimization_goal": "APP_INSTALLS"}, "mobile_app_install"),
+        ({"optimization_goal": "LEAD_GENERATION"}, "lead"),
+        (
+            {"optimization_goal": "CONVERSATIONS"},
+            "onsite_conversion.messaging_conversation_started_7d",
+        ),
+    ],
+)
+def test_a_cost_cap_is_a_target_only_for_the_event_that_is_counted(rig, fields, counted_by):
+    rig.ad_set.target_cpa, rig.meta.ad_set_fields[str(rig.ad_set.id)] = 20, fields
+    at = setting(rig.ad_set, "target_cpa")
+    assert (at in rig.snapshot().values) == (counted_by is None)
+    if counted_by:
+        assert rig.connect(ACTION=counted_by).snapshot(rig.live.id).values[at] == 20
+
+
+def test_spending_limits_are_read_with_what_is_left_of_them(rig):
+    rig.live.advance(rig.live.now + 2 * DAY)
+    days = (rig.live.today - back * DAY for back in range(500))
+    lifetime = sum(rig.live.results(x).get(rig.single.id, {}).get("spend", 0) for x in days)
+    rig.live.spending_limit = 50_000
+    rig.meta.spend_caps = {str(rig.single.id): lifetime + 70, str(rig.double.id): 9223372036854.78}
+    whole, one = rig.snapshot().limits
+    assert (whole.campaign_id, whole.left) == (None, pytest.approx(50_000 - rig.live.spent()))
+    assert (one.campaign_id, one.left) == (str(rig.single.id), pytest.approx(70))
+
+
+def test_a_limit_that_cannot_be_measured_holds_up_nothing(rig):
+    rig.meta.spend_caps[str(rig.single.id)] = 500
+    rig.override("insights", error(100))
+    assert rig.snapshot() == rig.snapshot()
+    assert len(rig.asked("insights")) == 1
+
+
+def test_sri_lankan_rupees_are_in_cents(make_rig):
+    rig = make_rig(live_account(3, currency="LKR"))
+    assert rig.snapshot().amount(setting(rig.single, "budget")) == rig.single.budget.amount

@@ -204,3 +204,18 @@ def test_an_answer_that_confirms_nothing_is_transient_and_uses_one_change(rig, r
     rig.override(BATCH, reply)
     assert isinstance(rig.write({(at := setting(rig.single, "budget")): 99})[at], TransientError)
     assert len(rig.batches()) == 1
+
+
+def test_validating_tells_what_would_be_refused_and_changes_nothing(rig):
+    found, bad = rig.snapshot(), setting(rig.double, "budget")
+    values = {setting(rig.single, "status"): "paused", setting(rig.ad_set, "budget"): 9.0, bad: 1.0}
+    assert list(rig.connector.validate(found, values)) == [bad]
+    assert (rig.snapshot(), rig.live.writes) == (found, 0)
+
+
+def test_an_ad_sets_least_spend_raises_the_minimum(rig):
+    rig.double.budget.amount, at = 100, setting(rig.double, "budget")
+    rig.meta.ad_set_fields[f"{rig.double.id}0"] = {"daily_min_spend_target": "4000"}
+    assert rig.listed(rig.double).minimum_budget == 41
+    assert "1885648" in str(rig.write({at: 39.0})[at])
+    assert not rig.write({at: 41.0})

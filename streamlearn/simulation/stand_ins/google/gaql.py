@@ -15,6 +15,9 @@ ROW = services.GoogleAdsRow.pb().DESCRIPTOR
 DATE = "segments.date"
 # What may be selected beside each resource's own fields.
 JOINED = {
+    "account_budget": (),
+    "ad_group": ("campaign",),
+    "bidding_strategy": (),
     "campaign": ("campaign_budget", "customer", "metrics", "segments"),
     "campaign_simulation": (),
     "currency_constant": (),

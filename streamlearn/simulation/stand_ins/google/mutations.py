@@ -7,6 +7,7 @@ from google.ads.googleads.v26 import services
 
 from streamlearn.platforms.google.protos import GoogleAdsFailure, Message
 from streamlearn.simulation.stand_ins.account import LiveAccount
+from streamlearn.simulation.stand_ins.google.campaigns import on_google
 from streamlearn.simulation.stand_ins.google.refusals import Refusal, not_simulated
 from streamlearn.simulation.stand_ins.google.updates import Updates
 
@@ -22,6 +23,13 @@ def mutate(account: LiveAccount, request: Message, is_contended: bool) -> Messag
         raise Refusal.of("field_error.REQUIRED", "A request needs operations.")
     if len(operations) > MOST_OPERATIONS:
         raise Refusal.of("request_error.TOO_MANY_MUTATE_OPERATIONS", "Too many operations.")
+    if account.is_read_only:
+        raise Refusal.of("authorization_error.ACTION_NOT_PERMITTED", "The user may only read.")
+    if not all(
+        on_google(x).declares_eu_politics for x in account.campaigns if x.status != "removed"
+    ):
+        code = "mutate_error.EU_POLITICAL_ADVERTISING_DECLARATION_REQUIRED"
+        raise Refusal.of(code, "A campaign has no EU political advertising declaration.")
     clashes = (len(operations) + 1) // 2 if is_contended else 0
     clashing = set(account.faults.random.sample(range(len(operations)), clashes))
     uses = Counter(operation.update.resource_name for _, operation in operations)
@@ -58,7 +66,7 @@ def mutate(account: LiveAccount, request: Message, is_contended: bool) -> Messag
 
 
 def _unwrapped(operation: Message) -> tuple[str, Message]:
-    for kind in "campaign", "campaign_budget":
+    for kind in "campaign", "campaign_budget", "bidding_strategy", "ad_group":
         if (inner := getattr(operation, f"{kind}_operation")).HasField("update"):
             return kind, inner
-    raise not_simulated("operations other than updates of campaigns and budgets")
+    raise not_simulated("operations other than updates of campaigns, budgets and targets")

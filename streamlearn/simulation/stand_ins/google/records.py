@@ -10,11 +10,14 @@ from streamlearn.core.money import to_micros
 from streamlearn.simulation.stand_ins.account import DAY, LiveAccount
 from streamlearn.simulation.stand_ins.google.campaigns import (
     GoogleCampaign,
+    ad_group_name,
     billable_unit_micros,
     budget_name,
     campaign_name,
     demand_gen_minimum_micros,
     on_google,
+    portfolio_name,
+    portfolios,
 )
 from streamlearn.simulation.stand_ins.google.gaql import DATE, Query, Record
 from streamlearn.simulation.stand_ins.google.simulations import simulation_records
@@ -28,6 +31,21 @@ def account_records(account: LiveAccount, query: Query) -> Iterator[Record]:
             yield _customer(account)
         case "campaign", None:
             yield from _campaigns(account).values()
+        case "ad_group", None:
+            yield from _ad_groups(account)
+        case "bidding_strategy", None:
+            for name, (first, *_) in portfolios(account).items():
+                yield _target("bidding_strategy", first) | {
+                    "bidding_strategy.resource_name": name,
+                    "bidding_strategy.name": f"Portfolio {first.portfolio_id}",
+                }
+        case "account_budget", None if account.spending_limit:
+            yield {
+                "account_budget.status": "APPROVED",
+                "account_budget.approved_start_date_time": f"{account.start} 00:00:00",
+                "account_budget.adjusted_spending_limit_micros": to_micros(account.spending_limit),
+                "account_budget.amount_served_micros": to_micros(account.spent()),
+            }
         case "campaign_simulation", None:
             yield from simulation_records(account)
         case "customer", (first, last):
@@ -102,19 +120,38 @@ def _campaign(account: LiveAccount, campaign: GoogleCampaign) -> Record:
         "campaign.advertising_channel_type": campaign.channel_type,
         "campaign.experiment_type": campaign.experiment_type,
         "campaign.payment_mode": campaign.payment_mode,
+        "campaign.missing_eu_political_advertising_declaration": not campaign.declares_eu_politics,
+        "campaign.pmax_campaign_settings.local_services_enabled": campaign.has_local_services,
     }
 
 
 def _strategy(account: LiveAccount, campaign: GoogleCampaign) -> Record:
-    """A campaign has one, so a target CPA hides a target ROAS."""
     if campaign.portfolio_id:
-        name = f"customers/{account.id}/biddingStrategies/{campaign.portfolio_id}"
-        return {"campaign.bidding_strategy": name}
+        return {"campaign.bidding_strategy": portfolio_name(account, campaign)}
+    return _target("campaign", campaign)
+
+
+def _target(resource: str, campaign: GoogleCampaign) -> dict[str, object]:
+    """A campaign has one strategy, so a target CPA hides a target ROAS."""
     if campaign.target_roas and not campaign.target_cpa:
         strategy = "maximize_conversion_value" if campaign.maximizes else "target_roas"
-        return {f"campaign.{strategy}.target_roas": campaign.target_roas}
+        return {f"{resource}.{strategy}.target_roas": campaign.target_roas}
     strategy = "maximize_conversions" if campaign.maximizes else "target_cpa"
-    return {f"campaign.{strategy}.target_cpa_micros": to_micros(campaign.target_cpa or 0)}
+    return {f"{resource}.{strategy}.target_cpa_micros": to_micros(campaign.target_cpa or 0)}
+
+
+def _ad_groups(account: LiveAccount) -> Iterator[Record]:
+    for campaign in account.campaigns:
+        for ad_group in campaign.ad_groups:
+            yield {
+                **_campaign(account, on_google(campaign)),
+                "ad_group.resource_name": ad_group_name(account, ad_group),
+                "ad_group.name": ad_group.name,
+                "ad_group.campaign": campaign_name(account, campaign),
+                "ad_group.status": "ENABLED",
+                "ad_group.target_cpa_micros": to_micros(ad_group.target_cpa or 0),
+                "ad_group.target_roas": ad_group.target_roas,
+            }
 
 
 def _budget(account: LiveAccount, campaign: GoogleCampaign, users: int) -> Record:

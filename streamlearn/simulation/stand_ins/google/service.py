@@ -11,13 +11,13 @@ from streamlearn.platforms.google.protos import VERSION, Message
 from streamlearn.simulation.stand_ins.account import LiveAccount
 from streamlearn.simulation.stand_ins.faults import Fault
 from streamlearn.simulation.stand_ins.google import records, refusals
+from streamlearn.simulation.stand_ins.google.campaigns import MANAGER_ID
 from streamlearn.simulation.stand_ins.google.gaql import Query, Record, parse
 from streamlearn.simulation.stand_ins.google.mutations import mutate
 from streamlearn.simulation.stand_ins.google.oauth import Issuer
 from streamlearn.simulation.stand_ins.google.refusals import Refusal
 from streamlearn.simulation.stand_ins.google.rows import batches, selected
 
-MANAGER_ID = "9990001111"
 MANAGER = records.customer_record(MANAGER_ID, "Manager", is_manager=True)
 Listing = services.ListAccessibleCustomersResponse.pb()
 _bytes = methodcaller("SerializeToString")
@@ -60,7 +60,7 @@ class Service:
             refusals.broken_read().abort(context)
 
     def _mutate(self, request: Message, context: grpc.ServicerContext) -> Message:
-        with self._handling(request.customer_id, context, is_write=True) as fault:
+        with self._handling(request.customer_id, context, not request.validate_only) as fault:
             if request.customer_id == MANAGER_ID:
                 code = "request_error.CANNOT_BE_EXECUTED_BY_MANAGER_ACCOUNT"
                 raise Refusal.of(code, "A manager has no campaigns.")

@@ -1,22 +1,25 @@
-"""Google's rules for updating a campaign or a budget."""
+"""Google's rules for updating a campaign, a budget, a portfolio strategy or an ad group."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, datetime, time
+from operator import attrgetter
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from streamlearn.core.money import from_micros
 from streamlearn.platforms.google.protos import CampaignStatus, Message
-from streamlearn.simulation.stand_ins.account import Budget, Campaign, LiveAccount
+from streamlearn.simulation.stand_ins.account import AdGroup, Budget, Campaign, LiveAccount
 from streamlearn.simulation.stand_ins.google.campaigns import (
     GoogleCampaign,
+    ad_group_name,
     billable_unit_micros,
     budget_name,
     campaign_name,
     demand_gen_minimum_micros,
     on_google,
+    portfolios,
 )
 from streamlearn.simulation.stand_ins.google.gaql import descriptor_at
 from streamlearn.simulation.stand_ins.google.refusals import Refusal, not_simulated
@@ -27,7 +30,7 @@ STATUSES = {CampaignStatus.ENABLED: "enabled", CampaignStatus.PAUSED: "paused"}
 
 
 class Assignment(NamedTuple):
-    owner: Campaign | Budget
+    owner: Campaign | Budget | AdGroup
     attribute: str
     value: object
 
@@ -38,6 +41,12 @@ class Updates:
     def __init__(self, account: LiveAccount) -> None:
         self._account, self._unit = account, billable_unit_micros(account.currency)
         self._campaigns = {campaign_name(account, each): each for each in account.campaigns}
+        self._portfolios = portfolios(account)
+        self._ad_groups = {
+            ad_group_name(account, ad_group): (campaign, ad_group)
+            for campaign in account.campaigns
+            for ad_group in campaign.ad_groups
+        }
         self._users = defaultdict[str, list[Campaign]](list)  # by budget
         for each in account.campaigns:
             self._users[budget_name(account, each)].append(each)
@@ -50,9 +59,14 @@ class Updates:
             field = descriptor_at(update.DESCRIPTOR, path)
             _require(field, "field_mask_error.FIELD_NOT_FOUND", f"There is no field {path}.")
             _require(not field.message_type, "field_mask_error.FIELD_HAS_SUBFIELDS", "Name leaves.")
-        is_known = update.resource_name in (self._campaigns if kind == "campaign" else self._users)
-        _require(is_known, "mutate_error.RESOURCE_NOT_FOUND", "There is no such resource.")
-        change = self._campaign if kind == "campaign" else self._budget
+        known, change = {
+            "campaign": (self._campaigns.keys(), self._campaign),
+            "campaign_budget": (self._users.keys(), self._budget),
+            "bidding_strategy": (self._portfolios.keys(), self._portfolio),
+            "ad_group": (self._ad_groups.keys(), self._ad_group),
+        }[kind]
+        code = "mutate_error.RESOURCE_NOT_FOUND"
+        _require(update.resource_name in known, code, "There is no such resource.")
         return [assignment for path in paths for assignment in change(update, path)]
 
     def _budget(self, update: Message, path: str) -> Iterator[Assignment]:
@@ -76,7 +90,7 @@ class Updates:
 
     def _campaign(self, update: Message, path: str) -> Iterator[Assignment]:
         campaign = self._campaigns[update.resource_name]
-        traits, strategy = on_google(campaign), path.partition(".")[0]
+        traits = on_google(campaign)
         code = "context_error.OPERATION_NOT_PERMITTED_FOR_REMOVED_RESOURCE"
         _require(campaign.status != "removed", code, "The campaign was removed.")
         code = "mutate_error.MUTATE_NOT_ALLOWED"
@@ -91,19 +105,46 @@ class Updates:
                 yield Assignment(campaign, "status", STATUSES[update.status])
             case "end_date_time":
                 yield Assignment(campaign, "end", self._end(campaign, update))
-            case "maximize_conversions.target_cpa_micros" | "target_cpa.target_cpa_micros":
-                micros = getattr(update, strategy).target_cpa_micros
-                _require(micros >= 0, "bidding_error.BID_TOO_SMALL", "The target is negative.")
-                code = "bidding_error.BID_TOO_MANY_FRACTIONAL_DIGITS"
-                _require(not micros % self._unit, code, "Too many digits.")
-                yield from _bidding(campaign, strategy, cpa=from_micros(micros))
-            case "maximize_conversion_value.target_roas" | "target_roas.target_roas":
-                roas, (least, most) = getattr(update, strategy).target_roas, ROAS_RANGE
-                _require(not roas or roas >= least, "range_error.TOO_LOW", "The target is too low.")
-                _require(roas <= most, "range_error.TOO_HIGH", "The target is too high.")
-                yield from _bidding(campaign, strategy, roas=roas)
             case _:
-                raise not_simulated(f"a change of {path}")
+                # Strategies exclude each other, so setting one drops any other, even a portfolio.
+                field, value = self._target(update, path)
+                other = "target_roas" if field == "target_cpa" else "target_cpa"
+                yield from (Assignment(campaign, field, value), Assignment(campaign, other, None))
+                if isinstance(campaign, GoogleCampaign):
+                    yield Assignment(campaign, "portfolio_id", None)
+                    yield Assignment(campaign, "maximizes", path.startswith("maximize"))
+
+    def _portfolio(self, update: Message, path: str) -> Iterator[Assignment]:
+        field, value = self._target(update, path)
+        for campaign in self._portfolios[update.resource_name]:
+            is_same = getattr(campaign, field) and campaign.maximizes == path.startswith("maximize")
+            code = "bidding_strategy_error.CANNOT_CHANGE_BIDDING_STRATEGY_TYPE"
+            _require(is_same, code, "A portfolio keeps its type.")
+            yield Assignment(campaign, field, value)
+
+    def _ad_group(self, update: Message, path: str) -> Iterator[Assignment]:
+        campaign, ad_group = self._ad_groups[update.resource_name]
+        field, value = self._target(update, path)
+        code = "context_error.OPERATION_NOT_PERMITTED_FOR_CONTEXT"
+        is_allowed = field == "target_cpa" or not on_google(campaign).portfolio_id
+        _require(is_allowed, code, "Under a portfolio, an ad group has no target ROAS.")
+        yield Assignment(ad_group, field, value)
+
+    def _target(self, update: Message, path: str) -> tuple[str, float | None]:
+        """Return the field that a target's path stands for, and its new value."""
+        stored = attrgetter(path)(update)
+        match path.rpartition(".")[2]:
+            case "target_cpa_micros":
+                _require(stored >= 0, "bidding_error.BID_TOO_SMALL", "The target is negative.")
+                code = "bidding_error.BID_TOO_MANY_FRACTIONAL_DIGITS"
+                _require(not stored % self._unit, code, "Too many digits.")
+                return "target_cpa", from_micros(stored) or None
+            case "target_roas":
+                least, most = ROAS_RANGE
+                _require(not stored or stored >= least, "range_error.TOO_LOW", "It is too low.")
+                _require(stored <= most, "range_error.TOO_HIGH", "It is too high.")
+                return "target_roas", stored or None
+        raise not_simulated(f"a change of {path}")
 
     def _end(self, campaign: Campaign, update: Message) -> datetime | None:
         if not update.HasField("end_date_time"):
@@ -117,17 +158,6 @@ class Updates:
         _require(end.date() >= self._account.today, code, "The end is in the past.")
         _require(end.date() <= LAST_DAY, "date_error.LATER_THAN_MAXIMUM_DATE", "That is too late.")
         return end.replace(tzinfo=ZoneInfo(self._account.time_zone), fold=1)
-
-
-def _bidding(
-    campaign: Campaign, strategy: str, cpa: float = 0, roas: float = 0
-) -> Iterator[Assignment]:
-    """Strategies exclude each other, so setting one drops any other, even a portfolio."""
-    yield Assignment(campaign, "target_cpa", cpa or None)
-    yield Assignment(campaign, "target_roas", roas or None)
-    if isinstance(campaign, GoogleCampaign):
-        yield Assignment(campaign, "portfolio_id", None)
-        yield Assignment(campaign, "maximizes", strategy.startswith("maximize"))
 
 
 def _parse_time(text: str) -> datetime:

@@ -50,6 +50,7 @@ class Limits:
     largest_page: int | None = None  # above which it asks for less data
     rows_at_once: int | None = None  # in a synchronous query
     rows_in_a_job: int | None = None
+    too_many_rows: tuple[int, int] = 100, 1487534  # the error for either; it may be 2/1504044
 
 
 @dataclass(eq=False)
@@ -62,8 +63,13 @@ class AdAccount:
     scheduled: set[int] = field(default_factory=set)
     """The ids of the simulated campaigns that have budget scheduling on."""
     objective: str = "OUTCOME_SALES"
+    ad_set_fields: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By ad set id, fields as Meta shows them, such as `daily_min_spend_target`."""
+    spend_caps: dict[str, float] = field(default_factory=dict)
+    """By campaign id. They are shown, but the simulation runs past them."""
     minimum_budget: float = 1.0  # of an ad set, in any currency, as the simulation knows none
     limits: Limits = field(default_factory=Limits)
+    polls_before_a_job_shows: int = 0
     job_endings: deque[str] = field(default_factory=deque)
     """How the next insights jobs end, such as "Job Failed". After those, they complete."""
 

@@ -51,8 +51,9 @@ class GraphApi:
             account = self._account_of(request)
             counted = account or next(iter(self._accounts), None)
             if counted:
-                counted.live.writes += _is_write(request)
-                counted.live.reads += not _is_write(request)
+                is_change = _is_write(request) and not _only_validates(request)
+                counted.live.writes += is_change
+                counted.live.reads += not is_change
                 fault = counted.live.faults.draw()
             try:
                 _admit(request, version, fault)
@@ -98,6 +99,9 @@ class GraphApi:
                 return self._submit(account, request)
             return read_edge(account, request, edge)
         if job := self._jobs.get(node_id):
+            if job.unseen_polls:
+                job.unseen_polls -= 1
+                raise unknown(request, node_id)
             if not edge:
                 return selected(job.poll(), [*request.fields(Job.FIELDS, Job.FIELDS), "id"])
             if not job.is_complete:
@@ -112,12 +116,19 @@ class GraphApi:
         query.require_at_most(account.limits.rows_in_a_job)
         ending = account.job_endings.popleft() if account.job_endings else "Job Completed"
         job_id = str(FIRST_JOB_ID + len(self._jobs))
-        self._jobs[job_id] = Job(job_id, account, [row for _, row in query.rows()], ending)
+        rows = [row for _, row in query.rows()]
+        self._jobs[job_id] = Job(job_id, account, rows, ending, account.polls_before_a_job_shows)
         return {"report_run_id": job_id}
 
 
 def _is_write(request: Request) -> bool:
     return request.method == "POST" and not request.path.endswith("/insights")
+
+
+def _only_validates(request: Request) -> bool:
+    with suppress(GraphError):
+        return all(x.only_validates for x in ([request] if request.path else parts_of(request)))
+    return False
 
 
 def _admit(request: Request, version: str, fault: Fault | None) -> None:

@@ -12,7 +12,6 @@ from streamlearn.simulation.stand_ins.meta.messages import (
     GraphError,
     Node,
     Request,
-    broken_rule,
     invalid,
     selected,
 )
@@ -40,8 +39,10 @@ class Query:
         self._fields = [*request.fields(FIELDS, ["account_id", "spend"]), *DATES]
         if self._level not in ("account", "campaign", "adset"):
             raise invalid("level must be one of account, campaign and adset")
-        if request.params.get("time_increment") != "1":
-            raise invalid("time_increment must be 1 for the stand-in")
+        increment = request.params.get("time_increment", "all_days")
+        if increment not in ("1", "all_days"):
+            raise invalid("time_increment must be 1 or all_days for the stand-in")
+        self._is_daily = increment == "1"
         self.first, self.last = _span(request)
         if self.first < account.live.today - KEPT:
             raise GraphError(3018, "(#3018) The time range starts more than 37 months ago")
@@ -56,23 +57,25 @@ class Query:
 
     def require_at_most(self, rows: int | None) -> None:
         objects = 1 if self._level == "account" else len(self._shown)
-        if rows is not None and objects * ((self.last - self.first).days + 1) > rows:
-            raise broken_rule("There are too many rows. Ask for fewer days.", 1487534)
+        days = (self.last - self.first).days + 1 if self._is_daily else 1
+        if rows is not None and objects * days > rows:
+            code, subcode = self._account.limits.too_many_rows
+            raise GraphError(code, "There are too many rows. Ask for fewer days.", subcode)
 
     def rows(self, start: int = 0) -> Iterator[tuple[int, Node]]:
         holders = {each.campaign.id: each for each in self._account.holders()}
         days = (min(self.last, self._account.live.today) - self.first).days + 1
-        for number in range(start // DAY_POSITIONS, days):
-            day, groups = (
-                self.first + number * DAY,
-                defaultdict[tuple[str, ...], list[Figures]](list),
-            )
-            for campaign_id, figures in self._account.live.results(day).items():
-                for names, part in self._parts(holders[campaign_id], figures):
-                    groups[names].append(part)
+        length = 1 if self._is_daily else max(days, 1)  # of a row, in days
+        for number in range(start // DAY_POSITIONS, days, length):
+            span = [self.first + each * DAY for each in range(number, number + length)]
+            groups = defaultdict[tuple[str, ...], list[Figures]](list)
+            for results in map(self._account.live.results, span):
+                for campaign_id, figures in results.items():
+                    for names, part in self._parts(holders[campaign_id], figures):
+                        groups[names].append(part)
             for position, (names, parts) in enumerate(groups.items(), number * DAY_POSITIONS):
                 if position >= start:
-                    yield position, self._row(day, names, parts)
+                    yield position, self._row(span, names, parts)
 
     def _parts(self, holder: Holder, figures: Figures) -> Iterator[tuple[tuple[str, ...], Figures]]:
         """A parent's figures include its removed children's, whatever the filter."""
@@ -92,12 +95,14 @@ class Query:
                 if ad_set_id in self._shown and any(part.values()):
                     yield (*campaign, ad_set_id, holder.ad_set_name(number)), part
 
-    def _row(self, day: date, names: tuple[str, ...], parts: list[Figures]) -> Node:
+    def _row(self, span: list[date], names: tuple[str, ...], parts: list[Figures]) -> Node:
         spend, conversions, revenue, clicks = (fsum(x[name] for x in parts) for name in METRICS)
         account, keys = self._account, ("campaign_id", "campaign_name", "adset_id", "adset_name")
         types = LEAD_TYPES if account.objective == "OUTCOME_LEADS" else PURCHASE_TYPES
-        row: Node = dict(zip(keys, names, strict=False)) | dict.fromkeys(DATES, str(day))
+        row: Node = dict(zip(keys, names, strict=False))
         row |= {
+            "date_start": str(span[0]),
+            "date_stop": str(span[-1]),
             "account_id": account.live.id,
             "spend": _number(spend if account.offset > 1 else round(spend)),
             "clicks": _number(clicks),
@@ -115,6 +120,7 @@ class Job:
     account: AdAccount
     rows: list[Node]
     ending: str
+    unseen_polls: int = 0  # that are answered as if it did not exist
     polls: int = 0
 
     FIELDS = "id", "account_id", "async_status", "async_percent_completion"

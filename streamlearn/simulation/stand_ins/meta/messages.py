@@ -16,6 +16,10 @@ class Request:
     params: Mapping[str, str]  # of the query and the body
     token: str = ""
 
+    @property
+    def only_validates(self) -> bool:
+        return "validate_only" in self.json("execution_options", ())
+
     def json(self, name: str, default: Any = None) -> Any:
         try:
             return json.loads(self.params[name]) if name in self.params else default

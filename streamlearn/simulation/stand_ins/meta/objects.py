@@ -20,17 +20,20 @@ REMOVED = "ARCHIVED", "DELETED"
 # Each kind of minimum, as a multiple of that for impressions.
 MINIMUMS = {"imp": 1, "video_views": 1, "high_freq": 5, "low_freq": 40}
 
-ACCOUNT_FIELDS = {"id", "account_id", "account_status", "name", "currency", "timezone_name"}
+ACCOUNT_FIELDS = {
+    *("id", "account_id", "account_status", "name", "currency", "timezone_name"),
+    *("spend_cap", "amount_spent"),
+}
 MINIMUM_FIELDS = {"currency", *(f"min_daily_budget_{kind}" for kind in MINIMUMS)}
 _SHARED_FIELDS = {
     *("id", "account_id", "name", "status", "configured_status", "effective_status"),
     *("daily_budget", "lifetime_budget", "bid_strategy", "is_budget_schedule_enabled"),
 }
-CAMPAIGN_FIELDS = {*_SHARED_FIELDS, "objective", "is_adset_budget_sharing_enabled"}
+CAMPAIGN_FIELDS = {*_SHARED_FIELDS, "objective", "is_adset_budget_sharing_enabled", "spend_cap"}
 AD_SET_FIELDS = {
     *_SHARED_FIELDS,
     *("campaign_id", "end_time", "billing_event", "optimization_goal"),
-    *("bid_amount", "bid_constraints"),
+    *("bid_amount", "bid_constraints", "promoted_object", "daily_min_spend_target"),
 }
 
 
@@ -43,6 +46,8 @@ def account_node(account: AdAccount) -> Node:
         "name": live.name,
         "currency": live.currency,
         "timezone_name": live.time_zone,
+        "spend_cap": str(round((live.spending_limit or 0) * account.offset)),
+        "amount_spent": str(round(live.spent() * account.offset)) if live.spending_limit else "0",
     }
 
 
@@ -82,7 +87,8 @@ def ad_set_nodes(account: AdAccount) -> Iterator[Node]:
                 effective = "CAMPAIGN_PAUSED"
         for number, ad_set_id in enumerate(holder.ad_set_ids):
             node = _node(account, ad_set_id, holder.ad_set_name(number), own, effective)
-            yield node | budget | _delivery(account, holder, number) | {"campaign_id": campaign_id}
+            node |= budget | _delivery(account, holder, number) | {"campaign_id": campaign_id}
+            yield node | account.ad_set_fields.get(ad_set_id, {})
 
 
 def bid_strategy(holder: Holder) -> str:
@@ -98,6 +104,7 @@ def start_time(account: AdAccount, holder: Holder) -> datetime:
 
 
 def _node(account: AdAccount, node_id: str, name: str, status: str, effective: str) -> Node:
+    cap = account.spend_caps.get(node_id)
     return {
         "id": node_id,
         "account_id": account.live.id,
@@ -106,6 +113,7 @@ def _node(account: AdAccount, node_id: str, name: str, status: str, effective: s
         "configured_status": status,
         "effective_status": effective,
         "is_budget_schedule_enabled": False,
+        "spend_cap": cap and str(round(cap * account.offset)),
     }
 
 
@@ -122,6 +130,8 @@ def _budget(account: AdAccount, holder: Holder) -> Node:
 
 def _delivery(account: AdAccount, holder: Holder, number: int) -> Node:
     node: Node = {"billing_event": "IMPRESSIONS", "optimization_goal": "OFFSITE_CONVERSIONS"}
+    event = "LEAD" if account.objective == "OUTCOME_LEADS" else "PURCHASE"
+    node["promoted_object"] = {"pixel_id": "1", "custom_event_type": event}
     if cap := account.spread(holder, "target_cpa")[number]:
         node["bid_amount"] = round(cap * account.offset)
     elif floor := account.spread(holder, "target_roas")[number]:

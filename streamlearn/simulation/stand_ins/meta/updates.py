@@ -16,7 +16,7 @@ HOUR = timedelta(hours=1)
 CHANGES_IN_AN_HOUR = 4
 ABOVE_SPEND = 1.1
 ROAS_FLOORS = range(100, 10_000_001)
-CREDENTIALS = "access_token", "appsecret_proof"
+NOT_FIELDS = "access_token", "appsecret_proof", "execution_options"
 
 
 @dataclass
@@ -30,13 +30,14 @@ class Target:
 
     def update(self, request: Request) -> None:
         """All of it or none."""
+        if self.account.live.is_read_only:
+            raise GraphError(200, "(#200) Requires ads_management permission to manage the object")
         if self.holder.campaign.status == "removed":
             raise broken_rule("An archived or deleted object cannot be edited.")
-        changes = [
-            self._change(request, name) for name in request.params if name not in CREDENTIALS
-        ]
-        for change in changes:
-            change()
+        changes = [self._change(request, name) for name in request.params if name not in NOT_FIELDS]
+        if not request.only_validates:
+            for change in changes:
+                change()
 
     def _change(self, request: Request, name: str) -> Change:
         match name, self.ad_set:
@@ -62,6 +63,9 @@ class Target:
             raise broken_rule("A lifetime budget cannot become a daily one.")
         if amount < (least := account.minimum_budget * len(self.holder.ad_set_ids)):
             raise broken_rule(f"The budget is too low. It must be at least {least:.2f}.", 1885272)
+        ad_sets = (account.ad_set_fields.get(each, {}) for each in self.holder.ad_set_ids)
+        if units < sum(int(each.get("daily_min_spend_target", 0)) for each in ad_sets):
+            raise broken_rule("The ad sets' minimum spend is above the budget.", 1885648)
         if amount < campaign.budget.amount:
             spent = account.live.results(account.live.today).get(campaign.id, {}).get("spend", 0)
             if amount < (least := round(ABOVE_SPEND * spent, 6)):
