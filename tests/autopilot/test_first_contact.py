@@ -108,13 +108,11 @@ def test_ad_sets_keep_their_proportions(make_rig):
 
 
 def test_a_portfolio_is_one_lever_and_is_set_once(make_rig):
-    rig, budget = make_rig("google"), Budget(77, "Pool", 400, is_shared=True)
-    members = [
-        recast(rig.account, at, target_cpa=20, portfolio_id=7, budget=budget) for at in (0, 1)
-    ]
+    rig = make_rig("google")
+    members = [recast(rig.account, at, target_cpa=20, portfolio_id=7) for at in (0, 1)]
     rig.plan(learner="fixed")
     rig.start().turn()
-    rig.override({"Pool target": 24})
+    rig.override({"Portfolio 7 target": 24})
     assert [(x.campaign, x.new) for x in rig.turn().changes] == [("Portfolio 7", 24)]
     assert [(x.target_cpa, x.portfolio_id) for x in members] == [(24, 7)] * 2
 
@@ -122,6 +120,7 @@ def test_a_portfolio_is_one_lever_and_is_set_once(make_rig):
 def test_a_portfolio_that_reaches_outside_a_lever_is_left_alone(make_rig):
     rig = make_rig("google")
     members = [recast(rig.account, at, target_cpa=20, portfolio_id=7) for at in (0, 1)]
+    members[1].budget = rig.account.campaigns[2].budget = Budget(77, "Pool", 400, is_shared=True)
     rig.plan(learner="fixed", edit=target_lever(members[0]))
     assert "portfolio strategies 'Portfolio 7'" in " ".join(rig.start().turn().notes)
     assert SHARED_TARGET in rig.alerts("cannot steer")[0].text

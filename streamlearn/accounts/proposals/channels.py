@@ -34,14 +34,18 @@ class Channel(NamedTuple):
         return self.pace._replace(daily=daily)
 
 
-def find_channels(past: AccountHistory, most: int, notes: list[str]) -> list[Channel]:
+def find_channels(
+    past: AccountHistory, most: int, notes: list[str], by_portfolio: bool = False
+) -> list[Channel]:
     """Group the running campaigns into channels, largest first, and add to `notes`.
 
     If there are more than `most`, each account's smaller ones are pooled.
     """
     idle: dict[str, list[str]] = {}
     channels = [
-        channel for account in past.accounts for channel in _account_channels(past, account, idle)
+        channel
+        for account in past.accounts
+        for channel in _account_channels(past, account, idle, by_portfolio)
     ]
     notes += [
         f"Left out {counted(len(names), 'campaign')} {why}: {list_names(names)}."
@@ -59,10 +63,10 @@ def find_channels(past: AccountHistory, most: int, notes: list[str]) -> list[Cha
 
 
 def _account_channels(
-    past: AccountHistory, account: str, idle: dict[str, list[str]]
+    past: AccountHistory, account: str, idle: dict[str, list[str]], by_portfolio: bool
 ) -> Iterator[Channel]:
-    """Yield a channel for each budget in use, and list the other campaigns in `idle` by reason."""
-    budgets: dict[tuple[bool, str], dict[str, Campaign]] = {}
+    """Yield a channel for each portfolio or budget, and list the others in `idle` by reason."""
+    budgets: dict[tuple[str, str], dict[str, Campaign]] = {}
     for key, campaign in past.rosters[account].items():
         spend = past.spend(account, [key])
         if campaign.status in NOT_RUNNING:
@@ -72,7 +76,9 @@ def _account_channels(
         elif campaign.status is None and has_stopped(past.while_running(account, spend)):
             why = "that stopped spending"
         else:
-            budget = bool(campaign.shared_budget), campaign.shared_budget or key
+            budget = ("shared", campaign.shared_budget) if campaign.shared_budget else ("own", key)
+            if by_portfolio and campaign.portfolio:  # one target lever must cover it all
+                budget = "portfolio", campaign.portfolio
             budgets.setdefault(budget, {})[key] = campaign
             continue
         idle.setdefault(why, []).append(key)

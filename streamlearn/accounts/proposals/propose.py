@@ -80,7 +80,7 @@ def propose(
     past = merge_exports(by_account, zone)
     start = options.start or now.astimezone(ZoneInfo(zone)).date() + DAY
     notes = [*past.notes, *_assumptions(options, currency, past, start)]
-    channels = find_channels(past, options.channels or MAX_LEVERS, notes)
+    channels = find_channels(past, options.channels or MAX_LEVERS, notes, options.targets)
 
     end = options.end
     if not (end or options.recurs):

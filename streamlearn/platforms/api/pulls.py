@@ -68,8 +68,7 @@ def pull(
     if spread:
         notes.append(
             f"No target lever is proposed for the portfolio strategies {list_names(spread)}, whose "
-            "campaigns have separate budgets. To have one steered, give its campaigns a shared "
-            "budget, or put them in one channel and give that a target lever."
+            "campaigns share a budget with others. To have one steered, separate those budgets."
         )
     elasticities: Mapping[str, float] = {}
     if isinstance(connector, Simulator):
@@ -117,6 +116,7 @@ def pulled(
         shared_budget=campaign.shared_budget,
         target_cpa=targets("target_cpa"),
         target_roas=targets("target_roas"),
+        portfolio=campaign.portfolio if has_targets else None,
         overdelivery=None if is_gone or campaign.overdelivery == inf else campaign.overdelivery,
         days={
             day: Figures(
@@ -145,12 +145,12 @@ def _limit_notes(
 
 
 def _spread_portfolios(account: Snapshot, now: datetime) -> list[str]:
-    """Name the portfolios that span several budgets, and so several of a proposal's channels."""
-    budgets: dict[str, set[str]] = {}
-    for key, campaign in account.campaigns.items():
-        if campaign.portfolio and account.is_running(campaign, now):
-            budgets.setdefault(campaign.portfolio, set()).add(campaign.shared_budget or key)
-    return [name for name, each in budgets.items() if len(each) > 1]
+    """Name the portfolios that can be no channel, since they share a budget with outsiders."""
+    by_budget: dict[str, set[str | None]] = {}
+    for campaign in account.campaigns.values():
+        if campaign.shared_budget and account.is_running(campaign, now):
+            by_budget.setdefault(campaign.shared_budget, set()).add(campaign.portfolio)
+    return sorted({name for each in by_budget.values() if len(each) > 1 for name in each if name})
 
 
 def _rest(rows: Mapping[str, Metrics], total: Metrics) -> Metrics:

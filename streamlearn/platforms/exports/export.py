@@ -40,6 +40,8 @@ class Campaign:
     """Likewise. It is a ratio, so 450% is 4.5."""
     elasticity: float | None = None
     """The power of its spend that its results follow, by the platform's own simulation."""
+    portfolio: str | None = None
+    """The name of a bidding strategy whose one target is that of other campaigns too."""
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,7 @@ class PulledCampaign(Closed):
     shared_budget: str | None = None
     target_cpa: list[NonNegative] = []
     target_roas: list[NonNegative] = []
+    portfolio: str | None = None
     overdelivery: NonNegative | None = None
     days: dict[Day, Figures] = {}
     elasticity: Annotated[Number, Field(gt=0, lt=1)] | None = None
@@ -65,6 +66,7 @@ class PulledCampaign(Closed):
             target_cpa=self._only_target(self.target_cpa),
             target_roas=self._only_target(self.target_roas),
             elasticity=self.elasticity,
+            portfolio=self.portfolio and tidy_name(self.portfolio),
         )
 
     def _only_target(self, targets: list[float]) -> float | None:
