@@ -42,6 +42,8 @@ class Campaign:
     """The power of its spend that its results follow, by the platform's own simulation."""
     spelling: str | None = None
     """The name exactly as the platform has it, where `name` has tidied its spaces or accents."""
+    portfolio: str | None = None
+    """The name of a bidding strategy whose one target is that of other campaigns too."""
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,7 @@ class PulledCampaign(Closed):
     shared_budget: str | None = None
     target_cpa: list[NonNegative] = []
     target_roas: list[NonNegative] = []
+    portfolio: str | None = None
     overdelivery: NonNegative | None = None
     days: dict[Day, Figures] = {}
     elasticity: Annotated[Number, Field(gt=0, lt=1)] | None = None
@@ -66,6 +67,7 @@ class PulledCampaign(Closed):
             target_roas=self._only_target(self.target_roas),
             elasticity=self.elasticity,
             spelling=self.name if tidy_name(self.name) != self.name else None,
+            portfolio=self.portfolio and tidy_name(self.portfolio),
         )
 
     def _only_target(self, targets: list[float]) -> float | None:
