@@ -10,12 +10,12 @@ from zoneinfo import ZoneInfo
 
 from streamlearn.accounts.activity import spend_of
 from streamlearn.accounts.exports import DAY, DatedExport
-from streamlearn.accounts.imports.importer import Imported, Pull
+from streamlearn.accounts.imports.days import SMALL_FALL
+from streamlearn.accounts.imports.importer import ImportChoices, Imported, Pull
 from streamlearn.accounts.imports.outcomes import Reserves
 from streamlearn.accounts.periods import Periods
 from streamlearn.autopilot.accounts import AdAccounts
 from streamlearn.autopilot.decide.figures import (
-    SMALL_FALL,
     fallen_days,
     implausible_days,
     worst_spend,
@@ -27,7 +27,7 @@ from streamlearn.platforms.api.pulls import UNLISTED, pull, pulled, settled_at
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.runtimes.requests import Event, edit_event
 from streamlearn.service.files import load_setup
-from streamlearn.service.imports import ImportChoices, import_results
+from streamlearn.service.imports import import_results
 from streamlearn.store.steering import Doubts, SteeringState, WatchedDay
 
 

@@ -94,6 +94,7 @@ def import_(
             "`streamlearn plan propose` writes a plan from an export"
         )
     from streamlearn.accounts.exports import idle_export
+    from streamlearn.accounts.imports.importer import ImportChoices
     from streamlearn.accounts.periods import Periods
     from streamlearn.accounts.plans.file import errors_in
     from streamlearn.accounts.plans.reading import with_flags
@@ -111,7 +112,7 @@ def import_(
         )
     else:
         export = idle_export(days, given.plan.terms.currency, datetime.now(UTC))
-    choices = imports.ImportChoices(account, replace, days, force=force)
+    choices = ImportChoices(account, replace, days, force=force)
     if not applies:
         store = _store_of(given, None, database, book)
         imported = imports.record_results(store, given, export, choices)

@@ -181,6 +181,25 @@ class Ledger(Struct, frozen=True, array_like=True, dict=True):
             partial={k: x for k, x in reserves.items() if x},
         )
 
+    def withdraw(self, run: Unreported) -> "Ledger":
+        """Take back the report of the run's one period, and reserve for it again."""
+        kept = [at for at, period in enumerate(self.periods) if period != run.first]
+
+        def shortened(columns: dict[str, Column]) -> dict[str, Column]:
+            return {k: Column([x.open[at] for at in kept], x.closed) for k, x in columns.items()}
+
+        return replace(
+            self,
+            reported=self.reported - 1,
+            periods=[self.periods[at] for at in kept],
+            revisions=[self.revisions[at] for at in kept],
+            details=[self.details[at] for at in kept],
+            metrics=shortened(self.metrics),
+            levers=shortened(self.levers),
+            unreported=tuple(sorted((*self.unreported, run), key=lambda each: each.first)),
+            partial={period: x for period, x in self.partial.items() if period != run.first},
+        )
+
     def _row(self, period: int) -> dict[str, float]:
         """An open period's metrics, as they are stored."""
         at = bisect_left(self.periods, period)

@@ -208,7 +208,10 @@ def upload_file(platform: str, changes: Sequence[BudgetChange], currency: str | 
                 continue
             row, columns = form.row(campaign, budget, amount > 0), form.target_columns(campaign)
             for kind, cell in targets.items():
-                if kind in columns:
+                if campaign.portfolio:  # on its row, a target would take it out of the portfolio
+                    note = f"Set the {kind} of {campaign.portfolio!r} to {cell} by hand."
+                    notes += [note] * (note not in notes)
+                elif kind in columns:
                     row[columns[kind]] = cell
                 else:
                     notes.append(f"Set the {kind} of {_label(campaign)!r} to {cell} by hand.")

@@ -1,12 +1,10 @@
 """Results in and settings out: importing an export, and making a file for a bulk upload."""
 
-from collections.abc import Callable, Collection
-from datetime import date
-from typing import NamedTuple
+from collections.abc import Callable
 
 from streamlearn.accounts.adoption import as_running
 from streamlearn.accounts.exports import DatedExport
-from streamlearn.accounts.imports.importer import Imported, Pull, import_export
+from streamlearn.accounts.imports.importer import ImportChoices, Imported, import_export
 from streamlearn.accounts.imports.undo import BookContents, note_import, undoing
 from streamlearn.accounts.plans.differences import differences
 from streamlearn.accounts.plans.setup import PlanSetup
@@ -27,15 +25,6 @@ NOTHING_TO_UNDO = (
 )
 
 
-class ImportChoices(NamedTuple):
-    account: str | None = None  # that the export is from, if it does not show
-    overwrite: bool = False  # figures that may be newer, or much higher
-    idle: Collection[date] = ()  # days on which no ads ran
-    counted_too: Collection[str] = ()  # campaigns that count whatever the plan says of them
-    force: bool = False  # take an export that does not look like the account's
-    pull: Pull | None = None
-
-
 def import_results(
     service: Service,
     stored: StoredPlan,
@@ -49,16 +38,14 @@ def import_results(
     `make_events` is for a caller that knows more than the export does. What it imports is final,
     and so is all before it.
     """
-    account, overwrite, idle, counted_too, force, pull = choices
     with service.recording(stored.key, f"Import {source}") as deed:
         with service.store.write(stored.key) as records:
             setup = load_setup(records, stored, with_past=True)
-            setup = setup.counting(account, counted_too) if account and counted_too else setup
+            if choices.account and choices.counted_too:
+                setup = setup.counting(choices.account, choices.counted_too)
             book = records.book
             old = None if make_events else BookContents.of(book, setup.campaigns.accounts)
-            imported = import_export(
-                export, stored.key, setup, book, stored.state, account, overwrite, idle, force, pull
-            )
+            imported = import_export(export, stored.key, setup, book, stored.state, choices)
             if old:
                 note_import(book, old, stored.state, imported, source)
             else:
@@ -98,11 +85,10 @@ def record_results(
     store: Store, file: GivenFile, export: DatedExport, choices: ImportChoices
 ) -> Imported:
     """Record an export with no engine at hand, for a caller that passes the outcomes on itself."""
-    setup, (account, overwrite, idle, _, force, _) = PlanSetup.of_file(file.plan), choices
     with store.write(file.key) as records:
         book = records.book
         book.forget_imports()
-        return import_export(export, file.key, setup, book, None, account, overwrite, idle, force)
+        return import_export(export, file.key, PlanSetup.of_file(file.plan), book, None, choices)
 
 
 def upload(

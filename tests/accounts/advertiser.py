@@ -4,12 +4,13 @@ from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
 from streamlearn.accounts.exports import DatedExport
+from streamlearn.accounts.imports.importer import ImportChoices
 from streamlearn.accounts.plans.file import parse_plan
 from streamlearn.platforms.exports.export import Campaign, Export
 from streamlearn.runtimes.embedded.backend import FileBackend
 from streamlearn.service import edits, files
 from streamlearn.service.files import GivenFile
-from streamlearn.service.imports import ImportChoices, import_results, record_results
+from streamlearn.service.imports import import_results, record_results
 from streamlearn.service.service import Service
 from streamlearn.store import schema
 from streamlearn.store.actions import Actor

@@ -74,3 +74,8 @@ def test_a_channel_that_is_missing_from_a_partial_outcome_is_not_taken_for_idle(
     unknown, idle = budget_after(reserve=100), budget_after()
     assert unknown["a"] < 0.8 * idle["a"]
     assert 70 < unknown["b"] < 140
+
+
+def test_a_withdrawn_outcome_takes_its_reserve_with_it():
+    withdrawal = tick(2) | {"withdrawn": [{"period": 1, "worst_spend": 200}]}
+    assert standing(last(plan(), outcome(1, 80, reserve=45), withdrawal))["reserved"] == 200

@@ -74,6 +74,13 @@ def test_a_shared_amount_is_on_no_campaigns_row(names):
     assert upload.notes == ["Set the shared budget 'Regions' to 90.00 by hand before you import."]
 
 
+def test_a_portfolio_s_target_is_on_no_campaign_s_row():
+    members = tuple(Campaign(name, shared_budget="Regions", portfolio="All") for name in "AB")
+    upload = upload_file("google", [BudgetChange(members, 90, target_cpa=20)], "USD")
+    assert "Target CPA" not in table(upload)[0]
+    assert upload.notes[1:] == ["Set the target CPA of 'All' to 20.00 by hand."]
+
+
 def test_several_campaigns_never_get_the_amount_each():
     upload = upload_file("meta", [BudgetChange((Campaign("A", "1"), Campaign("B", "2")), 9)], "USD")
     assert table(upload)[1:] == [["cg:1", "ACTIVE"], ["cg:2", "ACTIVE"]]

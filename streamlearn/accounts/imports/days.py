@@ -7,6 +7,7 @@ from statistics import fmean
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from streamlearn.accounts.activity import Spend
 from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import DAY, DatedExport, Figures, days_from
 from streamlearn.accounts.periods import Periods
@@ -18,8 +19,8 @@ from streamlearn.events.outcome import NEVER_NEGATIVE
 from streamlearn.platforms.missed_spend import MISSED_SPEND
 from streamlearn.store.book import Book, Recency, StoredDay
 
-# Shares of a usual day's spend. Platforms credit a few percent, for invalid clicks.
-FALL_IN_A_DAY, FALL_IN_ALL = 0.2, 0.5
+SMALL_FALL = 0.02  # of a day's own spend: platforms credit invalid clicks all the time
+FALL_IN_A_DAY, FALL_IN_ALL = 0.2, 0.5  # of a usual day's spend
 
 
 class RecordedDays(NamedTuple):
@@ -61,7 +62,11 @@ def record_days(
             name: None for name in unmentioned if campaigns.assignment(account, name) is not False
         }
         recorded[day] = StoredDay(max(recency, old.recency), figures | unmentioned)
-    if not overwrite and (falls := _large_falls(campaigns, account, known, recorded)):
+    before, after = (
+        {day: campaigns.counted_spend(account, x[day].figures) for day in recorded if day in known}
+        for x in (known, recorded)
+    )
+    if not overwrite and (falls := large_falls(before, after)):
         recorded = {day: stored for day, stored in recorded.items() if day not in falls}
         notes.append(
             f"Kept the earlier figures for {list_days(falls)}: this export shows "
@@ -87,15 +92,12 @@ def record_days(
     return RecordedDays(list(recorded), notes)
 
 
-def _large_falls(
-    campaigns: Campaigns, account: str, old: Mapping[date, StoredDay], new: Mapping[date, StoredDay]
-) -> dict[date, float]:
+def large_falls(before: Spend, after: Spend) -> dict[date, float]:
     """Return by how much each day's spend would fall, if that is more than credits explain."""
-    before = {day: campaigns.counted_spend(account, old[day].figures) for day in new if day in old}
     falls = {
-        day: spend - after
+        day: spend - after[day]
         for day, spend in before.items()
-        if (after := campaigns.counted_spend(account, new[day].figures)) < spend <= MAX_AMOUNT
+        if day in after and after[day] < (1 - SMALL_FALL) * spend <= MAX_AMOUNT
     }
     if not falls:
         return {}

@@ -59,19 +59,25 @@ class Pull(NamedTuple):
     reserves: Reserves
 
 
+class ImportChoices(NamedTuple):
+    account: str | None = None  # that the export is from, if it does not show
+    overwrite: bool = False  # figures that may be newer, or much higher
+    idle: Collection[date] = ()  # days on which no ads ran
+    counted_too: Collection[str] = ()  # campaigns that count whatever the plan says of them
+    force: bool = False  # take an export that does not look like the account's
+    pull: Pull | None = None
+
+
 def import_export(
     export: DatedExport,
     key: PlanKey,
     plan: PlanSetup,
     book: Book,
-    running: PlanState | None = None,
-    account: str | None = None,
-    overwrite: bool = False,
-    idle: Collection[date] = (),
-    force: bool = False,
-    pull: Pull | None = None,
+    running: PlanState | None,
+    choices: ImportChoices,
 ) -> Imported:
     """Record an export in the book, and return the events to send."""
+    account, overwrite, idle, _, force, pull = choices
     campaigns = as_running(plan.campaigns, book.rosters(), running)
     periods = Periods.of(campaigns.terms)
     account = campaigns.account_of(export.content, account)

@@ -168,7 +168,7 @@ def _says_the_same(earlier: Mapping[str, Any], snapshot: Mapping[str, Any]) -> b
         active = {
             name: {MISSED_SPEND: 0} | row for name, row in channels.items() if any(row.values())
         }
-        return {MISSED_SPEND: 0} | given["metrics"], active, given.get("reserve")
+        return {MISSED_SPEND: 0} | given["metrics"], active, given.get("reserve", 0)
 
     return told(earlier) == told(snapshot)
 

@@ -114,10 +114,8 @@ def _periods_before(
         if entry := ledger.entry(period):
             made = old.outcomes.get(periods.first_day(period))
             is_own = made and made.revision == entry.revision
-            snapshot = (
-                orjson.loads(made.snapshot) if made and is_own else {"metrics": entry.metrics}
-            )
-            yield period, PeriodBefore(snapshot)
+            totals = {"metrics": entry.metrics, "reserve": entry.reserve}
+            yield period, PeriodBefore(orjson.loads(made.snapshot) if made and is_own else totals)
         elif run := ledger.awaited(period):
             worst = min(from_micros(run.worst_spend), MAX_AMOUNT)  # it is infinite if uncapped
             yield period, PeriodBefore(None, worst, running.terms.by_name(run.levers))

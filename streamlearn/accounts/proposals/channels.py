@@ -51,6 +51,12 @@ def find_channels(
         f"Left out {counted(len(names), 'campaign')} {why}: {list_names(names)}."
         for why, names in idle.items()
     ]
+    notes += [
+        f"{list_names(x.campaigns)} bid to one portfolio's target, so they share the channel "
+        f"{x.name!r}. Their budgets move together; to steer each by itself, give --no-targets."
+        for x in channels
+        if len({campaign.shared_budget or key for key, campaign in x.campaigns.items()}) > 1
+    ]
     if not channels:
         raise StreamlearnError(
             f"nothing was spent in the last {min(RECENT_DAYS, len(past.days))} days exported by "

@@ -2,15 +2,12 @@
 
 from collections.abc import Mapping
 from datetime import date
-from math import fsum
-from statistics import fmean
 
 from streamlearn.accounts.activity import Spend
 from streamlearn.accounts.exports import DAY
+from streamlearn.accounts.imports.days import SMALL_FALL, large_falls
 from streamlearn.store.steering import WatchedDay
 
-SMALL_FALL = 0.02  # of a day's spend: invalid clicks are credited all the time
-NOTABLE_FALL = 0.25  # of a usual day's spend, summed over all the days that fall at once
 IMPLAUSIBLE = 0.5  # of the least that comparable days have spent
 
 
@@ -20,14 +17,9 @@ def fallen_days(shown: Spend, booked: Spend, watched: Mapping[date, WatchedDay])
     Small falls are let through as credits, except on the latest day, which may still be filling.
     """
     known = {day: seen.spend for day, seen in watched.items()} | dict(booked)
-    falls = {
-        day: known[day] - spend
-        for day, spend in shown.items()
-        if spend < (1 - SMALL_FALL) * known.get(day, 0.0)
-    }
-    if falls and fsum(falls.values()) > NOTABLE_FALL * fmean(known.values()):
-        return set(falls)
-    return {day for day in falls if day == max(shown) and day not in booked}
+    filling = (day for day in sorted(shown)[-1:] if day not in booked)
+    short = {day for day in filling if shown[day] < (1 - SMALL_FALL) * known.get(day, 0.0)}
+    return short | large_falls(known, shown).keys()
 
 
 def implausible_days(

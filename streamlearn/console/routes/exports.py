@@ -14,6 +14,7 @@ from fastapi.responses import RedirectResponse
 from pydantic import TypeAdapter, ValidationError
 from starlette.datastructures import FormData, UploadFile
 
+from streamlearn.accounts.imports.importer import ImportChoices
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.plans.reading import with_flags
 from streamlearn.accounts.proposals.options import ProposalOptions
@@ -25,7 +26,7 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.options import CHOICES, FLAGS, SWITCHES
 from streamlearn.service.files import GivenFile, submit
 from streamlearn.service.found_levers import record_exported_levers
-from streamlearn.service.imports import ImportChoices, import_results, last_undoable, undo_import
+from streamlearn.service.imports import import_results, last_undoable, undo_import
 
 router = APIRouter(include_in_schema=False)
 PROPOSAL_FIELDS = (

@@ -113,6 +113,7 @@ class Results:
     """The account's own figures, asked for separately and before the campaigns'."""
     removed: Mapping[str, LiveCampaign] = field(default_factory=dict)
     """By key, those in `days` that the snapshot lacks."""
+    notes: tuple[str, ...] = ()
 
 
 class PlatformError(StreamlearnError):

@@ -51,7 +51,7 @@ def pull(
         for key, row in rows.items():
             days.setdefault(key, {})[day] = row
     campaigns = {**results.removed, **account.campaigns}
-    notes = []
+    notes = list(results.notes)
     if missing:
         campaigns[UNLISTED.key] = UNLISTED
         notes.append(

@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 
+from streamlearn.core.text import list_names
 from streamlearn.platforms.api.base import Metrics
+from streamlearn.platforms.exports.columns.results import is_shallow
 from streamlearn.platforms.exports.files.actions import counting_types
 from streamlearn.platforms.exports.vocabulary import WORDS
 from streamlearn.platforms.meta.nodes import Action, AdSet, Campaign, Insight, PromotedObject
+from streamlearn.platforms.meta.variables import ACTION
 
 # Meta lists one event under several action types. These count it once, as in an export.
 Event = dict[str, list[str]]
@@ -13,6 +16,7 @@ _EVENTS: Mapping[str, Event] = {
     x: each for each in WORDS["actions"]["events"] for x in each["wholes"]
 }
 PURCHASE, LEAD = _EVENTS["purchase"], _EVENTS["lead"]
+LISTED_EVENTS = 30
 LEAD_OBJECTIVES = {"OUTCOME_LEADS", "LEAD_GENERATION"}
 # The word that the action types have, for what an optimization goal or a pixel's event bids for.
 GOAL_WORDS = {
@@ -55,6 +59,17 @@ def metrics_of(row: Insight, event: Event) -> Metrics:
         "revenue": _amount(row.action_values, event),
         "clicks": row.clicks or 0.0,
     }
+
+
+def passed_over(rows: Sequence[Insight]) -> tuple[str, ...]:
+    """Return a note on the events that these rows have, for when none of them was counted."""
+    kinds = sorted({each.action_type for row in rows for each in row.actions or ()})
+    if not (kinds := [kind for kind in kinds if not is_shallow(kind)]):
+        return ()
+    return (
+        f"No conversions were counted. Passed over {list_names(kinds, LISTED_EVENTS)}; to count "
+        f"one of them, set {ACTION} to it.",
+    )
 
 
 def _amount(actions: Sequence[Action] | None, event: Event) -> float:

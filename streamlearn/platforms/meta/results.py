@@ -3,7 +3,7 @@
 from datetime import date
 
 from streamlearn.platforms.api.base import LiveCampaign, Metrics, Results, Snapshot
-from streamlearn.platforms.meta.conversions import event_of, metrics_of
+from streamlearn.platforms.meta.conversions import event_of, metrics_of, passed_over
 from streamlearn.platforms.meta.errors import unless_refused
 from streamlearn.platforms.meta.graph import Graph
 from streamlearn.platforms.meta.insights import STATUSES, read_insights
@@ -48,7 +48,9 @@ def read_results(
         if key not in account.campaigns:
             removed[key] = _described(row)
     event = event_of(list(campaigns.values()), action)
-    return Results(days, {row.date_start: metrics_of(row, event) for row in totals}, removed)
+    by_day = {row.date_start: metrics_of(row, event) for row in totals}
+    has_counted = any(row["conversions"] for each in days.values() for row in each.values())
+    return Results(days, by_day, removed, () if has_counted else passed_over(rows))
 
 
 def _look_up(graph: Graph, account_id: str, ids: list[str], known: dict[str, Campaign]) -> None:

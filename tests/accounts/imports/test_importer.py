@@ -2,11 +2,12 @@ from datetime import UTC, datetime
 
 import pytest
 
+from streamlearn.accounts.imports.importer import ImportChoices
 from streamlearn.accounts.plans.file import parse_plan
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.requests import with_tick
 from streamlearn.service.files import GivenFile
-from streamlearn.service.imports import ImportChoices, record_results
+from streamlearn.service.imports import record_results
 from streamlearn.store.database import Store
 from tests.accounts.advertiser import (
     ONE_ACCOUNT,

@@ -129,6 +129,14 @@ def test_the_action_can_be_chosen_for_all_accounts_or_for_one(rig, variables):
     assert set(column(results, "revenue")) == {0}
 
 
+def test_events_are_named_when_all_were_passed_over(rig):
+    assert not rig.results().notes
+    connector = rig.connect(STREAMLEARN_META_ACTION="subscribe")
+    (note,) = connector.results(rig.snapshot(), *WEEK).notes
+    assert "'purchase'" in note
+    assert "link_click" not in note
+
+
 def test_spend_is_in_major_units_in_any_currency(make_rig):
     rig = make_rig(live_account(currency="JPY"))
     spend = rig.results().days[WEEK[0]][str(rig.single.id)]["spend"]
