@@ -21,7 +21,7 @@ def test_budgets_are_lowered_overnight_so_that_all_run_on_the_last_day(rig):
     rig.start().run_to(6)
     assert PARKED.text in {each.reason for each in rig.changes()}
     assert all(rig.budgets().values())
-    assert not rig.alerts()
+    assert [alert.kind for alert in rig.alerts()] == ["last days"]
 
 
 def test_a_hard_target_holds_against_it(make_rig):

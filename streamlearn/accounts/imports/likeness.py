@@ -26,7 +26,7 @@ def require_likeness(
     past: Mapping[date, Figures],
     known: Mapping[date, StoredDay],
 ) -> None:
-    """Refuse an export that is split another way, or has other campaigns or far more spend.
+    """Refuse an export that is split another way, has other campaigns, or is far off in spend.
 
     Its figures are by key. `past` has the days before the plan, and `known` those in the book.
     """
@@ -35,6 +35,7 @@ def require_likeness(
     finding = (
         _other_split(content, roster)
         or _other_campaigns(content, roster, earlier)
+        or _hidden_campaigns(content, campaigns, account, known)
         or _other_spend(content, campaigns, account, past, known)
     )
     if finding:
@@ -76,6 +77,24 @@ def _other_campaigns(export: Export, roster: Roster, earlier: Mapping[date, Figu
     return (
         f"the export does not look like the plan's account: it has {list_names(new)}, and lacks "
         f"{list_names(gone)}"
+    )
+
+
+def _hidden_campaigns(
+    export: Export, campaigns: Campaigns, account: str, known: Mapping[date, StoredDay]
+) -> str | None:
+    """Find whether a filter hides most of the spend, so that new days would be booked too low."""
+    last = max((day for day in known if known[day].figures), default=None)
+    if last not in export.figures or last == max(export.figures):
+        return None
+    spent = _spend_by_campaign([known[last].figures])
+    spent = {key: x for key, x in spent.items() if campaigns.assignment(account, key) is not False}
+    shown = {key for rows in export.figures.values() for key in rows}
+    if _share(hidden := [key for key in spent if key not in shown], spent) <= MOST:
+        return None
+    return (
+        f"the export lacks {list_names(hidden)}, which had most of the spend on {last}: export "
+        "all campaigns, removed ones too"
     )
 
 

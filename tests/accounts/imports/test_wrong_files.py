@@ -41,6 +41,7 @@ def book_of(running):
         ([10], FOREIGN, "does not look like"),
         ([9], FOREIGN | {"Brand": (50, 5)}, "from 80 to 210"),
         (WEEK, {"Brand": (200, 5), "Video": (90, 2)}, "from 560 to 1,820"),
+        ([9, 10], {"Video": OWN["Video"]}, "lacks 'Brand', which had most of the spend"),
         (WEEK, {"": (80, 7)}, "names no campaigns"),
         (WEEK, AD_SETS, "budgets are by ad set, but the plan's are by campaign"),
     ],

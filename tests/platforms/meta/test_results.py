@@ -131,7 +131,7 @@ def test_the_action_can_be_chosen_for_all_accounts_or_for_one(rig, variables):
 
 def test_events_are_named_when_all_were_passed_over(rig):
     assert not rig.results().notes
-    connector = rig.connect(STREAMLEARN_META_ACTION="subscribe")
+    connector = rig.connect(ACTION="subscribe")
     (note,) = connector.results(rig.snapshot(), *WEEK).notes
     assert "'purchase'" in note
     assert "link_click" not in note
