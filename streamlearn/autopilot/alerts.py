@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from itertools import groupby
 from math import inf
 
+from streamlearn.accounts.plans.statement import period_name
 from streamlearn.accounts.wording import counted, list_days
 from streamlearn.autopilot.accounts import AdAccounts
 from streamlearn.autopilot.cycle import Cycle
@@ -92,7 +93,9 @@ def plan_alerts(cycle: Cycle) -> Iterator[Alert]:
     yield from _figures_in_doubt(cycle)
     for code, warning in zip(status.warning_codes, status.warnings, strict=True):
         if code in ("breached", "past_cycle_breached"):
-            yield Alert("breached", f"{warning}. See `streamlearn status`.", code)
+            plan = cycle.running.state  # one breach keeps its case when its cycle has passed
+            ends = plan.cycle.horizon if code == "breached" else plan.cycle.first - 1
+            yield Alert("breached", f"{warning}. See `streamlearn status`.", f"{ends}")
     is_obeyed = bool(reconciled and not reconciled.failed_to_pause)
     if reconciled and not is_obeyed and cycle.accounts.errors:
         yield NOT_PAUSED
@@ -104,11 +107,10 @@ def plan_alerts(cycle: Cycle) -> Iterator[Alert]:
                 "autopilot hand-back` to let them run as they were.",
             )
         return
-    if (stop := status.hard_stop)["active"] and (is_obeyed or _is_partly_paused(cycle)):
-        # Each night, a plan near its limit waits for the day's figures.
-        patience = AT_ONCE if cycle.is_informed else OVERDUE
-        done = "Paused" if is_obeyed else "Paused where the ads can be reached"
-        yield Alert("stop", f"{done}: {stop['reason']}.", f"{stop['since_period']}", patience)
+    if is_obeyed or _is_partly_paused(cycle):
+        yield from _stop(
+            cycle, status, "Paused" if is_obeyed else "Paused where the ads can be reached"
+        )
     for code, warning in zip(status.warning_codes, status.warnings, strict=True):
         if code in BROKEN_TRACKING:
             yield Alert("broken tracking", warning)
@@ -121,6 +123,16 @@ def plan_alerts(cycle: Cycle) -> Iterator[Alert]:
     if cycle.options.digest and cycle.is_informed:
         patience = AT_ONCE if cycle.is_settled else BLIP
         yield Alert("digest", _digest(cycle, status), f"{cycle.today}", patience)
+
+
+def _stop(cycle: Cycle, status: PlanStatus, done: str) -> Iterator[Alert]:
+    if cycle.reconciled and cycle.reconciled.desired.is_spent:
+        case = f"spent {cycle.running.state.cycle.first}"
+        yield Alert("stop", f"{done}: the budget is spent. To resume, raise it.", case)
+    elif (stop := status.hard_stop)["active"]:
+        # Each night, a plan near its limit waits for the day's figures.
+        patience = AT_ONCE if cycle.is_informed else OVERDUE
+        yield Alert("stop", f"{done}: {stop['reason']}.", f"{stop['since_period']}", patience)
 
 
 def _is_partly_paused(cycle: Cycle) -> bool:
@@ -142,30 +154,35 @@ def _figures_in_doubt(cycle: Cycle) -> Iterator[Alert]:
                 f"{address} now shows much less spend for {list_days(doubts.fallen)}. The plan "
                 f"keeps the earlier figures. {word}"
             )
-            yield Alert("figures in doubt", text, f"{address} fallen")
+            yield Alert("figures in doubt", text, f"{address} fallen {doubts.fallen[-1]}")
         if doubts.awaited:
             text = (
                 f"{address} shows too little spend for {list_days(doubts.awaited)}, so the worst "
                 f"case stays reserved while it waits for more figures. {word}"
             )
             yield Alert("figures in doubt", text, f"{address} awaited", OVERDUE)
+        elif doubts.silent:
+            text = (
+                f"{address} shows no spend for {list_names(doubts.silent)} since "
+                f"{min(days[0] for days in doubts.silent.values())}. Check that they deliver. For "
+                "a few days their worst case stays reserved, in case the figures are late."
+            )
+            yield Alert("figures in doubt", text, f"{address} silent", OVERDUE)
 
 
 def _last_days(status: PlanStatus, desired: DesiredLevers, plan: PlanState) -> Iterator[Alert]:
     """Tell once in each cycle that its budget has begun to hold the ads back."""
-    cycle = f"{plan.cycle.first}"
-    if desired.is_spent:
-        yield Alert("stop", "Paused: the budget is spent. To resume, raise it.", f"spent {cycle}")
     worst = plan.terms.overdelivery * sum(desired.highest.values())
     left = plan.cycle.total_budget - (status.spend or 0)
     is_last = plan.period >= plan.cycle.horizon
     if desired.tapered or (desired.is_expiring and not is_last and left < 2 * worst):
+        period = period_name(plan.terms)
         text = (
-            "What is left of the budget cannot cover the worst case of two days. Budgets may "
-            "taper, and the ads may pause each night until the day's figures are in. A top-up or a "
-            "budget allowance would keep them on."
+            f"What is left of the budget cannot cover the worst case of two {period}s. Budgets "
+            f"may taper, and the ads may pause overnight until a {period}'s figures are in. A "
+            "top-up or a larger budget allowance would keep them on."
         )
-        yield Alert("last days", text, cycle)
+        yield Alert("last days", text, f"{plan.cycle.first}")
 
 
 def _consequence(deadline: datetime | None) -> str:

@@ -64,10 +64,8 @@ class Cycle:
         if self._sets_levers:
             self._agree()
             self._steer()
-            levers = self.running.stored.decision["levers"] | self._in_force()
-            watching.note_budgets(
-                self.state, self._campaigns, self.accounts.reading, levers, self.today
-            )
+            local = self._calendar.instant(self.now)
+            watching.note_budgets(self.state, self._campaigns, self._in_force(), local)
         else:
             self._only_watch()
         self.is_settled &= lift_end_dates(self.accounts)
@@ -140,14 +138,12 @@ class Cycle:
             return
         reports, begins = [], self._periods.first_day(state.period)
         unbooked = [self._periods.first_day(x.first) for x in self.running.state.ledger.unreported]
-        first = min(
-            [begins, today - timedelta(days=1), *unbooked]
-        )  # yesterday may still be filling
+        first = min(begins, today - timedelta(days=1), *unbooked)  # yesterday may be filling
         for name, account in accounts.reading.snapshots.items():
             with accounts.asking(name) as connector:
                 results = connector.results(account, first, today)
                 reports.append((account, results))
-                watching.note_spend(state, name, results)
+                watching.note_spend(state, name, account, results, self.controls)
         self._spend = spend_of(reports, self.controls, begins, today)
         limits = accounts.reading.actual, state.highest, self.running.state.terms.overdelivery
         if implied := overruns(self._spend, self.controls, *limits):

@@ -9,17 +9,15 @@ from math import log1p
 from zoneinfo import ZoneInfo
 
 from streamlearn.accounts.activity import spend_of
+from streamlearn.accounts.adoption import as_running
+from streamlearn.accounts.campaigns import Assignment, Campaigns
 from streamlearn.accounts.exports import DAY, DatedExport
-from streamlearn.accounts.imports.days import SMALL_FALL
+from streamlearn.accounts.imports.days import SMALL_FALL, large_falls
 from streamlearn.accounts.imports.importer import ImportChoices, Imported, Pull
-from streamlearn.accounts.imports.outcomes import Reserves
+from streamlearn.accounts.imports.outcomes import Reserve, Reserves
 from streamlearn.accounts.periods import Periods
 from streamlearn.autopilot.accounts import AdAccounts
-from streamlearn.autopilot.decide.figures import (
-    fallen_days,
-    implausible_days,
-    worst_spend,
-)
+from streamlearn.autopilot.decide.figures import awaited_days, silent_channels, worst_spend
 from streamlearn.autopilot.running_plan import RunningPlan
 from streamlearn.autopilot.watching import running_budgets
 from streamlearn.platforms.api.base import Connector, Snapshot
@@ -90,29 +88,48 @@ class Intake:
         stored, account = self.running.stored, self.accounts.reading.snapshots[name]
         with self.accounts.store.read(stored.key) as records:
             setup = load_setup(records, stored, with_past=True)
-            booked = spend_of({day: x.figures for day, x in records.book.days(name).items()})
-        past = spend_of(setup.past_days, setup.campaigns.members(name))
-        days = export.content.days
-        shown = spend_of({day: days[day] for day in days if self._periods.holds(day)})
-        watched = self.state.watched.get(name, {})
-        doubted = fallen_days(shown, booked, watched)
-        earlier = {day: x for day, x in past.items() if day < self._periods.start} | booked
-        doubted |= implausible_days(shown, earlier, watched, running_budgets(account, export.time))
-        return Doubts(sorted(doubted & booked.keys()), sorted(doubted - booked.keys()))
+            campaigns = as_running(setup.campaigns, records.book.rosters(), stored.state)
+            known = records.book.days(name)
+        booked = {day: campaigns.counted_spend(name, x.figures) for day, x in known.items()}
+        days = {day: x for day, x in export.content.days.items() if self._periods.holds(day)}
+        labels = _labels_by_assignment(campaigns, name, export)
+        shown = spend_of(days, [x for k, each in labels.items() if k is not False for x in each])
+        past = {day: x for day, x in setup.past_days.items() if day < self._periods.start}
+        earlier = spend_of(past, campaigns.members(name)) | booked
+        watched, last = self.state.watched.get(name, {}), self._last_whole_day(name)
+        budgets = running_budgets(account, export.time)
+        awaited = awaited_days(shown, earlier, watched, budgets, last)
+        by_channel = {
+            channel: spend_of(past, [channel]) | spend_of(days, own)
+            for channel, own in labels.items()
+            if isinstance(channel, str)
+        }
+        silent = silent_channels(by_channel, watched, last) if watched else {}
+        return Doubts(sorted(large_falls(booked, shown)), sorted(awaited), silent)
 
     def _reserves(self) -> Reserves:
-        """Return the most that each account can have spent in periods that it cannot report."""
-        reserves, periods = {}, self._periods
+        """Return the most that each account can have spent, where its figures do not tell."""
+        reserves, periods = dict[tuple[str, int], Reserve](), self._periods
         for name in self.accounts.addresses:
-            doubted = map(periods.period_of, self.state.doubts.get(name, Doubts()).awaited)
-            for period in (
-                self.running.state.incomplete if name in self.accounts.errors else doubted
-            ):
-                days = periods.days(period)
-                worst = worst_spend(self.state.watched.get(name, {}), days[0], days[-1])
-                if worst is not None:
-                    reserves[name, period] = worst
+            doubts = self.state.doubts.get(name, Doubts())
+            is_lost = name in self.accounts.errors
+            lacking = map(periods.first_day, self.running.state.incomplete if is_lost else ())
+            whole = {
+                periods.period_of(x): self._worst(name, x) for x in (*doubts.awaited, *lacking)
+            }
+            parts: dict[int, dict[str, float]] = {}
+            for channel, days in doubts.silent.items():
+                for day in days:
+                    worst = self._worst(name, day).get(channel, 0.0)
+                    parts.setdefault(periods.period_of(day), {})[channel] = worst
+            for period in whole.keys() | parts.keys():
+                reserves[name, period] = Reserve(whole.get(period, {}), parts.get(period, {}))
         return reserves
+
+    def _worst(self, name: str, day: date) -> dict[str, float]:
+        """Return the most that each of an account's channels can have spent in a day's period."""
+        days = self._periods.days(self._periods.period_of(day))
+        return worst_spend(self.state.watched.get(name, {}), days[0], days[-1])
 
     def _last_whole_day(self, name: str) -> date:
         settled = settled_at(self.accounts.connector(name), self.accounts.now)
@@ -138,6 +155,18 @@ class Intake:
         size = round(log1p(seen.spend) / SMALL_FALL)
         mark = f"{last} {zlib.crc32(ascii(campaigns).encode()):x} {size}"
         return f"{mark} {now:%dT%H}" if self.state.doubts.get(name, Doubts()).awaited else mark
+
+
+def _labels_by_assignment(
+    campaigns: Campaigns, account: str, export: DatedExport
+) -> dict[Assignment | None, list[str]]:
+    """Group a pull's campaigns by their channel. They are known by id, as one may be renamed."""
+    keys = {x.ad_set_id or x.id: key for key, x in campaigns.rosters[account].items()}
+    labels: dict[Assignment | None, list[str]] = {}
+    for label, campaign in export.content.campaigns.items():
+        key = keys.get(campaign.ad_set_id or campaign.id, label)
+        labels.setdefault(campaigns.assignment(account, key), []).append(label)
+    return labels
 
 
 def _events(stored: StoredPlan, state: SteeringState, imported: Imported) -> list[Event]:

@@ -1,34 +1,55 @@
 """Recording what each turn sees of each account, against which its figures are later judged."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
 from math import fsum
 
 from streamlearn.accounts.campaigns import Campaigns
-from streamlearn.autopilot.decide.reading import Reading
+from streamlearn.accounts.periods import Periods
+from streamlearn.autopilot.decide.controls import Control
+from streamlearn.core.calendar import DAY_HOURS
 from streamlearn.platforms.api.base import Results, Snapshot
 from streamlearn.store.steering import Levers, SteeringState, WatchedDay
 
 
-def note_spend(state: SteeringState, account: str, results: Results) -> None:
+def note_spend(
+    state: SteeringState,
+    name: str,
+    account: Snapshot,
+    results: Results,
+    controls: Sequence[Control],
+) -> None:
+    own = {campaign for control in controls for campaign in control.campaigns}
     for day, rows in results.days.items():
-        seen = _day(state, account, day)
-        seen.spend = max(seen.spend, fsum(row["spend"] for row in rows.values()))
+        spend = fsum(row["spend"] for key, row in rows.items() if account.campaigns.get(key) in own)
+        seen = _day(state, name, day)
+        seen.spend = max(seen.spend, spend)
 
 
 def note_budgets(
-    state: SteeringState, campaigns: Campaigns, reading: Reading, in_force: Levers, today: date
+    state: SteeringState, campaigns: Campaigns, in_force: Levers, now: datetime
 ) -> None:
-    """Record what runs in each account, and the most that it can cost in this period."""
-    terms = campaigns.terms
+    """Record what runs in each account, and the most that it can cost in this period.
+
+    `now` is in the plan's time zone.
+    """
+    terms, days = campaigns.terms, Periods.of(campaigns.terms).length
     budgets = [terms.levers[at] for at in terms.budget_positions]
+    rest_of_day = 1 - (now.hour + now.minute / 60) / DAY_HOURS
     for name, listed in campaigns.accounts.items():
-        seen, channels = _day(state, name, today), {None, *listed.values()}
-        own = (lever.name for lever in budgets if lever.channel in channels)
-        highest = fsum(max(in_force.get(x, 0.0), state.highest.get(x, 0.0)) for x in own)
-        seen.worst = max(seen.worst, terms.overdelivery * highest)
-        if name in reading.snapshots:
-            seen.budgets += running_budgets(reading.snapshots[name], reading.now)
-            seen.readings += 1
+        seen, members = _day(state, name, now.date()), campaigns.members(name)
+        channels = {None, *listed.values()}
+        for lever in (x for x in budgets if x.channel in channels):
+            channel, value = lever.channel or "", in_force.get(lever.name)
+            if value is None:  # never read, so it runs as it did before the plan
+                found = members.get(channel, {}).values()
+                value = days * fsum(x.budget or 0.0 for x in found) or lever.high
+            worst = terms.overdelivery * max(value, state.highest.get(lever.name, 0.0))
+            seen.worst[channel] = max(seen.worst.get(channel, 0.0), worst)
+            daily = value / days
+            change = rest_of_day * (daily - seen.latest.get(channel, daily))
+            seen.budgets[channel] = round(seen.budgets.get(channel, daily) + change, 2)
+            seen.latest[channel] = daily
 
 
 def forget_before(state: SteeringState, first: date) -> None:

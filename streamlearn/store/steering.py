@@ -30,10 +30,10 @@ class ManualValue(msgspec.Struct, frozen=True):
 class WatchedDay(msgspec.Struct):
     """What the turns of one day have seen of one ad account."""
 
-    spend: float = 0.0  # the most that the platform has shown
-    worst: float = 0.0  # the most that the plan's budgets there can cost in the day's period
-    budgets: float = 0.0  # that ran, summed over the readings
-    readings: int = 0
+    spend: float = 0.0  # the most that the platform has shown of the plan's campaigns
+    worst: dict[str, float] = {}  # by channel, the most that it can cost in the day's period
+    latest: dict[str, float] = {}  # by channel, the daily budget that ran at the last turn
+    budgets: dict[str, float] = {}  # its mean over the day, if it stays so
 
 
 class Doubts(msgspec.Struct, frozen=True):
@@ -41,6 +41,7 @@ class Doubts(msgspec.Struct, frozen=True):
 
     fallen: list[date] = []  # which keep their earlier figures
     awaited: list[date] = []  # which stay reserved
+    silent: dict[str, list[date]] = {}  # by channel, those on which it alone stays reserved
 
 
 class SteeringState(msgspec.Struct):

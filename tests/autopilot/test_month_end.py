@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from streamlearn.accounts.plans.statement import worst_case
-from tests.autopilot.rig import HOUR, live_account, make_greedy
+from tests.autopilot.rig import HOUR, TIMEOUT, live_account, make_greedy
 
 DAYS = 9
 
@@ -44,13 +44,17 @@ def test_with_two_days_worth_the_ads_stay_on_and_the_total_is_met(make_rig):
     assert not rig.alerts("last days")
 
 
-def test_the_ads_are_paused_within_the_day_in_which_the_total_is_spent(rig):
+def test_the_ads_are_paused_as_the_total_is_spent_and_stay_so_if_the_figures_go(rig):
     make_greedy(rig.account)
     daily = sum(rig.budgets().values())
     rig.plan(days=3, budget=round(3 * daily), budget_allowance=round(6 * daily), learner="fixed")
-    rig.start(every=HOUR).run_to(3)
+    rig.start(every=HOUR).run_to(2, 18).connector.broken[rig.account.id, "results"] = TIMEOUT
+    rig.run_to(2, 19).connector.broken.clear()
+    rig.run_to(3, 0).show(2, 0).run_to(3, 6).account.corrections.clear()
+    rig.run_to(3)
     assert rig.total <= rig.spent() <= rig.total + 2 * daily / 24 + 1
-    assert "budget is spent" in rig.alerts("stop")[0].text
+    (stop,) = rig.alerts("stop")
+    assert "budget is spent" in stop.text
     assert not rig.alerts("breached")
 
 
@@ -67,3 +71,9 @@ def test_the_last_nights_are_stated_beforehand(rig, allowance, said, unsaid):
     statement = " ".join(worst_case(rig.stored().state.terms)).replace("USD ", "")
     assert said in statement
     assert unsaid not in statement
+
+
+def test_so_are_a_weekly_plan_s_last_weeks(rig):
+    rig.plan(days=28, weekly=True, budget=4000, budget_allowance=300)
+    rig.start().turn()
+    assert "a week's spend is left over" in " ".join(worst_case(rig.stored().state.terms))

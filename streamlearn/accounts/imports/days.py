@@ -82,6 +82,7 @@ def record_days(
         )
     if kept:
         notes.append(f"Kept earlier figures where the export has no row for {list_names(kept)}.")
+    notes += _absent_note(campaigns, account, known, days)
     for metric in NEVER_NEGATIVE:
         credited = [
             day for day in recorded if any(x.get(metric, 0) < 0 for x in days[day].values())
@@ -90,6 +91,30 @@ def record_days(
             when = list_days(credited)
             notes.append(f"A campaign has {metric} below zero on {when}; counted that as 0.")
     return RecordedDays(list(recorded), notes)
+
+
+def _absent_note(
+    campaigns: Campaigns,
+    account: str,
+    known: Mapping[date, StoredDay],
+    days: Mapping[date, Figures],
+) -> Iterator[str]:
+    """Name the large campaigns that an export of new days lacks, as a filtered one would."""
+    last = max((day for day in known if known[day].figures), default=None)
+    if last is None or not any(day > last and rows for day, rows in days.items()):
+        return
+    before, shown = known[last].figures, {key for rows in days.values() for key in rows}
+    least = FALL_IN_A_DAY * campaigns.counted_spend(account, before)
+    absent = [
+        key
+        for key, row in before.items()
+        if key and key not in shown and campaigns.counted_spend(account, {key: row}) > least
+    ]
+    if absent:
+        yield (
+            f"Counted {list_names(absent)} as having spent nothing since {last}, for lack of "
+            "rows. If the export is filtered, import a whole one."
+        )
 
 
 def large_falls(before: Spend, after: Spend) -> dict[date, float]:

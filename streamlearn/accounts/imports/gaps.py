@@ -62,15 +62,20 @@ def known_days(
     earlier: Spend,
     paused: PausedDays,
     idle: Collection[date],
+    doubts_yesterday: bool,
 ) -> KnownDays:
     """Sort an export's days into those whose figures are known, and those that are missing.
 
     `earlier` is the account's spend on days already known, and `idle` is the user's word.
+    With `doubts_yesterday`, rows of zeros for yesterday count as none, since figures come late.
     """
     zone = periods.time_zone
     finished, today = export.finished_days(zone), export.day_of_export(zone)
     shown = {day: rows for day, rows in finished.items() if rows}
-    spend = {**earlier, **spend_of(shown)}
+    spend, yesterday = {**earlier, **spend_of(shown)}, today - DAY
+    is_sudden = yesterday not in earlier and spend.get(yesterday - DAY)
+    if doubts_yesterday and is_sudden and spend.get(yesterday) == 0:
+        del shown[yesterday], spend[yesterday]
     _require_idle(idle, spend, today)
     absent = [day for day in finished if day not in spend]
 

@@ -93,7 +93,7 @@ def import_export(
     spend = spend_of(plan.past_days, campaigns.members(account))
     spend |= spend_of({day: stored.figures for day, stored in known.items()})
     paused = PausedDays(campaigns, account, running)
-    days, missing, idle_notes = known_days(export, periods, spend, paused, idle)
+    days, missing, idle_notes = known_days(export, periods, spend, paused, idle, not overwrite)
     if pull:
         days = {day: figures for day, figures in days.items() if day not in pull.doubted}
         missing += pull.doubted

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from datetime import date
 from math import fsum
+from statistics import median
 
 from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import DatedExport, Figures
@@ -34,7 +35,7 @@ def require_likeness(
     earlier = {**past, **{day: each.figures for day, each in known.items()}}
     finding = (
         _other_split(content, roster)
-        or _other_campaigns(content, roster, earlier)
+        or _other_campaigns(content, campaigns, account, earlier)
         or _hidden_campaigns(content, campaigns, account, known)
         or _other_spend(content, campaigns, account, past, known)
     )
@@ -57,11 +58,18 @@ def _other_split(export: Export, roster: Roster) -> str | None:
     return None
 
 
-def _other_campaigns(export: Export, roster: Roster, earlier: Mapping[date, Figures]) -> str | None:
+def _other_campaigns(
+    export: Export, campaigns: Campaigns, account: str, earlier: Mapping[date, Figures]
+) -> str | None:
     """Find whether most of the usual campaigns are gone, and new ones have most of the spend."""
-    spent = _spend_by_campaign(export.figures.values())
+    roster, spent = campaigns.rosters[account], _spend_by_campaign(export.figures.values())
     recent = [rows for _, rows in sorted(earlier.items()) if rows][-USUAL_DAYS:]
-    usual = _spend_by_campaign(recent) or dict.fromkeys(roster, 1.0)
+    usual = {  # by the median, so that the end of a short sale is no news
+        key: typical
+        for key in _spend_by_campaign(recent)
+        if campaigns.assignment(account, key) is not False
+        and (typical := median(rows.get(key, {}).get("spend", 0.0) for rows in recent)) > 0
+    } or dict.fromkeys(roster, 1.0)
     # A campaign whose budget has moved to its ad sets, or back, is shown as removed.
     moved = {k for k, x in export.campaigns.items() if x.status == "removed" and k not in spent}
     shown = {key for rows in export.figures.values() for key in rows} - moved
@@ -88,7 +96,7 @@ def _hidden_campaigns(
     if last not in export.figures or last == max(export.figures):
         return None
     spent = _spend_by_campaign([known[last].figures])
-    spent = {key: x for key, x in spent.items() if campaigns.assignment(account, key) is not False}
+    spent = {k: x for k, x in spent.items() if k and campaigns.assignment(account, k) is not False}
     shown = {key for rows in export.figures.values() for key in rows}
     if _share(hidden := [key for key in spent if key not in shown], spent) <= MOST:
         return None
@@ -106,13 +114,15 @@ def _other_spend(
     known: Mapping[date, StoredDay],
 ) -> str | None:
     """Find whether the export shows much more spend than is on record for the same days."""
-    before = after = 0.0
+    roster, before, after = campaigns.rosters[account], 0.0, 0.0
     for day, rows in export.figures.items():
         old = known[day].figures if day in known else past.get(day, {})
         if day not in known:  # the plan's history holds only some of the campaigns
             rows = {key: rows[key] for key in rows if key in old}
         elif (known[day].recency.exported.date() - day).days < SETTLED_AFTER:
-            rows = {key: rows[key] for key in rows if key not in campaigns.rosters[account]}
+            rows = {key: rows[key] for key in rows if key not in roster}
+        else:  # a filter may have hidden one of the account's own campaigns
+            rows = {key: rows[key] for key in rows if key in old or key not in roster}
         if spend := campaigns.counted_spend(account, old):
             before += spend
             after += campaigns.counted_spend(account, old | rows)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from math import fsum, isclose
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 
@@ -20,14 +20,22 @@ from streamlearn.platforms.exports.export import DIGITS
 from streamlearn.platforms.missed_spend import MISSED_SPEND
 from streamlearn.store.book import Book, StoredOutcome
 
-Reserves = Mapping[tuple[str, int], float]
-"""By account and period, the most that an account which cannot report has spent."""
 Restatements = dict[date, tuple[Mapping[str, float], Mapping[str, float]]]  # old and new metrics
 CLOSED = "closed to corrections, as the plan's restatement_window has passed."
 CONFLICTING = (
     "the plan already has different figures, which no import here gave it and may be newer. "
     "To use these instead, give --replace."
 )
+
+
+class Reserve(NamedTuple):
+    """By channel, the most that one account can have spent in one period."""
+
+    whole: Mapping[str, float] = {}  # if it has not reported; empty if it must be waited for
+    silent: Mapping[str, float] = {}  # if it has, of the channels that may be late
+
+
+Reserves = Mapping[tuple[str, int], Reserve]  # by account and period
 
 
 @dataclass
@@ -122,11 +130,14 @@ def whole_periods(
         wanted = [(account, day) for account in campaigns.accounts for day in periods.days(period)]
         missing = [key for key in wanted if key not in figures]
         absent = {account for account, _ in missing}
-        if absent < campaigns.accounts.keys() and all((x, period) in reserves for x in absent):
+        due = {
+            account: reserves.get((account, period), Reserve()) for account in campaigns.accounts
+        }
+        unknown = {name: x.whole if name in absent else x.silent for name, x in due.items()}
+        if absent < due.keys() and all(unknown[account] for account in absent):
             try:
                 told = ((x, figures[x, day]) for x, day in wanted if x not in absent)
-                reserve = fsum(reserves[account, period] for account in absent)
-                snapshots[period] = _without(absent, reserve, campaigns, campaigns.snapshot(told))
+                snapshots[period] = _without(unknown.values(), campaigns.snapshot(told))
             except StreamlearnError as error:
                 faulty[str(error)] += periods.days(period)
             continue
@@ -142,13 +153,11 @@ def whole_periods(
     return snapshots
 
 
-def _without(
-    absent: Collection[str], reserve: float, campaigns: Campaigns, snapshot: dict[str, Any]
-) -> dict[str, Any]:
-    """Leave these accounts' channels out of a period's figures, and add a reserve for them."""
-    if reserve:
-        unknown = {channel for name in absent for channel in campaigns.accounts[name].values()}
-        channels = {k: x for k, x in snapshot.get("channels", {}).items() if k not in unknown}
+def _without(unknown: Collection[Mapping[str, float]], snapshot: dict[str, Any]) -> dict[str, Any]:
+    """Leave these channels out of a period's figures, and reserve the most that they can cost."""
+    if reserve := fsum(amount for worst in unknown for amount in worst.values()):
+        names = {channel for worst in unknown for channel in worst}
+        channels = {k: x for k, x in snapshot.get("channels", {}).items() if k not in names}
         snapshot = snapshot | {"channels": channels, "reserve": round(reserve, DIGITS)}
     return _checked(snapshot)
 

@@ -14,7 +14,7 @@ from streamlearn.core.exposure import worst_spend
 from streamlearn.core.money import format_money, from_micros, show
 from streamlearn.core.terms import AdjustmentTerms, ConstraintTerms, ExclusionTerms, Terms
 
-DAYS_ALLOWED = 2  # of spend, in the budget allowance that is offered
+PERIODS_ALLOWED = 2  # of spend, in the budget allowance that is offered
 PERIOD_NAMES = {1: "hour", DAY_HOURS: "day", WEEK_HOURS: "week"}
 
 
@@ -127,16 +127,17 @@ def _beyond(terms: Terms, budget: ConstraintTerms) -> str:
 
 
 def allowance_for_last_nights(cycle: Terms, budget: ConstraintTerms) -> float:
-    """Return an allowance with which two days' worst case always fits, so no night is dark."""
-    days = max(DAYS_ALLOWED, 2 * cycle.overdelivery - 2)
-    return rounded(days * budget.total / cycle.length, ceil) if budget.total else 0.0
+    """Return an allowance with which two periods' worst case always fits, so no night is dark."""
+    periods = max(PERIODS_ALLOWED, 2 * cycle.overdelivery - 2)
+    return rounded(periods * budget.total / cycle.length, ceil) if budget.total else 0.0
 
 
 def _last_nights(terms: Terms, given: ConstraintTerms) -> Iterator[str]:
     """Say what the last days are like, if their worst case does not fit in what is then left."""
     cycle = cycle_terms(terms)
     budget = cycle.constraints[terms.constraints.index(given)]
-    if period_name(terms) != "day" or not (budget.limits_budgets and budget.total):
+    period = period_name(terms)
+    if period not in ("day", "week") or not (budget.limits_budgets and budget.total):
         return
     # With n days left, the ads stay on overnight only if two days' worst case fits.
     days_left = 2 * terms.overdelivery - budget.allowance * cycle.length / budget.total
@@ -144,9 +145,9 @@ def _last_nights(terms: Terms, given: ConstraintTerms) -> Iterator[str]:
         whose = f"each {terms.recurrence.length}'s" if terms.recurrence else "the"
         enough = format_money(allowance_for_last_nights(cycle, budget), terms.currency)
         yield (
-            f"In {whose} last days the budgets taper, and up to a day's spend is left over. On "
-            f"about {counted(nights, 'night')} the ads pause until the day's figures are in. A "
-            f"budget allowance of {enough} would keep them on."
+            f"In {whose} last {period}s the budgets taper, and up to a {period}'s spend is left "
+            f"over. On about {counted(nights, 'night')} the ads pause until the {period}'s figures "
+            f"are in. A budget allowance of {enough} would keep them on."
         )
 
 

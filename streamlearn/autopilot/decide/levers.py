@@ -62,7 +62,7 @@ def desired_levers(observed: Observed, agreed: Levers, tapers: bool = True) -> D
     plan, terms = observed.stored.state, observed.stored.state.terms
     off = {lever["name"] for lever in orjson.loads(plan.source)["levers"] if not lever["max"]}
     wanted = {x.lever.name: _wanted(observed, x, agreed, off) for x in observed.controls}
-    if is_spent := is_total_spent(plan, observed.spend):
+    if is_spent := is_total_spent(plan, observed.state):
         wanted |= {terms.names[at]: 0.0 for at in terms.budget_positions}
     seen = observed.controls, observed.reading, observed.spend
     wanted |= (lowered := tapered(plan, *seen, wanted) if tapers else {})

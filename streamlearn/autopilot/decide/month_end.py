@@ -11,17 +11,20 @@ from streamlearn.core.levers import step_down
 from streamlearn.core.money import from_micros
 from streamlearn.core.standing import Standing, standings
 from streamlearn.engine import PlanState
-from streamlearn.store.steering import Levers
+from streamlearn.store.steering import Levers, SteeringState
 
 TAPER_MARGIN = 0.95  # of the room, since a day may spend more than the one before
 
 
-def is_total_spent(plan: PlanState, spend: Spend) -> bool:
-    """Tell whether a budget with an allowance is used up, by all that the platform shows so far."""
-    periods, unbooked = Periods.of(plan.terms), spend.in_period
-    for day, spent in spend.earlier.items():
-        if any(run.first <= periods.period_of(day) <= run.last for run in plan.ledger.unreported):
-            unbooked += spent
+def is_total_spent(plan: PlanState, state: SteeringState) -> bool:
+    """Tell whether a budget with an allowance is used up, by the most that turns have seen."""
+    periods = Periods.of(plan.terms)
+
+    def is_unbooked(period: int) -> bool:
+        return period >= plan.period or plan.ledger.awaited(period) is not None
+
+    watched = (each for days in state.watched.values() for each in days.items())
+    unbooked = fsum(seen.spend for day, seen in watched if is_unbooked(periods.period_of(day)))
     return any(x.constraint.allowance and x.balance <= unbooked for x in _budgets(plan))
 
 

@@ -18,7 +18,6 @@ FLOOR_MARGIN = 0.95  # for spend that is reported late
 @dataclass(frozen=True)
 class Spend:
     in_period: float = 0.0
-    earlier: Mapping[date, float] = field(default_factory=dict)  # on days read for want of outcomes
     today: Mapping[LiveCampaign, float] = field(default_factory=dict)
     floors: Mapping[Setting, float] = field(default_factory=dict)
     """The amount under which the platform will not cut each budget today."""
@@ -33,7 +32,7 @@ def spend_of(
     """Add up what the accounts report of the controls' campaigns, in a period that `begins`."""
     own = {campaign for control in controls for campaign in control.campaigns}
     in_period, spent_today = 0.0, defaultdict[LiveCampaign, float](float)
-    earlier, floors = defaultdict[date, float](float), defaultdict[Setting, float](float)
+    floors = defaultdict[Setting, float](float)
     for account, results in reports:
         for day, rows in results.days.items():
             for key, row in rows.items():
@@ -41,13 +40,11 @@ def spend_of(
                     continue
                 if day >= begins:
                     in_period += row["spend"]
-                else:
-                    earlier[day] += row["spend"]
                 if day == today:
                     spent_today[campaign] += row["spend"]
                     for budget in campaign.having("budget"):
                         floors[budget] += account.cut_floor * row["spend"]
-    return Spend(in_period, earlier, spent_today, floors)
+    return Spend(in_period, spent_today, floors)
 
 
 def overruns(

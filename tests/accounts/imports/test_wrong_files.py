@@ -62,6 +62,27 @@ def test_an_accounts_total_never_adds_to_its_campaigns(running):
     assert running.totals == (560, 49)
 
 
+def test_a_filtered_export_of_new_days_is_noted_and_the_whole_one_repairs_it(running):
+    running.take(export(WEEK[:1], OWN))
+    running.take(export(WEEK[1:], {"Video": OWN["Video"]}))
+    assert "Counted 'Brand' as having spent nothing" in running.notes
+    running.take(export(range(4, 11), OWN))
+    assert running.totals[0] == 8 * 80
+
+
+def test_zeros_for_yesterday_are_unknown_until_a_later_export(running):
+    nothing = {"Brand": (0, 0), "Video": (0, 0)}
+    running.take(spliced(export(WEEK, OWN), export([10], nothing)))
+    assert running.held.state.ledger.reported == len(WEEK)
+    running.take(spliced(export([10], nothing), export([11], OWN)))
+    assert running.held.state.ledger.reported == len(WEEK) + 2
+
+
+def test_one_sale_after_another_is_no_other_account(running):
+    running.take(spliced(export(WEEK, OWN), export([8, 9], {"Sale": (900, 9)})))
+    assert running.take(export([10], OWN | {"Next sale": (100, 1)}))
+
+
 def test_a_large_launch_is_no_other_account(running):
     running.take(export(WEEK, OWN))
     running.take(spliced(export(WEEK, OWN), export([10], {"Sale": (900, 9)})))

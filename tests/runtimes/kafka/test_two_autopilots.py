@@ -109,7 +109,8 @@ def test_neither_a_kill_nor_a_freeze_overspends_or_loses_a_change(
         pair.thaw(frozen)
 
         pair.run_to(2, 1)
-        pair.kill("before an event", lambda: pair.set_clock(pair.next_turn()))  # with the results
+        pair.next_turn()
+        pair.kill("before an event", lambda: pair.set_clock(rig.at(2, 6)))  # with the results
         pair.run_to(7, 1)
 
         assert not any(rig.budgets().values())
