@@ -126,13 +126,20 @@ def plan_alerts(cycle: Cycle) -> Iterator[Alert]:
 
 
 def _stop(cycle: Cycle, status: PlanStatus, done: str) -> Iterator[Alert]:
-    if cycle.reconciled and cycle.reconciled.desired.is_spent:
-        case = f"spent {cycle.running.state.cycle.first}"
-        yield Alert("stop", f"{done}: the budget is spent. To resume, raise it.", case)
+    spent = cycle.reconciled.desired.spent if cycle.reconciled else {}
+    first = cycle.running.state.cycle.first
+    # Each night, a plan near its limit waits for the day's figures.
+    patience = AT_ONCE if cycle.is_informed else OVERDUE
+    if spent.keys() - {group.name for group in status.groups}:
+        yield Alert("stop", f"{done}: the budget is spent. To resume, raise it.", f"spent {first}")
     elif (stop := status.hard_stop)["active"]:
-        # Each night, a plan near its limit waits for the day's figures.
-        patience = AT_ONCE if cycle.is_informed else OVERDUE
         yield Alert("stop", f"{done}: {stop['reason']}.", f"{stop['since_period']}", patience)
+    else:
+        for group in status.groups:
+            if group.stop or group.name in spent:
+                cause = group.stop or "the budget is spent. To resume, raise it"
+                text = f"{done}, only the campaigns of {group.name!r}: {cause}."
+                yield Alert("stop", text, f"{group.name} {first}", patience)
 
 
 def _is_partly_paused(cycle: Cycle) -> bool:
@@ -175,7 +182,7 @@ def _last_days(status: PlanStatus, desired: DesiredLevers, plan: PlanState) -> I
     worst = plan.terms.overdelivery * sum(desired.highest.values())
     left = plan.cycle.total_budget - (status.spend or 0)
     is_last = plan.period >= plan.cycle.horizon
-    if desired.tapered or (desired.is_expiring and not is_last and left < 2 * worst):
+    if desired.tapered or (desired.expiring and not is_last and left < 2 * worst):
         period = period_name(plan.terms)
         text = (
             f"What is left of the budget cannot cover the worst case of two {period}s. Budgets "

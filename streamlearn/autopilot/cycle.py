@@ -245,7 +245,7 @@ class Cycle:
         in_force = self._in_force()
         if self.is_settled or accounts.are_all_read:
             state.valid_until = affordable_until(observed, desired, in_force)
-        if not desired.is_expiring:
+        if not desired.expiring:
             state.in_force[state.period] = in_force
         if self.is_settled and desired.verdict.status == "completed" and not accounts.errors:
             state.phase = "finished"

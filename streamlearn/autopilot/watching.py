@@ -1,5 +1,6 @@
 """Recording what each turn sees of each account, against which its figures are later judged."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, datetime
 from math import fsum
@@ -20,10 +21,21 @@ def note_spend(
     controls: Sequence[Control],
 ) -> None:
     own = {campaign for control in controls for campaign in control.campaigns}
+    levers = {
+        x: control.lever.name
+        for control in controls
+        if control.is_budget
+        for x in control.campaigns
+    }
     for day, rows in results.days.items():
         spend = fsum(row["spend"] for key, row in rows.items() if account.campaigns.get(key) in own)
         seen = _day(state, name, day)
         seen.spend = max(seen.spend, spend)
+        spends = defaultdict[str, float](float)
+        for key, row in rows.items():
+            if (campaign := account.campaigns.get(key)) and (lever := levers.get(campaign)):
+                spends[lever] += row["spend"]
+        seen.spends |= {x: max(amount, seen.spends.get(x, 0.0)) for x, amount in spends.items()}
 
 
 def note_budgets(

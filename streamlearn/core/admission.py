@@ -1,5 +1,8 @@
 """Refuse a plan or an amendment whose guarantee could not be kept, and say what to change."""
 
+from collections.abc import Collection
+from difflib import get_close_matches
+
 from streamlearn.core.exposure import budget_capacity
 from streamlearn.core.ledger import Ledger
 from streamlearn.core.money import show, to_micros
@@ -10,12 +13,13 @@ from streamlearn.events.outcome import NEVER_NEGATIVE
 
 
 def admit_plan(terms: Terms, running: Terms | None = None) -> None:
+    _require_known_channels(terms, running)
     for at, constraint in enumerate(terms.constraints):
         field = f"constraints.{at}"
-        if not constraint.is_money:
+        if constraint.kind == "linear":
             _admit_linear(field, constraint, terms)
         elif constraint.limits_budgets:
-            _require_budgets(field, terms)
+            _require_budgets(field, constraint, terms)
             # Or a running plan could be refused because its smallest campaign has ended.
             if constraint.is_return and not (running and constraint in running.constraints):
                 _require_start(field, constraint, terms)
@@ -88,12 +92,12 @@ def admit_levers(old: Terms, new: Terms, in_force: LeverValues, previous: LeverV
                 "channel's budget a min and max of 0, and leave it out in a later period; to hold "
                 "it still, give it equal min and max"
             )
-        if any(lever.name in each.metric_weights for each in new.constraints if not each.is_money):
+        if any(lever.name in x.metric_weights for x in new.constraints if x.kind == "linear"):
             raise _unsafe(f"levers: {lever.name!r} must stay while a constraint weighs it")
 
 
 def _is_doomed(standing: Standing, terms: Terms, ledger: Ledger) -> bool:
-    if standing.constraint.is_money:
+    if standing.constraint.kind != "linear":
         return standing.breached
     return standing.balance + standing.constraint.safe_gain * (terms.horizon - ledger.reported) < 0
 
@@ -117,10 +121,41 @@ def _require_exact_exclusions(terms: Terms, ledger: Ledger, period: int) -> None
             )
 
 
-def _require_budgets(field: str, terms: Terms) -> None:
+def _require_known_channels(terms: Terms, running: Terms | None) -> None:
+    """Refuse a rule for a channel that the plan never had, since its name is likely misspelt."""
+    known = {*terms.channels}
+    for names in _named_channels(running).values() if running else ():
+        known.update(names)
+    for field, names in _named_channels(terms).items():
+        if unknown := [name for name in names if name not in known]:
+            near = get_close_matches(unknown[0], terms.channels, n=1)
+            hint = f"did you mean {near[0]!r}?" if near else "a pattern has a * in it"
+            cause = f"{field}: no lever has the channel {unknown[0]!r} ({hint})"
+            raise EventError("invalid_event", cause)
+
+
+def _named_channels(terms: Terms) -> dict[str, Collection[str]]:
+    """Return the channels that the rules name one by one, by the field that does."""
+    named: dict[str, Collection[str]] = {
+        f"constraints.{at}.channels": constraint.scope.names
+        for at, constraint in enumerate(terms.constraints)
+        if constraint.scope
+    }
+    if worth := terms.worth:
+        named["worth"] = [name for name in worth.factors if name not in worth.patterns]
+    return named
+
+
+def _require_budgets(field: str, constraint: ConstraintTerms, terms: Terms) -> None:
+    capped = {terms.levers[at].channel for at in terms.budget_positions}
+    if scope := constraint.scope:
+        for channel in (terms.channels[at] for at in scope.among(terms.channels)):
+            if channel not in capped:
+                cause = f"nothing limits the spend of channel {channel!r} by itself"
+                raise _unsafe(f"{field}: {cause}; give it a budget lever")
+        return
     if terms.is_capped:
         return
-    capped = {terms.levers[at].channel for at in terms.budget_positions}
     if not capped:
         raise _unsafe(f"{field}: nothing limits a period's spend; add a lever of kind budget")
     channel = next(x.channel for x in terms.levers if x.channel and x.channel not in capped)
@@ -131,8 +166,9 @@ def _require_budgets(field: str, terms: Terms) -> None:
 
 
 def _require_start(field: str, constraint: ConstraintTerms, terms: Terms) -> None:
-    if budget_capacity(terms, to_micros(constraint.allowance)) < to_micros(terms.smallest_budget):
-        needed = show(terms.smallest_budget * terms.overdelivery)
+    smallest = terms.smallest_of(terms.budgets_under(constraint))
+    if budget_capacity(terms, to_micros(constraint.allowance)) < to_micros(smallest):
+        needed = show(smallest * terms.overdelivery)
         raise _unsafe(
             f"{field}.allowance: a first period may earn nothing, so {show(constraint.allowance)} "
             f"lets no spending begin; raise it to {needed} at least"

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from streamlearn.core.calendar import Calendar
 from streamlearn.core.ledger import Ledger
 from streamlearn.core.money import from_micros, to_micros
+from streamlearn.core.scopes import Worth
 from streamlearn.core.standing import standings
 from streamlearn.core.terms import ConstraintTerms, Recurrence, Terms
 from streamlearn.events.plan import CycleLength
@@ -21,22 +22,24 @@ WEEK = timedelta(weeks=1)
 
 
 class PastCycle(Struct, frozen=True, array_like=True):
-    """A cycle that has ended, under the constraints that it ended with."""
+    """A cycle that has ended, under the constraints and the worth that it ended with."""
 
     first: int
     last: int
     constraints: tuple[ConstraintTerms, ...]
     rolled_over: dict[str, float]  # by budget, the part of its total that the cycle before left
     ledger: Ledger
+    worth: Worth | None = None
 
     def terms(self, plan: Terms) -> Terms:
-        return replace(plan, first=self.first, horizon=self.last, constraints=self.constraints)
+        own = {"constraints": self.constraints, "worth": self.worth}
+        return replace(plan, first=self.first, horizon=self.last, **own)
 
     def unspent(self, plan: Terms, budgets: Iterable[str]) -> dict[str, float]:
         """What these budgets have left for certain, with unreported periods at their worst."""
         rooms = {
-            standing.constraint.name: standing.room - to_micros(standing.constraint.allowance)
-            for standing in standings(self.terms(plan), self.ledger)
+            constraint.name: to_micros(balance) - to_micros(reserved)
+            for constraint, balance, reserved, _ in standings(self.terms(plan), self.ledger)
         }
         spendable = {each.name for each in self.constraints if each.kind == "budget"}
         return {

@@ -7,7 +7,7 @@ from streamlearn.core.terms import Terms
 from streamlearn.errors import EventError
 from streamlearn.events import Outcome, Plan, Tick
 from streamlearn.events.fields import LAST_YEAR, MAX_HORIZON
-from streamlearn.events.plan import Span
+from streamlearn.events.plan import Lever, Span
 
 NAMED_LENGTHS = {"hour": 1, "day": DAY_HOURS, "week": WEEK_HOURS}
 ENDLESS_YEARS = 100  # the horizon of a recurring plan without an end
@@ -65,9 +65,10 @@ def period_of(event: Outcome | Tick, terms: Terms) -> int:
     return period
 
 
-def periods_of(field: str, span: Span, calendar: Calendar | None) -> tuple[int, int]:
+def periods_of(field: str, span: Span | Lever, calendar: Calendar | None) -> tuple[int, int]:
     """The first and the last period that the span touches."""
-    first, last = span.first, span.last
+    first = -MAX_HORIZON if span.first is None else span.first
+    last = MAX_HORIZON if span.last is None else span.last
     if isinstance(first, date):
         first = _calendar_for(f"{field}.first", first, calendar).period_of(first)
     if isinstance(last, date):

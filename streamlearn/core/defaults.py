@@ -3,7 +3,7 @@
 import hashlib
 import struct
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import orjson
 from babel.numbers import get_currency_precision
@@ -16,6 +16,14 @@ from streamlearn.core.levers import nearest_step, settle, step_down, step_up
 from streamlearn.core.money import from_micros, show, to_micros
 from streamlearn.core.overdelivery import DEFAULT_OVERDELIVERY, OVERDELIVERY
 from streamlearn.core.recurrence import resolve_recurrence
+from streamlearn.core.rules import (
+    lever_dates,
+    require_few_patterns,
+    resolve_quiet_days,
+    resolve_shares,
+    resolve_worth,
+)
+from streamlearn.core.scopes import Scope
 from streamlearn.core.terms import (
     AdjustmentTerms,
     ConstraintTerms,
@@ -34,6 +42,7 @@ from streamlearn.events.plan import (
     Lever,
     LinearConstraint,
     Plan,
+    ShareConstraint,
 )
 
 MINOR_UNIT = 0.01  # where the plan names no currency
@@ -48,7 +57,7 @@ def resolve_terms(plan: Plan) -> Terms:
     _require_distinct("constraints", [constraint.name for constraint in plan.constraints])
     _require_distinct("groups", [name for group in plan.groups for name in group.levers])
     calendar, horizon = resolve_calendar(plan)
-    total = min((c.total for c in plan.constraints if c.kind == "budget"), default=None)
+    total = _total_for(plan)
     recurrence, periods = resolve_recurrence(plan, calendar), horizon
     if recurrence and calendar:
         first, following = cycle_days(calendar, recurrence.length, calendar.start)
@@ -69,6 +78,7 @@ def resolve_terms(plan: Plan) -> Terms:
         [lever.high for lever in levers],
     )
     preset = OVERDELIVERY[plan.platform] if plan.platform else DEFAULT_OVERDELIVERY
+    dates, channels = lever_dates(plan, calendar), {lever.channel or "" for lever in levers}
     identity = orjson.dumps([plan.seed, plan.advertiser_id, plan.plan_id])
     terms = Terms(
         horizon=horizon,
@@ -79,12 +89,13 @@ def resolve_terms(plan: Plan) -> Terms:
                 start=start,
                 safe=_safe_value(given, lever.low, start),
                 is_roas=_is_roas(given, plan),
+                dates=dates.get(lever.name),
             )
             for given, lever, start in zip(plan.levers, levers, starts, strict=True)
         ),
         groups=groups,
         constraints=tuple(
-            _constraint(f"constraints.{at}", constraint, plan, total)
+            _constraint(f"constraints.{at}", constraint, plan, channels)
             for at, constraint in enumerate(plan.constraints)
         ),
         overdelivery=float(plan.overdelivery or preset),
@@ -103,6 +114,7 @@ def resolve_terms(plan: Plan) -> Terms:
                 *periods_of(f"adjustments.{at}", each, calendar),
                 float(each.lift),
                 float(each.demand),
+                float(each.reserve),
             )
             for at, each in enumerate(plan.adjustments)
         ),
@@ -112,7 +124,10 @@ def resolve_terms(plan: Plan) -> Terms:
         ),
         recurrence=recurrence,
         year_shape=_year_shape(plan),
+        worth=resolve_worth(plan, channels),
+        quiet_days=resolve_quiet_days(plan, calendar),
     )
+    require_few_patterns(terms)
     if len(terms.metrics) > MAX_METRICS:
         raise _invalid(f"constraints: a plan can use {MAX_METRICS} metrics at most")
     return terms
@@ -130,6 +145,8 @@ def _lever(field: str, lever: Lever, pace: float | None, currency: str | None) -
     if lever.measure and lever.kind != "target":
         raise _invalid(f"{field}.measure: only a lever of kind target has one")
     has_ended = lever.kind == "budget" and not lever.max
+    if lever.essential and (lever.kind != "budget" or not (lever.min or has_ended)):
+        raise _invalid(f"{field}.essential: it is for a budget with a min above 0, which it keeps")
     if lever.start is not None and not lever.min <= lever.start <= lever.max and not has_ended:
         raise _invalid(f"{field}.start: {show(lever.start)} is not between min and max")
     step = from_micros(to_micros(lever.step or _default_step(lever, currency)))
@@ -171,6 +188,8 @@ def _lever(field: str, lever: Lever, pace: float | None, currency: str | None) -
         is_high_open=lever.max == made_up[1],
         elasticity=lever.elasticity,
         is_dated_by_conversion=lever.dated_by == "conversion",
+        is_essential=lever.essential and low > 0,
+        max_change_share=lever.max_change_share,
     )
 
 
@@ -236,16 +255,16 @@ def _group(
     return GroupTerms(members, from_micros(total))
 
 
-def _constraint(field: str, given: Constraint, plan: Plan, total: float | None) -> ConstraintTerms:
-    if isinstance(given, BudgetConstraint):
-        return ConstraintTerms(
-            given.name,
-            given.kind,
-            {"spend": -1.0},
-            total=given.total,
-            allowance=float(given.allowance) if given.enforced_by == "guard" else 0.0,
-            enforced_by=given.enforced_by,
-        )
+def _total_for(plan: Plan, channels: Sequence[str] | None = None) -> float | None:
+    """Return the lowest budget on the whole plan, or on just these channels."""
+    budgets = [each for each in plan.constraints if each.kind == "budget"]
+    scopes = set[str](), set(channels or ())
+    return min((x.total for x in budgets if set(x.channels or ()) in scopes), default=None)
+
+
+def _constraint(
+    field: str, given: Constraint, plan: Plan, channels: Collection[str]
+) -> ConstraintTerms:
     if isinstance(given, LinearConstraint):
         levers = {lever.name for lever in plan.levers}
         return ConstraintTerms(
@@ -257,18 +276,34 @@ def _constraint(field: str, given: Constraint, plan: Plan, total: float | None) 
             worst=given.worst,
             safe_gain=given.safe_gain,
         )
+    scope = Scope.of(given.channels, channels) if given.channels else None
+    if isinstance(given, ShareConstraint):
+        shares = resolve_shares(field, given)
+        return ConstraintTerms(
+            given.name, given.kind, {"spend": 1.0}, enforced_by=None, scope=scope, shares=shares
+        )
+    if isinstance(given, BudgetConstraint):
+        return ConstraintTerms(
+            given.name,
+            given.kind,
+            {"spend": -from_micros(to_micros(1 + given.fees))},
+            total=given.total,
+            allowance=float(given.allowance) if given.enforced_by == "guard" else 0.0,
+            enforced_by=given.enforced_by,
+            scope=scope,
+        )
     if isinstance(given, CpaConstraint):
         weights = {"spend": -1.0, "conversions": given.max}
     else:
         weights = {"spend": -1.0, "revenue": 1 / given.min}
     if not given.hard:
-        return ConstraintTerms(given.name, given.kind, weights, enforced_by=None)
+        return ConstraintTerms(given.name, given.kind, weights, enforced_by=None, scope=scope)
     allowance = given.allowance
     if allowance is None:
-        if total is None:
+        if (total := _total_for(plan, given.channels)) is None:
             raise _invalid(f"{field}.allowance: required in a plan without a budget constraint")
         allowance = DEFAULT_ALLOWANCE * total
-    return ConstraintTerms(given.name, given.kind, weights, allowance=allowance)
+    return ConstraintTerms(given.name, given.kind, weights, allowance=allowance, scope=scope)
 
 
 def _require_distinct(field: str, names: list[str]) -> None:

@@ -1,14 +1,19 @@
 """How much a set of budgets can spend. Amounts are in micros."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 from streamlearn.core.money import MICROS, to_micros
 from streamlearn.core.terms import LeverValues, Terms
 
 
-def worst_spend(terms: Terms, levers: LeverValues) -> int:
-    budgets = _sum_in_micros(levers, tuple(terms.budget_positions))
-    return -(-budgets * to_micros(terms.overdelivery) // MICROS)
+def worst_spend(terms: Terms, levers: LeverValues, budgets: Sequence[int] | None = None) -> int:
+    """The most that a period can cost on the budgets at these positions, or else on all."""
+    if budgets is None:
+        total = _sum_in_micros(levers, tuple(terms.budget_positions))
+    else:
+        total = sum([to_micros(levers[at]) for at in budgets])
+    return -(-total * to_micros(terms.overdelivery) // MICROS)
 
 
 @lru_cache(maxsize=16)  # the guard asks about the same levers several times in each event

@@ -6,7 +6,7 @@ next period began. Every decision made since the period last moved on therefore 
 period through its `valid_through`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -30,18 +30,20 @@ class Grant(Struct, frozen=True, array_like=True):
             return self
         return replace(self, levers=tuple(map(max, self.levers, levers)))
 
-    def worst_spend(self, terms: Terms) -> int:
-        return worst_spend(terms, self.levers) + int(self.retired)
+    def worst_spend(self, terms: Terms, budgets: Sequence[int] | None = None) -> int:
+        return worst_spend(terms, self.levers, budgets) + int(self.retired)
 
 
 # The first covers the current period. Each ends later, and allows no more, than the one before.
 Grants = tuple[Grant, ...]
 
 
-class WorstSpend(NamedTuple):
+class Allowed(NamedTuple):
+    """Consecutive periods, and the highest levers on which each may run."""
+
     first: int
     last: int
-    each: int  # micros, in each of those periods
+    grant: Grant
 
 
 def with_decision(grants: Grants, levers: LeverValues, valid_through: int) -> Grants:
@@ -71,13 +73,11 @@ def carried_into(grants: Grants, period: int, safe_levers: LeverValues) -> Grant
     return (Grant(period, safe_levers),)
 
 
-def worst_spends(
-    terms: Terms, grants: Grants, levers: LeverValues, first: int, last: int
-) -> Iterator[WorstSpend]:
-    """The worst case of periods `first` to `last`, were `levers` in force beside the grants."""
+def allowed_over(grants: Grants, levers: LeverValues, first: int, last: int) -> Iterator[Allowed]:
+    """The highest levers of periods `first` to `last`, were `levers` in force beside the grants."""
     for grant in grants:
         if first <= (through := min(grant.through, last)):
-            yield WorstSpend(first, through, grant.including(levers).worst_spend(terms))
+            yield Allowed(first, through, grant.including(levers))
             first = through + 1
     if first <= last:
-        yield WorstSpend(first, last, worst_spend(terms, levers))
+        yield Allowed(first, last, Grant(last, levers))

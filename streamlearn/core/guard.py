@@ -1,28 +1,24 @@
 """The one place where feasibility is decided: learners propose, the guard disposes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import floor
 from typing import NamedTuple
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from streamlearn.core.exposure import budget_capacity, worst_spend
-from streamlearn.core.grants import Grants, WorstSpend, worst_spends
+from streamlearn.core.grants import Allowed, Grants, allowed_over
 from streamlearn.core.ledger import Ledger
-from streamlearn.core.money import from_micros, show, to_micros
-from streamlearn.core.standing import LINEAR_DIGITS, Standing
+from streamlearn.core.levers import outside_dates
+from streamlearn.core.limits import Limit, floors, set_aside
+from streamlearn.core.money import to_micros
+from streamlearn.core.period_set import PeriodSet
+from streamlearn.core.standing import Standing
 from streamlearn.core.standing import standings as standings_of
+from streamlearn.core.stops import Stop, linear_margin, plan_stop, stop_reason
 from streamlearn.core.terms import LeverValues, Terms
-from streamlearn.core.throttle import fit_budgets, held_to
+from streamlearn.core.throttle import Claims, fit_budgets
 from streamlearn.events.outputs import Status
-
-
-class Stop(Struct, frozen=True, array_like=True):
-    constraint: str | None  # None when the learner failed
-    since_period: int
-    reason: str
-    final: bool = False
 
 
 class Verdict(Struct, frozen=True, array_like=True):
@@ -30,7 +26,14 @@ class Verdict(Struct, frozen=True, array_like=True):
     levers: LeverValues
     valid_through: int
     stop: Stop | None = None
-    throttled_by: str | None = None
+    throttled_by: str | None = None  # of several, the plan's own constraint
+    other_cuts: dict[int, str] = {}  # by position, the budgets that another constraint cut
+    group_stops: dict[str, str] = {}  # by a group's constraint, why all its budgets are 0
+    expiring: tuple[int, ...] = ()  # the only budgets that cannot outlast `valid_through`, or none
+
+    def cut_by(self, at: int) -> str | None:
+        """Return the name of the constraint that cut the budget at this position."""
+        return self.other_cuts.get(at, self.throttled_by)
 
 
 class Request(NamedTuple):
@@ -45,16 +48,15 @@ class Request(NamedTuple):
     learner_fault: str | None
 
 
-class Limit(NamedTuple):
-    """What the current period may spend, in micros."""
+class Expiry(NamedTuple):
+    """The last period in which some budgets may stay as they are."""
 
-    standing: Standing
-    room: int
-    capacity: int  # the largest sum of budgets whose worst case fits in the room
+    through: int
+    budgets: Sequence[int] = ()  # empty if it is the whole plan's
 
 
 def review(
-    terms: Terms, standings: Sequence[Standing], limit: Limit | None, request: Request
+    terms: Terms, standings: Sequence[Standing], limits: Sequence[Limit], request: Request
 ) -> Verdict:
     """The levers nearest to those wanted under which no constraint can break."""
     period = request.period
@@ -62,26 +64,18 @@ def review(
     if period > terms.horizon:
         return Verdict("completed", terms.safe_levers, period, final_stop)
 
-    stop = final_stop or _new_stop(terms, standings, limit, request)
+    since = request.stop.since_period if request.stop else period
+    stop = final_stop or plan_stop(terms, standings, limits, period, since)
+    if request.learner_fault and not stop:
+        stop = Stop(None, since, request.learner_fault)
     if stop or terms.paused:
         status: Status = "paused" if terms.paused else "hard_stop"
         return Verdict(status, terms.safe_levers, terms.horizon, stop)
 
-    levers = request.wanted
-    costs = list(worst_spends(terms, request.grants, levers, period, terms.horizon))
-    if limit and costs[0].each > limit.room:
-        levers = _affordable(terms, request, limit)
-        costs = list(worst_spends(terms, request.grants, levers, period, terms.horizon))
-    lasting, spends = terms.horizon, any(levers[at] for at in terms.budget_positions)
-    for standing in standings:
-        if not standing.constraint.is_money:
-            lasting = min(lasting, _last_free_period(terms, standing, period))
-        elif spends and standing.constraint.limits_budgets:
-            # The current period needs no room where its budgets are within what was granted.
-            lasting = min(lasting, max(period, _last_affordable_period(terms, standing, costs)))
-    if limit and levers != request.wanted:
-        return Verdict("throttled", levers, lasting, None, limit.standing.constraint.name)
-    return Verdict("learning", levers, lasting)
+    verdict = _within_limits(terms, limits, request)
+    # The current period needs no room where its budgets are within what was granted.
+    expiries = _expiries(terms, standings, request.grants, verdict.levers, period)
+    return _until(verdict, [Expiry(max(period, through), x) for through, x in expiries])
 
 
 def extended(verdict: Verdict, following: Terms, grants: Grants) -> Verdict:
@@ -89,100 +83,100 @@ def extended(verdict: Verdict, following: Terms, grants: Grants) -> Verdict:
 
     Otherwise the ads would stop at midnight, until an event had begun the new cycle.
     """
-    lasting = following.horizon
-    if any(verdict.levers[at] for at in following.budget_positions):
-        costs = list(worst_spends(following, grants, verdict.levers, following.first, lasting))
-        for standing in standings_of(following, Ledger()):
-            if standing.constraint.limits_budgets:
-                lasting = min(lasting, _last_affordable_period(following, standing, costs))
-    return replace(verdict, valid_through=lasting)
+    standings = standings_of(following, Ledger())
+    expiries = _expiries(following, standings, grants, verdict.levers, following.first)
+    return _until(verdict, list(expiries))
 
 
-def spending_limit(
-    terms: Terms, standings: Sequence[Standing], grants: Grants, period: int
-) -> Limit | None:
-    """Money constraints share one worst case, so the one with least room speaks for all."""
-    tightest, least = None, 0
+def _within_limits(terms: Terms, limits: Sequence[Limit], request: Request) -> Verdict:
+    """Cut the budgets under each limit in turn. A cut for one can never break another."""
+    claims = Claims(request.period, request.worth, request.grants[0].levers, request.peak)
+    levers = _without(request.wanted, outside_dates(terms, request.period))
+    cuts, stops, name = dict[int, str](), dict[str, str](), None
+    for limit in limits:
+        before = levers
+        if limit.constraint.scope and limit.budgets and (cause := stop_reason(terms, limit)):
+            stops[limit.constraint.name], levers = cause, _without(levers, limit.budgets)
+        else:
+            levers = fit_budgets(terms, levers, claims, limit)
+        if levers is not before and levers != before:
+            name = limit.constraint.name
+            cuts |= {at: name for at in limit.budgets if levers[at] != before[at]}
+    others = {at: each for at, each in cuts.items() if each != name}
+    status: Status = "throttled" if name else "learning"
+    return Verdict(status, levers, request.period, None, name, others, stops)
+
+
+def _without(levers: LeverValues, budgets: Sequence[int]) -> LeverValues:
+    values = list(levers)
+    for at in budgets:
+        values[at] = 0.0
+    return tuple(values)
+
+
+def _until(verdict: Verdict, expiries: Sequence[Expiry]) -> Verdict:
+    """Make a verdict valid through the earliest of these."""
+    through = min(expiry.through for expiry in expiries)
+    due = [expiry.budgets for expiry in expiries if expiry.through == through]
+    expiring = sorted({at for budgets in due for at in budgets}) if all(due) else ()
+    return replace(verdict, valid_through=through, expiring=tuple(expiring))
+
+
+def _expiries(
+    terms: Terms, standings: Sequence[Standing], grants: Grants, levers: LeverValues, period: int
+) -> Iterator[Expiry]:
+    """Yield how long the levers may stay in force, by the calendar and by each constraint."""
+    yield Expiry(terms.horizon)
+    for at in terms.dated_positions:
+        if levers[at] and (days := terms.levers[at].dates):
+            yield Expiry(days[1], [at])
+    allowed = list(allowed_over(grants, levers, period, terms.horizon))
     for standing in standings:
         constraint = standing.constraint
-        if constraint.limits_budgets and period not in terms.excluded_for(constraint):
-            room = standing.room - int(grants[0].retired)
-            if tightest is None or room < least:
-                tightest, least = standing, room
-    return tightest and Limit(tightest, least, budget_capacity(terms, least))
+        if constraint.kind == "linear":
+            yield Expiry(_last_free_period(terms, standing, period))
+        elif constraint.limits_budgets:
+            budgets = terms.budgets_under(constraint)
+            if any(levers[at] for at in budgets):
+                through = _last_affordable_period(terms, standing, allowed, levers, period)
+                yield Expiry(through, budgets if constraint.scope else ())
 
 
-def _affordable(terms: Terms, request: Request, limit: Limit) -> LeverValues:
-    wanted, peak = request.wanted, request.grants[0].levers
-    if worst_spend(terms, peak) > limit.room:
-        # If the period did begin on those budgets, only a raise adds to what it can spend. But it
-        # may not have, so the period's own decisions must still fit together.
-        wanted, peak = held_to(terms, wanted, peak), request.peak
-    return fit_budgets(terms, wanted, request.worth, peak, limit.capacity)
+def _last_affordable_period(
+    terms: Terms, standing: Standing, allowed: Sequence[Allowed], levers: LeverValues, period: int
+) -> int:
+    """The last period up to which the worst case fits in the constraint's room every time.
+
+    Budgets above the essential ones' `min` must leave what is set aside for those, too.
+    """
+    constraint = standing.constraint
+    budgets, excluded = terms.budgets_under(constraint), terms.excluded_for(constraint)
+    own = budgets if constraint.scope else None
+    costs = [(x.first, x.last, x.grant.worst_spend(terms, own)) for x in allowed]
+    through = _last_paid_for(costs, standing.room, excluded)
+    later, each = set_aside(terms, constraint, period)
+    least = floors(terms, budgets, period)
+    if later and any(to_micros(levers[at]) > least.get(at, 0) for at in budgets):
+        costs = [(first, last, max(0, cost - each)) for first, last, cost in costs]
+        through = min(through, _last_paid_for(costs, standing.room - later - each, excluded))
+    return through
 
 
-def _last_affordable_period(terms: Terms, standing: Standing, costs: Sequence[WorstSpend]) -> int:
-    """The last period up to which the worst case fits in the constraint's room every time."""
-    room, excluded = max(0, standing.room), terms.excluded_for(standing.constraint)
+def _last_paid_for(costs: Sequence[tuple[int, int, int]], room: int, free: PeriodSet) -> int:
+    """Spend a room on stretches of periods, each with its cost a period, until it is used up."""
+    room = max(0, room)
     for begins, ends, cost in costs:
-        for first, last in excluded.outside(begins, ends):
+        for first, last in free.outside(begins, ends):
             if room < (last - first + 1) * cost:
                 return first - 1 + room // cost
             room -= (last - first + 1) * cost
-    return terms.horizon
-
-
-def _new_stop(
-    terms: Terms, standings: Sequence[Standing], limit: Limit | None, request: Request
-) -> Stop | None:
-    since = request.stop.since_period if request.stop else request.period
-    linear = [standing for standing in standings if not standing.constraint.is_money]
-    for standing in linear:
-        if _margin(terms, standing, request.period) < 0:
-            reason = (
-                "only the safe levers can still meet it by the end. To resume, start a new plan"
-            )
-            return Stop(standing.constraint.name, since, reason, final=True)
-    for standing in linear:
-        if _margin(terms, standing, request.period, standing.reserved) < 0:
-            reason = "periods not yet reported may have broken it. Send their outcomes to resume"
-            return Stop(standing.constraint.name, since, reason)
-    if limit and limit.capacity < to_micros(terms.smallest_budget):
-        return Stop(limit.standing.constraint.name, since, _no_room(limit.standing, limit.room))
-    for constraint, balance, *_ in standings:  # its allowance is for the worst case alone
-        if constraint.kind == "budget" and constraint.allowance and balance <= 0:
-            return Stop(constraint.name, since, "the budget is spent. To resume, raise the budget")
-    if request.learner_fault:
-        return Stop(None, since, request.learner_fault)
-    return None
-
-
-def _no_room(standing: Standing, room: int) -> str:
-    is_budget = standing.constraint.kind == "budget"
-    what = "budget" if is_budget else "allowance"
-    remedy = "raise the budget" if is_budget else "loosen the target or raise the allowance"
-    if standing.breached:
-        excess = -standing.balance - (0 if is_budget else standing.constraint.allowance)
-        return f"the {what} is exceeded by {show(excess)}. To resume, {remedy}"
-    left = show(from_micros(max(0, room)))
-    cause = f"one more bad period could use up the {left} left"
-    if standing.reserved:
-        cause += f", while {show(standing.reserved)} is reserved for periods not yet reported"
-        remedy = f"send their outcomes, or {remedy}"
-    return f"{cause}. To resume, {remedy}"
-
-
-def _margin(terms: Terms, standing: Standing, period: int, reserved: float = 0.0) -> float:
-    """The paper's stopping rule: B − Ḡ + β (T − t − 1), to stop when it is negative."""
-    constraint = standing.constraint
-    recovery = constraint.safe_gain * (terms.horizon - period - 1)
-    return round(standing.balance - reserved + constraint.worst + recovery, LINEAR_DIGITS)
+    return costs[-1][1]
 
 
 def _last_free_period(terms: Terms, standing: Standing, period: int) -> int:
     """The last period that the stopping rule would allow, were every one from now the worst."""
     loss_per_period = standing.constraint.safe_gain - standing.constraint.worst
-    margin = _margin(terms, standing, period, standing.reserved)
+    margin = linear_margin(terms, standing, period, standing.reserved)
     if loss_per_period <= 0 or margin > loss_per_period * terms.horizon:
         return terms.horizon
     return period + floor(margin / loss_per_period)

@@ -12,9 +12,10 @@ from itertools import chain
 from math import fsum
 from typing import NamedTuple, TypeVar
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
+from streamlearn.core.breakdown import Breakdown
 from streamlearn.core.money import MONEY_METRICS, from_micros, to_micros
 from streamlearn.core.period_set import NO_PERIODS, PeriodSet
 from streamlearn.core.terms import LeverValues
@@ -40,6 +41,7 @@ class Unreported(Struct, frozen=True, array_like=True):
     worst_spend: float  # micros, in each period
     levers: LeverValues
     as_proposed: bool  # the levers were the learner's own, for this very period
+    highest: LeverValues = ()  # on which they may have run; empty if that is just `levers`
 
     @property
     def count(self) -> int:
@@ -70,6 +72,7 @@ class Ledger(Struct, frozen=True, array_like=True, dict=True):
     unreported: tuple[Unreported, ...] = ()
     excluded: dict[int, dict[str, float]] = {}  # the metrics of periods that closed while excluded
     partial: dict[int, float] = {}  # the reserves of periods that are reported only in part
+    breakdown: Breakdown = field(default_factory=Breakdown)
 
     @property
     def incomplete(self) -> list[int]:
@@ -179,6 +182,7 @@ class Ledger(Struct, frozen=True, array_like=True, dict=True):
             unreported=tuple([part for run in self.unreported for part in _without(run, period)]),
             excluded=kept,
             partial={k: x for k, x in reserves.items() if x},
+            breakdown=self.breakdown,
         )
 
     def withdraw(self, run: Unreported) -> "Ledger":
@@ -198,6 +202,7 @@ class Ledger(Struct, frozen=True, array_like=True, dict=True):
             levers=shortened(self.levers),
             unreported=tuple(sorted((*self.unreported, run), key=lambda each: each.first)),
             partial={period: x for period, x in self.partial.items() if period != run.first},
+            breakdown=self.breakdown.withdraw(run.first),
         )
 
     def _row(self, period: int) -> dict[str, float]:

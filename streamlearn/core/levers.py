@@ -1,6 +1,7 @@
 """The lever set: ranges, steps, change limits and fixed sums."""
 
 from collections.abc import Mapping, Sequence
+from math import inf
 
 from streamlearn.core.money import from_micros, to_micros
 from streamlearn.core.terms import GroupTerms, LeverTerms, LeverValues, Terms
@@ -39,6 +40,36 @@ def announced_surge(terms: Terms, period: int) -> float:
     return max([1.0, *(x.demand for x in terms.adjustments if x.first <= period <= x.last)])
 
 
+def largest_move(lever: LeverTerms, previous: float, period: int) -> float:
+    """Give how far a lever may move from its previous value, which a new campaign has not."""
+    if not lever.periods_in(period - 1, period - 1):
+        return inf
+    move = lever.max_change or inf
+    if lever.max_change_share and previous:  # a step at least, or a small value could never move
+        move = min(move, max(lever.max_change_share * abs(previous), lever.step))
+    return move
+
+
+def outside_dates(terms: Terms, period: int) -> list[int]:
+    """Give the positions of the budgets whose campaigns do not run in a period."""
+    return [at for at in terms.dated_positions if not terms.levers[at].periods_in(period, period)]
+
+
+def pinned(
+    terms: Terms, previous: LeverValues, low: LeverValues, high: LeverValues, period: int
+) -> dict[int, float]:
+    """Give, by position, the values that the plan's dates and quiet days leave no choice about.
+
+    A quiet day holds no campaign in a pause, and no value outside its range.
+    """
+    values = {}
+    if terms.is_quiet(period):
+        for at, (lever, value) in enumerate(zip(terms.levers, previous, strict=True)):
+            if low[at] <= value <= high[at] and (value or lever.kind != "budget"):
+                values[at] = value
+    return values | dict.fromkeys(outside_dates(terms, period), 0.0)
+
+
 def reach(terms: Terms, previous: LeverValues, period: int) -> tuple[LeverValues, LeverValues]:
     """The lowest and highest value of each lever in the period after that of `previous`."""
     low = [lever.low for lever in terms.levers]
@@ -47,9 +78,11 @@ def reach(terms: Terms, previous: LeverValues, period: int) -> tuple[LeverValues
     for at, lever in enumerate(terms.levers):
         if lever.is_low_open or lever.is_high_open:
             low[at], high[at] = range_after(lever, previous[at], surge)
-        if lever.max_change is not None:
-            least = step_up(previous[at] - lever.max_change, lever.step)
-            most = step_down(previous[at] + lever.max_change, lever.step)
+        if (lever.max_change or lever.max_change_share) and (
+            change := largest_move(lever, previous[at], period)
+        ) < inf:
+            least = step_up(previous[at] - change, lever.step)
+            most = step_down(previous[at] + change, lever.step)
             low[at], high[at] = (min(max(end, low[at]), high[at]) for end in (least, most))
     for group in terms.groups:
         least, most = (sum(to_micros(ends[at]) for at in group.members) for ends in (low, high))

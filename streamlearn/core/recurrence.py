@@ -18,7 +18,10 @@ def resolve_recurrence(plan: Plan, calendar: Calendar | None) -> Recurrence | No
         raise _invalid("recurs: weeks do not fill a month; use daily periods, or recur each week")
     for at, constraint in enumerate(plan.constraints):
         if constraint.kind == "linear":
-            raise _invalid(f"constraints.{at}: a linear one needs an end, so the plan cannot recur")
+            raise _invalid(
+                f"constraints.{at}: a linear one needs an end, so the plan cannot recur. For a "
+                "group's part of spend, use the kind 'share'"
+            )
 
     scheduled: dict[object, ScheduledTerms] = {}
     for at, budget in budgets.items():

@@ -1,15 +1,26 @@
-"""Cutting budgets to fit, from those of least worth upwards. Amounts are in micros."""
+"""Cutting budgets to fit a limit, from those of least worth upwards. Amounts are in micros."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from streamlearn.core.levers import step_down
+from streamlearn.core.limits import Limit, floors
 from streamlearn.core.money import from_micros, to_micros
 from streamlearn.core.terms import LeverValues, Terms
 
 SCALE_UNITS = 2**48  # the resolution of the factor that budgets are scaled by
+
+Amounts = Mapping[int, int]  # by a lever's position
+
+
+class Claims(NamedTuple):
+    """What decides between the budgets of one period, apart from their amounts."""
+
+    period: int
+    worth: Sequence[float]  # by lever, or empty
+    granted: LeverValues  # the highest values on which the period may have run
+    decided: LeverValues  # the highest in its own decisions
 
 
 class Budget(NamedTuple):
@@ -37,65 +48,84 @@ class Room(NamedTuple):
         return self.total >= 0 and self.raises >= 0
 
 
-def held_to(terms: Terms, wanted: LeverValues, ceiling: LeverValues) -> LeverValues:
-    """No budget above its ceiling. One that cannot go so low is paused."""
-    levers = list(wanted)
-    for at in terms.budget_positions:
-        if wanted[at] > ceiling[at]:
-            lowered = step_down(ceiling[at], terms.levers[at].step)
-            levers[at] = lowered if lowered >= terms.levers[at].low else 0.0
+def fit_budgets(terms: Terms, wanted: LeverValues, claims: Claims, limit: Limit) -> LeverValues:
+    """Fund each essential budget's `min`, and then the rest in order of worth. Pause the others."""
+    if sum([to_micros(max(wanted[at], claims.granted[at])) for at in limit.budgets]) <= limit.free:
+        return wanted
+    asked = {at: to_micros(wanted[at]) for at in limit.budgets}
+    least = {at: min(x, asked[at]) for at, x in floors(terms, limit.budgets, claims.period).items()}
+    funded = _funded(terms, dict.fromkeys(asked, 0) | least, {}, claims, limit.capacity)
+    base = {at: min(amount, least[at]) for at, amount in funded.items() if amount}
+    more = {
+        at: x - base.get(at, 0) if at in base or at not in least else 0 for at, x in asked.items()
+    }
+    funded, levers = _funded(terms, more, base, claims, limit.free), list(wanted)
+    for at in asked:
+        levers[at] = from_micros(base.get(at, 0) + funded.get(at, 0))
     return tuple(levers)
 
 
-def fit_budgets(
-    terms: Terms, wanted: LeverValues, worth: Sequence[float], peak: LeverValues, capacity: int
-) -> LeverValues:
-    """Fund the budgets in order of worth until the capacity is used, and pause the rest."""
-    positions = terms.budget_positions
-    asked, peaks = ([to_micros(values[at]) for at in positions] for values in (wanted, peak))
-    room = Room(capacity, max(0, capacity - sum(peaks)))  # what is granted cannot be recalled
-    if room.after(asked, peaks).is_kept:
-        return wanted
+def _funded(terms: Terms, asked: Amounts, base: Amounts, claims: Claims, capacity: int) -> Amounts:
+    """Share a capacity among what is `asked` on top of a `base` that is funded already."""
 
-    levers, budgets = list(wanted), []
-    for at, amount, highest in zip(positions, asked, peaks, strict=True):
-        lever, levers[at] = terms.levers[at], 0.0
-        least = to_micros(lever.least_running)
-        if amount and least <= capacity:  # one that could not run even alone holds up no other
-            budgets.append(Budget(at, amount, highest, least, to_micros(lever.step)))
+    def above_base(levers: LeverValues) -> Amounts:
+        return {at: max(0, to_micros(levers[at]) - base.get(at, 0)) for at in asked}
+
+    capacity -= sum(base.values())
+    peaks, ceilings = above_base(claims.granted), asked
+    if sum(peaks.values()) > capacity:
+        # If the period did begin on those budgets, only a raise adds to what it can spend. But it
+        # may not have, so the period's own decisions must still fit together.
+        peaks, ceilings = above_base(claims.decided), peaks
+    budgets = []
+    for at, amount in asked.items():
+        step = to_micros(terms.levers[at].step)
+        least = step if at in base else to_micros(terms.levers[at].least_running)
+        if amount > ceilings[at]:
+            amount = ceilings[at] // step * step if ceilings[at] >= least else 0
+        if amount:
+            budgets.append(Budget(at, amount, peaks[at], least, step))
+    room = Room(capacity, max(0, capacity - sum(peaks.values())))  # a grant cannot be recalled
+    if room.after([x.asked for x in budgets], [x.peak for x in budgets]).is_kept:
+        return {budget.at: budget.asked for budget in budgets}
+    # One that could not run even alone holds up no other.
+    return _by_worth([x for x in budgets if x.least <= capacity], claims.worth, room)
+
+
+def _by_worth(budgets: Sequence[Budget], worth: Sequence[float], room: Room) -> Amounts:
+    """Fund budgets in full, in order of worth, until the room is used."""
 
     def rank(budget: Budget) -> float:
         return -worth[budget.at] if worth else 0.0
 
-    budgets.sort(key=lambda budget: (rank(budget), -budget.asked))
-    for _, members in groupby(budgets, rank):
+    funded: dict[int, int] = {}
+    for _, members in groupby(sorted(budgets, key=lambda x: (rank(x), -x.asked)), rank):
         equals = list(members)
         peaks = [budget.peak for budget in equals]
         amounts = [budget.asked for budget in equals]
         in_full = room.after(amounts, peaks)
         if not in_full.is_kept:
             amounts = _in_proportion(equals, room)
-        for budget, amount in zip(equals, amounts, strict=True):
-            levers[budget.at] = from_micros(amount)
+        funded.update(zip([budget.at for budget in equals], amounts, strict=True))
         # Lesser budgets go on only if pausing them would not have helped these.
         if in_full.total < 0 and in_full.total <= in_full.raises:
             break
         room = room.after(amounts, peaks)
-    return tuple(levers)
+    return funded
 
 
 def _in_proportion(budgets: Sequence[Budget], room: Room) -> list[int]:
     """Scale them down together. Where not all can go so low, the last ones are paused."""
-    floors, left = [], room
+    lowest, left = [], room
     for budget in budgets:
         funded = left.after([budget.least], [budget.peak])
-        floors.append(budget.least if funded.is_kept else 0)
+        lowest.append(budget.least if funded.is_kept else 0)
         left = funded if funded.is_kept else left
 
     def scaled(scale: int) -> list[int]:
         return [
-            floor and max(floor, asked * scale // SCALE_UNITS // step * step)
-            for (_, asked, _, _, step), floor in zip(budgets, floors, strict=True)
+            least and max(least, asked * scale // SCALE_UNITS // step * step)
+            for (_, asked, _, _, step), least in zip(budgets, lowest, strict=True)
         ]
 
     peaks, scales = [budget.peak for budget in budgets], range(SCALE_UNITS + 1)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from streamlearn.core.guard import Verdict
 from streamlearn.core.levers import range_after
 from streamlearn.core.money import show
 from streamlearn.engine.state import PlanState
@@ -36,10 +37,12 @@ def _reason(plan: PlanState, at: int) -> Reason:
         if stop.constraint is None:
             return reason("learner_failed")
         return reason("hard_stop", constraint=stop.constraint)
+    if not lever.periods_in(plan.period, plan.period):
+        return reason("outside_dates")
     if value != plan.learner_state.wanted[at]:
-        return reason(
-            "throttled" if value else "throttled_to_zero", constraint=verdict.throttled_by
-        )
+        return cut_reason(verdict, at)
+    if lever.dates and lever.dates[0] == plan.period:
+        return reason("first_day")
     if lever.kind == "budget" and not lever.high:
         return reason("campaign_ended")
     given = _learners_reason(plan, at, value - previous)
@@ -53,6 +56,14 @@ def _reason(plan: PlanState, at: int) -> Reason:
     if not given and (recurrence := plan.terms.recurrence) and plan.period == plan.cycle.first > 1:
         return reason("new_cycle", cycle=recurrence.length)
     return given or reason("learner_move", value - previous)
+
+
+def cut_reason(verdict: Verdict, at: int) -> Reason:
+    """Give the reason why the guard has cut the budget at this position."""
+    constraint = verdict.cut_by(at)
+    if constraint in verdict.group_stops:
+        return reason("hard_stop", constraint=constraint)
+    return reason("throttled" if verdict.levers[at] else "throttled_to_zero", constraint=constraint)
 
 
 def _learners_reason(plan: PlanState, at: int, move: float) -> Reason | None:

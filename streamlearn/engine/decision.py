@@ -6,11 +6,12 @@ from typing import Any
 import orjson
 
 from streamlearn.core.calendar import Calendar
-from streamlearn.core.standing import Standing
+from streamlearn.core.ledger import Ledger
+from streamlearn.core.standing import Standing, reported_totals
 from streamlearn.core.standing import standings as standings_of
 from streamlearn.core.terms import Terms
 from streamlearn.engine.changes import changes
-from streamlearn.engine.projection import projection
+from streamlearn.engine.projection import at_worth, projection
 from streamlearn.engine.state import PlanState
 from streamlearn.events import Output
 from streamlearn.events.codes import warning_code_of
@@ -30,6 +31,7 @@ def decision(
         proposed = terms.by_name(plan.learner_state.wanted)
         throttle = {"constraint": verdict.throttled_by, "proposed": proposed}
     totals = {**dict.fromkeys(terms.metrics, 0.0), **totals}
+    ends, why = projection(plan, totals), _why(plan)
     return {
         "type": "decision",
         "advertiser_id": advertiser_id,
@@ -53,10 +55,11 @@ def decision(
             "reason": stop.reason if stop else None,
         },
         "throttle": throttle,
-        "constraints": _constraints(terms, standings),
+        "constraints": _constraints(terms, plan.ledger, standings, verdict.group_stops),
         "totals": totals,
-        "projection": projection(plan, totals),
-        "why": _why(plan),
+        "projection": ends,
+        "why": why,
+        **({"valued": at_worth(plan, totals, ends, why)} if terms.worth else {}),
         **_request(plan),
         **(_cycles(plan, calendar) if terms.recurrence and calendar else {}),
     }
@@ -80,7 +83,9 @@ def _request(plan: PlanState) -> dict[str, str]:
     return {"request_id": latest} if plan.requests.get(latest) == plan.sequence else {}
 
 
-def _constraints(terms: Terms, standings: Sequence[Standing]) -> dict[str, Any]:
+def _constraints(
+    terms: Terms, ledger: Ledger, standings: Sequence[Standing], stops: Mapping[str, str]
+) -> dict[str, Any]:
     return {
         constraint.name: {
             "balance": balance,
@@ -88,6 +93,8 @@ def _constraints(terms: Terms, standings: Sequence[Standing]) -> dict[str, Any]:
             "breached": breached,
             "guaranteed": terms.guarantees(constraint),
             "enforced_by": constraint.enforced_by,
+            **({"totals": reported_totals(ledger, constraint.scope)} if constraint.scope else {}),
+            **({"stop": stops[constraint.name]} if constraint.name in stops else {}),
         }
         for constraint, balance, reserved, breached in standings
     }
@@ -115,7 +122,7 @@ def _cycles(plan: PlanState, calendar: Calendar) -> dict[str, Any]:
         terms, ledger = ended.terms(plan.terms), ended.ledger
         results = {
             "unreported": terms.length - ledger.reported,
-            "constraints": _constraints(terms, standings_of(terms, ledger)),
+            "constraints": _constraints(terms, ledger, standings_of(terms, ledger), {}),
             "totals": {**dict.fromkeys(terms.metrics, 0.0), **ledger.totals()},
         }
         past.append(described(terms, ended.rolled_over) | results)

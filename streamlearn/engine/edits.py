@@ -65,6 +65,11 @@ def _set(document: dict[str, Any], change: FieldChange, place: str) -> None:
         raise EventError("invalid_event", f"{place}: a plan's {field} cannot be edited")
     if field not in Plan.model_fields:
         raise EventError("invalid_event", f"{place}: a plan has no field {field!r}")
+    if field == "worth" and len(path) == 2:
+        document[field] = {
+            k: x for k, x in (document.get(field, {}) | {last: value}).items() if x is not None
+        }
+        return
     if field not in NAMED_LISTS and parents:
         raise EventError("invalid_event", f"{place}: {field} is set as a whole")
     if field in NAMED_LISTS:

@@ -6,10 +6,10 @@ from math import inf, isfinite, isnan
 import orjson
 from msgspec.structs import replace
 
-from streamlearn.core.guard import Limit
-from streamlearn.core.levers import reach, settle
+from streamlearn.core.levers import pinned, reach, settle
+from streamlearn.core.limits import Limit, floors
 from streamlearn.core.money import from_micros
-from streamlearn.core.standing import Standing
+from streamlearn.core.standing import Standing, reported_totals, withheld_spend
 from streamlearn.core.terms import LeverValues, Terms
 from streamlearn.engine.periods import PlanUpdate
 from streamlearn.engine.projection import after_restatement
@@ -17,13 +17,14 @@ from streamlearn.engine.state import LearnerState, PlanState
 from streamlearn.events.codes import REASONS, Reason
 from streamlearn.events.fields import MAX_AMOUNT, MAX_HORIZON
 from streamlearn.learners import LEARNERS, Proposal, Situation
+from streamlearn.learners.base import Group
 
 MAX_FORECAST = MAX_AMOUNT * MAX_HORIZON  # no plan can total more; a NaN fails this test too
 TEXT_LENGTH = 300  # characters of a reason, or of an exception's message, that a decision carries
 
 
 def consult_learner(
-    update: PlanUpdate, standings: Sequence[Standing], limit: Limit | None
+    update: PlanUpdate, standings: Sequence[Standing], limits: Sequence[Limit]
 ) -> LearnerState:
     """Tell the learner what is new and, if need be, ask it for levers."""
     plan = update.plan
@@ -45,7 +46,7 @@ def consult_learner(
         if not update.needs_proposal:
             remaining = after_restatement(plan, update.observations[0])
             return replace(plan.learner_state, memory=learner.save(), remaining=remaining)
-        situation = situation_of(plan, standings, limit)
+        situation = situation_of(plan, standings, limits)
         proposal = learner.ask(situation)
         if plan.channel_warning:
             proposal = _in_proportion(terms, proposal, plan.previous)
@@ -57,22 +58,49 @@ def consult_learner(
         return LearnerState(plan.learner_state.memory, terms.safe_levers, fault=fault)
 
 
-def situation_of(plan: PlanState, standings: Sequence[Standing], limit: Limit | None) -> Situation:
+def situation_of(
+    plan: PlanState, standings: Sequence[Standing], limits: Sequence[Limit]
+) -> Situation:
     """Describe to a learner where the plan stands, and how far each lever may move."""
-    totals = dict(plan.ledger.totals())  # a copy, since the ledger keeps its own
-    capacity = from_micros(max(0, limit.capacity)) if limit else inf
-    low, high = reach(plan.terms, plan.previous, plan.period)
-    if missing := from_micros(sum(plan.ledger.partial.values())):  # which the guard will not free
-        standings = [
-            x._replace(balance=x.balance - missing, reserved=x.reserved - missing)
-            if x.constraint.kind == "budget"
-            else x
-            for x in standings
-        ]
-    unreported, idle = plan.unreported_periods, plan.idle_periods
+    terms, period = plan.cycle, plan.period
+    low, high = reach(terms, plan.previous, period)
+    capacities = {limit.constraint.name: _capacity(terms, limit, period) for limit in limits}
     return Situation(
-        plan.period, totals, standings, unreported, idle, plan.previous, low, high, capacity
+        period,
+        dict(plan.ledger.totals()),  # a copy, since the ledger keeps its own
+        [_less_withheld(plan, standing) for standing in standings],
+        plan.unreported_periods,
+        plan.idle_periods,
+        plan.previous,
+        low,
+        high,
+        min([capacities.get(x.name, inf) for x in terms.overall], default=inf),
+        pinned(terms, plan.previous, low, high, period),
+        {
+            x.name: Group(
+                reported_totals(plan.ledger, x.scope)["spend"], capacities.get(x.name, inf)
+            )
+            for x in terms.constraints
+            if x.scope
+        },
     )
+
+
+def _capacity(terms: Terms, limit: Limit, period: int) -> float:
+    """Give the sum of the budgets under a limit above which the guard cuts them."""
+    essential = min(limit.capacity, sum(floors(terms, limit.budgets, period).values()))
+    return from_micros(max(0, limit.free, essential))
+
+
+def _less_withheld(plan: PlanState, standing: Standing) -> Standing:
+    """Count a budget's reserve for reported periods as spent, since the guard will not free it."""
+    constraint, balance, reserved, _ = standing
+    if constraint.kind != "budget":
+        return standing
+    withheld = from_micros(
+        withheld_spend(plan.cycle, plan.ledger, constraint) * constraint.invoiced
+    )
+    return standing._replace(balance=balance - withheld, reserved=reserved - withheld)
 
 
 def _in_proportion(terms: Terms, proposal: Proposal, previous: LeverValues) -> Proposal:
@@ -92,9 +120,12 @@ def _checked(terms: Terms, situation: Situation, proposal: Proposal, memory: byt
         raise ValueError(f"it proposed {list(map(float, levers))}")
     if {len(reasons), len(worth)} - {0, len(terms.levers)}:
         raise ValueError("its reasons or its worth are not one for each lever")
+    low, high = list(situation.low), list(situation.high)
+    for at, value in situation.pinned.items():
+        low[at] = high[at] = value
     return LearnerState(
         memory,
-        settle(terms.levers, terms.groups, levers, situation.low, situation.high),
+        settle(terms.levers, terms.groups, levers, low, high),
         orjson.dumps(why),
         reasons=tuple([_storable(reason) if reason else None for reason in reasons]),
         worth=_known_worth(terms, worth) if len(worth) else (),

@@ -35,9 +35,12 @@ def may_override(plan: PlanState, at: int, value: float) -> bool:
     """Say whether a person may set the lever at this position to this value.
 
     It must be in range and on a step, or 0 for a budget, and the lever must be in no group.
+    Outside its campaign's dates a budget can only be 0.
     """
     terms, lever = plan.terms, plan.terms.levers[at]
     is_pause = lever.kind == "budget" and not value
     low, high = range_after(lever, plan.previous[at], announced_surge(terms, plan.period))
+    if not lever.periods_in(plan.period, plan.period):
+        low = high = 0.0
     is_allowed = is_pause or nearest_step(value, lever.step, low, high) == value
     return is_allowed and not any(at in group.members for group in terms.groups)

@@ -7,7 +7,7 @@ import orjson
 from msgspec.structs import replace
 
 from streamlearn.core.dating import period_of
-from streamlearn.core.grants import carried_into, with_decision, worst_spends
+from streamlearn.core.grants import Allowed, allowed_over, carried_into, with_decision
 from streamlearn.core.ledger import Entry, Ledger, Unreported
 from streamlearn.core.terms import LONGEST_LEAP_DAYS, Terms
 from streamlearn.engine.cycles import with_entry, with_reserves
@@ -104,7 +104,8 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> PlanUpdate | None:
         name: levers[name] for constraint in terms.constraints for name in constraint.lever_weights
     }
     entry = Entry(outcome.revision, outcome.metrics, weighed, details, outcome.reserve)
-    if earlier and ledger.holds(period, entry):
+    is_known = earlier and ledger.holds(period, entry)
+    if is_known and not (outcome.channels and plan.needs_channels(period)):
         return None
     require_fields(terms, outcome.metrics, stated)
     _require_few_metrics(terms, ledger, outcome)
@@ -119,18 +120,27 @@ def apply_outcome(plan: PlanState, outcome: Outcome) -> PlanUpdate | None:
         is_partial=bool(outcome.reserve),
     )
     # Restatements come in bursts and say little, so they never move levers within a period.
-    return PlanUpdate(with_entry(plan, period, entry), (observation,), needs_proposal=not earlier)
+    plan = with_entry(plan, period, entry, outcome.channels)
+    return PlanUpdate(plan, (observation,), needs_proposal=not earlier)
 
 
 def advance(plan: PlanState, period: int) -> PlanState:
     """Begin `period`, reserving the worst case of each period that thereby ends."""
     terms, levers = plan.terms, plan.verdict.levers
     as_proposed = plan.verdict.status == "learning" and not plan.chosen
-    worst = plan.grants[0].worst_spend(terms)
-    ended = [Unreported(plan.period, plan.period, float(worst), levers, as_proposed)]
-    if period > plan.period + 1:
-        for run in worst_spends(terms, plan.grants, levers, plan.period + 1, period - 1):
-            ended.append(Unreported(run.first, run.last, float(run.each), levers, False))
+    runs = [Allowed(plan.period, plan.period, plan.grants[0])]
+    runs += allowed_over(plan.grants, levers, plan.period + 1, period - 1)
+    ended = [
+        Unreported(
+            first,
+            last,
+            float(grant.worst_spend(terms)),
+            levers,
+            as_proposed and first == plan.period,
+            grant.levers if grant.levers != levers else (),
+        )
+        for first, last, grant in runs
+    ]
     grants = carried_into(plan.grants, period, terms.safe_levers)
     previous = plan.previous if terms.shadow else levers  # advice is never taken to be in force
     plan = replace(

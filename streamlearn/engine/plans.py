@@ -5,6 +5,8 @@ from msgspec.structs import replace
 from pydantic import ValidationError
 
 from streamlearn.core.admission import admit_amendment, admit_dates, admit_levers, admit_plan
+from streamlearn.core.conflicts import require_no_conflict
+from streamlearn.core.cycles import cycle_terms
 from streamlearn.core.defaults import resolve_terms
 from streamlearn.core.exposure import worst_spend
 from streamlearn.core.grants import Grant
@@ -49,9 +51,11 @@ def apply_plan(state: AdvertiserState, plan: Plan) -> PlanUpdate | None:
         turned = with_reserves(replace(running, terms=longer))
         amended = replace(_amended(turned, terms), source=source, revision=plan.revision)
         admit_amendment(running.cycle, amended.cycle, amended.ledger, running.period)
+        require_no_conflict(amended.cycle, turned.cycle)
         return PlanUpdate(
             amended, warm_start=None if amended.learner_state.memory else memory_of(running)
         )
+    require_no_conflict(cycle_terms(terms))
     faults = (channel_fault(terms, past, past.levers or {}) for past in plan.history)
     return PlanUpdate(
         PlanState(
@@ -107,7 +111,12 @@ def _amended(plan: PlanState, terms: Terms) -> PlanState:
 
     def renamed(ledger: Ledger) -> Ledger:
         unreported = tuple(
-            replace(run, levers=carried(run.levers), as_proposed=run.as_proposed and same_problem)
+            replace(
+                run,
+                levers=carried(run.levers),
+                as_proposed=run.as_proposed and same_problem,
+                highest=run.highest and carried(run.highest),
+            )
             for run in ledger.unreported
         )
         return replace(ledger, unreported=unreported)

@@ -1,8 +1,11 @@
 """What the totals of a plan, or of its current cycle, are expected to end at."""
 
 from collections.abc import Mapping
+from typing import Any
 
+from streamlearn.core.breakdown import FIGURES
 from streamlearn.core.money import MICROS
+from streamlearn.core.standing import valued_totals
 from streamlearn.engine.state import PlanState
 from streamlearn.learners import Observation
 
@@ -30,6 +33,23 @@ def projection(plan: PlanState, totals: Mapping[str, float]) -> dict[str, float 
         end = round((totals.get(name, 0.0) + affordable * amount) * MICROS) / MICROS
         ends[name] = min(end, most) if name == "spend" else end
     return ends
+
+
+def at_worth(
+    plan: PlanState, totals: Mapping[str, float], ends: Mapping[str, float | None], why: Any
+) -> dict[str, Any]:
+    """Give the totals and the projection of conversions and revenue, at the channels' worth.
+
+    Results to come are worth what the learner says, or else as much as those so far.
+    """
+    valued, expected = valued_totals(plan.cycle, plan.ledger), why.get("worth_to_come", {})
+    so_far = {name: round(valued.get(name, 0.0), 6) for name in FIGURES[1:] if name in totals}
+    projected: dict[str, float | None] = dict.fromkeys(so_far)
+    for name, amount in so_far.items():
+        worth = expected.get(name, amount / totals[name] if totals[name] else 1.0)
+        if (end := ends.get(name)) is not None:
+            projected[name] = round(amount + worth * (end - totals[name]), 6)
+    return {"totals": so_far, "projection": projected}
 
 
 def after_restatement(plan: PlanState, restated: Observation) -> dict[str, float]:

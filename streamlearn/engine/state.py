@@ -110,6 +110,16 @@ class PlanState(Struct, frozen=True, array_like=True, dict=True):
             (cycle.ledger for cycle in self.past_cycles if period <= cycle.last), self.ledger
         )
 
+    def terms_of(self, period: int) -> Terms:
+        """Return the terms of the cycle whose ledger `ledger_of` gives."""
+        ended = next((cycle for cycle in self.past_cycles if period <= cycle.last), None)
+        return ended.terms(self.terms) if ended else self.cycle
+
+    def needs_channels(self, period: int) -> bool:
+        """Tell whether a rule needs a period's figures by channel, and the ledger lacks them."""
+        is_ruled = self.terms_of(period).counts_channels
+        return is_ruled and self.ledger_of(period).breakdown.lacks(period)
+
     @property
     def idle_periods(self) -> int:
         """Count the unreported periods that had no budget, and so spent nothing."""

@@ -1,14 +1,13 @@
 """One event's way through the core: ledger, then learner, then guard, then a decision."""
 
 from collections.abc import Sequence
-from math import inf
 
 from msgspec.structs import replace
 
 from streamlearn.core.cycles import cycle_terms
 from streamlearn.core.grants import Grant, with_decision
-from streamlearn.core.guard import Limit, Request, Verdict, extended, review, spending_limit
-from streamlearn.core.money import from_micros
+from streamlearn.core.guard import Request, Verdict, extended, review
+from streamlearn.core.limits import Limit, spending_limits
 from streamlearn.core.standing import Standing, standings
 from streamlearn.core.terms import LeverValues
 from streamlearn.engine.answers import apply_answer, with_chosen_values
@@ -49,16 +48,16 @@ def step(
 
     plan, grants = update.plan, update.plan.grants
     standing, totals = standings(plan.cycle, plan.ledger), plan.ledger.totals()
-    limit = spending_limit(plan.cycle, standing, grants, plan.period)
-    learner_state = consult_learner(update, standing, limit)
+    limits = spending_limits(plan.cycle, standing, grants, plan.period)
+    learner_state = consult_learner(update, standing, limits)
     if plan.chosen and update.needs_proposal and not learner_state.fault:
         learner_state = with_chosen_values(replace(plan, learner_state=learner_state)).learner_state
-    verdict = _verdict(plan, standing, limit, learner_state)
+    verdict = _verdict(plan, standing, limits, learner_state)
     before = published[event.plan_id].get(plan.sequence + 1) if event.plan_id in published else None
     if before and len(before.values) == len(verdict.levers):
         if before.values != verdict.levers:
             learner_state = as_published(learner_state, before)
-            verdict = _verdict(plan, standing, limit, learner_state)
+            verdict = _verdict(plan, standing, limits, learner_state)
         grants = with_decision(grants, *before)  # even if this guard would not allow them
     plan = replace(
         plan,
@@ -84,29 +83,28 @@ def allowed(plan: PlanState, wanted: LeverValues, highest: LeverValues) -> Verdi
         plan, peak=highest, grants=(Grant(plan.period, highest, plan.grants[0].retired),)
     )
     standing = standings(plan.cycle, plan.ledger)
-    limit = spending_limit(plan.cycle, standing, plan.grants, plan.period)
-    verdict = _verdict(plan, standing, limit, replace(plan.learner_state, wanted=wanted))
+    limits = spending_limits(plan.cycle, standing, plan.grants, plan.period)
+    verdict = _verdict(plan, standing, limits, replace(plan.learner_state, wanted=wanted))
     if verdict.status != "throttled":
         return verdict
     # Such a budget may be under its lever's `min`, which a cut must not lift it to.
     return replace(verdict, levers=tuple(map(min, verdict.levers, wanted)))
 
 
-def capacity(plan: PlanState) -> float:
-    """Return the largest sum of budgets that the current period can bear."""
-    limit = spending_limit(plan.cycle, standings(plan.cycle, plan.ledger), plan.grants, plan.period)
-    return from_micros(limit.capacity) if limit else inf
+def limits_on(plan: PlanState) -> list[Limit]:
+    """Return what the current period can bear, under each constraint that the guard enforces."""
+    return spending_limits(plan.cycle, standings(plan.cycle, plan.ledger), plan.grants, plan.period)
 
 
 def _verdict(
-    plan: PlanState, standing: Sequence[Standing], limit: Limit | None, learner: LearnerState
+    plan: PlanState, standing: Sequence[Standing], limits: Sequence[Limit], learner: LearnerState
 ) -> Verdict:
     """Have the guard review a proposal, and extend it into the next cycle if that can afford it."""
     cycle, stop = plan.cycle, plan.verdict.stop
     request = Request(
         plan.period, learner.wanted, learner.worth, plan.peak, plan.grants, stop, learner.fault
     )
-    verdict = review(cycle, standing, limit, request)
+    verdict = review(cycle, standing, limits, request)
     if verdict.valid_through == cycle.horizon < plan.terms.horizon:
         return extended(verdict, cycle_terms(plan.terms, cycle.horizon + 1), plan.grants)
     return verdict

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from streamlearn.core.guard import spending_limit
+from streamlearn.core.limits import spending_limits
 from streamlearn.core.standing import standings
 from streamlearn.core.terms import ConstraintTerms, Terms
 from streamlearn.engine.learning import situation_of
@@ -36,7 +36,8 @@ def terms_with(plan: PlanState, name: str, limit: float) -> Terms:
 def situation_under(plan: PlanState, terms: Terms) -> Situation:
     """Describe where the plan would stand under other terms."""
     standing = standings(terms, plan.ledger)
-    return situation_of(plan, standing, spending_limit(terms, standing, plan.grants, plan.period))
+    limits = spending_limits(terms, standing, plan.grants, plan.period)
+    return situation_of(plan, standing, limits)
 
 
 def limit_of(constraint: ConstraintTerms) -> float:

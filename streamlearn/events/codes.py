@@ -21,10 +21,13 @@ ReasonCode = Literal[
     "amended_range",
     "new_cycle",
     "chosen",
+    "outside_dates",
+    "first_day",
     "room_for_demand",
     "worst_case",
     "near_limit",
     "marginal_cost",
+    "valued_marginal_cost",
     "adjustment",
     "binding_constraint",
     "objective",
@@ -39,6 +42,7 @@ WarningCode = Literal[
     "breached",
     "past_cycle_breached",
     "throttled",
+    "group_stopped",
     "behind_calendar",
     "out_of_reach",
     "tracking_outage",
@@ -51,6 +55,8 @@ WarningCode = Literal[
     "channels_over_total",
     "other",
 ]
+
+RuleKind = Literal["group", "reserve", "essential", "max_change_share", "quiet_day"]
 
 MOVES = {1: "Raised", -1: "Lowered"}
 REASONS: dict[ReasonCode, str] = {
@@ -66,12 +72,18 @@ REASONS: dict[ReasonCode, str] = {
     "amended_range": "An amendment put it between {low} and {high}.",
     "new_cycle": "A new {cycle} has begun.",
     "chosen": "Chosen by a person.",
+    "outside_dates": "The campaign is outside its dates.",
+    "first_day": "The campaign's dates have begun.",
     # From the adaptive learner.
     "room_for_demand": "{move} to leave room for demand.",
     "worst_case": "{move} to keep the worst case in bounds.",
     "near_limit": "{move} so that one bad period cannot break a limit.",
     "marginal_cost": (
         "{move} since one more {unit} costs about {here} here, and {overall} across the plan."
+    ),
+    "valued_marginal_cost": (
+        "{move} since one more {unit}, at its worth, costs about {here} here ({reported} as "
+        "reported), and {overall} across the plan."
     ),
     "adjustment": "{move} for {adjustment!r}.",
     "binding_constraint": "{move} to keep {constraint!r} on course.",
@@ -89,6 +101,7 @@ WARNINGS: dict[WarningCode, str] = {
     "breached": "{constraint} is breached: its balance is {balance}",
     "past_cycle_breached": "{constraint} was breached from {date}: its balance is {balance}",
     "throttled": "budgets are cut so that the worst case fits {constraint}",
+    "group_stopped": "{constraint} has stopped its campaigns, and the others run on: {cause}",
     "behind_calendar": (
         "the plan is {periods:,} period(s) behind its calendar: import a newer export, or run "
         "`streamlearn tick`"
@@ -130,6 +143,17 @@ WARNINGS: dict[WarningCode, str] = {
         "or end the campaign."
     ),
     "unspent_budget": "About {amount} of the budget may stay unspent: {cause}.",
+}
+# What a rule of the advertiser's costs while it binds. A price is for 100 of the plan's money.
+RULES: dict[RuleKind, str] = {
+    "group": "{name!r} binds: keeping it costs about {cost} {objective} from now to the end.",
+    "reserve": "The reserve for {name!r} costs about {cost} {objective}, against the best split.",
+    "essential": "{name!r} is kept at its min: each 100 there costs about {price} {objective}.",
+    "max_change_share": (
+        "{name!r} has moved as far as it may: each 100 more moved would bring about {price} "
+        "{objective}."
+    ),
+    "quiet_day": "Nothing changes on this quiet day, which costs about {cost} {objective}.",
 }
 _MOVE_CODES = frozenset(code for code, text in REASONS.items() if text.startswith("{move}"))
 

@@ -1,8 +1,10 @@
 """Validation errors reworded as one line that names the field and the cause."""
 
 import reprlib
+from collections.abc import Sequence
 from difflib import get_close_matches
 from functools import cache
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -49,7 +51,7 @@ def _cause(fault: ErrorDetails, model: type[BaseModel]) -> str:
         return "required"
     if kind == "extra_forbidden":
         name = str(fault["loc"][-1])
-        near = get_close_matches(name[:60], _field_names(model) - {name}, n=1)
+        near = get_close_matches(name[:60], _fields_at(model, fault["loc"][:-1]), n=1)
         return f"unknown field (did you mean {near[0]!r}?)" if near else "unknown field"
     if kind == "union_tag_invalid":
         tag = reprlib.repr(fault["ctx"]["tag"])
@@ -60,8 +62,20 @@ def _cause(fault: ErrorDetails, model: type[BaseModel]) -> str:
     return cause[0].lower() + cause[1:]
 
 
+def _fields_at(model: type[BaseModel], place: Sequence[str | int]) -> list[str]:
+    """Return the fields that an object may have at this place in the input."""
+    schema = part = _schema(model)
+    for key in (*place, None):
+        part = next((x for x in part.get("anyOf", ()) if x.get("type") != "null"), part)
+        if reference := part.get("$ref"):
+            part = schema["$defs"][reference.rpartition("/")[2]]
+        if kinds := part.get("discriminator"):
+            part = {"$ref": kinds["mapping"][key]}
+        elif key is not None:
+            part = part["items"] if isinstance(key, int) else part["properties"][key]
+    return list(part["properties"])
+
+
 @cache
-def _field_names(model: type[BaseModel]) -> frozenset[str]:
-    schema = model.model_json_schema()
-    parts = [schema, *schema.get("$defs", {}).values()]
-    return frozenset(name for part in parts for name in part.get("properties", {}))
+def _schema(model: type[BaseModel]) -> dict[str, Any]:
+    return model.model_json_schema()

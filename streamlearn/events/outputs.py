@@ -34,6 +34,10 @@ class ConstraintStatus(Open):
     """False for a mere aim, and for what the guard would enforce but for shadow mode."""
     enforced_by: Literal["guard", "platform"] | None = None
     """Null for a mere aim."""
+    totals: dict[str, float] | None = None
+    """Only for a group of channels: their spend, conversions and revenue, as reported."""
+    stop: str | None = None
+    """Only while a group is stopped: why, and how to resume it. The other channels run on."""
 
 
 class GivenAnswer(Open):
@@ -80,6 +84,11 @@ class PastCycle(Cycle):
     totals: dict[str, float]
 
 
+class Valued(Open):
+    totals: dict[str, float]
+    projection: dict[str, float | None]
+
+
 class Decision(Open):
     """The levers to set now. Apply it only if its sequence is higher than the last one seen."""
 
@@ -118,6 +127,8 @@ class Decision(Open):
     """Only if the plan recurs: the month or week that constraints, totals and projection cover."""
     past_cycles: list[PastCycle] = []
     """Only if the plan recurs: earlier ones that outcomes can still reach, oldest first."""
+    valued: Valued | None = None
+    """Only if the plan gives `worth`: its conversions and revenue at that worth."""
     request_id: str | None = None
     """Only if it answers an edit or an answer event: that event's."""
 

@@ -31,12 +31,16 @@ Platform = Literal[
 CampaignState = Literal["running", "silent", "stopped"]
 CycleLength = Literal["month", "week"]
 PeriodLength = Literal["hour", "1h", "2h", "3h", "4h", "6h", "8h", "12h", "24h", "day", "week"]
-MAX_CONSTRAINTS = 16
+MAX_CONSTRAINTS = 64
+MAX_PATTERNS = 256  # in all of a plan's groups, and its worth
 MAX_SPANS = 256  # adjustments, and as many exclusions and scheduled amounts
 MAX_LIFT = 100
 MAX_SHAPE_DAYS = 1100  # three years
 MAX_RESTATEMENT_WINDOW = 2400  # 100 days of hourly periods
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 Multiple = Annotated[Number, Field(ge=1 / MAX_LIFT, le=MAX_LIFT)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Channels = Annotated[list[Name], Field(min_length=1, max_length=MAX_LEVERS)]
 
 
 class Lever(Closed):
@@ -70,6 +74,14 @@ class Lever(Closed):
     """A first guess at the power of its spend that the channel's results follow."""
     dated_by: Literal["click", "conversion"] = "click"
     """How the channel's results are dated. By conversion, a change shows late."""
+    essential: Flag = False
+    """This budget's `min` is set aside to the cycle's end, and funded before anything else."""
+    max_change_share: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """The largest move from one period to the next, as a share of the value: 0.15 is 15%."""
+    first: PeriodOrMoment | None = None
+    """The first day, or period, on which its campaign runs. Until then its budget is 0."""
+    last: PeriodOrMoment | None = None
+    """The last one, included."""
 
 
 class Group(Closed):
@@ -102,6 +114,10 @@ class BudgetConstraint(Closed):
     scheduled: Annotated[list[ScheduledTotal], Field(max_length=MAX_SPANS)] = []
     allowance: NonNegative = 0
     """How far over the total the worst case may go. The ads are still paused once it is spent."""
+    fees: Annotated[Number, Field(ge=0, lt=1)] = 0
+    """The share that the invoice adds to reported spend: 0.03 is 3%. The total covers it."""
+    channels: Channels | None = None
+    """It covers only these: names, or patterns in which `*` stands for any text."""
 
 
 class ReturnConstraint(Closed):
@@ -110,6 +126,8 @@ class ReturnConstraint(Closed):
     """The money that the advertiser accepts to be short at worst; by default 5% of the budget."""
     hard: Flag = True
     """With false it is only an aim: the learner steers for it, and the guard never acts on it."""
+    channels: Channels | None = None
+    """It covers only these: names, or patterns in which `*` stands for any text."""
 
 
 class CpaConstraint(ReturnConstraint):
@@ -124,6 +142,17 @@ class RoasConstraint(ReturnConstraint):
 
     kind: Literal["roas"]
     min: Positive
+
+
+class ShareConstraint(Closed):
+    """An aim for the share of all spend that a group of channels gets."""
+
+    name: Name
+    kind: Literal["share"]
+    channels: Channels
+    """Names, or patterns in which `*` stands for any text."""
+    min: Share | None = None
+    max: Share | None = None
 
 
 class LinearConstraint(Closed):
@@ -141,7 +170,7 @@ class LinearConstraint(Closed):
 
 
 Constraint = Annotated[
-    BudgetConstraint | CpaConstraint | RoasConstraint | LinearConstraint,
+    BudgetConstraint | CpaConstraint | RoasConstraint | LinearConstraint | ShareConstraint,
     Field(discriminator="kind"),
 ]
 
@@ -163,6 +192,8 @@ class Adjustment(Span):
     """The expected conversion rate, as a multiple of the usual one."""
     demand: Multiple = 1
     """What the market is expected to take at the same bids, as a multiple of the usual spend."""
+    reserve: NonNegative = 0
+    """Money that is set aside for these periods."""
 
 
 class YearShape(Closed):
@@ -225,3 +256,9 @@ class Plan(Addressed):
     """Without `history`, start from the latest completed plan that has most of these levers."""
     restatement_window: Annotated[Period, Field(le=MAX_RESTATEMENT_WINDOW)] = 100
     """How many of the latest reported periods can still be restated."""
+    worth: Annotated[
+        dict[Name, Annotated[Number, Field(ge=0, le=MAX_LIFT)]], Field(max_length=MAX_LEVERS)
+    ] = {}
+    """By channel or pattern, what its reported results are really worth; 1 by default."""
+    quiet_days: Annotated[list[Weekday], Field(max_length=7)] = []
+    """The learner changes nothing on these. The guard still may."""

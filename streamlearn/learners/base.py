@@ -33,6 +33,13 @@ class PastPeriod(NamedTuple):
     levers: Mapping[str, float]
 
 
+class Group(NamedTuple):
+    """The channels that one constraint covers."""
+
+    spend: float  # in the reported periods
+    capacity: float  # as a situation's, for their budgets alone
+
+
 class Situation(NamedTuple):
     """Where the plan stands when levers are needed."""
 
@@ -45,6 +52,9 @@ class Situation(NamedTuple):
     low: LeverValues  # this period's bounds, with change limits applied
     high: LeverValues
     capacity: float  # the sum of budgets above which the guard throttles; may be infinite
+    # By position, the values that a campaign's dates or a quiet day set, whatever is proposed.
+    pinned: Mapping[int, float] = {}
+    groups: Mapping[str, Group] = {}  # by the name of each constraint that has a scope
 
 
 class Proposal(NamedTuple):
@@ -66,6 +76,7 @@ class Outlook(NamedTuple):
     remaining: Mapping[str, float]  # as in a proposal
     deviation: float  # the standard deviation of the objective's
     extrapolates: bool  # it needs a pace of spend that the learner has not seen
+    worth: float = 1.0  # of a unit of the objective that is still to come
 
 
 class Learner(ABC):

@@ -117,6 +117,8 @@ class Pacing(Learner):
                     _add(sums, values | {"spend": row.get("spend", 0.0)}, CHANNEL_MEMORY, age)
 
     def ask(self, situation: Situation) -> Proposal:
+        own = [standing for standing in situation.standings if not standing.constraint.scope]
+        situation = situation._replace(standings=own)  # the guard alone keeps a group's limits
         memory, pace, returns = self.memory, self._pace(situation), self._returns()
         errors = self._errors(situation, pace)
         binding = min(errors, key=errors.__getitem__, default=None)
@@ -158,7 +160,11 @@ class Pacing(Learner):
     def _pace(self, situation: Situation) -> float:
         """What to spend in a period. It never asks for more than the guard would let through."""
         most = sum([self.terms.levers[at].high for at in self.terms.budget_positions] or [inf])
-        left = [s.balance for s in situation.standings if s.constraint.kind == "budget"]
+        left = [
+            s.balance / s.constraint.invoiced
+            for s in situation.standings
+            if s.constraint.kind == "budget"
+        ]
         even = min(left, default=inf) / self._remaining(situation)
         # Slowing down as an allowance is used up leaves the loop time to find cheaper traffic.
         used = [

@@ -8,9 +8,11 @@ import orjson
 from msgspec import Struct
 
 from streamlearn.core.money import show
+from streamlearn.core.standing import reported_totals, valued_totals
 from streamlearn.core.terms import ConstraintTerms
 from streamlearn.engine import PlanState
 from streamlearn.engine.schedule import due_period
+from streamlearn.engine.what_if import limit_of
 from streamlearn.events.codes import PlanWarning, WarningCode, warning
 from streamlearn.runtimes.backend import StoredPlan
 
@@ -18,10 +20,24 @@ RATIO_DIGITS = 6  # hides the float error of a target that is stored as its inve
 BROKEN_TRACKING: tuple[WarningCode, ...] = "tracking_outage", "tracking_flood"
 
 
+class GroupStatus(Struct, frozen=True, kw_only=True):
+    """One constraint on a group of channels."""
+
+    name: str
+    kind: str
+    channels: int  # how many it covers now
+    spend: float
+    reached: float | None  # its spend with any fees, its CPA, its ROAS or its share
+    least: float | None
+    most: float | None
+    stop: str | None
+
+
 class PlanStatus(Struct, frozen=True, kw_only=True):
     """Figures cover the reported periods: if the plan recurs, those of the current cycle.
 
-    One that does not apply, or divides by 0, is None.
+    One that does not apply, or divides by 0, is None. `cpa` and `roas` count results at their
+    worth.
     """
 
     advertiser_id: str
@@ -58,6 +74,12 @@ class PlanStatus(Struct, frozen=True, kw_only=True):
     cycle: dict[str, Any] | None
     past_cycles: list[dict[str, Any]]
     warning_codes: list[WarningCode]  # one for each of the warnings
+    fees: float | None  # the part of the total that is kept for them, which `budget` leaves out
+    valued: dict[str, Any] | None  # as in the decision
+    reported_cpa: float | None
+    reported_roas: float | None
+    groups: list[GroupStatus]
+    rules: list[str]  # those that bind, with what each costs
 
 
 def plan_status(stored: StoredPlan, now: datetime) -> PlanStatus:
@@ -65,16 +87,18 @@ def plan_status(stored: StoredPlan, now: datetime) -> PlanStatus:
     plan, decision = stored.state, stored.decision
     terms, totals, reported = plan.cycle, decision["totals"], plan.ledger.reported
     spend, conversions, revenue = map(totals.get, ("spend", "conversions", "revenue"))
-    counted = plan.ledger.totals(without=terms.excluded)  # as a CPA or ROAS is judged
+    counted = valued_totals(terms, plan.ledger, None, terms.excluded)  # as a CPA or ROAS is judged
+    claimed = plan.ledger.totals(terms.excluded)
 
     def of_kind(kind: str) -> list[ConstraintTerms]:
-        return [constraint for constraint in terms.constraints if constraint.kind == kind]
+        return [constraint for constraint in terms.overall if constraint.kind == kind]
 
     # Of several constraints of one kind, the strictest.
-    budget = min((each.total for each in of_kind("budget")), default=None)
+    strictest = min(of_kind("budget"), key=lambda each: each.spendable, default=None)
+    budget = round(strictest.spendable, 6) if strictest else None
     cpa_target = min((each.metric_weights["conversions"] for each in of_kind("cpa")), default=None)
     revenue_weight = min((each.metric_weights["revenue"] for each in of_kind("roas")), default=None)
-    money = [decision["constraints"][each.name] for each in terms.constraints if each.is_money]
+    money = [decision["constraints"][each.name] for each in terms.overall if each.is_money]
     expired = has_expired(stored, now)
     due = due_period(plan, terms.calendar.instant(now)) if terms.calendar else plan.period
     unreported = sum(run.count for run in plan.ledger.unreported)
@@ -114,6 +138,12 @@ def plan_status(stored: StoredPlan, now: datetime) -> PlanStatus:
         cycle=decision.get("cycle"),
         past_cycles=decision.get("past_cycles", []),
         warning_codes=[code for code, _ in warnings],
+        fees=(round(strictest.total - strictest.spendable, 6) or None) if strictest else None,
+        valued=decision.get("valued"),
+        reported_cpa=_ratio(claimed.get("spend"), claimed.get("conversions")),
+        reported_roas=_ratio(claimed.get("revenue"), claimed.get("spend")),
+        groups=[_group_status(plan, each) for each in terms.constraints if each.scope],
+        rules=[rule["text"] for rule in decision["why"].get("rules", ())],
     )
 
 
@@ -135,6 +165,34 @@ def idle_targets(plan: PlanState) -> set[str]:
         if lever["kind"] == "target"
         and (lever.get("campaign") == "stopped" or lever.get("channel") in ended)
     }
+
+
+def _group_status(plan: PlanState, constraint: ConstraintTerms) -> GroupStatus:
+    terms, scope, kind = plan.cycle, constraint.scope, constraint.kind
+    assert scope
+    spend = reported_totals(plan.ledger, scope)["spend"]
+    counted = valued_totals(terms, plan.ledger, scope, terms.excluded)
+    figures: tuple[float | None, float | None, float | None]
+    if kind == "share":
+        least, most = constraint.shares
+        share = _ratio(spend, plan.ledger.totals().get("spend"))
+        figures = share, least or None, most if most < 1 else None
+    elif kind == "cpa":
+        figures = _ratio(counted["spend"], counted["conversions"]), None, limit_of(constraint)
+    elif kind == "roas":
+        figures = _ratio(counted["revenue"], counted["spend"]), limit_of(constraint), None
+    else:
+        figures = round(spend * constraint.invoiced, 6), None, constraint.total
+    return GroupStatus(
+        name=constraint.name,
+        kind=kind,
+        channels=len(scope.among(terms.channels)),
+        spend=spend,
+        reached=figures[0],
+        least=figures[1],
+        most=figures[2],
+        stop=plan.verdict.group_stops.get(constraint.name),
+    )
 
 
 def _unreported(plan: PlanState) -> list[str]:
@@ -160,7 +218,10 @@ def _warnings(stored: StoredPlan, periods_behind: int) -> Iterator[PlanWarning]:
         date = cycle["starts"][:10]
         for name, balance in _breaches(cycle["constraints"]):
             yield warning("past_cycle_breached", constraint=name, date=date, balance=balance)
-    if throttle := decision["throttle"]:
+    stops = stored.state.verdict.group_stops
+    for name, cause in stops.items():
+        yield warning("group_stopped", constraint=name, cause=cause)
+    if (throttle := decision["throttle"]) and throttle["constraint"] not in stops:
         yield warning("throttled", constraint=throttle["constraint"])
     if periods_behind:
         yield warning("behind_calendar", periods=periods_behind)

@@ -34,6 +34,7 @@ class WatchedDay(msgspec.Struct):
     worst: dict[str, float] = {}  # by channel, the most that it can cost in the day's period
     latest: dict[str, float] = {}  # by channel, the daily budget that ran at the last turn
     budgets: dict[str, float] = {}  # its mean over the day, if it stays so
+    spends: dict[str, float] = {}  # by budget lever, the most that the platform has shown
 
 
 class Doubts(msgspec.Struct, frozen=True):

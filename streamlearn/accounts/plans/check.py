@@ -9,6 +9,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from streamlearn.accounts.plans.file import PlanFile
+from streamlearn.accounts.plans.rules import require_feasible, rule_warnings, spend_range
 from streamlearn.accounts.plans.statement import (
     budget_totals,
     budgets_can_grow,
@@ -21,7 +22,8 @@ from streamlearn.accounts.plans.statement import (
 from streamlearn.core.admission import admit_plan
 from streamlearn.core.calendar import DAY_HOURS, WEEK_HOURS
 from streamlearn.core.cycles import cycle_days, cycle_terms
-from streamlearn.core.money import format_money
+from streamlearn.core.exposure import worst_spend
+from streamlearn.core.money import format_money, from_micros
 from streamlearn.core.terms import ConstraintTerms, Terms
 from streamlearn.core.text import list_names
 from streamlearn.engine import Engine
@@ -53,9 +55,11 @@ def check_plan(plan: PlanFile, now: datetime | None) -> PlanCheck:
         (output,) = Engine().handle(plan.event)
         if output["type"] == "rejection":
             raise StreamlearnError(output["message"])
+        require_feasible(plan.terms)
     else:
         admit_plan(plan.terms, running=plan.terms)
     warnings = [
+        *rule_warnings(plan.terms),
         *_limit_warnings(terms),
         *_doubled_targets(terms),
         *_large_totals(plan.terms),
@@ -85,9 +89,12 @@ def _worst_at_peak(terms: Terms) -> float:
 def _limit_warnings(terms: Terms) -> Iterator[str]:
     """Warn of allowances and totals that do not fit the budget levers."""
     money = partial(format_money, currency=terms.currency)
-    period, first_cost = period_name(terms), worst_at_start(terms)
-    workable = min([workable_allowance(terms), *budget_totals(terms)])
+    period, whole_cost = period_name(terms), worst_at_start(terms)
     for at, constraint in enumerate(terms.constraints):
+        own = terms.budgets_under(constraint)
+        first_cost = from_micros(worst_spend(terms, terms.start_levers, own))
+        part = first_cost / whole_cost if constraint.scope and whole_cost else 1.0
+        workable = min([part * workable_allowance(terms), *budget_totals(terms)])
         if constraint.is_return and constraint.limits_budgets and constraint.allowance < workable:
             when = (
                 f"from the first {period}"
@@ -100,13 +107,11 @@ def _limit_warnings(terms: Terms) -> Iterator[str]:
                 f"earn nothing. Raise it to {money(ceil(workable))}."
             )
         if constraint.kind == "budget" and terms.is_capped:
-            budgets = [terms.levers[position] for position in terms.budget_positions]
-            most = terms.length * _highest_budgets(terms)
-            least = terms.length * sum(lever.low for lever in budgets)
+            least, most = spend_range(terms, own, terms.first, terms.horizon)
             field = f"constraints.{at}.total"
-            if most < constraint.total:
+            if most < constraint.spendable and not constraint.scope:
                 yield f"{field}: the levers can spend only {money(most)}. Raise their max."
-            elif least > constraint.total and constraint.limits_budgets:
+            elif least > constraint.spendable and constraint.limits_budgets:
                 yield (
                     f"{field}: the levers spend {money(least)} at least, so channels will be "
                     "paused before the end. Lower each min, or raise the total."

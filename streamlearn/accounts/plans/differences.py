@@ -24,7 +24,8 @@ SET_BY_COMMANDS = "campaign", "held"  # fields of a lever
 def edits_between(before: Event, after: Event) -> dict[Path, Any]:
     """Return the edits that turn one plan event into another."""
     old, new = by_name(before), by_name(after)
-    edits = dict(_changed(old, new, (), skipped=(*FIXED_FIELDS, *NAMED_LISTS)))
+    edits = dict(_changed(old, new, (), skipped=(*FIXED_FIELDS, *NAMED_LISTS, "worth")))
+    edits.update(_changed(old.get("worth", {}), new.get("worth", {}), ("worth",)))
     for field in NAMED_LISTS:
         for name in {**old[field], **new[field]}:
             if name in old[field] and name in new[field]:

@@ -7,6 +7,7 @@ from math import ceil
 from streamlearn.accounts.campaigns import ANY_OTHER
 from streamlearn.accounts.levers import rounded
 from streamlearn.accounts.plans.file import PlanFile
+from streamlearn.accounts.plans.rules import coverage, rule_sentences
 from streamlearn.accounts.wording import counted, expectation
 from streamlearn.core.calendar import DAY_HOURS, WEEK_HOURS
 from streamlearn.core.cycles import cycle_terms
@@ -40,11 +41,14 @@ def summary(plan: PlanFile) -> Iterator[str]:
         yield "It is a shadow plan: its decisions are advice, with no effect unless you apply them."
     for adjustment in terms.adjustments:
         expected = expectation(adjustment.lift, adjustment.demand)
-        yield f"{_span(terms, adjustment)} should {expected}."
+        reserve = format_money(adjustment.reserve, terms.currency)
+        kept = f", and has {reserve} set aside" if adjustment.reserve else ""
+        yield f"{_span(terms, adjustment)} should {expected}{kept}."
     for excluded in terms.exclusions:
         yield f"{_span(terms, excluded)} counts against the budget, but not for CPA or ROAS."
     for constraint in terms.constraints:
-        yield f"{constraint.name!r} {_guarantee(terms, constraint)}."
+        yield f"{constraint.name!r}{coverage(terms, constraint)} {_guarantee(terms, constraint)}."
+    yield from rule_sentences(terms)
 
 
 def _span(terms: Terms, span: AdjustmentTerms | ExclusionTerms) -> str:
@@ -66,6 +70,8 @@ def worst_case(terms: Terms) -> Iterator[str]:
         if constraint.kind == "budget":
             yield _most_spent(terms, constraint)
             yield from _last_nights(terms, constraint)
+        elif constraint.kind == "share":
+            yield f"The share of {constraint.name!r} can be missed. No ads are paused for it."
         elif not constraint.enforced_by:
             name = constraint.name
             yield f"You can miss {name!r} by any amount. The ads are never paused for it."
@@ -98,8 +104,11 @@ def worst_case(terms: Terms) -> Iterator[str]:
 def _most_spent(terms: Terms, budget: ConstraintTerms) -> str:
     """State a budget's limit, with any cycle in which its total differs."""
     recurrence, total = terms.recurrence, format_money(budget.total, terms.currency)
+    if budget.invoiced > 1:
+        total += f", with fees of {show(100 * (budget.invoiced - 1))}%,"
+    who = f"The campaigns of {budget.name!r} spend" if budget.scope else "You spend"
     if recurrence is None:
-        return f"You spend {total} in total{_beyond(terms, budget)}."
+        return f"{who} {total} in total{_beyond(terms, budget)}."
     cycle, first = recurrence.length, cycle_terms(terms)
     exceptions = [
         f"{format_money(scheduled.total, terms.currency)} "
@@ -111,7 +120,7 @@ def _most_spent(terms: Terms, budget: ConstraintTerms) -> str:
     if first_total not in (budget.total, *(scheduled.total for scheduled in recurrence.scheduled)):
         length = counted(first.length, period_name(terms))
         exceptions.insert(0, f"{format_money(first_total, terms.currency)} in the first {length}")
-    words = f"You spend {total} a {cycle}"
+    words = f"{who} {total} a {cycle}"
     if exceptions:
         words += f" ({'; '.join(exceptions)})"
     if budget.name in recurrence.rollover:
@@ -123,7 +132,8 @@ def _beyond(terms: Terms, budget: ConstraintTerms) -> str:
     if not budget.allowance:
         return ", and never more"
     allowance = format_money(budget.allowance, terms.currency)
-    return f". The ads are paused once that is spent, and at worst they cost {allowance} more"
+    ads = "Their ads" if budget.scope else "The ads"
+    return f". {ads} are paused once that is spent, and at worst they cost {allowance} more"
 
 
 def allowance_for_last_nights(cycle: Terms, budget: ConstraintTerms) -> float:
@@ -144,8 +154,9 @@ def _last_nights(terms: Terms, given: ConstraintTerms) -> Iterator[str]:
     if (nights := min(ceil(days_left - 2), cycle.length - 1)) > 0:
         whose = f"each {terms.recurrence.length}'s" if terms.recurrence else "the"
         enough = format_money(allowance_for_last_nights(cycle, budget), terms.currency)
+        budgets = f"the budgets of {budget.name!r}" if budget.scope else "the budgets"
         yield (
-            f"In {whose} last {period}s the budgets taper, and up to a {period}'s spend is left "
+            f"In {whose} last {period}s {budgets} taper, and up to a {period}'s spend is left "
             f"over. On about {counted(nights, 'night')} the ads pause until the {period}'s figures "
             f"are in. A budget allowance of {enough} would keep them on."
         )
@@ -176,6 +187,11 @@ def _shortfall(terms: Terms, target: ConstraintTerms) -> str:
     else:
         goal = f"ROAS target of {show(1 / target.metric_weights['revenue'])}"
     allowance = format_money(target.allowance, terms.currency)
+    if target.scope:
+        return (
+            f"If results are bad, the campaigns of {target.name!r} can spend up to {allowance} "
+            f"more than their {goal} allows{scope}. Then they are paused, and the others run on."
+        )
     return (
         f"If results are bad, you can spend up to {allowance} more than "
         f"your {goal} allows{scope}. Then the ads are paused."
@@ -183,7 +199,7 @@ def _shortfall(terms: Terms, target: ConstraintTerms) -> str:
 
 
 def budget_totals(terms: Terms) -> list[float]:
-    return [constraint.total for constraint in terms.constraints if constraint.kind == "budget"]
+    return [constraint.spendable for constraint in terms.overall if constraint.kind == "budget"]
 
 
 def budgets_can_grow(terms: Terms) -> bool:

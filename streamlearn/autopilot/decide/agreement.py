@@ -98,6 +98,7 @@ def unanswered_changes(
         old = state.agreed.get(name, value)
         is_answered = answer and (answer.period, answer.proposed) == (plan.period, value)
         is_open = not (control.obstacle or name in state.manual or is_answered)
+        is_open &= control.lever.periods_in(plan.period, plan.period) > 0
         if is_open and value == wanted != old and control.running(reading.unpaused, reading.now):
             yield ProposedChange(name, old, value, decided_reason(stored, name, old).text, expires)
 

@@ -13,6 +13,9 @@ from typing import Self
 from streamlearn.autopilot.decide.controls import Control
 from streamlearn.autopilot.decide.reading import Reading
 from streamlearn.core.levers import step_down
+from streamlearn.core.limits import Limit
+from streamlearn.core.money import from_micros
+from streamlearn.core.terms import Terms
 from streamlearn.platforms.api.base import Setting, Snapshot, Value
 from streamlearn.store.changes import SettingChange
 from streamlearn.store.steering import Levers
@@ -91,14 +94,25 @@ def peak_settings(actual: Snapshot, changes: Iterable[SettingChange]) -> Snapsho
     return actual.with_values(values)
 
 
-def admitted(highest: Levers, if_running: Levers, capacity: float) -> list[str]:
-    """Choose the budget levers that may run for the rest of the period, the largest first.
+def admitted(
+    terms: Terms, limits: Sequence[Limit], highest: Levers, if_running: Levers
+) -> set[str]:
+    """Choose the budget levers that may run for the rest of the period.
 
-    None may if what has run already does not fit, since reported spend lags behind the real one.
+    The essential ones come first, and then the largest. None under a limit may run if what has run
+    already does not fit in it, since reported spend lags behind the real one.
     """
-    spare, names = capacity - fsum(highest.values()) + ROUNDING, []
-    for name in sorted(if_running, key=if_running.__getitem__, reverse=True):
-        if (more := if_running[name] - highest[name]) <= spare:
-            spare -= more
-            names.append(name)
-    return names
+    essential = {terms.names[at] for at in terms.essential_positions}
+    under = [{terms.names[at] for at in limit.budgets} for limit in limits]
+    used = [fsum(highest[name] for name in names) - ROUNDING for names in under]
+    chosen = set()
+    for name in sorted(if_running, key=lambda x: (x in essential, if_running[x]), reverse=True):
+        more = if_running[name] - highest[name]
+        covering = [at for at, names in enumerate(under) if name in names]
+        may_use_all = name in essential or not more
+        most = (limits[at].capacity if may_use_all else limits[at].free for at in covering)
+        if all(used[at] + more <= from_micros(x) for at, x in zip(covering, most, strict=True)):
+            chosen.add(name)
+            for at in covering:
+                used[at] += more
+    return chosen

@@ -1,8 +1,9 @@
 """The value that each lever should have now: the agreed one, as far as the guard allows."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import chain
 from typing import Self
 
 import orjson
@@ -10,15 +11,18 @@ import orjson
 from streamlearn.autopilot.decide import reasons
 from streamlearn.autopilot.decide.controls import Control
 from streamlearn.autopilot.decide.exposure import Exposure, admitted
-from streamlearn.autopilot.decide.month_end import is_total_spent, tapered
+from streamlearn.autopilot.decide.month_end import spent_budgets, tapered
 from streamlearn.autopilot.decide.reading import Reading
 from streamlearn.autopilot.decide.reasons import Why
 from streamlearn.autopilot.decide.spend import Spend
 from streamlearn.autopilot.options import Options
 from streamlearn.core.guard import Verdict
+from streamlearn.core.levers import outside_dates
+from streamlearn.core.limits import Limit
+from streamlearn.core.terms import LeverValues
 from streamlearn.engine import PlanState
-from streamlearn.engine.transitions import allowed, capacity
-from streamlearn.events.codes import reason
+from streamlearn.engine.changes import cut_reason
+from streamlearn.engine.transitions import allowed, limits_on
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.runtimes.status import idle_targets
 from streamlearn.store.steering import Levers, SteeringState
@@ -46,11 +50,11 @@ class DesiredLevers:
     highest: Levers  # of each budget in this period, counting those that are about to resume
     exposed: Collection[str]  # paused, since the period has no room for their highest budgets
     tapered: Collection[str]  # lowered, so that the next period has room for them
-    is_spent: bool  # all is paused, since the total is
+    spent: Mapping[str, Collection[str]]  # by budget whose total is spent, its paused levers
     switched_off: Collection[str]  # by a `max` of 0
     idle: Collection[str]  # targets that need no setting
     valid_until: datetime
-    is_expiring: bool  # all is paused, since `valid_until` is near
+    expiring: Collection[str]  # made safe, since they may not run into the next period
 
     def pausing(self, names: Collection[str], why: Why) -> Self:
         values, given = dict.fromkeys(names, 0.0), dict.fromkeys(names, why)
@@ -62,16 +66,18 @@ def desired_levers(observed: Observed, agreed: Levers, tapers: bool = True) -> D
     plan, terms = observed.stored.state, observed.stored.state.terms
     off = {lever["name"] for lever in orjson.loads(plan.source)["levers"] if not lever["max"]}
     wanted = {x.lever.name: _wanted(observed, x, agreed, off) for x in observed.controls}
-    if is_spent := is_total_spent(plan, observed.state):
-        wanted |= {terms.names[at]: 0.0 for at in terms.budget_positions}
+    limits = limits_on(plan)
+    stopped = (x.budgets for x in limits if x.constraint.name in plan.verdict.group_stops)
+    wanted |= {terms.names[at]: 0.0 for at in chain(outside_dates(terms, plan.period), *stopped)}
+    spent = spent_budgets(plan, limits, observed.state)
+    wanted |= dict.fromkeys(chain(*spent.values()), 0.0)
     seen = observed.controls, observed.reading, observed.spend
-    wanted |= (lowered := tapered(plan, *seen, wanted) if tapers else {})
-    highest, exposed = _admit(observed, wanted)
+    wanted |= (lowered := tapered(plan, limits, *seen, wanted) if tapers else {})
+    highest, exposed = _admit(observed, limits, wanted)
     verdict = guarded(plan, wanted | dict.fromkeys(exposed, 0.0), highest)
-    valid_until = _end_of(plan, verdict)
-    is_near = observed.options.is_near(valid_until, observed.reading.now)
-    is_expiring = is_near and verdict.levers != terms.safe_levers
-    values = terms.by_name(terms.safe_levers if is_expiring else verdict.levers)
+    lasting, valid_until = _lasting(observed, verdict, highest)
+    values = terms.by_name(lasting)
+    expiring = {x for x, granted in terms.by_name(verdict.levers).items() if values[x] != granted}
     idle = idle_targets(plan)
     desired = DesiredLevers(
         values,
@@ -81,13 +87,13 @@ def desired_levers(observed: Observed, agreed: Levers, tapers: bool = True) -> D
         highest,
         exposed,
         lowered,
-        is_spent,
+        spent,
         off,
         idle,
         valid_until,
-        is_expiring,
+        expiring,
     )
-    why = {x.lever.name: _reason(observed, desired, x) for x in observed.controls}
+    why = {x.lever.name: _reason(observed, desired, at) for at, x in enumerate(observed.controls)}
     return replace(desired, reasons=why)
 
 
@@ -126,7 +132,35 @@ def _wanted(observed: Observed, control: Control, agreed: Levers, off: Collectio
     return max(value, control.least(account, now))
 
 
-def _admit(observed: Observed, wanted: Levers) -> tuple[Levers, dict[str, float]]:
+def _lasting(observed: Observed, verdict: Verdict, highest: Levers) -> tuple[LeverValues, datetime]:
+    """Return as much of a verdict as may stay in force for now, and when that runs out.
+
+    Near its end, the budgets that cannot go on are paused, and the others stay. An essential one
+    goes down to its `min` first, and is paused only if even that cannot go on.
+    """
+    plan, terms = observed.stored.state, observed.stored.state.terms
+    first_end = _end_of(plan, verdict)
+    while observed.options.is_near(ends := _end_of(plan, verdict), observed.reading.now):
+        is_decisions = verdict.levers == plan.verdict.levers and (
+            plan.verdict.valid_through < verdict.valid_through
+        )
+        due = (plan.verdict if is_decisions else verdict).expiring or terms.budget_positions
+        running = {terms.levers[at]: verdict.levers[at] for at in due if verdict.levers[at]}
+        cuts = (
+            {x.name: 0.0 for x in running if not x.is_essential}
+            or {x.name: x.low for x, value in running.items() if value > x.low}
+            or {x.name: 0.0 for x in running}
+        )
+        levers = terms.by_name(verdict.levers) | cuts
+        if not (cuts and any(levers[terms.names[at]] for at in terms.budget_positions)):
+            return terms.safe_levers, first_end
+        verdict = guarded(plan, levers, highest)
+    return verdict.levers, ends
+
+
+def _admit(
+    observed: Observed, limits: Sequence[Limit], wanted: Levers
+) -> tuple[Levers, dict[str, float]]:
     """Return the period's highest budgets, with those that may resume, and those that may not."""
     plan = observed.stored.state
     budgets = {control.lever.name: control for control in observed.controls if control.is_budget}
@@ -138,7 +172,7 @@ def _admit(observed: Observed, wanted: Levers) -> tuple[Levers, dict[str, float]
         for name, control in budgets.items()
         if wanted[name]
     }
-    running = {name: asked.pop(name) for name in admitted(highest, asked, capacity(plan))}
+    running = {name: asked.pop(name) for name in admitted(plan.terms, limits, highest, asked)}
     return highest | running, asked
 
 
@@ -151,23 +185,25 @@ def _end_of(plan: PlanState, verdict: Verdict) -> datetime:
     return plan.terms.calendar.start_of(through + 1)
 
 
-def _reason(observed: Observed, desired: DesiredLevers, control: Control) -> Why:
+def _reason(observed: Observed, desired: DesiredLevers, at: int) -> Why:
+    control = observed.controls[at]
     stored, reading, name = observed.stored, observed.reading, control.lever.name
     value = desired.values[name]
     if name in observed.state.overruns:
         return reasons.OVERRUN
-    if desired.is_spent and control.is_budget:
+    if any(name in names for names in desired.spent.values()):
         return reasons.SPENT
     if name in desired.exposed:
         return reasons.EXPOSED
-    if desired.is_expiring:
+    if name in desired.expiring:
+        period = stored.state.period
+        if not control.lever.periods_in(period + 1, period + 1):
+            return reasons.LAST_DAY
         is_last = desired.verdict.valid_through >= stored.state.terms.horizon
-        return reasons.ENDING if is_last else reasons.EXPIRING
+        return reasons.ENDING if is_last else reasons.AT_MINIMUM if value else reasons.EXPIRING
     if value == stored.decision["levers"][name]:
         return reasons.decided_reason(stored, name, control.value(reading.unpaused, reading.now))
     if value == desired.wanted[name]:
         return reasons.TAPERED if name in desired.tapered else reasons.RESTORED
-    cut = reason(
-        "throttled" if value else "throttled_to_zero", constraint=desired.verdict.throttled_by
-    )
+    cut = cut_reason(desired.verdict, at)
     return Why(cut.code, cut.text)

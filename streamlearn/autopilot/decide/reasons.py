@@ -17,6 +17,10 @@ EXPIRING = Why(
     "awaiting_results",
     "Paused until this period's results are in, since the budget cannot risk the next too.",
 )
+LAST_DAY = Why("last_day", "Paused, since the campaign's last day is ending.")
+AT_MINIMUM = Why(
+    "kept_at_minimum", "Lowered to its min, at which it can run until this period's results are in."
+)
 OVERRUN = Why("overrun", "Paused for today, since it has spent more than the platform says it can.")
 EXPOSED = Why(
     "exposed",

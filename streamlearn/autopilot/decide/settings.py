@@ -12,7 +12,9 @@ from streamlearn.autopilot.decide.controls import Control
 from streamlearn.autopilot.decide.levers import DesiredLevers, Observed
 from streamlearn.autopilot.decide.spend import FLOOR_MARGIN
 from streamlearn.core.levers import step_up
-from streamlearn.engine.transitions import capacity
+from streamlearn.core.limits import Limit
+from streamlearn.core.money import from_micros
+from streamlearn.engine.transitions import limits_on
 from streamlearn.platforms.api.base import LiveCampaign, Setting, Snapshot, Value
 
 # An end date is moved on once it is this near, and not every day.
@@ -42,20 +44,25 @@ def desired_settings(observed: Observed, desired: DesiredLevers) -> Wishes:
 
 def parked_budgets(observed: Observed, desired: DesiredLevers) -> Wishes:
     """Lower paused campaigns' budgets where the next period, in which they count, has no room."""
-    plan, reading = observed.stored.state, observed.reading
-    is_needed = desired.is_expiring or (desired.exposed and not plan.awaited)  # figures free room
+    plan = observed.stored.state
+    is_needed = desired.expiring or (desired.exposed and not plan.awaited)  # figures free room
     if not is_needed or plan.period >= plan.cycle.horizon:
         return {}
-    controls = {
-        control.lever.name: control
-        for control in observed.controls
-        if control.is_budget and control.lever.name not in desired.switched_off
-    }
+    wishes = [each for x in limits_on(plan) for each in _parked(observed, desired, x).items()]
+    return dict(sorted(wishes, key=lambda each: -float(each[1].value or 0)))  # the lowest stands
+
+
+def _parked(observed: Observed, desired: DesiredLevers, limit: Limit) -> Wishes:
+    """Return the cuts that one limit needs."""
+    reading, under = observed.reading, [observed.controls[at] for at in limit.budgets]
+    controls = {x.lever.name: x for x in under if x.lever.name not in desired.switched_off}
     if any(desired.values[name] for name in controls):
-        used = fsum(desired.highest.values())
+        used = fsum(desired.highest[x.lever.name] for x in under)
     else:
-        used = observed.spend.in_period / plan.terms.overdelivery
-    left = max(0.0, capacity(plan) - used)
+        campaigns = {campaign for control in under for campaign in control.campaigns}
+        spent = fsum(observed.spend.in_period.get(campaign, 0.0) for campaign in campaigns)
+        used = spent / observed.stored.state.terms.overdelivery
+    left = max(0.0, from_micros(limit.capacity) - used)
     if fsum(x.value(reading.unpaused, reading.now) or 0.0 for x in controls.values()) <= left:
         return {}
     usual = {

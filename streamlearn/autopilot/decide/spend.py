@@ -17,7 +17,7 @@ FLOOR_MARGIN = 0.95  # for spend that is reported late
 
 @dataclass(frozen=True)
 class Spend:
-    in_period: float = 0.0
+    in_period: Mapping[LiveCampaign, float] = field(default_factory=dict)
     today: Mapping[LiveCampaign, float] = field(default_factory=dict)
     floors: Mapping[Setting, float] = field(default_factory=dict)
     """The amount under which the platform will not cut each budget today."""
@@ -31,7 +31,7 @@ def spend_of(
 ) -> Spend:
     """Add up what the accounts report of the controls' campaigns, in a period that `begins`."""
     own = {campaign for control in controls for campaign in control.campaigns}
-    in_period, spent_today = 0.0, defaultdict[LiveCampaign, float](float)
+    in_period, spent_today = (defaultdict[LiveCampaign, float](float) for _ in range(2))
     floors = defaultdict[Setting, float](float)
     for account, results in reports:
         for day, rows in results.days.items():
@@ -39,7 +39,7 @@ def spend_of(
                 if (campaign := account.campaigns.get(key)) is None or campaign not in own:
                     continue
                 if day >= begins:
-                    in_period += row["spend"]
+                    in_period[campaign] += row["spend"]
                 if day == today:
                     spent_today[campaign] += row["spend"]
                     for budget in campaign.having("budget"):

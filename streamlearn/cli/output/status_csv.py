@@ -8,6 +8,7 @@ from typing import Any
 
 from msgspec.structs import asdict
 
+from streamlearn.accounts.plans.progress import group_sentence
 from streamlearn.core.text import printable
 from streamlearn.runtimes.status import PlanStatus
 
@@ -25,7 +26,7 @@ def status_csv(statuses: Iterable[PlanStatus]) -> str:
     writer = csv.DictWriter(out, PlanStatus.__struct_fields__, lineterminator="\n")
     writer.writeheader()
     for status in statuses:
-        stop = status.hard_stop
+        stop, valued = status.hard_stop, status.valued["totals"] if status.valued else {}
         texts = {
             "advertiser_id": status.advertiser_id,
             "plan_id": status.plan_id,
@@ -33,6 +34,9 @@ def status_csv(statuses: Iterable[PlanStatus]) -> str:
             "hard_stop": ": ".join(filter(None, (stop["constraint"], stop["reason"]))),
             "warnings": "; ".join(status.warnings),
             "warning_codes": "; ".join(status.warning_codes),
+            "valued": "; ".join(f"{name}={x:.15g}" for name, x in valued.items()),
+            "groups": " ".join(group_sentence(x, status.currency) for x in status.groups),
+            "rules": " ".join(status.rules),
             "unreported": "; ".join(status.unreported),
             "cycle": _dates(status.cycle) if status.cycle else "",
             "past_cycles": "; ".join(

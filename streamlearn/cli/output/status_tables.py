@@ -9,15 +9,17 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from streamlearn.accounts.plans.progress import group_sentence, worth_sentence
 from streamlearn.cli.output.cells import column, plain_table, text
 from streamlearn.cli.output.lever_table import Shown, lever_table
 from streamlearn.core.money import format_money
-from streamlearn.core.text import list_names
+from streamlearn.core.text import first_lines, list_names
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.runtimes.status import PlanStatus, plan_status
 
 INDENT = 2
 STRETCHES_SHOWN = 8
+RULES_SHOWN = 20
 _STYLES = {"throttled": "yellow", "hard_stop": "bold red"}
 
 
@@ -108,6 +110,15 @@ def _notes(status: PlanStatus) -> Iterator[Text]:
         if status.projected_revenue is not None:
             words += f", {_money(status.projected_revenue, status)} of revenue"
         yield text(f"{words}.")
+    if status.fees:
+        yield text(f"Another {_money(status.fees, status)} of the total is kept for fees.")
+    if status.valued:
+        yield text(worth_sentence(status))
+    for line in (
+        *(group_sentence(x, status.currency) for x in status.groups),
+        *first_lines(status.rules, RULES_SHOWN),
+    ):
+        yield text(line)
     for warning in status.warnings:
         yield text(f"Warning: {warning.rstrip('.')}.", "yellow")
 
@@ -120,11 +131,16 @@ def _ended(stored: StoredPlan) -> Iterator[Text]:
 
 def _cycles(status: PlanStatus, cycle: Mapping[str, Any]) -> str:
     words = f"The budget runs from {cycle['starts'][:10]}, and renews on {cycle['ends'][:10]}."
-    if rolled_over := min(cycle["rolled_over"].values(), default=0):
+    groups = {group.name for group in status.groups}
+
+    def least(amounts: Mapping[str, float]) -> float:
+        return min((x for name, x in amounts.items() if name not in groups), default=0)
+
+    if rolled_over := least(cycle["rolled_over"]):
         words += f" It includes {_money(rolled_over, status)} rolled over."
     for past in status.past_cycles[-1:]:
-        if past["budgets"]:
-            spent, total = past["totals"]["spend"], min(past["budgets"].values())
+        if past["budgets"].keys() - groups:
+            spent, total = past["totals"]["spend"], least(past["budgets"])
             words += f" The last one spent {_money(spent, status)} of {_money(total, status)}."
     return words
 

@@ -34,10 +34,13 @@ def adjust(
         float | None,
         typer.Option(metavar="FACTOR", help="What the market will take, over the usual spend."),
     ] = None,
+    reserve: Annotated[
+        float | None, typer.Option(metavar="AMOUNT", help="Money to set aside for those days.")
+    ] = None,
     remove: Remove = False,
 ) -> None:
     """Announce days of an unusual conversion rate or demand, such as a sale."""
-    span = _span(name, remove, first, last, demand=demand, lift=lift)
+    span = _span(name, remove, first, last, demand=demand, lift=lift, reserve=reserve)
     _change(choice, "adjustments", name, span)
 
 

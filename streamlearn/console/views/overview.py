@@ -11,6 +11,7 @@ from streamlearn.autopilot.alerts import NOT_PAUSED, OVERDUE
 from streamlearn.console.views.base import Paging, View, paged
 from streamlearn.console.views.changes import Steering, changes_of, steering_of
 from streamlearn.console.workspace import Kept, Workspace
+from streamlearn.core.standing import valued_totals
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.runtimes.status import BROKEN_TRACKING, PlanStatus, plan_status
 
@@ -94,9 +95,10 @@ def summary_of(stored: StoredPlan, kept: Kept, now: datetime) -> Summary:
     achieved, target = (
         (status.roas, status.roas_target) if is_roas else (status.cpa, status.cpa_target)
     )
-    counted_totals = state.ledger.totals(without=state.terms.excluded)
+    counted_totals = valued_totals(state.cycle, state.ledger, None, state.terms.excluded)
     metric, spend = "revenue" if is_roas else "conversions", counted_totals.get("spend")
-    earned = counted_totals.get(metric, 0.0) + decision["why"].get("pending", {}).get(metric, 0.0)
+    pending, worth = (decision["why"].get(field, {}) for field in ("pending", "worth_to_come"))
+    earned = counted_totals.get(metric, 0.0) + pending.get(metric, 0.0) * worth.get(metric, 1.0)
     expected = (earned / spend if is_roas else spend / earned) if spend and earned else None
     return Summary(
         advertiser_id=stored.advertiser_id,

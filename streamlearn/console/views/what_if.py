@@ -8,6 +8,7 @@ from streamlearn.accounts.plans.limits import limit_edits
 from streamlearn.accounts.plans.statement import worst_case
 from streamlearn.console.views.base import View
 from streamlearn.core.cycles import cycle_terms
+from streamlearn.core.standing import reported_totals, valued_totals
 from streamlearn.core.terms import ConstraintTerms, Terms
 from streamlearn.engine import PlanState
 from streamlearn.engine.what_if import limit_of, outlooks, terms_with
@@ -34,6 +35,8 @@ class Point(View):
     """Of the objective, with a 90% interval from `low` to `high`."""
     low: float
     high: float
+    reported: float
+    """The result as the platforms would report it. The others count each channel at its worth."""
     extrapolates: bool
     """It needs a pace of spend that the learner has not seen."""
 
@@ -67,7 +70,10 @@ def limits_of(plan: PlanState) -> dict[str, ConstraintTerms]:
 
 def what_if(plan: PlanState, name: str | None = None) -> WhatIf:
     constraint = chosen_limit(plan, name)
-    now, spent = limit_of(constraint), plan.ledger.totals().get("spend", 0.0)
+    now, spent = (
+        limit_of(constraint),
+        reported_totals(plan.ledger, constraint.scope).get("spend", 0.0),
+    )
     if constraint.kind == "budget":
         left = max(now - spent, LEAST_LEFT * now)
         others = [spent + factor * left for factor in BUDGET_FACTORS]
@@ -90,14 +96,19 @@ def point_of(plan: PlanState, name: str, limit: float, outlook: Outlook) -> Poin
     spent, to_spend = totals.get("spend", 0.0), outlook.remaining["spend"]
     terms = terms_with(plan, name, limit)
     affordable = min(1.0, max(0.0, terms.total_budget - spent) / to_spend) if to_spend > 0 else 1.0
-    so_far, margin = totals.get(objective, 0.0), INTERVAL_DEVIATIONS * outlook.deviation
-    result = so_far + affordable * outlook.remaining[objective]
+    so_far = valued_totals(terms, plan.ledger).get(objective, 0.0)
+    to_come = affordable * outlook.remaining[objective]
+    result, margin = (
+        so_far + outlook.worth * to_come,
+        INTERVAL_DEVIATIONS * outlook.worth * outlook.deviation,
+    )
     return Point(
         limit=limit,
         spend=round(spent + affordable * to_spend, 2),
         result=round(result, 2),
         low=round(max(result - margin, min(so_far, result)), 2),
         high=round(result + margin, 2),
+        reported=round(totals.get(objective, 0.0) + to_come, 2),
         extrapolates=outlook.extrapolates,
     )
 
@@ -143,9 +154,9 @@ def _following(
 
 
 def chosen_limit(plan: PlanState, name: str | None) -> ConstraintTerms:
-    """Return the constraint of this name, or else the tightest budget."""
+    """Return the constraint of this name, or else the whole plan's tightest budget."""
     limits = limits_of(plan)
     chosen = [each for each in limits.values() if name in (None, each.name)]
     if not chosen:
         raise StreamlearnError("the plan has no such budget, CPA or ROAS")
-    return min(chosen, key=lambda each: each.total if each.kind == "budget" else inf)
+    return min(chosen, key=lambda x: (bool(x.scope), x.total if x.kind == "budget" else inf))

@@ -41,6 +41,8 @@ class Candidates:
         )
         # A stop or a pause says nothing of what is good, so levers go back to where they ran.
         stopped = (previous < self.low) | (situation.previous == evidence.terms.safe_levers)
+        for at in evidence.terms.dated_positions:
+            stopped[at] |= not evidence.terms.levers[at].periods_in(*[situation.period - 1] * 2)
         if (stopped := stopped & (previous == layout.safe)).any():
             previous = np.where(stopped, _last_running(evidence), previous)
         if evidence.terms.first > 1:

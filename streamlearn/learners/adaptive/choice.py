@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamlearn.core.levers import outside_dates
 from streamlearn.core.vectors import Vector
 from streamlearn.learners.adaptive.candidates import HOLD, MOVES
 from streamlearn.learners.adaptive.caps import SLACK, fitted_caps, loose_caps
@@ -46,7 +47,8 @@ def choose(
     unbound = _unbound_channels(forecast, values)
     freed = layout.slots[unbound, 0]
     allowed, is_squeezed = np.where(barred, -inf, values), False
-    for requirement in _limits(forecast, situation.capacity, unbound):
+    is_off = np.isin(layout.controls, outside_dates(forecast.terms, situation.period))
+    for requirement in _limits(forecast, situation.capacity, unbound, is_off):
         if not requirement.is_met(allowed):
             if not is_squeezed:  # any cut will do, but a stepped target keeps to its steps
                 quick = ~(layout.is_target & forecast.evidence.is_stepped.any())
@@ -55,7 +57,8 @@ def choose(
             allowed = allowed + find_price(allowed, requirement).under * requirement.gains
     settings = allowed.argmax(axis=1)
     settings[freed] = len(MOVES) - 1
-    chosen = candidates.values[np.arange(len(settings)), settings]
+    settings[is_off] = HOLD
+    chosen = candidates.values[np.arange(len(settings)), settings] * ~is_off
     for members, total in layout.groups:
         settings[members], chosen[members] = _choose_in_group(
             allowed[members], candidates.values[members], total
@@ -64,13 +67,18 @@ def choose(
     levers, expected = candidates.held.copy(), forecast.expected(settings)
     levers[layout.controls] = chosen
     caps = np.append(layout.cap_levers, layout.controls[freed])
+    levers[list(situation.pinned)] = list(situation.pinned.values())
     if forecast.spending and len(caps):
         room = situation.capacity - float(chosen @ layout.is_budget - chosen[freed].sum())
         sizes = forecast.spending.scale[:, 0] * forecast.scenarios.sizes[0]
         by_channel = _spend_by_channel(forecast, values, settings, expected["spend"], sizes)
         by_cap = np.hstack([layout.under_caps(by_channel), by_channel[:, unbound]])
-        levers[caps] = _caps(forecast, caps, by_cap, room, _funding(forecast, pricing, situation))
+        is_on = ~np.isin(caps, list(situation.pinned))
+        funding = _funding(forecast, pricing, situation)
+        levers[caps[is_on]] = _caps(forecast, caps[is_on], by_cap[:, is_on], room, funding)
         settings[freed] = HOLD
+    if forecast.spending and situation.groups:
+        _fit_groups(forecast, pricing, situation, levers, expected["spend"])
     return Choice(levers, settings, expected, caps, is_squeezed)
 
 
@@ -85,13 +93,15 @@ def _unbound_channels(forecast: Forecast, values: Vector) -> np.ndarray:
     return channels[best >= RESTRAINED * spend[:, -1]]
 
 
-def _limits(forecast: Forecast, capacity: float, unbound: np.ndarray) -> Iterator[Requirement]:
+def _limits(
+    forecast: Forecast, capacity: float, unbound: np.ndarray, is_off: np.ndarray
+) -> Iterator[Requirement]:
     """Yield the limits on this period alone: a shared cap's max, and the guard's capacity.
 
     A cap counts only for what will be spent under it, since its headroom can be given up.
     """
     layout, candidates = forecast.layout, forecast.candidates
-    used = candidates.values * layout.is_budget[:, None]
+    used = candidates.values * (layout.is_budget & ~is_off)[:, None]
     if forecast.spending and (len(layout.cap_levers) or len(unbound)):
         used[layout.slots[unbound, 0]] = 0.0
         caps_above, gives_way = layout.caps_above.copy(), forecast.evidence.is_stepped.copy()
@@ -106,6 +116,30 @@ def _limits(forecast: Forecast, capacity: float, unbound: np.ndarray) -> Iterato
             over = float(forecast.totals("spend")[0]) - candidates.high[layout.shared_cap]
             yield Requirement.once(-forecast.changes["spend"][:, 0], over)
     yield Requirement.once(-used, -capacity)
+
+
+def _fit_groups(
+    forecast: Forecast, pricing: Pricing, situation: Situation, levers: Vector, spend: Vector
+) -> None:
+    """Cut each group's budgets, in place, to what the guard allows it. Headroom goes first."""
+    layout, candidates = forecast.layout, forecast.candidates
+    assert forecast.spending
+    expected = np.zeros(len(levers))
+    expected[layout.own_budgets] = (spend + CLICK * forecast.spending.scale[:, 0])[
+        layout.budget_channels
+    ]
+    for (constraint, balance, *_), final in zip(
+        situation.standings, pricing.final_balances, strict=True
+    ):
+        if group := situation.groups.get(constraint.name):
+            own = [at for at in forecast.terms.budgets_under(constraint) if levers[at]]
+            room, to_spend = group.capacity, balance - final
+            is_stepped = constraint.kind == "budget" and forecast.evidence.is_stepped.any()
+            if is_stepped and 0 < OVERRUN * balance < to_spend:
+                room = min(room, OVERRUN * balance / to_spend * float(expected[own].sum()))
+            if own and levers[own].sum() > room:
+                held, least = candidates.held[own], candidates.low[own]
+                levers[own] = fitted_caps(levers[own], held, expected[own], least, room)
 
 
 def _choose_in_group(values: Vector, options: Vector, total: float) -> tuple[np.ndarray, Vector]:

@@ -61,7 +61,7 @@ class Evidence:
         """Give the return on spend that the plan's CPA or ROAS asks for, or 0 without one."""
         weights = [
             constraint.metric_weights.get(metric)
-            for constraint in self.terms.constraints
+            for constraint in self.terms.overall
             if constraint.is_money
         ]
         return max([1 / weight for weight in weights if weight], default=0.0)

@@ -1,5 +1,6 @@
 """Turning a choice into a proposal, with its forecast, its warnings and its reasons."""
 
+from collections.abc import Sequence
 from math import exp, inf, log1p, sqrt
 from typing import Any
 
@@ -7,11 +8,12 @@ import numpy as np
 
 from streamlearn.core.money import show
 from streamlearn.core.vectors import Vector
-from streamlearn.events.codes import Reason, reason
+from streamlearn.events.codes import Reason, ReasonCode, reason
 from streamlearn.learners.adaptive.candidates import HOLD, MOVES
 from streamlearn.learners.adaptive.choice import Choice
 from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.planning import Pricing
+from streamlearn.learners.adaptive.rule_costs import BindingRule, describe_rules
 from streamlearn.learners.adaptive.unspent import unspent_warning
 from streamlearn.learners.adaptive.warnings import warnings
 from streamlearn.learners.base import Proposal, Situation
@@ -31,16 +33,20 @@ def explain(forecast: Forecast, pricing: Pricing, choice: Choice, situation: Sit
         variances["spend"] = forecast.spending.forecast_variance(expected["spend"])
         costs = _rounded(_marginal_costs(forecast, choice.settings).tolist())
         columns["marginal_cost"] = [cost if cost < inf else None for cost in costs]
+        if terms.worth:
+            costs = _rounded(_marginal_costs(forecast, choice.settings, as_reported=True).tolist())
+            columns["reported_marginal_cost"] = [cost if cost < inf else None for cost in costs]
+            columns["worth"] = forecast.worth(terms.objective).tolist()
         # After a squeeze the cuts are ranked already, so the guard need only scale all a little.
         least = float(forecast.candidates.low[terms.budget_positions].sum())
         if not choice.is_squeezed or least > situation.capacity:
-            rates = forecast.held[terms.objective] / (forecast.held["spend"] + 1e-300)
+            rates = forecast.valued_held(terms.objective) / (forecast.held["spend"] + 1e-300)
             worth[layout.own_budgets] = rates[layout.budget_channels]
     names = [constraint.name for constraint in terms.constraints]
     binding = None if pricing.binding is None else names[pricing.binding]
     pending = [model.pending for model in forecast.returns.values()]
     found = [*warnings(forecast, pricing), *unspent_warning(forecast, pricing, choice, situation)]
-    why = {
+    why: dict[str, Any] = {
         "forecast": {
             metric: _interval(amounts.tolist(), forecast.unattributed[metric], variances[metric])
             for metric, amounts in expected.items()
@@ -55,11 +61,19 @@ def explain(forecast: Forecast, pricing: Pricing, choice: Choice, situation: Sit
         "warnings": [warning.text for warning in found],
         "warning_codes": [warning.code for warning in found],
     }
-    reasons = _reasons(forecast, choice, binding)
+    if terms.worth:
+        why["worth_to_come"] = dict(
+            zip(pricing.worth, _rounded([*pricing.worth.values()]), strict=True)
+        )
+    if rules := describe_rules(forecast, pricing.rules, pricing.values, situation):
+        why["rules"] = rules
+    reasons = _reasons(forecast, choice, binding, pricing.rules)
     return Proposal(choice.levers.tolist(), why, reasons, worth.tolist(), pricing.remaining)
 
 
-def _reasons(forecast: Forecast, choice: Choice, binding: str | None) -> list[Reason | None]:
+def _reasons(
+    forecast: Forecast, choice: Choice, binding: str | None, rules: Sequence[BindingRule]
+) -> list[Reason | None]:
     """Give the main reason for each lever's move, and None for a lever that stays."""
     terms, layout = forecast.terms, forecast.layout
     reasons: list[Reason | None] = [None] * len(terms.levers)
@@ -75,6 +89,8 @@ def _reasons(forecast: Forecast, choice: Choice, binding: str | None) -> list[Re
     unit = UNITS.get(terms.objective, f"unit of {terms.objective}")
     now, caps = forecast.scenarios.periods[0], set(choice.caps.tolist())
     adjustment = next((span for span in terms.adjustments if span.first <= now <= span.last), None)
+    ruled = {int(at): x for x in rules for at in layout.controls[x.controls]}
+    worth = dict(zip(layout.channels, forecast.worth(terms.objective).tolist(), strict=True))
     for at, (lever, move) in enumerate(zip(terms.levers, moves, strict=True)):
         if not move:
             continue
@@ -83,9 +99,16 @@ def _reasons(forecast: Forecast, choice: Choice, binding: str | None) -> list[Re
             reasons[at] = reason("room_for_demand" if move > 0 else "worst_case", move)
         elif choice.is_squeezed and not buys_more:
             reasons[at] = reason("near_limit", move)
+        elif (rule := ruled.get(at)) and rule.is_sale:
+            reasons[at] = reason("adjustment", move, adjustment=rule.name)
+        elif rule:
+            reasons[at] = reason("binding_constraint", move, constraint=rule.name)
         elif cost < inf and (cost * STANDS_OUT < usual if buys_more else cost > usual * STANDS_OUT):
-            here, overall = map(show, _rounded([cost, usual], 3))
-            reasons[at] = reason("marginal_cost", move, unit=unit, here=here, overall=overall)
+            factor = worth[lever.channel or lever.name]
+            figures = map(show, _rounded([cost, usual, cost * factor], 3))
+            details = dict(zip(("here", "overall", "reported"), figures, strict=True))
+            code: ReasonCode = "marginal_cost" if factor == 1 else "valued_marginal_cost"
+            reasons[at] = reason(code, move, unit=unit, **details)
         elif adjustment and buys_more == (adjustment.lift * adjustment.demand > 1):
             reasons[at] = reason("adjustment", move, adjustment=adjustment.name)
         elif binding:
@@ -95,8 +118,8 @@ def _reasons(forecast: Forecast, choice: Choice, binding: str | None) -> list[Re
     return reasons
 
 
-def _marginal_costs(forecast: Forecast, settings: np.ndarray) -> Vector:
-    """Give each channel's spend for one more unit of the objective, at these settings.
+def _marginal_costs(forecast: Forecast, settings: np.ndarray, as_reported: bool = False) -> Vector:
+    """Give each channel's spend for one more unit of the objective at its worth, at these settings.
 
     It is a central difference between the neighbouring settings of the channel's first control.
     """
@@ -106,6 +129,8 @@ def _marginal_costs(forecast: Forecast, settings: np.ndarray) -> Vector:
         forecast.amounts[metric][rows, 0, 0, above] - forecast.amounts[metric][rows, 0, 0, below]
         for metric in ("spend", forecast.terms.objective)
     )
+    if not as_reported:
+        gained *= forecast.worth(forecast.terms.objective)
     return np.divide(more, gained, out=np.full(len(rows), inf), where=more * gained > 0)
 
 

@@ -22,7 +22,8 @@ class Forecast:
     """Forecasts spend and results for every candidate setting of every control.
 
     `amounts[metric]` is (channel, scenario, slot, setting), with the channel's other controls held.
-    Scenario 0 is the period to be decided, and the rest stand for later ones.
+    Scenario 0 is the period to be decided, and the rest stand for later ones. Amounts are as the
+    platforms will report them, and `worth` says what each channel's count for.
     """
 
     def __init__(
@@ -46,7 +47,7 @@ class Forecast:
         self.phases = self._ahead % evidence.timeline.season
 
         points, amounts = candidates.by_channel(candidates.points), {}
-        slopes, spend, running = None, np.ones((1, 1, 1)), np.ones((1, 1, 1))
+        slopes, spend, running = None, np.ones((1, 1, 1)), self._within_dates()
         # How far each setting closes its channel's cap, in logs: (channel, slot, setting).
         self._closing = THROTTLING * np.minimum(candidates.overshoot[layout.slots] + 1e-9, 0)
         self._closing *= layout.closable[:, :, None]
@@ -57,7 +58,7 @@ class Forecast:
             caps = layout.own_caps(np.where(layout.is_high_open, np.inf, candidates.high)[:, None])
             spend = spending.forecast(values, curve, self.scenarios, caps)
             spend *= np.exp(self._closing).reshape(len(spend), 1, -1)
-            running = spending.schedule.run_chance[:, self.phases, None]
+            running = running * spending.schedule.run_chance[:, self.phases, None]
             if evidence.is_warm and spending.is_demand_led.any():
                 held = (spend * running)[:, :, HOLD] @ self.scenarios.weights
                 factor = self._demand_correction(spending, held, curve[:, HOLD], situation)
@@ -79,6 +80,33 @@ class Forecast:
             m: amount[:, :, HOLD] @ weights / self.periods_left for m, amount in amounts.items()
         }
         self.changes = {metric: self.changes_of(amount) for metric, amount in self.amounts.items()}
+        self._worth = np.array(terms.worth_of(tuple(layout.channels)))
+        #: The same, with each channel's results at their worth.
+        self.valued_changes = {
+            metric: self.changes_of(amount * self._worth[:, None, None, None])
+            if self._is_valued(metric)
+            else self.changes[metric]
+            for metric, amount in self.amounts.items()
+        }
+
+    def worth(self, metric: str) -> Vector:
+        """Give what a unit of a metric counts for, in each channel."""
+        return self._worth if self._is_valued(metric) else np.ones(len(self._worth))
+
+    def valued_held(self, metric: str) -> Vector:
+        return self.held[metric] * self.worth(metric)
+
+    def changes_in(self, channels: np.ndarray, metric: str) -> tuple[np.ndarray, Vector]:
+        """Give the controls that act on some channels, and their `valued_changes` there alone."""
+        amounts = self.amounts[metric][channels] * self.worth(metric)[channels, None, None, None]
+        is_filled = self.layout.is_filled[channels]
+        by_slot = (amounts - amounts[..., HOLD, None]).swapaxes(1, 2)[is_filled]
+        slots = self.layout.slots[channels][is_filled]
+        order = slots.argsort(kind="stable")
+        controls, firsts = np.unique(slots[order], return_index=True)
+        if len(controls) < len(slots):
+            return controls, np.add.reduceat(by_slot[order], firsts)
+        return controls, by_slot[order]
 
     def changes_of(self, amounts: Vector) -> Vector:
         """Give what each setting adds to the whole plan, as (control, scenario, setting)."""
@@ -108,6 +136,22 @@ class Forecast:
     def is_open(self, settings: np.ndarray) -> Vector:
         """Say whether each channel's cap is to let all of its demand through."""
         return self._chosen(self._closing, settings).sum(axis=1) == 0
+
+    def _is_valued(self, metric: str) -> bool:
+        results = "conversions", "revenue", self.terms.objective
+        return bool(self.terms.worth) and metric != "spend" and metric in results
+
+    def _within_dates(self) -> Vector:
+        """Give the share of each scenario in which each channel runs: (channel, scenario, 1)."""
+        terms, layout = self.terms, self.layout
+        if not terms.dated_positions:
+            return np.ones((1, 1, 1))
+        always = terms.first, terms.horizon
+        spans = np.array([terms.levers[at].dates or always for at in layout.own_budgets.tolist()])
+        shares = np.ones((len(layout.channels), len(self._ahead), 1))
+        if len(spans):
+            shares[layout.budget_channels, :, 0] = self.scenarios.share_within(spans, terms.horizon)
+        return shares
 
     def _chosen(self, by_slot: Vector, settings: np.ndarray) -> Vector:
         """Pick each slot's chosen setting from (channel, slot, setting) amounts."""

@@ -56,7 +56,7 @@ def incentives(forecast: Forecast, is_behind: bool) -> Vector:
 def _move_costs(forecast: Forecast, unit: float) -> Vector:
     """Give the cost of each (control, setting) move: a fixed part, and a part for a large one."""
     layout, points = forecast.layout, forecast.candidates.points
-    results = np.abs(forecast.held[forecast.terms.objective])
+    results = np.abs(forecast.valued_held(forecast.terms.objective))
     stakes = layout.by_control(results[:, None] * layout.is_filled)
     usual = float(results.sum()) / max(int(np.count_nonzero(results)), 1) + 1e-9
     age = SETTLING_PERIODS if forecast.evidence.is_warm else len(forecast.evidence.periods)
@@ -84,6 +84,7 @@ def _thompson_bonus(forecast: Forecast, model: Returns) -> list[Vector]:
         return []
     terms = forecast.terms
     features, amounts = forecast.features[terms.objective], forecast.amounts[terms.objective][:, 0]
+    amounts = amounts * forecast.worth(terms.objective)[:, None, None]
     errors = model.fit.deviations()[:, : features.shape[2]]
     draws = normal_draws(terms.seed, int(forecast.scenarios.periods[0]), errors.size)
     errors *= np.reshape(draws, errors.shape)
@@ -98,7 +99,7 @@ def _measurement_bonus(forecast: Forecast, model: Returns, is_behind: bool) -> l
     if not spending:
         return []
     objective = forecast.terms.objective
-    results, spend = (float(forecast.held[metric].sum()) for metric in (objective, "spend"))
+    results, spend = (float(forecast.valued_held(metric).sum()) for metric in (objective, "spend"))
     # A jump in one channel hints at jumps in those that spend too little to show theirs.
     shifts, recency = model.fit.shifts, forecast.evidence.recency
     jumps = np.square(shifts[:, 1:] - shifts[:, :-1]).sum(axis=0) / len(shifts)

@@ -113,7 +113,8 @@ class Adaptive(Learner):
         forecast = self._forecast(situation)
         barred = barred_settings(forecast, situation)
         pricing = price_constraints(forecast, situation, barred)
-        if any(model.outages[-1] for model in forecast.returns.values()):
+        is_blind = any(model.outages[-1] for model in forecast.returns.values())
+        if is_blind or self.terms.is_quiet(situation.period):
             choice = hold(forecast)
         else:
             choice = choose(forecast, pricing, barred, situation)

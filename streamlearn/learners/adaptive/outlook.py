@@ -20,9 +20,8 @@ NUDGE = 1.05  # of a channel's spend, to find what a little more would have boug
 
 def outlook(forecast: Forecast, situation: Situation) -> Outlook:
     """Forecast the rest of the plan, as the learner would play it under these constraints."""
-    remaining = price_constraints(
-        forecast, situation, barred_settings(forecast, situation)
-    ).remaining
+    pricing = price_constraints(forecast, situation, barred_settings(forecast, situation))
+    remaining = pricing.remaining
     objective, periods = forecast.terms.objective, forecast.periods_left
     periods += situation.unreported - situation.idle
     pace, held = remaining["spend"] / periods, float(forecast.held["spend"].sum())
@@ -32,7 +31,7 @@ def outlook(forecast: Forecast, situation: Situation) -> Outlook:
     is_seen = paces.min() / NEAR <= pace <= paces.max() * NEAR
     change = log(max(pace, 1e-9) / max(held + forecast.unattributed["spend"], 1e-9))
     deviation = _deviation(forecast, remaining[objective], periods, change)
-    return Outlook(remaining, deviation, extrapolates=not is_seen)
+    return Outlook(remaining, deviation, not is_seen, pricing.worth.get(objective, 1.0))
 
 
 def marginal_costs(forecast: Forecast) -> Vector:
@@ -49,6 +48,7 @@ def marginal_costs(forecast: Forecast) -> Vector:
     )
     decline = np.exp(linear_predictor(above - at, model.fit.weights[:, : at.shape[2]]))
     gains = model.rates * (NUDGE * decline - 1) / (NUDGE - 1)
+    gains = gains * forecast.worth(forecast.terms.objective)[:, None]
     is_known = (spending.spent > 0) & (gains > 0) & ~evidence.layout.is_bidding[:, None]
     return np.divide(1, gains, out=np.full(gains.shape, np.nan), where=is_known)
 

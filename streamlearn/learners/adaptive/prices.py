@@ -11,6 +11,7 @@ from streamlearn.core.vectors import Vector
 LOG_RANGE = -6.0, 5.0  # of a price, around the ratio of the values' size to the gains'
 HALVINGS = 11
 TURNS = 3
+RULE_TURNS = 4
 NEARLY = 0.99  # of what can be had at all, when that is not enough
 
 
@@ -66,6 +67,64 @@ def find_prices(
             priced = rest + prices[at] * requirement.rewarded
             binding = at if prices[at] else binding
     return prices, binding, priced
+
+
+class Rule(NamedTuple):
+    """A requirement on some of the choices only, such as those of a group of channels."""
+
+    name: str
+    rows: np.ndarray  # the choices that it covers
+    requirement: Requirement  # whose arrays have those rows
+    per_spend: float = 0.0  # by which its amount grows for each unit more that the plan spends
+    is_sale: bool = False
+
+
+class Prices(NamedTuple):
+    overall: list[float]
+    binding: int | None  # among those
+    of_rules: list[float]
+    priced: Vector  # the values, with all that the prices add
+
+
+def find_all_prices(
+    values: Vector, requirements: Sequence[Requirement], rules: Sequence[Rule], spend: Requirement
+) -> Prices:
+    """Price the requirements on all choices, and the rules on some.
+
+    The two take turns. While the first are priced, no choice may give a binding rule less than it
+    does, so what a capped group cannot take goes to the others in one turn and not in many.
+    """
+    prices, binding, priced = find_prices(values, requirements)
+    own = [0.0] * len(rules)
+    for turn in range(RULE_TURNS if rules else 0):
+        more, bound = spend.gained(priced), [price > 0 for price in own]
+        priced = values + sum(
+            x * each.rewarded for x, each in zip(prices, requirements, strict=True) if x
+        )
+        for price, rule in zip(own, rules, strict=True):
+            if price:
+                priced[rule.rows] += price * rule.requirement.rewarded
+        for at, (_, rows, requirement, per_spend, _) in enumerate(rules):
+            rest = priced[rows] - own[at] * requirement.rewarded
+            wanted = requirement._replace(amount=requirement.amount + per_spend * more)
+            own[at] = find_price(rest, wanted).nearest
+            priced[rows] = rest + own[at] * requirement.rewarded
+        if bound == [price > 0 for price in own] or turn == RULE_TURNS - 1:
+            break
+        prices, binding, priced = find_prices(_kept_to(values, priced, rules, own), requirements)
+    return Prices(prices, binding, own, priced)
+
+
+def _kept_to(
+    values: Vector, priced: Vector, rules: Sequence[Rule], prices: Sequence[float]
+) -> Vector:
+    """Bar each setting that gives a binding rule less than the chosen one does."""
+    kept = values.copy()
+    for price, (_, rows, requirement, *_) in zip(prices, rules, strict=True):
+        if price:
+            chosen = np.take_along_axis(requirement.gains, priced[rows].argmax(axis=1)[:, None], 1)
+            kept[rows] = np.where(requirement.gains < chosen, -inf, kept[rows])
+    return kept
 
 
 def find_price(values: Vector, requirement: Requirement) -> Bracket:

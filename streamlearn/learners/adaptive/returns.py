@@ -169,12 +169,12 @@ class Returns:
         lifts[:, self._begun] = self.fit.weights[:, first : first + len(self._begun)]
         return lifts @ within(periods, adjustments).T
 
-    def variance_of(self, amounts: Vector) -> float:
-        """Give the variance of a later period's total from chance and drift, at these amounts."""
+    def variance_of(self, amounts: Vector, weights: Vector | float = 1.0) -> float:
+        """Give the variance of a later period's weighted total from chance and drift."""
         swings = self.fit.levels - self.fit.usual_level
         swing = np.vecdot(swings, swings) * (SWING_PERIODS / swings.shape[1])
         return self._variance(
-            amounts, self.variances.noise + self.variances.drift + self._blips + swing
+            amounts, self.variances.noise + self.variances.drift + self._blips + swing, weights
         )
 
     def forecast_variance(self, amounts: Vector) -> float:
@@ -183,10 +183,10 @@ class Returns:
             amounts, np.expm1(np.minimum(self.log_rate_variance, 2.0)) + self.variances.noise
         )
 
-    def _variance(self, amounts: Vector, relative: Vector) -> float:
+    def _variance(self, amounts: Vector, relative: Vector, weights: Vector | float = 1.0) -> float:
         """Add Poisson variance to a `relative` variance of each amount, and sum over channels."""
         lifted = np.abs(amounts + self._floor)
-        return float((relative * lifted + self.unit) @ lifted)
+        return float((relative * lifted + self.unit) @ (lifted * weights**2))
 
     def _with_clicks(self, features: Vector, prior: Prior) -> tuple[Vector, Prior]:
         """Add how cheap each period's clicks were. The fit finds how far results follow that."""

@@ -66,9 +66,14 @@ def _reach(forecast: Forecast, situation: Situation) -> float:
     for adjustment in forecast.terms.adjustments:
         if adjustment.first <= situation.period <= adjustment.last:
             reach += abs(log(adjustment.lift))
+            pace = adjustment.reserve / (adjustment.last - adjustment.first + 1)
+            if pace > (usual := float(forecast.totals("spend")[0]) if pace else 0.0) > 0:
+                reach += log(pace / usual)
     reach += abs(log(forecast.scenarios.sizes[0] / forecast.evidence.sizes[-1]))
     left = [
-        standing.balance for standing in situation.standings if standing.constraint.kind == "budget"
+        balance / constraint.invoiced
+        for constraint, balance, *_ in situation.standings
+        if constraint.kind == "budget" and not constraint.scope
     ]
     if left and min(left) > 0 and (spend := float(forecast.held["spend"].sum())):
         periods = forecast.periods_left + situation.unreported - situation.idle

@@ -26,7 +26,11 @@ def unspent_warning(
         return
     left = terms.total_budget - situation.totals.get("spend", 0.0)
     wanted = min(left, pricing.remaining["spend"])
-    guarded = [standing for standing in situation.standings if standing.constraint.limits_budgets]
+    guarded = [
+        standing
+        for standing in situation.standings
+        if standing.constraint.limits_budgets and not standing.constraint.scope
+    ]
     tightest = min(guarded, key=lambda standing: standing.room, default=None)
     lost, cause = 0.0, ""
     if tightest and tightest.constraint.is_return and situation.capacity * periods < wanted:
@@ -37,7 +41,7 @@ def unspent_warning(
             "allowance"
         )
     elif tightest and periods > 1:  # the last period can be given only a part of what is left
-        last = wanted / periods * terms.last_period_loss
+        last = wanted / periods * terms.last_period_loss(terms.overall)
         lost = max(last - (left - wanted), 0.0)
         cause = (
             f"the platform may spend {show(terms.overdelivery)} times a budget, so the last "
@@ -65,6 +69,8 @@ def _why_not_wanted(forecast: Forecast, pricing: Pricing, choice: Choice) -> str
             ended[lever.name] = used
     if pricing.binding is not None and terms.constraints[pricing.binding].kind != "budget":
         causes.append(f"more spend would miss {terms.constraints[pricing.binding].name!r}")
+    if groups := [rule.name for rule in pricing.rules if not rule.is_sale]:
+        causes.append(f"{list_names(groups, NAMES_SHOWN)} must hold")
     if ended:
         names = list_names(sorted(ended, key=ended.__getitem__, reverse=True), NAMES_SHOWN)
         causes.append(f"there is no more room in the range of {names}")

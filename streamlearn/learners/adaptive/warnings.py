@@ -22,7 +22,9 @@ def warnings(forecast: Forecast, pricing: Pricing) -> Iterator[PlanWarning]:
     spend = float(forecast.held["spend"].sum()) if spending else 0.0
     notable = NOTABLE_SHORTFALL * spend * forecast.periods_left
     for constraint, balance in zip(terms.constraints, pricing.final_balances, strict=True):
-        if constraint.kind != "budget" and balance < (-notable if constraint.is_money else 0):
+        if constraint.kind != "budget" and balance < (
+            0 if constraint.kind == "linear" else -notable
+        ):
             short = show(float(f"{-balance:.4g}"))
             yield warning("out_of_reach", constraint=constraint.name, shortfall=short)
     if not spending:

@@ -37,7 +37,7 @@ class PrimalDual(Learner):
         self._settings = settings_for(terms)
         self._memory = PrimalDualMemory.from_bytes(memory) if memory else _blank_memory(terms)
         self._fit_memory_to_terms()
-        self._duals = list(zip(terms.constraints, self._memory.duals.values(), strict=True))
+        self._duals = list(zip(terms.overall, self._memory.duals.values(), strict=True))
 
     def ask(self, situation: Situation) -> Proposal:
         settings, memory, space = self._settings, self._memory, self._settings.space
@@ -148,7 +148,7 @@ class PrimalDual(Learner):
     def _fit_memory_to_terms(self) -> None:
         """Constraints keep their prices by name, and experts their places along the grid."""
         memory, experts = self._memory, len(self._settings.primal_steps)
-        keys = map(_key, self.terms.constraints)
+        keys = map(_key, self.terms.overall)
         memory.duals = {key: memory.duals.get(key) or Dual(0.0, Size()) for key in keys}
         if experts != len(memory.log_weights):
             heirs = (2 * np.arange(experts) + 1) * len(memory.log_weights) // (2 * experts)

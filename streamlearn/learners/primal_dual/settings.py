@@ -53,7 +53,7 @@ class Settings(NamedTuple):
 
 def settings_for(terms: Terms) -> Settings:
     options = tuple(terms.learner_options.items())
-    return _settings(terms.levers, terms.groups, terms.length, len(terms.constraints), options)
+    return _settings(terms.levers, terms.groups, terms.length, len(terms.overall), options)
 
 
 @lru_cache(CACHED_PLANS)
