@@ -104,7 +104,7 @@ class Intake:
             for channel, own in labels.items()
             if isinstance(channel, str)
         }
-        silent = silent_channels(by_channel, watched, last) if watched else {}
+        silent = silent_channels(by_channel, watched, budgets, last) if watched else {}
         return Doubts(sorted(large_falls(booked, shown)), sorted(awaited), silent)
 
     def _reserves(self) -> Reserves:

@@ -47,15 +47,25 @@ def _comparable(day: date, earlier: Spend) -> list[float]:
 
 
 def silent_channels(
-    by_channel: Mapping[str, Spend], watched: Mapping[date, WatchedDay], last: date
+    by_channel: Mapping[str, Spend],
+    watched: Mapping[date, WatchedDay],
+    budgets_now: float,
+    last: date,
 ) -> dict[str, list[date]]:
-    """Find the channels that ran but have just stopped showing spend, each with those days."""
+    """Find the channels that ran but have just stopped showing spend, each with those days.
+
+    On a day that no turn saw, they are taken to have run if the account runs now.
+    """
     silent, lost = {}, 0.0
     for channel, spend in by_channel.items():
         days = _silent_days(spend, last)
         before = [spend.get(last - (len(days) + n) * DAY, 0.0) for n in (0, 1)]
         if 0 < len(days) <= PATIENCE and all(before):
-            ran = (day for day in days if watched.get(day, WatchedDay()).budgets.get(channel, 1))
+            ran = (
+                day
+                for day in days
+                if watched.get(day, WatchedDay()).budgets.get(channel, budgets_now)
+            )
             silent[channel] = [day for day in ran if all(_comparable(day, spend))]
             lost += before[0] if silent[channel] else 0.0
     rest = fsum(spend.get(last, 0.0) for spend in by_channel.values())
