@@ -41,8 +41,8 @@ def admit_dates(old: Terms, new: Terms, period: int) -> None:
         raise _unsafe("recurs: the ledger is cut up by it, so it must stay; start a new plan")
 
 
-def admit_amendment(old: Terms, new: Terms, ledger: Ledger, period: int) -> None:
-    """Given the terms and the ledger of the current cycle."""
+def admit_amendment(old: Terms, before: Ledger, new: Terms, ledger: Ledger, period: int) -> None:
+    """Given the terms and the ledger of the current cycle, before and after."""
     if old.currency and new.currency != old.currency:
         raise _unsafe(f"currency: the ledger is in {old.currency}; start a new plan")
     guarded = [constraint for constraint in new.constraints if constraint.limits_budgets]
@@ -53,7 +53,7 @@ def admit_amendment(old: Terms, new: Terms, ledger: Ledger, period: int) -> None
         )
     if any(constraint.is_return for constraint in guarded):
         _require_exact_exclusions(new, ledger, period)
-    doomed = {s.constraint.name for s in standings(old, ledger) if _is_doomed(s, old, ledger)}
+    doomed = {s.constraint.name for s in standings(old, before) if _is_doomed(s, old, before)}
     for at, standing in enumerate(standings(new, ledger)):
         constraint = standing.constraint
         unrecorded = sorted(constraint.lever_weights.keys() - ledger.levers.keys())
@@ -123,7 +123,7 @@ def _require_exact_exclusions(terms: Terms, ledger: Ledger, period: int) -> None
 
 def _require_known_channels(terms: Terms, running: Terms | None) -> None:
     """Refuse a rule for a channel that the plan never had, since its name is likely misspelt."""
-    known = {*terms.channels}
+    known = {*terms.channels, *(running.channels if running else ())}
     for names in _named_channels(running).values() if running else ():
         known.update(names)
     for field, names in _named_channels(terms).items():

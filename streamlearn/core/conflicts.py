@@ -45,8 +45,12 @@ def require_no_conflict(terms: Terms, running: Terms | None = None) -> None:
             raise EventError("invalid_event", conflict.message)
 
 
-def conflicts(terms: Terms) -> Iterator[Conflict]:
-    """Yield each cap that other rules need more than, with the fewest rules that show it."""
+def conflicts(terms: Terms) -> list[Conflict]:
+    """List each cap that other rules need more than. Those between the fewest rules come first."""
+    return sorted(_conflicts(terms), key=lambda conflict: len(conflict.needs))
+
+
+def _conflicts(terms: Terms) -> Iterator[Conflict]:
     needs = sorted(_needs(terms), key=lambda need: -need.amount)
     for_sales = _with_sales(terms)
     for cap in _caps(terms) if needs or for_sales else ():

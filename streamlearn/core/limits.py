@@ -47,11 +47,14 @@ def spending_limits(
         constraint = standing.constraint
         if constraint.limits_budgets and period not in terms.excluded_for(constraint):
             room = standing.room - int(grants[0].retired)
-            left = room - set_aside(terms, constraint, period).later
+            budgets, (later, each) = terms.budgets_under(constraint), set_aside(terms, constraint, period)
+            left = room - later
+            # The next period may yet begin on an earlier decision's levers, and is reserved so.
+            if later and (granted := next((x for x in grants if x.through > period), None)):
+                left -= max(0, granted.worst_spend(terms, budgets) - each)
             free = budget_capacity(terms, left)
             if sales := _for_sales(terms, constraint, period):
                 free = min(free, left - to_micros(constraint.allowance) - sales)
-            budgets = terms.budgets_under(constraint)
             limits.append(Limit(standing, budgets, room, budget_capacity(terms, room), free))
     return sorted(limits, key=lambda limit: (limit.constraint.scope is None, limit.room))
 

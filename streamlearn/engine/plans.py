@@ -50,7 +50,7 @@ def apply_plan(state: AdvertiserState, plan: Plan) -> PlanUpdate | None:
         longer = replace(running.terms, horizon=max(terms.horizon, running.terms.horizon))
         turned = with_reserves(replace(running, terms=longer))
         amended = replace(_amended(turned, terms), source=source, revision=plan.revision)
-        admit_amendment(running.cycle, amended.cycle, amended.ledger, running.period)
+        admit_amendment(turned.cycle, turned.ledger, amended.cycle, amended.ledger, running.period)
         require_no_conflict(amended.cycle, turned.cycle)
         return PlanUpdate(
             amended, warm_start=None if amended.learner_state.memory else memory_of(running)

@@ -4,14 +4,21 @@ import json
 import random
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from streamlearn import Engine
 from streamlearn.events import Decision, encode
 from streamlearn.learners import LEARNERS, Proposal
 from streamlearn.learners.fixed import Fixed
-from tests.learners.worst_platform import WorstPlatform, WorstWeeklyPlatform, random_plan
+from tests.learners.worst_platform import (
+    WorstPlatform,
+    WorstSteadyPlatform,
+    WorstWeeklyPlatform,
+    members,
+    random_plan,
+    with_rules,
+)
 from tests.samples import budget, last, lever, outcome, outputs, plan
 
 every_learner = pytest.mark.parametrize("learner", sorted(LEARNERS))
@@ -29,7 +36,13 @@ class Reckless(Fixed):
 
 def campaign(learner, seed):
     rng = random.Random(seed)
-    return WorstPlatform(rng, random_plan(rng, learner), Engine().handle).run()
+    return WorstPlatform(rng, drawn_plan(rng, learner, seed), Engine().handle).run()
+
+
+def drawn_plan(rng, learner, seed):
+    """Every other one has groups, essential campaigns, dates, worth and fees."""
+    drawn = random_plan(rng, learner)
+    return with_rules(rng, drawn) if seed % 2 else drawn
 
 
 def assert_guarantee(played):
@@ -41,6 +54,10 @@ def assert_guarantee(played):
     assert final["status"] == "completed"
     assert final["totals"] == pytest.approx(real)
     assert played.has_bad_news or not any(s["breached"] for s in final["constraints"].values())
+    for each in played.budgets:
+        dates = range(each.get("first", 1), each.get("last", 99) + 1)
+        ran = [at for at, rows in played.truth.items() if rows[each["channel"]]["spend"]]
+        assert set(ran) <= set(dates)
 
 
 @every_learner
@@ -50,7 +67,7 @@ def test_the_guarantee_holds_against_the_worst_platform(learner, seed):
     assert_guarantee(campaign(learner, seed))
 
 
-@settings(max_examples=400)
+@settings(max_examples=600)
 @given(seed=seeds)
 def test_the_guarantee_holds_whatever_is_proposed(seed):
     with pytest.MonkeyPatch.context() as patch:
@@ -65,12 +82,34 @@ def test_the_guarantee_holds_for_each_week_of_a_plan_that_recurs(learner, seed):
     rng = random.Random(seed)
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(LEARNERS, "reckless", Reckless)
-        played = WorstWeeklyPlatform(rng, random_plan(rng, learner), Engine().handle).run()
+        played = WorstWeeklyPlatform(rng, drawn_plan(rng, learner, seed), Engine().handle).run()
     assert not played.overspent
     final = Decision.model_validate(played.decisions[-1])
     for first, week in zip((1, 8, 15, 22), [*final.past_cycles, final], strict=True):
         assert week.totals == pytest.approx(played.metrics(*range(first, first + 7)))
     assert not any("learner failed" in str(each["hard_stop"]) for each in played.decisions)
+
+
+@settings(max_examples=300)
+@given(seed=seeds)
+def test_an_essential_campaign_keeps_its_min_if_the_budgets_hold_its_worst_case(seed):
+    rng = random.Random(seed)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(LEARNERS, "reckless", Reckless)
+        drawn = random_plan(rng, "reckless")
+        total = drawn["levers"][0]["max"] * drawn["horizon"] * rng.uniform(0.4, 2)
+        drawn |= {"constraints": [budget(round(total, 2)) | {"allowance": 0}], "seed": 1}
+        played = WorstSteadyPlatform(rng, with_rules(rng, drawn), Engine().handle).run()
+    essential = [each for each in played.budgets if each.get("essential")]
+    for limit in played.plan["constraints"]:
+        least = sum(x["min"] + 0.01 for x in essential if x["channel"] in members(limit))
+        worst = least * drawn["overdelivery"] * drawn["horizon"] * 1.03
+        assume(worst <= limit.get("total", worst))
+    for decision in played.decisions:
+        for each in essential:
+            last_period = min(each.get("last", 99), drawn["horizon"])
+            if each.get("first", 1) <= decision["period"] <= last_period:
+                assert decision["levers"][each["name"]] >= each["min"]
 
 
 @every_learner

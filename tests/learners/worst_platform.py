@@ -3,6 +3,7 @@
 from decimal import ROUND_DOWN, Decimal
 from math import fsum, inf
 
+from streamlearn import Engine
 from streamlearn.engine.edits import by_name
 from tests.samples import WHO, answer, budget, edit, outcome, tick
 
@@ -47,6 +48,49 @@ def random_plan(rng, learner):
     }
 
 
+def with_rules(rng, plan):
+    """Add random rules of the advertiser's own, unless the engine finds them in conflict."""
+    budgets = [lever for lever in plan["levers"] if lever["kind"] == "budget"]
+    channels, horizon = [lever["channel"] for lever in budgets], plan["horizon"]
+    levers, constraints = [], []
+    for lever in plan["levers"]:
+        if lever["kind"] == "budget":
+            first = rng.randint(0, horizon)
+            lever = lever | rng.choice([{}, {"essential": True, "min": lever["max"] / 20}])
+            lever |= rng.choice([{}, {}, {"first": first, "last": first + rng.randint(0, 6)}])
+        levers.append(lever | rng.choice([{}, {"max_change_share": 0.3}]))
+    for each in plan["constraints"]:
+        if each["kind"] == "budget":
+            each = each | {"fees": rng.choice([0, 0.03])}
+        constraints.append(each)
+        for number in range(rng.randint(0, 2) * (each["kind"] != "linear")):
+            members = rng.sample(channels, rng.randint(1, len(channels)))
+            group = each | {"name": f"{each['name']} {number}"}
+            group["channels"] = [name.upper() + "*" if number else name for name in members]
+            if each["kind"] == "budget":
+                group["total"] = round(each["total"] * rng.uniform(0.1, 0.9), 2)
+            constraints.append(group)
+    if rng.random() < 0.3:
+        constraints.append({"name": "share", "kind": "share", "min": 0.1, "channels": ["a"]})
+    sale = {"name": "sale", "first": horizon - 2, "last": horizon, "reserve": budgets[0]["max"] / 9}
+    ruled = plan | {
+        "levers": levers,
+        "constraints": constraints,
+        "worth": rng.choice([{}, {name: rng.choice([0, 0.3, 2]) for name in channels[:2]}]),
+        "adjustments": rng.choice([[], [sale]]),
+    }
+    (output,) = Engine().handle(ruled)
+    if output["type"] == "rejection":
+        assert "cannot all hold" in output["message"] or "allowance" in output["message"], output
+        return plan
+    return ruled
+
+
+def members(constraint):
+    """The channels that a constraint of these plans covers."""
+    return frozenset(name[0].lower() for name in constraint.get("channels", "abc"))
+
+
 def _lever(rng, name, kind, low, high, **more):
     limit = rng.choice([None, None, high / 5])
     return {"name": name, "kind": kind, "min": low, "max": high, "max_change": limit} | more
@@ -69,13 +113,17 @@ class WorstPlatform:
     campaign manager keeps a decision's levers in force through `valid_through`, then goes safe.
     """
 
+    silence = 0.1  # the chance that the engine hears nothing for a whole period
+
     def __init__(self, rng, plan, handle):
         self.rng, self.plan, self.handle = rng, plan, handle
         self.events, self.decisions, self.truth, self.unsent = [], [], {}, []
         self.plans = []  # the one in force at each decision
         self.levers = plan["levers"]  # amendments stay within these ranges
         self.budgets = [lever for lever in self.levers if lever["kind"] == "budget"]
+        self.has_rules = "worth" in plan  # an amendment may then put them in conflict
         self.luck = rng.choice([0, 0, 0.5, 3])
+        self.groups = {members(each) for each in [{}, *plan["constraints"]]}
         self.period, self.rooms, self.overspent = 1, [], {}
         # Bad news may break a constraint, since it cannot recall what earlier decisions allowed.
         # Later decisions must not add to that. Half the runs have none.
@@ -85,15 +133,17 @@ class WorstPlatform:
         self.send(self.plan)
         while self.period <= self.plan["horizon"]:
             first, self.rooms = len(self.decisions) - 1, [self.room()]
-            if self.rng.random() < 0.9:  # or else the engine hears nothing for a whole period
+            if self.rng.random() < 1 - self.silence:
                 self.pass_period()
             self.truth[self.period] = self.deliver(self.decisions[first:])
             since = self.decisions[first]["period"]
             allowed = self.most([d for d in self.before_bad_news if d["period"] >= since])
             self.unsent.append(self.period)
-            spend = self.metrics(self.period)["spend"]
-            if spend > max(fsum(allowed), *self.rooms) + ROUNDING:
-                self.overspent[self.period] = spend, max(self.rooms)
+            for group in self.groups:
+                spend = self.metrics(self.period, group=group)["spend"]
+                room = max(rooms[group] for rooms in self.rooms)
+                if spend > max(fsum(allowed.get(name, 0) for name in group), room) + ROUNDING:
+                    self.overspent[self.period, group] = spend, room
             self.period += 1
         for period in reversed(self.unsent):
             self.report(period)
@@ -140,7 +190,12 @@ class WorstPlatform:
         event = amended
         if self.rng.random() < 0.5:
             event = edit(f"edit {len(self.events)}", *_differences(self.plan, amended))
-        self.send(event, change not in (self.pause, self.set_ranges), is_bad_news, amended)
+        self.send(
+            event,
+            change not in (self.pause, self.set_ranges) or self.has_rules,
+            is_bad_news,
+            amended,
+        )
 
     def answer(self):
         """Answer one lever's change. A person's own value is as a rule the highest there is."""
@@ -192,22 +247,24 @@ class WorstPlatform:
         return {"exclusions": self.rng.choice([[], [span], [span]])}
 
     def room(self):
-        """What this period could spend for nothing, by the platform's own books."""
+        """What each group could spend for nothing in this period, by the platform's own books."""
         spans = self.plan.get("exclusions", [])
         excluded = {period for s in spans for period in range(s["first"], s["last"] + 1)}
         periods = self.periods_counted()
-        counted, rooms = self.metrics(*periods - excluded), [inf]
+        by_group = {group: [inf] for group in self.groups}
         for each in self.plan["constraints"]:
+            rooms, group = by_group[members(each)], members(each)
+            counted = self.metrics(*periods - excluded, group=group, is_valued=True)
             if each["kind"] == "budget":
-                most = self.total(each) + each["allowance"]
-                rooms.append(most - self.metrics(*periods)["spend"])
+                most = (self.total(each) + each["allowance"]) / (1 + each.get("fees", 0))
+                rooms.append(most - self.metrics(*periods, group=group)["spend"])
             elif each["kind"] == "cpa" and self.period not in excluded:
                 earned = each["max"] * counted["conversions"]
                 rooms.append(each["allowance"] + earned - counted["spend"])
             elif each["kind"] == "roas" and self.period not in excluded:
                 earned = counted["revenue"] / each["min"]
                 rooms.append(each["allowance"] + earned - counted["spend"])
-        return min(rooms)
+        return {group: min(rooms) for group, rooms in by_group.items()}
 
     def periods_counted(self):
         return set(self.truth)
@@ -218,14 +275,16 @@ class WorstPlatform:
     def most(self, decisions):
         """What these decisions let each channel spend in this period."""
         live = [d["levers"] for d in decisions if d["valid_through"] >= self.period]
+        most = {}
         for lever in self.budgets:
             highest = max((levers.get(lever["name"], 0) for levers in live), default=0)
             spend = Decimal(str(highest)) * Decimal(str(self.plan["overdelivery"]))
-            yield float(spend.quantize(Decimal("0.000001"), ROUND_DOWN))
+            most[lever["channel"]] = float(spend.quantize(Decimal("0.000001"), ROUND_DOWN))
+        return most
 
     def deliver(self, decisions):
         channels = {}
-        for lever, spend in zip(self.budgets, self.most(decisions), strict=True):
+        for lever, spend in zip(self.budgets, self.most(decisions).values(), strict=True):
             earned = self.luck * self.rng.random()
             channels[lever["channel"]] = {
                 "spend": spend,
@@ -234,9 +293,15 @@ class WorstPlatform:
             }
         return channels
 
-    def metrics(self, *periods):
-        rows = [row for period in periods for row in self.truth[period].values()]
-        return {name: fsum(row[name] for row in rows) for name in METRICS}
+    def metrics(self, *periods, group="abc", is_valued=False):
+        worth = self.plan.get("worth", {}) if is_valued else {}
+        rows = [
+            (x, row) for period in periods for x, row in self.truth[period].items() if x in group
+        ]
+        return {
+            name: fsum(row[name] * (1 if name == "spend" else worth.get(x, 1)) for x, row in rows)
+            for name in METRICS
+        }
 
     def report(self, period, is_bad_news=False):
         channels = {name: dict(row) for name, row in self.truth[period].items()}
@@ -261,6 +326,17 @@ class WorstPlatform:
             self.plans.append(self.plan)
 
 
+class WorstSteadyPlatform(WorstPlatform):
+    """The same, but the engine hears of every period, and nobody cuts the plan or a lever."""
+
+    silence = 0
+
+    def amend(self):
+        pass
+
+    answer = amend
+
+
 class WorstWeeklyPlatform(WorstPlatform):
     """The same over four weeks of a plan that recurs, with each week's books kept apart."""
 
@@ -279,9 +355,8 @@ class WorstWeeklyPlatform(WorstPlatform):
     def total(self, constraint):
         left = 0
         for first in range(1, self.period - 6, 7) if self.rolls_over else ():
-            left = max(
-                0, left + constraint["total"] - self.metrics(*range(first, first + 7))["spend"]
-            )
+            spend = self.metrics(*range(first, first + 7), group=members(constraint))["spend"]
+            left = max(0, left + constraint["total"] - spend * (1 + constraint.get("fees", 0)))
         return constraint["total"] + left
 
     def set_total(self):
