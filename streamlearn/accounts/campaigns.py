@@ -187,8 +187,10 @@ class Campaigns:
     def account_of(self, export: Export, stated: str | None = None) -> str:
         """Return the account that an export is from, if it fits the plan."""
         self.require_compatible(export)
-        if stated is None:
-            return self._detect_account(export)
+        return self._detect_account(export) if stated is None else self.named_account(stated)
+
+    def named_account(self, stated: str) -> str:
+        """Return the account that the user has named, if the plan has it."""
         if stated not in self.accounts:
             known = list_names(self.accounts)
             raise StreamlearnError(f"--account: expected one of {known}, got {stated!r}")

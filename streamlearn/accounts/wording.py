@@ -25,6 +25,16 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def amount_of(amount: float, metric: str) -> str:
+    """Write an amount of conversions or of revenue.
+
+    >>> amount_of(1, "conversions"), amount_of(1250.504, "revenue")
+    ('1 conversion', '1,250.5 of revenue')
+    """
+    unit = "of revenue" if metric == "revenue" else "conversion" if amount == 1 else metric
+    return f"{show(round(amount, 2))} {unit}"
+
+
 def expectation(lift: float, demand: float) -> str:
     """Say what an adjustment expects of its days, to follow "should".
 

@@ -9,7 +9,12 @@ import typer
 
 from streamlearn.cli.options.backend import open_backend
 from streamlearn.cli.options.export_reading import with_read_options
-from streamlearn.cli.options.export_time import Exported, read_dated_export, read_with_notes
+from streamlearn.cli.options.export_time import (
+    Exported,
+    read_dated_export,
+    read_own_results,
+    read_with_notes,
+)
 from streamlearn.cli.options.kafka import KafkaOptions, Prefix, with_kafka_options
 from streamlearn.cli.options.store import Book, Database, as_user, locate, take_in
 from streamlearn.cli.output.levers import show_levers
@@ -64,12 +69,29 @@ def import_(
     undo: Annotated[
         bool, typer.Option("--undo", help="Take back the last import, and its campaigns.")
     ] = False,
+    own: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Import your own results, from a shop or a CRM."),
+    ] = None,
+    covers: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FIRST..LAST",
+            help="The days that your own results hold in full.",
+            show_default="from the first row to the last",
+        ),
+    ] = None,
 ) -> None:
     """Turn a platform's export into a plan's outcomes.
 
     With --state or --broker, apply them and show the levers to set. Otherwise print JSON Lines.
     """
     applies = state is not None or prefix is not None or kafka.asked_for
+    if own and (file or idle):
+        raise StreamlearnError("--own takes its own file; import a platform's export by itself")
+    if covers and not own:
+        raise StreamlearnError("--covers is for your own results; give them with --own FILE")
+    file = file or own
     if undo:
         if file or summary or account or exported or replace or idle or force:
             raise StreamlearnError(
@@ -84,9 +106,14 @@ def import_(
     if summary and file:
         import json
 
-        if plan or applies or book or account or exported or replace or idle or force:
+        if plan or applies or book or account or exported or replace or idle or force or covers:
             raise StreamlearnError("--summary only reads the export; leave out the plan's options")
-        typer.echo(json.dumps(read_with_notes(file, reading).summary(), indent=2))
+        content = (
+            read_own_results(own, reading, None, "UTC").content
+            if own
+            else read_with_notes(file, reading)
+        )
+        typer.echo(json.dumps(content.summary(), indent=2))
         return
     if plan is None:
         raise StreamlearnError(
@@ -95,6 +122,7 @@ def import_(
         )
     from streamlearn.accounts.exports import idle_export
     from streamlearn.accounts.imports.importer import ImportChoices
+    from streamlearn.accounts.imports.own import OwnChoices
     from streamlearn.accounts.periods import Periods
     from streamlearn.accounts.plans.file import errors_in
     from streamlearn.accounts.plans.reading import with_flags
@@ -105,8 +133,12 @@ def import_(
     given = files.GivenFile.read(plan, book)
     with errors_in(plan):
         time_zone = Periods.of(given.plan.terms).time_zone
-    days = {day for span in idle or () for day in _days(span)}
-    if file:
+    days = {day for span in idle or () for day in _days("--idle", span)}
+    own_choices = OwnChoices(account, _days("--covers", covers) if covers else (), replace, force)
+    source = file.name if file else "idle days"
+    if own:
+        export = read_own_results(own, reading, exported, time_zone, force)
+    elif file:
         export = read_dated_export(
             file, with_flags(given.plan.reading, reading), exported, time_zone
         )
@@ -115,7 +147,10 @@ def import_(
     choices = ImportChoices(account, replace, days, force=force)
     if not applies:
         store = _store_of(given, None, database, book)
-        imported = imports.record_results(store, given, export, choices)
+        if own:
+            imported = imports.record_own_results(store, given, export, source, own_choices)
+        else:
+            imported = imports.record_results(store, given, export, choices)
         for note in imported.notes:
             tell(note)
         for outcome in imported.outcomes:
@@ -128,8 +163,10 @@ def import_(
     stored = service.plan(given.key)
     if not files.take_setup(service.store, given, stored):
         tell(f"The campaigns in {plan} wait for `streamlearn plan amend`, and were not used.")
-    source = file.name if file else "idle days"
-    imported = imports.import_results(service, stored, export, source, choices)
+    if own:
+        imported = imports.import_own_results(service, stored, export, source, own_choices)
+    else:
+        imported = imports.import_results(service, stored, export, source, choices)
     for note in imported.notes:
         tell(note)
     tell(f"Applied {counted(len(imported.outcomes), 'outcome')} to {backend}.")
@@ -167,11 +204,11 @@ def _store_of(
     return store
 
 
-def _days(given: str) -> list[date]:
+def _days(flag: str, given: str) -> list[date]:
     from streamlearn.accounts.exports import days_from
 
     first, _, last = given.partition("..")
     with suppress(ValueError):
         if days := days_from(date.fromisoformat(first), date.fromisoformat(last or first)):
             return days
-    raise StreamlearnError(f"--idle {given!r}: expected 2026-03-05, or 2026-03-05..2026-03-08")
+    raise StreamlearnError(f"{flag} {given!r}: expected 2026-03-05, or 2026-03-05..2026-03-08")

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from streamlearn.accounts.adoption import as_running
 from streamlearn.accounts.exports import DatedExport
 from streamlearn.accounts.imports.importer import ImportChoices, Imported, import_export
-from streamlearn.accounts.imports.undo import BookContents, note_import, undoing
+from streamlearn.accounts.imports.own import OwnChoices, import_own, restate, target_notes
+from streamlearn.accounts.imports.undo import BookContents, Undoing, note_import, undoing
 from streamlearn.accounts.plans.differences import differences
 from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.accounts.plans.upload import plan_upload
@@ -16,6 +17,7 @@ from streamlearn.runtimes.backend import PlanKey, StoredPlan
 from streamlearn.runtimes.requests import Event
 from streamlearn.service.files import GivenFile, load_setup
 from streamlearn.service.service import Deed, Service
+from streamlearn.store.book import BeforeImport
 from streamlearn.store.database import Store
 
 NO_NAMES = "No import of this plan is on record here, so campaigns have the names in its file."
@@ -57,6 +59,21 @@ def import_results(
     return imported
 
 
+def import_own_results(
+    service: Service, stored: StoredPlan, export: DatedExport, source: str, choices: OwnChoices
+) -> Imported:
+    """Record the advertiser's own results, and restate the periods that they change."""
+    key = stored.key
+    with service.recording(key, f"Import own results from {source}") as deed:
+        with service.store.write(key) as records:
+            setup = load_setup(records, stored)
+            imported = import_own(export, source, key, setup, records.book, stored.state, choices)
+        service.send(imported.outcomes)
+        imported.notes.extend(target_notes(stored.state, service.plan(key).state))
+        deed.notes += [f"Applied {counted(len(imported.outcomes), 'outcome')}.", *imported.notes]
+    return imported
+
+
 def undo_import(service: Service, key: PlanKey) -> Deed:
     """Take back the last import: its days, its outcomes and the campaigns that it brought."""
     with service.recording(key, "Undo the last import") as deed:
@@ -66,12 +83,23 @@ def undo_import(service: Service, key: PlanKey) -> Deed:
         if last is None:
             raise StreamlearnError(NOTHING_TO_UNDO)
         number, before = last
-        events, outcomes, notes = undoing(before, key, stored.state)
+        undone = _without_own(service.store, stored, before) if before.own else None
+        events, outcomes, notes = undone or undoing(before, key, stored.state)
         service.send(events)  # first, so that after a fault the record is there to try again
         with service.store.write(key) as records:
             records.book.restore(number, before, outcomes)
         deed.notes += [f"Took back the import of {before.source}.", *notes]
     return deed
+
+
+def _without_own(store: Store, stored: StoredPlan, before: BeforeImport) -> Undoing:
+    """Put back the earlier own results, and make the outcomes anew: pulls may have come since."""
+    with store.write(stored.key) as records:
+        book, days = records.book, {at.day for at, _ in before.own}
+        book.put_own_days(dict(before.own))
+        campaigns = as_running(load_setup(records, stored).campaigns, book.rosters(), stored.state)
+        restated = restate(stored.key, book, campaigns, days, stored.state)
+    return Undoing(restated.outcomes, {}, restated.notes)
 
 
 def last_undoable(store: Store, key: PlanKey) -> str | None:
@@ -89,6 +117,16 @@ def record_results(
         book = records.book
         book.forget_imports()
         return import_export(export, file.key, PlanSetup.of_file(file.plan), book, None, choices)
+
+
+def record_own_results(
+    store: Store, file: GivenFile, export: DatedExport, source: str, choices: OwnChoices
+) -> Imported:
+    """Record own results with no engine at hand, as `record_results` does an export."""
+    with store.write(file.key) as records:
+        book, setup = records.book, PlanSetup.of_file(file.plan)
+        book.forget_imports()
+        return import_own(export, source, file.key, setup, book, None, choices)
 
 
 def upload(

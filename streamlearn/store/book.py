@@ -20,6 +20,8 @@ class Recency(NamedTuple):
 
 PRESUMED = Recency(date.min, datetime.min.replace(tzinfo=UTC))  # so that any export is newer
 
+ALL_SALES = ""  # stands for the account of own results that name no campaigns
+
 UNDOABLE = 10  # of a plan's latest imports
 
 
@@ -28,6 +30,28 @@ class StoredDay(NamedTuple):
 
     recency: Recency
     figures: dict[str, dict[str, float]]  # by campaign, then by metric
+
+
+class OwnKey(NamedTuple):
+    """Names one figure of the advertiser's own results."""
+
+    account: str  # or ALL_SALES
+    day: date
+    metric: str
+
+
+class Credit(NamedTuple):
+    """An amount of own results, and the campaigns that have brought it between them."""
+
+    campaigns: tuple[str, ...]
+    amount: float
+
+
+class OwnDay(NamedTuple):
+    """One metric of one day. Nothing is known of a campaign that none of its credits names."""
+
+    recency: Recency
+    credits: list[Credit]
 
 
 class StoredOutcome(NamedTuple):
@@ -51,6 +75,7 @@ class BeforeImport(NamedTuple):
     rosters: dict[str, dict[str, Campaign]]  # whole, of each account in which a campaign changed
     periods: dict[int, PeriodBefore]
     levers: dict[str, dict[str, Any] | None]  # by name; None if the plan lacked it
+    own: list[tuple[OwnKey, OwnDay | None]] = []  # an import of own results changes nothing else
 
 
 class Book(PlanRows):
@@ -68,6 +93,15 @@ class Book(PlanRows):
     def days(self, account: str) -> dict[date, StoredDay]:
         rows = self._select(schema.days, schema.days.c.account == account)
         return {x.day: StoredDay(Recency(x.last_day, x.exported), x.figures) for x in rows}
+
+    def own_days(self) -> dict[OwnKey, OwnDay]:
+        """Return the advertiser's own results."""
+        return {
+            OwnKey(x.account, x.day, x.metric): OwnDay(
+                Recency(x.last_day, x.exported), msgspec.convert(x.credits, list[Credit])
+            )
+            for x in self._select(schema.own_days)
+        }
 
     def outcomes(self) -> dict[date, StoredOutcome]:
         """Return the outcomes made so far, by the first day of their period."""
@@ -101,6 +135,18 @@ class Book(PlanRows):
         row = {"account": account, "day": day, "figures": stored.figures}
         self._upsert(schema.days, [row | stored.recency._asdict()])
 
+    def put_own_days(self, days: Mapping[OwnKey, OwnDay | None]) -> None:
+        """Record own results, and remove those that are None."""
+        table = schema.own_days
+        rows = (
+            key._asdict() | own.recency._asdict() | {"credits": own.credits}
+            for key, own in days.items()
+            if own
+        )
+        self._upsert(table, rows)
+        for key in (key for key in days if days[key] is None):
+            self._delete(table, *(table.c[name] == x for name, x in key._asdict().items()))
+
     def put_outcome(self, day: date, outcome: StoredOutcome) -> None:
         self._upsert(schema.outcomes, [{"day": day, **outcome._asdict()}])
 
@@ -113,13 +159,13 @@ class Book(PlanRows):
 
     def put_import(self, before: BeforeImport) -> None:
         table = schema.imports
-        self._insert(table, [{"before": before}])
+        self._insert(table, [{"before": before, "is_own": bool(before.own)}])
         numbers = [row.id for row in self._select(table, columns=["id"])]
         self._delete(table, table.c.id.in_(numbers[:-UNDOABLE]))
 
     def forget_imports(self) -> None:
-        """Make the imports so far final."""
-        self._delete(schema.imports)
+        """Make the imports so far final, but for own results, which no later export corrects."""
+        self._delete(schema.imports, ~schema.imports.c.is_own)
 
     def restore(
         self, number: int, before: BeforeImport, outcomes: Mapping[date, StoredOutcome | None]

@@ -108,6 +108,15 @@ days = _by_plan(
     _required("exported", Moment),
     _required("figures", Document),
 )
+own_days = _by_plan(  # the advertiser's own results
+    "own_days",
+    _key("account", Words),
+    _key("day", Date),
+    _key("metric", Text),
+    _required("last_day", Date),
+    _required("exported", Moment),
+    _required("credits", Document),
+)
 outcomes = _by_plan(
     "outcomes", _key("day", Date), _required("revision", BigInteger), _required("snapshot", Text)
 )
@@ -119,7 +128,8 @@ campaigns = _numbered(
     UniqueConstraint("advertiser_id", "plan_id", "account", "key", name="campaigns_by_key"),
 )
 unfunded = _by_plan("unfunded", _key("channel", Words), _required("day", Date))
-imports = _numbered("imports", _required("before", Document))  # the latest, for undoing them
+# The latest, for undoing them.
+imports = _numbered("imports", _required("before", Document), _required("is_own", Boolean))
 
 # What the autopilot has found and done.
 steering = _by_plan(
@@ -198,7 +208,7 @@ queued_events = _numbered(
 )
 found_levers = _by_plan("found_levers", _key("lever", Words), Column("value", Double))
 
-BOOK = exports, days, outcomes, campaigns, unfunded, imports
+BOOK = exports, days, own_days, outcomes, campaigns, unfunded, imports
 STEERING = steering, settings, changes, proposals, alerts
 # Tables that belong together. A plan has such a part if the first of them has a row of it.
 PARTS = (

@@ -81,7 +81,7 @@ def import_export(
     campaigns = as_running(plan.campaigns, book.rosters(), running)
     periods = Periods.of(campaigns.terms)
     account = campaigns.account_of(export.content, account)
-    export = _dated_when_first_seen(book, account, export)
+    export = dated_when_first_seen(book, account, export)
     known = book.days(account)
     recency = Recency(export.date_range(periods.time_zone)[1], export.time)
     is_latest = all(recency >= day.recency for day in known.values() if day.figures)
@@ -139,7 +139,7 @@ def _shows_levers_of(export: DatedExport, outcome: Mapping[str, Any], periods: P
     return not outcome["revision"] and outcome["period"] == exported_in - 1
 
 
-def _dated_when_first_seen(book: Book, account: str, export: DatedExport) -> DatedExport:
+def dated_when_first_seen(book: Book, account: str, export: DatedExport) -> DatedExport:
     """Date an export by its first import, since a file that was copied is no newer for that."""
     digest = export.digest
     if not export.time_is_stated and (before := book.export_time(account, digest)):

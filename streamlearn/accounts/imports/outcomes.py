@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from streamlearn.accounts.campaigns import Campaigns
+from streamlearn.accounts.own.merge import AccountDays, with_own_results
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.wording import counted, list_days
 from streamlearn.core.money import from_micros, show
@@ -17,10 +18,12 @@ from streamlearn.engine.state import PlanState
 from streamlearn.errors import StreamlearnError
 from streamlearn.events.fields import MAX_AMOUNT
 from streamlearn.platforms.exports.export import DIGITS
+from streamlearn.platforms.exports.own.columns import RESULTS
 from streamlearn.platforms.missed_spend import MISSED_SPEND
 from streamlearn.store.book import Book, StoredOutcome
 
 Restatements = dict[date, tuple[Mapping[str, float], Mapping[str, float]]]  # old and new metrics
+SMALL_CHANGE = 0.02  # of a period's results; an estimate is not that exact
 CLOSED = "closed to corrections, as the plan's restatement_window has passed."
 CONFLICTING = (
     "the plan already has different figures, which no import here gave it and may be newer. "
@@ -53,11 +56,13 @@ def pending_outcomes(
     missing: Collection[date],
     overwrite: bool,
     reserves: Reserves | None = None,
+    only_results: bool = False,
 ) -> PendingOutcomes:
     """Return the outcomes that a running plan lacks; without one, those just recorded or changed.
 
     The book does not record what arrived, so after a fault the same import sends it again.
-    The user has been told already of the `missing` days.
+    The user has been told already of the `missing` days. With `only_results`, nothing new is known
+    of spend, so a period that is still reserved is left as it is.
     """
     periods, outcomes, result = Periods.of(campaigns.terms), book.outcomes(), PendingOutcomes()
     touched = {periods.period_of(day) for day in recorded}
@@ -65,10 +70,19 @@ def pending_outcomes(
     closed = set(sorted(outcomes)[:-window])
     skipped: dict[str, list[date]] = defaultdict(list)
     restated: Restatements = {}
-    snapshots = whole_periods(book, campaigns, missing, result.notes, reserves)
+    own = {key: stored.credits for key, stored in book.own_days().items()}
+    figures, scaled = with_own_results(reported_days(book, campaigns), own, campaigns.assignment)
+    snapshots = whole_periods(figures, campaigns, missing, result.notes, reserves)
+    last = max(snapshots, default=0)
+    reserved = {*running.incomplete, *range(running.period, last + 1)} if running else ()
     for period, snapshot in snapshots.items():
-        day, text = periods.first_day(period), orjson.dumps(snapshot).decode()
+        if only_results and period in reserved:
+            continue
+        day = periods.first_day(period)
         earlier = outcomes.get(day)
+        if earlier and not only_results and scaled.intersection(periods.days(period)):
+            snapshot = _steadied(orjson.loads(earlier.snapshot), snapshot)
+        text = orjson.dumps(snapshot).decode()
         changed = earlier is None or not _says_the_same(orjson.loads(earlier.snapshot), snapshot)
         revision = earlier.revision + changed if earlier else 0
         before = orjson.loads(earlier.snapshot)["metrics"] if earlier and changed else None
@@ -104,8 +118,19 @@ def pending_outcomes(
     return result
 
 
+def reported_days(book: Book, campaigns: Campaigns) -> AccountDays:
+    """Return the platforms' figures for the days within the plan."""
+    periods = Periods.of(campaigns.terms)
+    return {
+        (account, day): stored.figures
+        for account in campaigns.accounts
+        for day, stored in book.days(account).items()
+        if periods.holds(day)
+    }
+
+
 def whole_periods(
-    book: Book,
+    figures: AccountDays,
     campaigns: Campaigns,
     explained: Collection[date],
     notes: list[str],
@@ -118,12 +143,6 @@ def whole_periods(
     Adds to `notes` why the other periods have none. One that is faulty holds up no other.
     """
     periods = Periods.of(campaigns.terms)
-    figures = {
-        (account, day): stored.figures
-        for account in campaigns.accounts
-        for day, stored in book.days(account).items()
-        if periods.holds(day)
-    }
     reserves = reserves or {}
     snapshots, awaited, faulty = {}, defaultdict(list), defaultdict[str, list[date]](list)
     for period in range(1, max((periods.period_of(day) for _, day in figures), default=0) + 1):
@@ -180,6 +199,22 @@ def _says_the_same(earlier: Mapping[str, Any], snapshot: Mapping[str, Any]) -> b
         return {MISSED_SPEND: 0} | given["metrics"], active, given.get("reserve", 0)
 
     return told(earlier) == told(snapshot)
+
+
+def _steadied(earlier: dict[str, Any], snapshot: dict[str, Any]) -> dict[str, Any]:
+    """Keep a period's earlier snapshot if only its scaled results have moved, and by little.
+
+    Otherwise each late conversion on one day would restate all the days that are scaled by it.
+    """
+    old, new = ({"": x["metrics"], **x.get("channels", {})} for x in (earlier, snapshot))
+    if old.keys() != new.keys() or earlier.get("reserve") != snapshot.get("reserve"):
+        return snapshot
+    for metric in old[""].keys() | new[""].keys():
+        moves = [abs(new[name].get(metric, 0) - old[name].get(metric, 0)) for name in new]
+        allowed = SMALL_CHANGE * abs(old[""].get(metric, 0)) if metric in RESULTS else 0
+        if max(moves[0], fsum(moves[1:])) > allowed:
+            return snapshot
+    return earlier
 
 
 def _is_closed(running: PlanState, period: int) -> bool:

@@ -12,7 +12,7 @@ from typing import Any
 
 from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import DAY, Figures
-from streamlearn.accounts.plans.listing import parse_addresses, parse_listing
+from streamlearn.accounts.plans.listing import parse_addresses, parse_listing, parse_own_campaigns
 from streamlearn.accounts.plans.reading import parse_reading
 from streamlearn.core.calendar import DAY_HOURS
 from streamlearn.core.defaults import resolve_terms
@@ -114,6 +114,7 @@ def plan_from(document: dict[str, Any]) -> PlanFile:
     accounts, rosters = parse_listing(event.pop("campaigns", {}))
     reading = parse_reading(event.pop("reading", {}))
     addresses = event.pop("accounts", {})
+    parse_own_campaigns(event.pop("own_campaigns", {}))
     if not isinstance(adopts_targets := event.pop("adopt_targets", False), bool):
         raise StreamlearnError("adopt_targets: expected true or false")
     if days := _history_dates(event.get("history")):

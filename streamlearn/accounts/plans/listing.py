@@ -73,6 +73,18 @@ def parse_addresses(table: object, accounts: Collection[str]) -> dict[str, Addre
     return addresses
 
 
+def parse_own_campaigns(table: object) -> dict[str, str | bool]:
+    """Read the `own_campaigns` table: what each value in a shop's or a CRM's export stands for."""
+    if not isinstance(table, dict):
+        raise StreamlearnError('own_campaigns: expected a table, with lines like spring = "Brand"')
+    for value, given in table.items():
+        if not (isinstance(given, str) or given is False):
+            raise StreamlearnError(
+                f"own_campaigns.{value}: expected a channel's or a campaign's name, or false"
+            )
+    return table
+
+
 def described(key: str, campaign: Campaign | None) -> dict[str, Any]:
     """Return the details to write beside a campaign's channel, without the defaults."""
     plain = Campaign(key)

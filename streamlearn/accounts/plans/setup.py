@@ -9,14 +9,14 @@ from streamlearn.accounts.adoption import adopted_channels
 from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import Figures
 from streamlearn.accounts.plans.file import PlanFile
-from streamlearn.accounts.plans.listing import parse_addresses, parse_listing
+from streamlearn.accounts.plans.listing import parse_addresses, parse_listing, parse_own_campaigns
 from streamlearn.accounts.plans.reading import parse_reading
 from streamlearn.engine import PlanState
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.api.registry import Address
 from streamlearn.platforms.exports import ReadOptions
 
-SETUP_FIELDS = "adopt_targets", "accounts", "reading", "campaigns"
+SETUP_FIELDS = "adopt_targets", "accounts", "reading", "campaigns", "own_campaigns"
 
 
 @dataclass(frozen=True)
@@ -26,11 +26,13 @@ class PlanSetup:
     addresses: Mapping[str, Address]
     adopts_targets: bool
     past_days: Mapping[date, Figures]
+    own_campaigns: Mapping[str, str | bool]
 
     @classmethod
     def of_file(cls, file: PlanFile) -> Self:
+        own = file.document.get("own_campaigns", {})
         return cls(
-            file.campaigns, file.reading, file.addresses, file.adopts_targets, file.past_days
+            file.campaigns, file.reading, file.addresses, file.adopts_targets, file.past_days, own
         )
 
     @classmethod
@@ -42,7 +44,9 @@ class PlanSetup:
         campaigns = Campaigns.under(running.terms, accounts, rosters, adopted_channels(running))
         addresses = parse_addresses(tables.get("accounts", {}), campaigns.accounts)
         reading = parse_reading(tables.get("reading", {}))
-        return cls(campaigns, reading, addresses, tables.get("adopt_targets", False), past_days)
+        adopts_targets = tables.get("adopt_targets", False)
+        own = parse_own_campaigns(tables.get("own_campaigns", {}))
+        return cls(campaigns, reading, addresses, adopts_targets, past_days, own)
 
     def require_addresses(self) -> dict[str, Address]:
         """Return where each account is, or refuse a setup that does not say."""

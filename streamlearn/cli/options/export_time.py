@@ -44,6 +44,20 @@ def read_dated_export(
     return DatedExport(export, stated or saved_at(path, now), bool(stated))
 
 
+def read_own_results(
+    path: Path, reading: "ReadOptions", exported: str | None, time_zone: str, force: bool = False
+) -> "DatedExport":
+    from streamlearn.accounts.exports import DatedExport, saved_at
+    from streamlearn.platforms.exports.own.reader import read_own
+
+    now = datetime.now(UTC)
+    stated = None if exported is None else _stated_time(exported, time_zone, now)
+    export = read_own(path, reading, time_zone, force)
+    for note in export.notes():
+        tell(note)
+    return DatedExport(export, stated or saved_at(path, now), bool(stated))
+
+
 def _stated_time(text: str, time_zone: str, now: datetime) -> datetime:
     from zoneinfo import ZoneInfo
 

@@ -47,6 +47,8 @@ class ReadOptions:
     revenue_micros: bool | None = None
     forms: tuple[Form, ...] = ()
     """No flag: how a plan's earlier exports were read, which settles what this one leaves open."""
+    is_own: bool = False
+    """No flag: the file is from a shop or a CRM, whose headers are known too."""
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -71,7 +73,7 @@ class ReadOptions:
         return {"spend": self.micros, "revenue": self.revenue_micros}.get(metric)
 
 
-FLAGS = tuple(field.name for field in fields(ReadOptions) if field.name != "forms")
+FLAGS = tuple(field.name for field in fields(ReadOptions) if field.name not in ("forms", "is_own"))
 
 
 def parse_flags(texts: Iterable[str]) -> dict[str, Any]:

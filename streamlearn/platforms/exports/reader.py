@@ -1,6 +1,7 @@
 """From a file to an export: scan it, work out what its cells mean, check its rows, add them up."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -45,7 +46,7 @@ NO_OPTIONS = ReadOptions()
 
 def read_export(path: Path, options: ReadOptions = NO_OPTIONS) -> Export:
     """Read a platform's export, or raise `StreamlearnError` with the cause and its fix."""
-    try:
+    with faults_in(path):
         if is_pulled(path):
             return read_pulled(path)
         with open_table(path, options) as table:
@@ -54,14 +55,21 @@ def read_export(path: Path, options: ReadOptions = NO_OPTIONS) -> Export:
             layout = choose_layout(table, title, options)
             scan = Scan(table, layout)
         export, sums, labelled = _interpret(table, title, layout, scan, options)
-    except OSError as error:
-        raise StreamlearnError(f"{path}: {error.strerror or error}") from error
-    except StreamlearnError as error:
-        raise StreamlearnError(f"{path}: {error}") from error
     del scan  # The rows make room for the days, which may be as many.
     return replace(
         export, days=sums.by_day(), labelled_days=labelled.by_day() if labelled else None
     )
+
+
+@contextmanager
+def faults_in(path: Path) -> Iterator[None]:
+    """Name the file in any error that reading it raises."""
+    try:
+        yield
+    except OSError as error:
+        raise StreamlearnError(f"{path}: {error.strerror or error}") from error
+    except StreamlearnError as error:
+        raise StreamlearnError(f"{path}: {error}") from error
 
 
 def _interpret(

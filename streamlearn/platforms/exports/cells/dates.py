@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta, timezone
 from functools import cache, lru_cache
 
 from babel.dates import get_day_names, get_month_names
@@ -24,13 +24,14 @@ Candidates = dict[str, date]
 
 _TIME = re.compile(
     r"(?:(?<=\d)T|[\s,]+(?:(?:at|um|à|às|午前|午後|上午|下午|오전|오후)\s*)?)\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?"
-    r"\s*(?:[ap]\.? ?m\.?)?\s*(?:Z|UTC|GMT)?\s*(?:[-+]\d\d:?\d\d)?$",
+    r"\s*(?:[ap]\.? ?m\.?)?\s*(?:Z|UTC|GMT)?\s*(?:[-+]\d\d(?::?\d\d)?)?$",
     re.IGNORECASE,
 )
 _HOUR = re.compile(r"\|\d{1,2}$")  # Microsoft's hourly rows: 2026-03-01|7.
 _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")
 _EPOCH = re.compile(r"(\d{10})(?:\d{3}|\d{6}|\d{9})?(?:\.\d+)?")
 _CLOCK = re.compile(r"(\d\d?):(\d\d)(?::[\d.]+)? ?(?:([aApP])\.? ?[mM])?")
+_OFFSET = re.compile(r"(?:Z|UTC|GMT|([-+])([01]\d):?(\d\d)?)$", re.IGNORECASE)
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0)?")
 _MONTH_FIRST = re.compile(r"\d\d?[月월]")  # "4月 01, 2026": an English pattern, translated.
 _WORD = re.compile(r"(?<=\d)日|[^\W\d_]+")  # A Japanese weekday follows 日 with no space.
@@ -94,9 +95,30 @@ def read_moment(text: str) -> float:
     if _SERIAL.fullmatch(text):
         seconds = float(text.replace(",", ".")) % 1 * DAY_SECONDS
     elif clock := _CLOCK.search(text):
-        hour = int(clock[1]) % 12 + 12 * (clock[3] in "pP") if clock[3] else int(clock[1])
-        seconds = hour * 3600 + int(clock[2]) * 60
+        seconds = _hour(clock) * 3600 + int(clock[2]) * 60
     return (days.pop() - date(1970, 1, 1)).days * DAY_SECONDS + seconds
+
+
+def read_time(text: str) -> time | None:
+    """Return the time of day that follows a date, with its offset if it has one.
+
+    >>> str(read_time("3/4/2026 9:15 PM")), str(read_time("2026-03-04 21:15:07 -0500"))
+    ('21:15:00', '21:15:00-05:00')
+    """
+    found = _TIME.search(plain(text[:LONGEST]))
+    if not (found and (clock := _CLOCK.search(found[0]))):
+        return None
+    zone = None
+    if offset := _OFFSET.search(found[0]):
+        ahead = timedelta(hours=int(offset[2] or 0), minutes=int(offset[3] or 0))
+        zone = timezone(-ahead if offset[1] == "-" else ahead)
+    with suppress(ValueError):
+        return time(_hour(clock), int(clock[2]), tzinfo=zone)
+    return None
+
+
+def _hour(clock: re.Match[str]) -> int:
+    return int(clock[1]) % 12 + 12 * (clock[3] in "pP") if clock[3] else int(clock[1])
 
 
 def _fields(text: str) -> Iterator[tuple[str, tuple[str, str, str]]]:

@@ -44,7 +44,7 @@ def choose_layout(table: Table, title: Title, options: ReadOptions) -> Layout:
     for role in FLAGGED_ROLES:
         given = options.column(role)
         if given is not None and given.lower() != "none":
-            layout.columns[role] = _find(layout, role, given, options)
+            layout.columns[role] = find_column(layout, role, given, options)
     recall_columns(layout, table, options)
     open_roles = [
         role
@@ -54,10 +54,11 @@ def choose_layout(table: Table, title: Title, options: ReadOptions) -> Layout:
     taken = set(layout.columns.values())
     candidates = {role: _candidates(layout, role, table, taken) for role in open_roles}
     for role, tiers in pair_outcomes(layout, candidates).items():
-        _take(layout, role, tiers)
+        take_column(layout, role, tiers)
     if "spend" not in layout.columns:
         raise StreamlearnError(
-            f"has no spend column among {layout.listing()}; name it with --spend-column"
+            f"has no spend column among {layout.listing()}; name it with --spend-column, or give "
+            "the file with --own if it holds your own sales or leads"
         )
     _choose_range(layout, options)
     if options.conversions_column is None:
@@ -80,7 +81,8 @@ def _bare_layout(table: Table, title: Title) -> Layout:
     return Layout(table.header, names, detect_platform([*names, *title.keys]))
 
 
-def _find(layout: Layout, role: str, given: str, options: ReadOptions) -> int:
+def find_column(layout: Layout, role: str, given: str, options: ReadOptions) -> int:
+    """Return the column that a flag names, by its header or its position."""
     numbered = list(enumerate(layout.header))
     found = (
         [at for at, text in numbered if text == given]
@@ -122,7 +124,8 @@ def _is_idle(layout: Layout, table: Table, at: int) -> bool:
     return not any(number and number.value > 0 for number in numbers)
 
 
-def _take(layout: Layout, role: str, tiers: list[list[int]]) -> None:
+def take_column(layout: Layout, role: str, tiers: list[list[int]]) -> None:
+    """Give a role to the best of these columns. Any that is as good must agree with it."""
     if not tiers:
         return
     # Of costInUsd and costInLocalCurrency, the second is what the account is billed in.

@@ -73,7 +73,7 @@ def choose_currency(
             foreign |= where
     if any(code not in currencies for currencies in stated) or not (rows & ~foreign).any():
         raise StreamlearnError(f"its currency is {named}, not {code}; correct or drop --currency")
-    if foreign.any() and (unclaimed := rows & ~claimed & _has_spend(scan)).any():
+    if foreign.any() and (unclaimed := rows & ~claimed & _has_money(scan)).any():
         line = scan.lines[int(unclaimed.argmax())]
         raise StreamlearnError(f"mixes currencies ({named}), and row {line} names none; fill it in")
     return CurrencyChoice(code, foreign)
@@ -132,9 +132,10 @@ def _claims(scan: Scan, rows: Mask, layout: Layout) -> list[tuple[Currencies, Ma
     return list(claims.items())
 
 
-def _has_spend(scan: Scan) -> Mask:
-    spent: Mask = np.abs(np.asarray(scan.figures["spend"].values)) > 0
-    return spent
+def _has_money(scan: Scan) -> Mask:
+    money = scan.figures.get("spend") or scan.figures["revenue"]
+    has_money: Mask = np.abs(np.asarray(money.values)) > 0
+    return has_money
 
 
 def _name(currencies: Currencies) -> str:

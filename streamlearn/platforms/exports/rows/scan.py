@@ -29,6 +29,7 @@ NAMED_ROLES = (
     *("date", "end", "campaign", "group", "currency", "action", "result_kind"),
     *("campaign_id", "ad_set", "ad_set_id", "deleted", "current", *SETTING_ROLES),
     *LOST_SHARE_ROLES,
+    *("order", "order_status", "cancelled", "stage", "refund", "other_campaign"),
 )
 # The sample takes this many rows with spend, then one in so many: a prime, to suit any sorting.
 SAMPLED_ROWS = 500
@@ -124,7 +125,7 @@ class Scan:
         if count < self._width:
             cells = cells + [""] * (self._width - count)
         numbers = [read_cell(cells[at]) for at in self._figure_places]
-        if None in numbers or count != self._width or numbers[0] is BLANK:
+        if None in numbers or count != self._width or not numbers or numbers[0] is BLANK:
             if self._skips(line, cells, numbers):
                 return
             self._require_shape(line, cells, count)
@@ -157,7 +158,7 @@ class Scan:
             self.subjects.append(hash(tuple([cells[at] for at in self._subject])))
         index = len(self.lines)
         if index % SAMPLE_STEP == 0 or (
-            len(self.sample) < SAMPLED_ROWS and self.figures["spend"].values[index] > 0
+            len(self.sample) < SAMPLED_ROWS and all(one and one.value > 0 for one in numbers[:1])
         ):
             self.sample[index] = cells
         self.lines.append(line)

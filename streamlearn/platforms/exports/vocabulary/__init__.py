@@ -18,7 +18,7 @@ _TOKEN = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 
 def _load() -> dict[str, Any]:
     words: dict[str, Any] = {"columns": {}, "details": {}}
-    for name in ("columns", "metrics", "details", "bidding", "cells", "platforms"):
+    for name in ("columns", "metrics", "details", "bidding", "cells", "platforms", "own"):
         part = tomllib.loads(files(__package__).joinpath(f"{name}.toml").read_text("utf-8"))
         words |= part | {key: words[key] | part.get(key, {}) for key in ("columns", "details")}
     return words

@@ -116,6 +116,7 @@ def upgrade() -> None:
         sa.Column("advertiser_id", sa.Text(), nullable=False),
         sa.Column("plan_id", sa.Text(), nullable=False),
         sa.Column("before", sa.Text(), nullable=False),
+        sa.Column("is_own", sa.Boolean(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
         sqlite_autoincrement=True,
     )
@@ -135,6 +136,18 @@ def upgrade() -> None:
         sa.Column("revision", sa.BigInteger(), nullable=False),
         sa.Column("snapshot", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("advertiser_id", "plan_id", "day"),
+    )
+    op.create_table(
+        "own_days",
+        sa.Column("advertiser_id", sa.Text(), nullable=False),
+        sa.Column("plan_id", sa.Text(), nullable=False),
+        sa.Column("account", sa.Text(), nullable=False),
+        sa.Column("day", sa.Date(), nullable=False),
+        sa.Column("metric", sa.Text(), nullable=False),
+        sa.Column("last_day", sa.Date(), nullable=False),
+        sa.Column("exported", sa.DateTime(), nullable=False),
+        sa.Column("credits", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("advertiser_id", "plan_id", "account", "day", "metric"),
     )
     op.create_table(
         "proposals",
