@@ -5,8 +5,9 @@ from collections.abc import Callable
 from streamlearn.accounts.adoption import as_running
 from streamlearn.accounts.exports import DatedExport
 from streamlearn.accounts.imports.importer import ImportChoices, Imported, import_export
-from streamlearn.accounts.imports.own import OwnChoices, import_own, restate, target_notes
+from streamlearn.accounts.imports.own import OwnChoices, import_own, restate
 from streamlearn.accounts.imports.undo import BookContents, Undoing, note_import, undoing
+from streamlearn.accounts.own.targets import target_notes
 from streamlearn.accounts.plans.differences import differences
 from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.accounts.plans.upload import plan_upload
@@ -66,7 +67,7 @@ def import_own_results(
     key = stored.key
     with service.recording(key, f"Import own results from {source}") as deed:
         with service.store.write(key) as records:
-            setup = load_setup(records, stored)
+            setup = load_setup(records, stored, with_past=True)
             imported = import_own(export, source, key, setup, records.book, stored.state, choices)
         service.send(imported.outcomes)
         imported.notes.extend(target_notes(stored.state, service.plan(key).state))

@@ -74,6 +74,9 @@ def test_a_shadow_plan_advises_on_today_until_it_is_handed_over():
         ("import export.csv --plan plan.toml --state s.db", "no state file"),
         ("import export.csv --plan plan.toml --exported 2999-01-01", "is in the future"),
         ("import export.csv --plan plan.toml --exported noon", "ISO 8601"),
+        ("import --own export.csv --plan plan.toml", "without --own"),
+        ("import export.csv --own export.csv --plan plan.toml", "takes its own file"),
+        ("import export.csv --plan plan.toml --covers 2025-03-03", "with --own"),
         ("plan propose export.csv --output plan.toml", "exists already"),
         ("plan propose export.csv --time-zone Berlin", "--time-zone"),
         ("plan propose export.csv --budget nan", "--budget"),
@@ -174,3 +177,24 @@ def test_idle_days_need_no_export():
     result = call("import --plan plan.toml --idle 2025-03-03..2025-03-04")
     assert dates(result) == ["2025-03-03", "2025-03-04"]
     assert json.loads(result.stdout.splitlines()[0])["metrics"] == {"spend": 0, "conversions": 0}
+
+
+def test_own_results_are_read_applied_and_taken_back():
+    Path("orders.csv").write_text(
+        "Order ID,Created at,utm_campaign\n1,2025-03-04T02:00:00Z,brand\n2,2025-03-04T15:00:00Z,\n"
+    )
+    assert json.loads(call("import --own orders.csv --summary").stdout)["conversions"] == 2
+    call("plan submit plan.toml --state s.db")
+    call("import export.csv --plan plan.toml --state s.db")
+    own = "import --own orders.csv --plan plan.toml --state s.db --covers 2025-03-03..2025-03-04"
+    assert "Left out 1 conversion (50%) from no campaign" in call(own).stderr
+    (stored,) = FileBackend(Path("s.db")).plans()
+    assert [stored.state.ledger.entry(n).metrics["conversions"] for n in (1, 2)] == [1, 0]
+    assert "conversions +9" in call("import --undo --plan plan.toml --state s.db").stderr
+
+
+def test_own_results_restate_printed_outcomes():
+    Path("leads.csv").write_text("Day,Campaign,Leads\n2025-03-03,Brand,2\n2025-03-04,Brand,1\n")
+    call("import export.csv --plan plan.toml")
+    printed = map(json.loads, call("import --own leads.csv --plan plan.toml").stdout.splitlines())
+    assert [(x["revision"], x["metrics"]["conversions"]) for x in printed] == [(1, 2), (1, 1)]

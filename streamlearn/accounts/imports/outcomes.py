@@ -238,7 +238,8 @@ def _restatement_note(restated: Restatements) -> Iterator[str]:
             changes[name] += change
     if restated:
         moved = ", ".join(
-            f"{name} {'+' if by > 0 else ''}{show(by)}" for name, by in changes.items()
+            f"{name} {'+' if by > 0 else ''}{show(round(by, 2) or by)}"
+            for name, by in changes.items()
         )
         periods = counted(len(restated), "period")
         yield f"Restated {periods} ({list_days(restated)}): {moved or 'the same totals'}."

@@ -15,12 +15,15 @@ from streamlearn.accounts.own.merge import AccountDays, Credits
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.accounts.wording import list_days
-from streamlearn.core.money import format_money
-from streamlearn.core.standing import standings
 from streamlearn.engine import PlanState
 from streamlearn.runtimes.backend import PlanKey
 from streamlearn.runtimes.requests import event_for
 from streamlearn.store.book import ALL_SALES, BeforeImport, Book, OwnDay, OwnKey, Recency
+
+CLAIMED_HISTORY = (
+    "The plan's history keeps the platforms' figures, which the learner leaves behind within a "
+    "week or two of your own. A CPA or ROAS that was set from it may need loosening."
+)
 
 
 class OwnChoices(NamedTuple):
@@ -63,6 +66,8 @@ def import_own(
             "To use these instead, give --replace."
         )
     notes += [*skipped, *unused, *_late_notes(days, claims, book.own_days())]
+    if plan.past_days and not known:
+        notes.append(CLAIMED_HISTORY)
     touched = {at.day for at in recorded}
     restated = restate(key, book, campaigns, touched, running, choices.overwrite)
     return restated._replace(notes=notes + restated.notes)
@@ -80,26 +85,6 @@ def restate(
     pending = pending_outcomes(book, campaigns, days, running, (), overwrite, only_results=True)
     outcomes = [event_for(key, "outcome", **outcome) for outcome in pending.outcomes]
     return Imported(outcomes, pending.notes, {}, campaigns, {}, {})
-
-
-def target_notes(before: PlanState, after: PlanState) -> Iterator[str]:
-    """Say where restated results have broken a hard CPA or ROAS, or have cut or stopped the ads."""
-    verdict, currency = after.verdict, after.terms.currency
-    old = {each.constraint.name: each.balance for each in standings(before.cycle, before.ledger)}
-    for constraint, balance, _, breached in standings(after.cycle, after.ledger):
-        name = constraint.name
-        if not constraint.is_return or balance >= old.get(name, balance):
-            continue
-        if breached:
-            excess = format_money(-balance, currency)
-            yield f"By these results, you have spent {excess} more than {name!r} allows."
-        if verdict.stop and verdict.stop.constraint == name:
-            yield (
-                f"The target {name!r} now stops the ads. If it was set by the platforms' figures, "
-                "loosen it to fit your own; or take this import back with --undo."
-            )
-        elif verdict.throttled_by == name:
-            yield f"The target {name!r} now holds the budgets down."
 
 
 def _newer(

@@ -90,7 +90,7 @@ def credit_results(
     if silent:
         notes.append(
             f"No row names {list_names([key for _, key in silent])}, so that spend counts as "
-            "having brought nothing. If the file calls them otherwise, or is filtered, correct that."
+            "having brought nothing. Check that the file is not filtered, and names them alike."
         )
     if others := [name for name in campaigns.accounts if name not in accounts]:
         notes.append(
@@ -145,15 +145,14 @@ def _require_likeness(
         lacks = f", and lacks {list_names([key for _, key in lacking])}" if lacking else ""
         raise _unlike(
             f"it has {list_names(list(map(_shown, unknown)))}{lacks}",
-            "if those are your campaigns under other names, list them in the plan file under "
-            "[own_campaigns], or else, ",
+            " If those are your campaigns, list them in the plan file under [own_campaigns].",
         )
 
 
 def _unlike(finding: str, advice: str = "") -> StreamlearnError:
     return StreamlearnError(
-        f"the file does not look like this advertiser's: {finding}. Nothing was imported; "
-        f"{advice}if this is the right file, give --force"
+        f"the file does not look like this advertiser's: {finding}.{advice} Nothing was imported; "
+        "if this is the right file, give --force"
     )
 
 

@@ -30,7 +30,8 @@ class _Record:
         self.own += own
         self.claimed += row.get(metric, 0.0)
         self.spend += max(row.get("spend", 0.0), 0.0)
-        self.count += max(row.get("conversions", 0.0), bool(own or row.get(metric)))
+        own_count = own if metric == "conversions" else bool(own or row.get(metric))
+        self.count += max(row.get("conversions", 0.0), own_count)
 
     def scale(self, prior: Scale, expected: float) -> Scale:
         """Return the record's scale, drawn towards the `prior` as far as it rests on little.

@@ -6,7 +6,12 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.cells.dates import read_date
 from streamlearn.platforms.exports.cells.numbers import read_number
 from streamlearn.platforms.exports.columns.headers import detect_platform, match_names
-from streamlearn.platforms.exports.columns.layout import FLAGGED_ROLES, LOST_SHARE_ROLES, Layout
+from streamlearn.platforms.exports.columns.layout import (
+    FLAGGED_ROLES,
+    LOST_SHARE_ROLES,
+    OR_OWN,
+    Layout,
+)
 from streamlearn.platforms.exports.columns.outcomes import meaning_of, pair_outcomes
 from streamlearn.platforms.exports.columns.remembered import forms_like, recall_columns, same_figure
 from streamlearn.platforms.exports.columns.title import Title
@@ -57,8 +62,7 @@ def choose_layout(table: Table, title: Title, options: ReadOptions) -> Layout:
         take_column(layout, role, tiers)
     if "spend" not in layout.columns:
         raise StreamlearnError(
-            f"has no spend column among {layout.listing()}; name it with --spend-column, or give "
-            "the file with --own if it holds your own sales or leads"
+            f"has no spend column among {layout.listing()}; name it with --spend-column{OR_OWN}"
         )
     _choose_range(layout, options)
     if options.conversions_column is None:

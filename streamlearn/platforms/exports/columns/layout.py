@@ -12,6 +12,9 @@ FLAGGED_ROLES = ("date", "campaign", *METRICS, "currency")
 LOST_SHARE_ROLES = ("search_lost_share", "display_lost_share")
 # Enough headers for a message to show what kind of file this is.
 LISTED_HEADERS = 12
+OR_OWN = (
+    ", or give the file with --own if it holds your own sales or leads"  # where it has no spend
+)
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.columns.headers import match_names
-from streamlearn.platforms.exports.columns.layout import Layout
+from streamlearn.platforms.exports.columns.layout import OR_OWN, Layout
 from streamlearn.platforms.exports.columns.outcomes import meaning_of
 from streamlearn.platforms.exports.export import METRICS
 from streamlearn.platforms.exports.files.table import Table
@@ -42,7 +42,7 @@ def recall_columns(layout: Layout, table: Table, options: ReadOptions) -> None:
             layout.columns[metric] = found[0]
             layout.alternates += [(metric, at) for at in found[1:]]
         elif metric != "clicks" or layout.matches(metric) or not forms[0].conversions_column:
-            waiver = "" if metric == "spend" else f", or pass --{metric}-column none"
+            waiver = OR_OWN if metric == "spend" else f", or pass --{metric}-column none"
             raise StreamlearnError(
                 f"has no {quote(headers[0])}, from which the plan reads {metric}, among "
                 f"{layout.listing()}; export that column too, or name one that counts the same "

@@ -65,7 +65,8 @@ def _interpret(
     days = local_days(dated.days, times, zone)
     days = np.where(days > NO_DAY, days, days[heads])
     kept = days > NO_DAY
-    if undated := sorted([*scan.skipped, *lines[~kept].tolist()]):
+    empty = () if "order" in layout.columns else scan.skipped  # or else an order's further items
+    if undated := sorted([*empty, *lines[~kept].tolist()]):
         remarks.append(f"Left out {list_rows(undated)}: no date.")
 
     currency = None

@@ -183,7 +183,9 @@ class Scan:
     def _require_shape(self, line: int, cells: list[str], count: int) -> None:
         if self._from_workbook:
             return
-        if "".join(cells[self._width :]).strip():
+        beyond = "".join(cells[self._width :]).strip()
+        # Google Analytics labels its total in a cell beyond the header.
+        if beyond and (self._is_dated(cells) or read_label(beyond) < Label.BARE):
             cause = "a value that holds the delimiter needs quotes"
         elif count < self._width and not any(read_label(cell) > Label.HINT for cell in cells):
             cause = "the file may be cut short, so download it again"
