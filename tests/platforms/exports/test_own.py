@@ -91,6 +91,7 @@ def rows(export):
         (ANALYTICS, {(3, "Brand"): (3, 1200.5), (4, "(organic)"): (2, 150)}),
         ("Datum;Kampagne;Bestellungen;Umsatz\n03.03.2025;A;2;1.234,50\n", {(3, "A"): (2, 1234.5)}),
         ("date,campaign_id,campaign,leads\n2025-03-03,17,A,4\n", {(3, "17\tA"): (4,)}),
+        ("date,campaign,leads,revenue\n2025-03-03,A,4,0\n", {(3, "A"): (4,)}),
         ("date,campaign,amount\n2025-03-03,A,10\n2025-03-03,A,15\n", {(3, "A"): (2, 25)}),
     ],
 )

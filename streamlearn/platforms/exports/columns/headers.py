@@ -86,8 +86,9 @@ def roles_named(cells: list[str], options: ReadOptions) -> set[str]:
         given = options.column(role)
         if given and not given.isdecimal() and read_header(given).name in names:
             roles.add(role)
-        if options.is_own and f"own_{role}" in WORDS["details"]:
-            roles.update([role] if names & header_ranks(f"own_{role}").keys() else [])
+    for role in WORDS["own_columns"] if options.is_own else ():
+        if not names.isdisjoint(header_ranks(role)):
+            roles.add(role.removeprefix("own_"))
     return roles
 
 

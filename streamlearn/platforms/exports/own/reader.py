@@ -31,6 +31,7 @@ from streamlearn.platforms.exports.reader import NO_OPTIONS, faults_in
 from streamlearn.platforms.exports.rows.days import NO_DAY, date_rows
 from streamlearn.platforms.exports.rows.grid import Keys, list_rows
 from streamlearn.platforms.exports.rows.scan import Integers, Mask, Scan
+from streamlearn.platforms.exports.vocabulary import quote
 
 BETWEEN_VALUES = "\t"  # which no tidied name holds
 COUNT_ROWS = f"if each row is one sale or lead, pass --conversions-column {EACH_ROW}"
@@ -77,6 +78,9 @@ def _interpret(
             kept &= ~foreign
     marks = resolve_marks(table, scan, layout, language, currency, options)
     figures = {metric: np.nan_to_num(values) for metric, values in marks.figures.items()}
+    for metric in [x for x in figures if not (figures[x].any() or options.column(x))]:
+        del figures[metric]  # it is not tracked, and would wipe out the platforms' figures
+        remarks.append(f"Did not use {quote(layout.name(metric))}, which is always blank or 0.")
     revenue = figures.get("revenue", np.zeros(len(lines)))
     kept &= ~void_rows(scan, heads, revenue, remarks)
     if not kept.any():

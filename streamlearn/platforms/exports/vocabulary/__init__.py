@@ -91,7 +91,8 @@ _fold_stem = cache(fold)
 
 def tiers_of(role: str) -> list[dict[str, Any]]:
     """A role's tables of headers, best first."""
-    tiers: list[dict[str, Any]] = WORDS["columns"].get(role) or WORDS["details"][role]
+    part = next(WORDS[x] for x in ("columns", "details", "own_columns") if role in WORDS[x])
+    tiers: list[dict[str, Any]] = part[role]
     return tiers
 
 
