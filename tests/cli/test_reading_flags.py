@@ -9,7 +9,7 @@ from streamlearn.platforms.exports import ReadOptions
 
 def test_every_option_has_a_flag_that_reaches_the_command():
     options = [field.name for field in fields(ReadOptions)]
-    assert [*(flag.name for flag in FLAGS), "forms"] == options
+    assert [*(flag.name for flag in FLAGS), "forms", "is_own"] == options
     app, seen = typer.Typer(), []
 
     @app.command()
