@@ -86,6 +86,9 @@ def roles_named(cells: list[str], options: ReadOptions) -> set[str]:
         given = options.column(role)
         if given and not given.isdecimal() and read_header(given).name in names:
             roles.add(role)
+    for role in WORDS["own_columns"] if options.is_own else ():
+        if not names.isdisjoint(header_ranks(role)):
+            roles.add(role.removeprefix("own_"))
     return roles
 
 

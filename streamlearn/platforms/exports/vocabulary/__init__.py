@@ -18,7 +18,7 @@ _TOKEN = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 
 def _load() -> dict[str, Any]:
     words: dict[str, Any] = {"columns": {}, "details": {}}
-    for name in ("columns", "metrics", "details", "bidding", "cells", "platforms"):
+    for name in ("columns", "metrics", "details", "bidding", "cells", "platforms", "own"):
         part = tomllib.loads(files(__package__).joinpath(f"{name}.toml").read_text("utf-8"))
         words |= part | {key: words[key] | part.get(key, {}) for key in ("columns", "details")}
     return words
@@ -91,7 +91,8 @@ _fold_stem = cache(fold)
 
 def tiers_of(role: str) -> list[dict[str, Any]]:
     """A role's tables of headers, best first."""
-    tiers: list[dict[str, Any]] = WORDS["columns"].get(role) or WORDS["details"][role]
+    part = next(WORDS[x] for x in ("columns", "details", "own_columns") if role in WORDS[x])
+    tiers: list[dict[str, Any]] = part[role]
     return tiers
 
 
