@@ -47,7 +47,10 @@ def spending_limits(
         constraint = standing.constraint
         if constraint.limits_budgets and period not in terms.excluded_for(constraint):
             room = standing.room - int(grants[0].retired)
-            budgets, (later, each) = terms.budgets_under(constraint), set_aside(terms, constraint, period)
+            budgets, (later, each) = (
+                terms.budgets_under(constraint),
+                set_aside(terms, constraint, period),
+            )
             left = room - later
             # The next period may yet begin on an earlier decision's levers, and is reserved so.
             if later and (granted := next((x for x in grants if x.through > period), None)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from math import exp, inf
+from operator import mul
 
 import msgspec
 
@@ -192,6 +193,8 @@ class Pacing(Learner):
     def _return_error(self, standing: Standing, situation: Situation) -> float:
         constraint, means = standing.constraint, _means(self.memory.metrics)
         levers = self.terms.by_name(situation.previous)
+        if constraint.is_return and (worth := self._mean_worth()) != 1:
+            means = {name: x if name == "spend" else worth * x for name, x in means.items()}
         parts = [weight * means.get(name, 0) for name, weight in constraint.metric_weights.items()]
         parts += [weight * levers[name] for name, weight in constraint.lever_weights.items()]
         parts.append(constraint.constant)
@@ -259,11 +262,19 @@ class Pacing(Learner):
         )
         if spend <= 0 or gained <= 0:
             return {}
-        prior = SHIFT_PRIOR / (count or UNCOUNTED_CONVERSIONS)
+        prior, usual = SHIFT_PRIOR / (count or UNCOUNTED_CONVERSIONS), self._mean_worth() or 1.0
+        factors = (worth / usual for worth in self.terms.worth_of(tuple(channels)))
         return {
-            name: (sums[objective] / gained + prior) / (sums["spend"] / spend + prior)
-            for name, sums in channels.items()
+            name: factor * (sums[objective] / gained + prior) / (sums["spend"] / spend + prior)
+            for (name, sums), factor in zip(channels.items(), factors, strict=True)
         }
+
+    def _mean_worth(self) -> float:
+        """What a recent result is worth, over all channels."""
+        channels, objective = self.memory.channels, self.terms.objective
+        results = [max(sums[objective], 0.0) for sums in channels.values()]
+        valued = sum(map(mul, results, self.terms.worth_of(tuple(channels))))
+        return valued / sum(results) if any(results) else 1.0
 
     def _worth(self, returns: ByChannel) -> list[float]:
         sums = self.memory.metrics

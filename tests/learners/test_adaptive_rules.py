@@ -84,6 +84,11 @@ def test_worth_moves_money_to_real_sales_and_reasons_give_both_costs(plain):
     assert expected == pytest.approx(valued.conversions(Brand=0.2), rel=0.1)
 
 
+def test_pacing_follows_worth_too():
+    claimed, valued = (Month(learner="pacing", worth=x) for x in ({}, {"Brand": 0.2}))
+    assert valued.spent("Brand") < 0.5 * claimed.spent("Brand")
+
+
 def test_what_capped_groups_cannot_take_goes_to_the_rest_evenly_through_the_month():
     caps = {"Brand": 1500, "Shoes": 3000, "Bags": 2000}
     month = Month(*(group("budget", [name], name, total=x) for name, x in caps.items()))

@@ -97,6 +97,8 @@ def pending_outcomes(
             agrees &= entry.reserve == snapshot.get("reserve", 0)
             if earlier and entry.revision < revision:
                 pass  # an ordinary restatement
+            elif agrees and running and snapshot.get("channels") and running.needs_channels(period):
+                revision = entry.revision  # the same figures, for a rule that came after them
             elif agrees:
                 book.put_outcome(day, StoredOutcome(entry.revision, text))
                 continue

@@ -22,12 +22,12 @@ def target_notes(before: PlanState, after: PlanState) -> Iterator[str]:
             )
         if first != after.cycle.first:
             continue
-        if verdict.stop and verdict.stop.constraint == name:
+        if (verdict.stop and verdict.stop.constraint == name) or name in verdict.group_stops:
             yield (
-                f"The target {name!r} now stops the ads. If it was set by the platforms' figures, "
+                f"The target {name!r} now stops its ads. If it was set by the platforms' figures, "
                 "loosen it to fit your own. If the file was wrong, take the import back."
             )
-        elif verdict.throttled_by == name:
+        elif name in (verdict.throttled_by, *verdict.other_cuts.values()):
             yield f"The target {name!r} now holds the budgets down."
 
 

@@ -285,7 +285,7 @@ def test_a_target_that_they_break_is_told(tmp_path):
     assert "target" not in running.notes
     take(running, own(WEEK, {"brand": 1, "video": 1}, at=noon(11)))
     assert "462.00 USD more than the target 'cpa' allows" in running.notes
-    assert "'cpa' now stops the ads" in running.notes
+    assert "'cpa' now stops its ads" in running.notes
 
 
 def test_days_past_the_restatement_window_are_named(tmp_path):
