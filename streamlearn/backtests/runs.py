@@ -1,7 +1,7 @@
 """A plan's run, period by period, and a comparison of several."""
 
-from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass
+from collections.abc import Container, Mapping, Sequence, Set
+from dataclasses import dataclass, field
 from statistics import mode
 from typing import Any, Literal, NamedTuple
 
@@ -56,9 +56,21 @@ class Run:
     interval: tuple[float, float] | None = None  # 90%, of the objective's total
     # That total under each seed or model, in the same order in every run, to compare them by pairs.
     samples: Sequence[float] = ()
+    # Only where the plan gives worth, at which all the figures above then count.
+    reported: "Run | None" = None
+    groups: Mapping[str, "Run"] = field(default_factory=dict)  # what each group's rule covers
+    hindsight: Sequence[str] = ()  # those of `broken` that it did not run under
+
+    @property
+    def as_reported(self) -> "Run":
+        return self.reported or self
+
+    def series(self, metric: str, but: Container[int] = ()) -> list[float]:
+        """List a metric by period, with 0 for the periods in `but`."""
+        return [0.0 if row.period in but else row.metrics.get(metric, 0.0) for row in self.rows]
 
     def total(self, metric: str) -> float:
-        return sum(row.metrics.get(metric, 0.0) for row in self.rows)
+        return sum(self.series(metric))
 
 
 class Table(NamedTuple):

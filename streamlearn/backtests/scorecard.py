@@ -3,49 +3,24 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Any, NamedTuple
+from typing import Any
 
-from streamlearn.backtests.differences import Difference, differences
+from streamlearn.backtests.differences import Difference, difference, differences
 from streamlearn.backtests.runs import Comparison, Run, Table
+from streamlearn.backtests.targets import Target
 
-# Sums of floats drift: a smaller relative difference is no difference.
-TOLERANCE = 1e-9
 MISSING = "–"
-FIGURE = re.compile(rf"[-+−]?\d|{MISSING}")
-# Control codes, line separators, overrides of the writing direction, and lone surrogates.
-
-
-class Target(NamedTuple):
-    """A CPA or ROAS constraint."""
-
-    name: str
-    kind: str
-    goal: float
-
-    @property
-    def label(self) -> str:
-        return self.kind.upper()
-
-    @property
-    def metric(self) -> str:
-        return "conversions" if self.kind == "cpa" else "revenue"
-
-    def ratio(self, spend: float, earned: float) -> float:
-        """The CPA or ROAS, or NaN while it has none."""
-        above, below = (spend, earned) if self.kind == "cpa" else (earned, spend)
-        return above / below if below else math.nan
-
-    def is_missed(self, spend: float, earned: float) -> bool:
-        worth = earned * self.goal if self.kind == "cpa" else earned / self.goal
-        return spend > worth * (1 + TOLERANCE)
+FIGURE = re.compile(rf"[-+−]?\d|{MISSING}|$")
+AS_REPORTED = "  as reported"
 
 
 @dataclass(frozen=True)
 class Score:
     run: Run
     total: float  # of the objective
+    reported: float | None  # the same as it was reported, where it counts at its worth
     spend: float | None
     ratios: Mapping[Target, float]
     missed: tuple[Target, ...]
@@ -53,8 +28,9 @@ class Score:
     @property
     def limits(self) -> str:
         """How it ended against the plan's constraints, in a few words."""
-        if self.run.broken:
-            return f"broke {', '.join(self.run.broken)}"
+        if broken := self.run.broken:
+            verb = "would break" if {*broken} <= {*self.run.hindsight} else "broke"
+            return f"{verb} {', '.join(broken)}"
         if self.missed:
             return f"missed {', '.join(target.label for target in self.missed)} target"
         return "kept"
@@ -64,19 +40,48 @@ def objective(comparison: Comparison) -> str:
     return str(comparison.plan.get("objective", "conversions"))
 
 
+def is_valued(comparison: Comparison) -> bool:
+    """Tell whether results count at their worth."""
+    return any(run.reported for run in comparison.runs)
+
+
+def measure(comparison: Comparison) -> str:
+    """Name the objective as it is counted."""
+    return f"{objective(comparison)} at worth" if is_valued(comparison) else objective(comparison)
+
+
 def constraints(comparison: Comparison, *kinds: str) -> list[Mapping[str, Any]]:
-    return [each for each in comparison.plan.get("constraints", ()) if each["kind"] in kinds]
+    """List the constraints of these kinds, less those on groups that a run has no figures for."""
+    return [
+        each
+        for each in comparison.plan.get("constraints", ())
+        if each["kind"] in kinds
+        and (not each.get("channels") or all(each["name"] in x.groups for x in comparison.runs))
+    ]
 
 
-def budget(comparison: Comparison) -> float | None:
-    return min((float(each["total"]) for each in constraints(comparison, "budget")), default=None)
+def budget(comparison: Comparison) -> Mapping[str, Any] | None:
+    """Return the tightest budget on the whole plan."""
+    overall = (each for each in constraints(comparison, "budget") if not each.get("channels"))
+    return min(overall, key=spendable, default=None)
+
+
+def group_budgets(comparison: Comparison) -> list[Mapping[str, Any]]:
+    return [each for each in constraints(comparison, "budget") if each.get("channels")]
+
+
+def spendable(budget: Mapping[str, Any]) -> float:
+    """Return the part of a budget's total that its fees leave for the platforms."""
+    return float(budget["total"] / (1 + budget.get("fees", 0)))
+
+
+def budget_words(budget: Mapping[str, Any]) -> str:
+    return f"{number(spendable(budget))}{' before fees' if budget.get('fees') else ''}"
 
 
 def targets(comparison: Comparison) -> list[Target]:
-    return [
-        Target(each["name"], each["kind"], float(each["max" if each["kind"] == "cpa" else "min"]))
-        for each in constraints(comparison, "cpa", "roas")
-    ]
+    ratios = constraints(comparison, "cpa", "roas", "share")
+    return [target for each in ratios for target in Target.all_of(each)]
 
 
 def scores(comparison: Comparison) -> list[Score]:
@@ -85,50 +90,74 @@ def scores(comparison: Comparison) -> list[Score]:
 
 
 def _score(run: Run, comparison: Comparison) -> Score:
-    goals = targets(comparison)
-    counted = replace(run, rows=[row for row in run.rows if row.period not in comparison.excluded])
-    spend = counted.total("spend")
-    earned = {target: counted.total(target.metric) for target in goals}
+    goals, metric = targets(comparison), objective(comparison)
     return Score(
         run,
-        run.total(objective(comparison)),
+        run.total(metric),
+        run.reported.total(metric) if run.reported else None,
         run.total("spend") if any("spend" in row.metrics for row in run.rows) else None,
-        {target: target.ratio(spend, earned[target]) for target in goals},
-        tuple(target for target in goals if target.is_missed(spend, earned[target])),
+        {target: target.reached(run, comparison.excluded) for target in goals},
+        tuple(target for target in goals if target.is_missed(run, comparison.excluded)),
     )
 
 
 def grid(comparison: Comparison) -> tuple[list[str], list[list[str]]]:
-    """The runs as a header and rows of text, less the columns that no run fills."""
-    scored = scores(comparison)
+    """Lay the runs out as text, less the columns that no run fills.
+
+    Where results count at their worth, a row under each run has them as they were reported.
+    """
+    overall = [target for target in targets(comparison) if not target.is_group]
     best_possible = math.fsum(() if comparison.optimum is None else comparison.optimum)
-    columns: list[tuple[str, list[str]]] = [
-        ("Run", [score.run.name for score in scored]),
-        ("Basis", [score.run.basis for score in scored]),
-        (objective(comparison), [number(score.total) for score in scored]),
-        ("90% interval", [span(score.run.interval) for score in scored]),
-        (
-            "Of optimum",
-            [f"{s.total / best_possible:.1%}" if best_possible > 0 else MISSING for s in scored],
-        ),
-        ("Spend", [number(score.spend) for score in scored]),
-        *((t.label, [rate(score.ratios[t]) for score in scored]) for t in targets(comparison)),
-        ("Limits", [score.limits for score in scored]),
-    ]
-    if all(score.run.basis == "simulated" for score in scored):
-        del columns[1]  # The verdict says so, and a terminal is narrow.
-    filled = [column for column in columns if set(column[1]) != {MISSING}]
-    rows = zip(*(column for _, column in filled), strict=True)
-    return [heading for heading, _ in filled], [list(row) for row in rows]
+    header = ["Run", "Basis", measure(comparison), "90% interval", "Of optimum", "Spend"]
+    header += [*(target.label for target in overall), "Limits"]
+    rows = []
+    for score in scores(comparison):
+        run = score.run
+        share = f"{score.total / best_possible:.1%}" if best_possible > 0 else MISSING
+        totals = number(score.total), span(run.interval), share, number(score.spend)
+        ratios = (rate(score.ratios[target]) for target in overall)
+        rows.append([run.name, run.basis, *totals, *ratios, score.limits])
+        if reported := run.reported:
+            totals = number(reported.total(objective(comparison))), span(reported.interval), "", ""
+            ratios = (rate(target.reached(reported, comparison.excluded)) for target in overall)
+            rows.append([AS_REPORTED, "", *totals, *ratios, ""])
+    filled = [at for at in range(len(header)) if any(row[at] not in (MISSING, "") for row in rows)]
+    if all(run.basis == "simulated" for run in comparison.runs):
+        filled = [at for at in filled if at != 1]  # The verdict says so, and a terminal is narrow.
+    return [header[at] for at in filled], [[row[at] for at in filled] for row in rows]
 
 
 def paired_table(comparison: Comparison) -> Table:
-    rows = [
-        (each.run.name, each.against.name, signed(each.value), *change(each))
-        for each in differences(comparison.runs)
-    ]
-    header = "Run", "Against", objective(comparison), "Difference", "90% interval"
+    rows = []
+    for each in differences(comparison.runs):
+        rows.append((each.run.name, each.against.name, signed(each.value), *change(each)))
+        if reported := reported_difference(each):
+            rows.append((AS_REPORTED, "", signed(reported.value), *change(reported)))
+    header = "Run", "Against", measure(comparison), "Difference", "90% interval"
     return Table("Paired differences", header, rows)
+
+
+def reported_difference(valued: Difference) -> Difference | None:
+    """Give the same pair's difference as it was reported, if it counts at worth."""
+    run, against = valued.run.reported, valued.against.reported
+    return difference(run, against) if run and against else None
+
+
+def group_table(comparison: Comparison) -> Table:
+    """Set what each group reached in each run beside its rule."""
+    runs, excluded, rows = comparison.runs, comparison.excluded, list[list[str]]()
+    for each in group_budgets(comparison):
+        spent = (number(run.groups[each["name"]].total("spend")) for run in runs)
+        rows.append([each["name"], f"spend at most {budget_words(each)}", *spent])
+    for target in targets(comparison):
+        if target.is_group:
+            bound = f"at {'most' if target.is_ceiling else 'least'} {level(target, target.goal)}"
+            reached = (level(target, target.reached(run, excluded)) for run in runs)
+            rows.append([target.label, bound, *reached])
+            if target.kind != "share" and is_valued(comparison):
+                reported = (rate(target.reached(run, excluded, as_reported=True)) for run in runs)
+                rows.append([AS_REPORTED, "", *reported])
+    return Table("Groups", ("Rule", "Asks for", *(run.name for run in runs)), rows)
 
 
 def change(difference: Difference) -> tuple[str, str]:
@@ -164,6 +193,13 @@ def signed(value: float) -> str:
 def rate(value: float) -> str:
     """A price or a ratio, where the cents matter."""
     return f"{value:,.2f}" if 0.1 <= abs(value) < math.inf else number(value)
+
+
+def level(target: Target, value: float) -> str:
+    """Write a value of a target's ratio: a share in percent, and the rest as a rate."""
+    if target.kind == "share" and math.isfinite(value):
+        return f"{value:.1%}".replace(".0%", "%")
+    return rate(value)
 
 
 def span(interval: tuple[float, float] | None) -> str:

@@ -7,15 +7,15 @@ from dataclasses import replace
 from streamlearn.backtests.differences import Difference, difference, differences
 from streamlearn.backtests.runs import Comparison
 from streamlearn.backtests.scorecard import (
-    TOLERANCE,
     Score,
     change,
+    level,
     number,
     objective,
-    rate,
     scores,
     span,
 )
+from streamlearn.backtests.targets import TOLERANCE
 
 REAL = "the real campaign"
 
@@ -39,10 +39,7 @@ def verdict(comparison: Comparison) -> list[str]:
         if score.run.broken:
             if score.run.basis == "actual":
                 sentences.append(f"{REAL} got {_result(score, metric)}.")
-            sentences.append(
-                f"{score.run.name} is ruled out: {_would(score, 'it broke', 'it would break')} "
-                f"the limit on {_listed(score.run.broken)}."
-            )
+            sentences.append(_ruled_out(score))
         elif score.missed and score is not eligible[0]:
             sentences.append(f"{score.run.name} {_misses(score)}.")
     if eligible and comparison.optimum is not None:
@@ -55,25 +52,36 @@ def verdict(comparison: Comparison) -> list[str]:
 def _standings(eligible: list[Score], metric: str) -> Iterator[str]:
     leader, *rivals = eligible
     name, result = leader.run.name, _result(leader, metric)
-    level = [rival for rival in rivals if not _clearly_ahead(leader, rival)]
+    tied = [rival for rival in rivals if not _clearly_ahead(leader, rival)]
     catch = f", but {_misses(leader)}" if leader.missed else ""
     if not rivals:
         yield f"{name} {_would(leader, 'got', 'would get')} {result}{catch}."
-    elif level:
-        yield _tie([leader, *level], rivals)
+    elif tied:
+        yield _tie([leader, *tied], rivals)
         yield f"{name} {_would(leader, 'got', 'would get')} {result}{catch}."
     elif leader.missed:
         yield f"{name} {_would(leader, 'got', 'would get')} the most, {result}{catch}."
     else:
         lead = _lead(leader, rivals[0])
         yield f"{name} {_would(leader, 'did', 'would do')} best: {result}, {lead}."
-    for rival in level:
+    for rival in tied:
         yield f"{rival.run.name} {_would(rival, 'got', 'would get')} {_result(rival, metric)}."
     if leader.missed and (kept := next((rival for rival in rivals if not rival.missed), None)):
         yield f"The highest result on target is from {kept.run.name}: {_result(kept, metric)}."
     actual = next((rival for rival in rivals if rival.run.basis == "actual"), None)
     if actual is not None and _clearly_ahead(leader, actual):
         yield f"{REAL} got {_result(actual, metric)}."
+
+
+def _ruled_out(score: Score) -> str:
+    run, causes = score.run, []
+    if broken := [name for name in run.broken if name not in run.hindsight]:
+        verb = _would(score, "broke", "would break")
+        causes.append(f"it {verb} the limit on {_listed(broken)}")
+    if run.hindsight:
+        limits = _listed(run.hindsight)
+        causes.append(f"it would break the limit on {limits} as tested, which it did not run under")
+    return f"{run.name} is ruled out: {', and '.join(causes)}."
 
 
 def _tie(tied: list[Score], rivals: list[Score]) -> str:
@@ -130,13 +138,14 @@ def _result(score: Score, metric: str) -> str:
     # Beside the interval of a difference, that of a total would only mislead.
     is_told = score.run.interval is not None and len(score.run.samples) < 2
     interval = f" (90% interval {span(score.run.interval)})" if is_told else ""
-    return f"{hedge}{number(score.total)} {unit}{interval}"
+    worth = "" if score.reported is None else f" at worth ({number(score.reported)} as reported)"
+    return f"{hedge}{number(score.total)} {unit}{worth}{interval}"
 
 
 def _misses(score: Score) -> str:
     misses = []
     for target in score.missed:
-        reached, goal = rate(score.ratios[target]), rate(target.goal)
+        reached, goal = level(target, score.ratios[target]), level(target, target.goal)
         if not math.isfinite(score.ratios[target]):
             how = "it spent, with no conversions"
         else:
@@ -152,6 +161,8 @@ def _against_optimum(leader: Score, optimum: float, metric: str) -> str:
 
 def _caveats(ranked: list[Score]) -> Iterator[str]:
     bases = {score.run.basis for score in ranked}
+    if any(score.run.reported for score in ranked):
+        yield "Results count at the worth that the plan gives their campaigns, in every run."
     if "estimated" in bases:
         yield "Estimated figures come from a model fitted to the history. They did not happen."
     if "simulated" in bases:

@@ -108,7 +108,9 @@ def backtest(
             log = _backtest_plan(plan, history or [], reading)
         else:
             log = _read(events or cast("Settings", settings), advertiser, plan_id)
-        result = backtest_history(log.plan, log.past, learners, bounds, log.notes)
+        result = backtest_history(
+            log.plan, log.past, learners, bounds, log.notes, hindsight=log.hindsight
+        )
 
     if report:  # first, since a reader that stops early, as `head` does, ends the command
         write_report(report, [result.comparison])
@@ -130,7 +132,8 @@ def _backtest_plan(plan: Path, exports: list[Path], reading: "ReadOptions") -> "
 
     plan_file = read_plan_file(plan)
     reading = with_flags(plan_file.reading, reading)
-    return Log(*plan_backtest(plan_file, [read_dated_export(path, reading) for path in exports]))
+    moved = plan_backtest(plan_file, [read_dated_export(path, reading) for path in exports])
+    return Log(*moved, hindsight=[each.name for each in plan_file.terms.constraints])
 
 
 def _read(source: "Path | Settings", advertiser: str | None, plan_id: str | None) -> "Log":

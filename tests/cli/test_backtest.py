@@ -52,6 +52,22 @@ def test_the_summary_says_what_is_estimated(events):
     assert "estimated" in backtest("--events", events, "--learner", "fixed", "--max-cpa", 5)
 
 
+def test_a_plan_file_is_tested_at_its_worth_and_under_its_rules(events, tmp_path):
+    first, *outcomes = map(json.loads, events.read_text().splitlines())
+    first["constraints"].append({"name": "<b>", "kind": "budget", "total": 1000, "channels": ["a"]})
+    first["history"] = [{key: x[key] for key in ("metrics", "channels")} for x in outcomes]
+    path, report = tmp_path / "plan.json", tmp_path / "report.html"
+    path.write_text(json.dumps(first | {"worth": {"a": 0.5}}))
+    printed = backtest("--plan", path, "--learner", "fixed", "--report", report)
+    words, page = " ".join(printed.split()), report.read_text()
+    reported = sum(each["metrics"]["conversions"] for each in outcomes)
+    assert f"as reported {reported:,}" in words
+    assert "the limit on <b> as tested, which it did not run under" in words
+    assert f"<small>{reported:,} as reported</small>" in page
+    assert "<b>Total conversions at worth</b>" in page
+    assert "<b>&lt;b&gt; spend against budget</b>" in page
+
+
 def test_no_learner_passes_the_auction_optimum_or_the_budget(tmp_path):
     rng, path = np.random.default_rng(0), tmp_path / "auctions.txt"
     rates, prices = rng.uniform(0, 0.1, 3000), rng.integers(1, 300, 3000)

@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Container, Iterable, Mapping
-from itertools import groupby
+from collections.abc import Iterable, Mapping
+from itertools import accumulate, groupby
 from operator import eq
 from typing import Any, NamedTuple
 
@@ -25,6 +25,7 @@ from streamlearn.backtests.report.drawing import (
     thin,
 )
 from streamlearn.backtests.runs import Comparison, Run
+from streamlearn.backtests.targets import Target, ratio
 
 COLOURS, SHAPES = 6, 5  # In the templates. Unequal, so that 30 runs all look different.
 MARGIN = 0.08
@@ -32,6 +33,7 @@ LEADING_LEVERS = 12  # A screenful. The rest are folded away.
 MOST_LEVERS = 100  # About a megabyte of charts, so that the report can still be mailed.
 SETTLING = 0.1  # Over this share of a run, a ratio rests on too little to set the scale.
 HELD_BACK = {"throttled": "throttled", "hard_stop": "stopped", "paused": "paused"}
+RATIOS = {"cpa": "Cost per conversion", "roas": "Revenue per unit spent", "share": "Share of spend"}
 OPTIMUM = Style("hindsight optimum", "optimum")
 
 
@@ -50,6 +52,7 @@ class Gap(NamedTuple):
 
     style: Style
     difference: Difference
+    reported: Difference | None
     zero: float
     middle: float
     low: float
@@ -89,7 +92,12 @@ class Charts:
         scale = covering([0.0, *(end for each in found for end in each.interval)], MARGIN)
         styles = {run.name: style for run, style in zip(self._runs, self._styles, strict=True)}
         return [
-            Gap(styles[each.run.name], each, *map(scale.at, (0, each.value, *each.interval)))
+            Gap(
+                styles[each.run.name],
+                each,
+                scorecard.reported_difference(each),
+                *map(scale.at, (0, each.value, *each.interval)),
+            )
             for each in found
         ]
 
@@ -97,15 +105,15 @@ class Charts:
         """The objective, the spend and every other constraint."""
         comparison, metric = self._comparison, scorecard.objective(self._comparison)
         earned = self._series(self._so_far(run, metric) for run in self._runs) + self._optimum
-        charts = [self._chart(f"Total {metric}", "Running total. Higher is better.", earned)]
+        title = f"Total {scorecard.measure(comparison)}"
+        charts = [self._chart(title, "Running total. Higher is better.", earned)]
         if self._optimum:
             charts.append(self._shortfall(earned))
         if any("spend" in row.metrics for run in self._runs for row in run.rows):
-            total = scorecard.budget(comparison)
-            limit = None if total is None else Mark(total, f"budget {scorecard.number(total)}")
-            spent = self._series(self._so_far(run, "spend") for run in self._runs)
-            title = "Spend" if limit is None else "Spend against budget"
-            charts.append(self._chart(title, "Running total.", spent, limit))
+            charts.append(self._spend("Spend", self._runs, scorecard.budget(comparison)))
+        for budget in scorecard.group_budgets(comparison):
+            groups = [run.groups[budget["name"]] for run in self._runs]
+            charts.append(self._spend(f"{budget['name']} spend", groups, budget))
         charts += map(self._target, scorecard.targets(comparison))
         return [*charts, *map(self._linear, scorecard.constraints(comparison, "linear"))]
 
@@ -165,21 +173,26 @@ class Charts:
         ]
         return self._chart("Shortfall against the optimum", "Running total. Lower is better.", gaps)
 
-    def _target(self, target: scorecard.Target) -> Chart:
+    def _spend(self, title: str, runs: Iterable[Run], budget: Mapping[str, Any] | None) -> Chart:
+        spent = self._series(self._so_far(run, "spend") for run in runs)
+        if budget is None:
+            return self._chart(title, "Running total.", spent)
+        limit = Mark(scorecard.spendable(budget), f"budget {scorecard.budget_words(budget)}")
+        return self._chart(f"{title} against budget", "Running total.", spent, limit)
+
+    def _target(self, target: Target) -> Chart:
         ratios = []
         for run in self._runs:
-            spent, earned = (
-                self._so_far(run, metric, self._comparison.excluded)
-                for metric in ("spend", target.metric)
-            )
-            ratios.append(_array(map(target.ratio, spent.tolist(), earned.tolist())))
+            above, below = map(accumulate, target.by_period(run, self._comparison.excluded))
+            ratios.append(_array(map(ratio, above, below)))
         series = [thin(each) for each in self._series(ratios)]
         settled = [v for each in series for v in each.values[int(SETTLING * len(each.values)) :]]
-        caption = {
-            "cpa": "Cost per conversion so far. Under the line is on target.",
-            "roas": "Revenue per unit spent so far. Over the line is on target.",
-        }[target.kind]
-        limit = Mark(target.goal, f"target {scorecard.rate(target.goal)}")
+        is_valued = target.kind != "share" and scorecard.is_valued(self._comparison)
+        caption = (
+            f"{RATIOS[target.kind]} so far{', at worth' if is_valued else ''}. "
+            f"{'Under' if target.is_ceiling else 'Over'} the line is on target."
+        )
+        limit = Mark(target.goal, f"target {scorecard.level(target, target.goal)}")
         y = covering([*map(float, settled), target.goal], MARGIN)
         return draw(f"{target.label} against target", caption, series, self._x, y, limit)
 
@@ -188,7 +201,7 @@ class Charts:
         balances = (
             _array(
                 constant + sum(c * row.levers.get(k, row.metrics.get(k, 0.0)) for k, c in terms)
-                for row in run.rows
+                for row in run.as_reported.rows
             ).cumsum()
             for run in self._runs
         )
@@ -215,9 +228,8 @@ class Charts:
         return [Series(OPTIMUM, periods, _array(optimum).cumsum())]
 
     @staticmethod
-    def _so_far(run: Run, metric: str, but: Container[int] = ()) -> Values:
-        values = (0.0 if row.period in but else row.metrics.get(metric, 0.0) for row in run.rows)
-        return _array(values).cumsum()
+    def _so_far(run: Run, metric: str) -> Values:
+        return _array(run.series(metric)).cumsum()
 
 
 def _styles(runs: Iterable[Run]) -> Iterable[Style]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from streamlearn.backtests.differences import summaries
 from streamlearn.backtests.response_model.diagnostics import HeldOut
 from streamlearn.backtests.runs import Comparison, Run, Table
+from streamlearn.backtests.scorecard import group_table
 
 CHANNELS_SHOWN = 10
 
@@ -51,20 +52,22 @@ class Findings:
         ]
         reach = [(name, f"{each.outside_share:.0%}") for name, each in self.estimates.items()]
         fit_header = ("Metric", "Periods", "Error", "From luck alone", "Error of the total")
-        tables = [
-            self._spend_table(),
-            Table("The model on held-out later periods", fit_header, fit),
-            Table("Spend at levers outside the range seen", ("Learner", "Share"), reach),
-        ]
-        return Comparison(
-            f"Backtest of {self.plan['advertiser_id']} / {self.plan['plan_id']}",
+        title = f"Backtest of {self.plan['advertiser_id']} / {self.plan['plan_id']}"
+        comparison = Comparison(
+            title,
             self.plan,
             self.runs,
             inconclusive=self.inconclusive,
             notes=[*([] if self.inconclusive else self._refusals()), *self.notes],
-            tables=[table for table in tables if table.rows],
             excluded=self.excluded,
         )
+        tables = [
+            group_table(comparison),
+            self._spend_table(),
+            Table("The model on held-out later periods", fit_header, fit),
+            Table("Spend at levers outside the range seen", ("Learner", "Share"), reach),
+        ]
+        return replace(comparison, tables=[table for table in tables if table.rows])
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -77,24 +80,30 @@ class Findings:
             "held_out": {metric: score._asdict() for metric, score in self.held_out.items()},
             "estimated": {
                 name: {"inconclusive": each.inconclusive, "outside_share": each.outside_share}
-                | (self._estimated(each.run) if each.run else {})
+                | (self._figures(each.run) if each.run else {})
                 for name, each in self.estimates.items()
             },
             "notes": list(self.notes),
         }
 
     def _figures(self, run: Run) -> dict[str, Any]:
-        metrics = sorted({metric for row in run.rows for metric in row.metrics})
-        return {
-            "objective": run.total(self.objective),
-            "spend": run.total("spend"),
-            "totals": {metric: run.total(metric) for metric in metrics},
-            "broken": list(run.broken),
-        }
+        figures = self._objective(run, self.runs) | {"spend": run.total("spend")} | _totals(run)
+        figures["broken"] = list(run.broken)
+        if run.hindsight:
+            figures["hindsight"] = list(run.hindsight)
+        if run.reported:
+            figures["reported"] = self._objective(run.reported, [x.as_reported for x in self.runs])
+        if run.groups:
+            figures["groups"] = {name: _totals(group) for name, group in run.groups.items()}
+        return figures
 
-    def _estimated(self, run: Run) -> dict[str, Any]:
-        rivals = [replace(self.actual, name="actual"), *self.runs[1:]]
-        return self._figures(run) | {"interval": run.interval, "against": summaries(run, rivals)}
+    def _objective(self, run: Run, runs: Sequence[Run]) -> dict[str, Any]:
+        """Give a run's objective and, if it is an estimate, how it compares with the others."""
+        figures = {"objective": run.total(self.objective)}
+        if run.basis == "actual":
+            return figures
+        rivals = [replace(runs[0], name="actual"), *runs[1:]]
+        return figures | {"interval": run.interval, "against": summaries(run, rivals)}
 
     def _spend_table(self) -> Table:
         """The channels where a learner's spend is furthest from the real one, and the rest."""
@@ -120,3 +129,13 @@ class Findings:
             for name, each in self.estimates.items()
             if each.inconclusive
         ]
+
+
+def _totals(run: Run) -> dict[str, Any]:
+    """Give a run's totals as they were reported and, if the plan gives worth, at that worth."""
+    metrics = sorted({metric for row in run.as_reported.rows for metric in row.metrics})
+    totals = {"totals": {metric: run.as_reported.total(metric) for metric in metrics}}
+    if run.reported:
+        valued = sorted(run.rows[0].metrics.keys() - {"spend"})
+        totals["valued"] = {metric: run.total(metric) for metric in valued}
+    return totals

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from streamlearn.backtests.response_model.views import Views, membership
 from streamlearn.core.levers import presumed_levers
 from streamlearn.core.terms import Terms
 from streamlearn.core.vectors import Vector
@@ -18,9 +19,12 @@ class ObservedPeriods:
     """`channels` is [None] where results cannot be told apart by the plan's channels."""
 
     def __init__(
-        self, terms: Terms, past: Sequence[Mapping[str, Any]], exhausted_in: float = inf
+        self,
+        terms: Terms,
+        past: Sequence[Mapping[str, Any]],
+        exhausted_in: Mapping[str, float] = {},
     ) -> None:
-        """From the period `exhausted_in`, the platform was holding spend to a lifetime total."""
+        """`exhausted_in` has, by budget, the period from which the platform was holding it."""
         self.terms = terms
         metrics = dict.fromkeys([*terms.metrics, "spend", "conversions"])
         self.totals: dict[str, Vector] = {
@@ -33,13 +37,20 @@ class ObservedPeriods:
         if not named or not all(map(self._adds_up, terms.metrics)):
             self.channels = [None]
             self.by_channel = {metric: total[None] for metric, total in self.totals.items()}
+        # Rules that would tell these channels apart are left out where the history cannot.
+        self.names = tuple(name or next(iter(named), "") for name in self.channels)
+        self.views = Views(terms, self.names)
+        self.by_view = _by_view(terms, past, self.totals)
         self.levers: Vector = np.array([_played(terms, period) for period in past])
         self.are_budgets_presumed = bool(terms.budget_positions) and not any(
             period.get("levers") for period in past
         )
 
         periods = np.arange(1, len(past) + 1)
-        self.exhausted = periods >= exhausted_in
+        self.exhausted = np.full(self.by_channel["spend"].shape, False)
+        for budget in terms.constraints:
+            is_over = periods >= exhausted_in.get(budget.name, inf)
+            self.exhausted[membership(budget.scope, self.names) > 0] |= is_over
         self.included = np.full(len(past), True)
         self.lifts, self.demands = np.ones(len(past)), np.ones(len(past))  # as announced
         for exclusion in terms.exclusions:
@@ -61,6 +72,26 @@ class ObservedPeriods:
     def _adds_up(self, metric: str) -> bool:
         total, parts = self.totals[metric], self.by_channel[metric].sum(0)
         return bool(abs(total - parts).sum() <= UNCOVERED * abs(total).sum())
+
+
+def _by_view(
+    terms: Terms, past: Sequence[Mapping[str, Any]], totals: Mapping[str, Vector]
+) -> dict[str, Vector]:
+    """Count each metric by view and period.
+
+    As in the ledger, claims over a total are scaled down to it, and what no channel claims counts
+    as the least of the plan's channels would.
+    """
+    reported = (name for period in past for name in period.get("channels") or ())
+    names = tuple(dict.fromkeys([*(terms.channels or [""]), *reported]))
+    views, counted = Views(terms, names), {}
+    for metric in dict.fromkeys([*terms.metrics, "spend"]):
+        total, parts = totals[metric], _by_channel(past, names, metric)
+        claimed, weights = parts.sum(0), views.weights(metric)
+        parts *= np.divide(total, claimed, np.ones_like(total), where=claimed > total.clip(0))
+        least = weights[:, : len(terms.channels) or 1].min(1, keepdims=True)
+        counted[metric] = least * total + (weights - least) @ parts
+    return counted
 
 
 def _by_channel(past: Sequence[Mapping[str, Any]], names: Sequence[str], metric: str) -> Vector:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from streamlearn.accounts.wording import counted
 from streamlearn.core.dating import period_of
 from streamlearn.core.defaults import resolve_terms
+from streamlearn.core.terms import Terms
 from streamlearn.core.text import list_names
 from streamlearn.engine import Engine
 from streamlearn.engine.edits import edited
@@ -22,6 +23,7 @@ class Log(NamedTuple):
     plan: dict[str, Any]
     past: list[dict[str, Any]]
     notes: list[str]
+    hindsight: Sequence[str] = ()  # the constraints that some of the past did not run under
 
 
 def file_events(path: Path) -> Iterator[Event]:
@@ -87,7 +89,20 @@ def read_log(
         )
     if len(plans) > 1:
         notes.append("The plan was amended. Estimates use its last revision from the start.")
-    return Log(plans[-1], past, notes)
+    return Log(plans[-1], past, notes, _changed_constraints(plans[0], terms))
+
+
+def _changed_constraints(first: dict[str, Any], last: Terms) -> list[str]:
+    """Name the constraints that a recurring plan did not begin with as they are now.
+
+    Any other plan cannot be amended to a limit that it has passed, so its breaches are real.
+    """
+    began = resolve_terms(Plan.model_validate(first))
+    return [
+        each.name
+        for each in (last.constraints if last.recurrence else ())
+        if each not in began.constraints or (each.is_return and last.worth != began.worth)
+    ]
 
 
 def require_few_enough(periods: int) -> None:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from streamlearn.backtests.response_model.history import ObservedPeriods
+from streamlearn.backtests.response_model.views import membership
 from streamlearn.core.cycles import cycle_terms
 from streamlearn.core.defaults import resolve_terms
-from streamlearn.core.terms import Terms
+from streamlearn.core.terms import ConstraintTerms, Terms
 from streamlearn.errors import EventError, StreamlearnError
 from streamlearn.events import Plan, receive
 
@@ -27,9 +28,15 @@ def terms_of(plan: Mapping[str, Any]) -> Terms:
     return resolve_terms(event)
 
 
-def platform_total(terms: Terms) -> float:
-    """The lifetime spend at which the platform itself stops the ads."""
-    return min((c.total for c in terms.constraints if c.enforced_by == "platform"), default=inf)
+def platform_budgets(terms: Terms) -> list[ConstraintTerms]:
+    """List the budgets at whose lifetime total the platform itself stops the ads."""
+    return [each for each in terms.constraints if each.enforced_by == "platform"]
+
+
+def ended_channels(terms: Terms) -> set[str | None]:
+    """Return the channels that have budgets, of which no learner can fund any."""
+    budgets = [terms.levers[at] for at in terms.budget_positions]
+    return {x.channel for x in budgets} - {x.channel for x in budgets if x.high > 0}
 
 
 def as_one_stretch(plan: Mapping[str, Any], periods: int) -> dict[str, Any]:
@@ -42,10 +49,9 @@ def as_one_stretch(plan: Mapping[str, Any], periods: int) -> dict[str, Any]:
     ]
     while first <= min(periods, terms.horizon):
         cycle = cycle_terms(terms, first)
-        share = (min(cycle.horizon, periods) - first + 1) / cycle.length
         for each, resolved in zip(constraints, cycle.constraints, strict=True):
             if resolved.kind == "budget":
-                each["total"] += share * resolved.total
+                each["total"] += _share_due(cycle, resolved, periods) * resolved.total
             if resolved.allowance:
                 each["allowance"] += resolved.allowance
         first = cycle.horizon + 1
@@ -53,19 +59,45 @@ def as_one_stretch(plan: Mapping[str, Any], periods: int) -> dict[str, Any]:
     return rest | {"horizon": periods, "constraints": constraints}
 
 
+def _share_due(cycle: Terms, budget: ConstraintTerms, last: int) -> float:
+    """Give the share of a cycle's budget that is due by the `last` period.
+
+    The pace is even, but for the reserves of sales and the dates of campaigns.
+    """
+    periods = np.arange(cycle.first, cycle.horizon + 1)
+    reserved = np.zeros(cycle.length)  # as a share of the plan's budget
+    for sale in cycle.adjustments:
+        each = sale.reserve / (sale.last - sale.first + 1) / (cycle.total_budget or inf)
+        reserved[(periods >= sale.first) & (periods <= sale.last)] += each
+    is_sale = reserved > 1 / cycle.length
+    usual = max(1 - reserved[is_sale].sum(), 0) / max((~is_sale).sum(), 1)
+    levers = [cycle.levers[at] for at in cycle.budgets_under(budget)]
+    runs = [
+        any(lever.periods_in(period, period) for lever in levers) for period in periods.tolist()
+    ]
+    pace = np.where(is_sale, reserved, usual) * runs
+    pace = pace if pace.any() else np.ones(cycle.length)
+    return float(pace[periods <= last].sum() / pace.sum())
+
+
 def with_bounds(plan: Mapping[str, Any], bounds: Mapping[str, float]) -> dict[str, Any]:
-    """Set the budget or a target, by kind of constraint, adding any that the plan lacks."""
+    """Set the whole plan's budget or target, adding any that it lacks. Groups keep theirs."""
     changed: dict[str, Any] = {
         **plan,
         "constraints": deepcopy(plan["constraints"]),
         "paused": False,
     }
+    constraints = changed["constraints"]
     for kind, bound in bounds.items():
-        if not any(each["kind"] == kind for each in changed["constraints"]):
-            changed["constraints"].append({"name": kind, "kind": kind})
-        for each in changed["constraints"]:
-            if each["kind"] == kind:
-                each[BOUND_FIELDS[kind]] = bound
+        overall = [x for x in constraints if x["kind"] == kind and not x.get("channels")]
+        if not overall:
+            name = kind
+            while any(each["name"] == name for each in constraints):
+                name = f"overall {name}"
+            overall.append({"name": name, "kind": kind})
+            constraints += overall
+        for each in overall:
+            each[BOUND_FIELDS[kind]] = bound
     return changed
 
 
@@ -73,10 +105,7 @@ def without_ended(
     plan: Mapping[str, Any], terms: Terms, past: Past
 ) -> tuple[Mapping[str, Any], Past, list[str]]:
     """Take out the channels that ran but that no learner can fund: ended, or retired."""
-    budgets = [terms.levers[at] for at in terms.budget_positions]
-    funded = {lever.channel for lever in budgets if lever.high > 0}
-    ended = {lever.channel for lever in budgets} - funded
-    steered = {lever.channel for lever in terms.levers}
+    ended, steered = ended_channels(terms), {lever.channel for lever in terms.levers}
     breakdowns = [period.get("channels") or {} for period in past]
     ran = dict.fromkeys(
         name for each in breakdowns for name, row in each.items() if row.get("spend")
@@ -94,18 +123,16 @@ def without_ended(
         }
         channels = {name: row for name, row in breakdown.items() if name not in gone}
         remaining.append({**period, "metrics": metrics, "channels": channels})
-    spent = fsum(
-        breakdown[name].get("spend", 0)
-        for breakdown in breakdowns
-        for name in gone & breakdown.keys()
-    )
+    names = tuple(name for name in ran if name in gone)
+    spent = [fsum(each.get(name, {}).get("spend", 0) for each in breakdowns) for name in names]
     constraints = deepcopy(plan["constraints"])
     for given, resolved in zip(constraints, terms.constraints, strict=True):
         if resolved.kind == "budget":
-            given["total"] = max(resolved.total - spent, 0)
+            own = fsum(membership(resolved.scope, names) * spent)
+            given["total"] = max(resolved.total - own * resolved.invoiced, 0)
         elif resolved.is_money and resolved.enforced_by:
             given["allowance"] = resolved.allowance  # by default it would shrink with the budget
-    return {**plan, "constraints": constraints}, remaining, [name for name in ran if name in gone]
+    return {**plan, "constraints": constraints}, remaining, list(names)
 
 
 def hold_unvaried(

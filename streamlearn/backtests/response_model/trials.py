@@ -9,7 +9,8 @@ from streamlearn.backtests.loop import Episode, Levers, breaches, close_loop, in
 from streamlearn.backtests.response_model.curves import Member
 from streamlearn.backtests.response_model.history import ObservedPeriods
 from streamlearn.backtests.response_model.model import Model
-from streamlearn.backtests.response_model.plans import platform_total
+from streamlearn.backtests.response_model.plans import platform_budgets
+from streamlearn.backtests.response_model.views import membership
 from streamlearn.core.money import MICROS
 from streamlearn.core.vectors import Vector
 
@@ -24,12 +25,12 @@ class Trial(NamedTuple):
     statuses: Sequence[str]
     broken: Sequence[str]
     spend: Vector  # by channel and period
-    expected: Mapping[str, Vector]  # each result by period, free of luck
-    luck: float  # by how much the objective that the learner saw exceeded that
+    expected: Mapping[str, Vector]  # each result by view and period, free of luck
+    luck: Vector  # by view, how far the objective that the learner saw exceeded that
 
 
 class Trials(NamedTuple):
-    logged: Mapping[str, Vector]  # what the logged levers can be expected to bring, by period
+    logged: Mapping[str, Vector]  # what the logged levers can be expected to bring, likewise
     learners: Sequence[Trial]
 
 
@@ -39,7 +40,7 @@ def run_member(history: ObservedPeriods, plans: Sequence[Mapping[str, Any]], num
     logged = model.results(model.layout.settings(history.levers), spend, slice(None))
     chances = {metric: member.rng.random(spend.shape) for metric in logged}
     return Trials(
-        {metric: results.sum(0) for metric, results in logged.items()},
+        {metric: history.views.weights(metric) @ results for metric, results in logged.items()},
         [_trial(_Platform(model, chances), plan) for plan in plans],
     )
 
@@ -50,27 +51,28 @@ class _Platform:
     def __init__(self, model: Model, chances: Mapping[str, Vector]) -> None:
         self.history, self._model, self._chances = model.history, model, chances
         self._names = [lever.name for lever in self.history.terms.levers]
-        self._micros_left = np.floor(platform_total(self.history.terms) * MICROS)
+        budgets = platform_budgets(self.history.terms)
+        self._members = [membership(each.scope, self.history.names) > 0 for each in budgets]
+        self._micros_left = np.floor([each.spendable * MICROS for each in budgets])
         self.levers = np.zeros_like(self.history.levers)
         self.spend = np.zeros_like(self.history.by_channel["spend"])
-        self.expected = {metric: np.zeros(len(self.levers)) for metric in chances}
+        self.expected = {metric: np.zeros_like(self.history.by_view[metric]) for metric in chances}
+        self.luck = np.zeros(len(self.history.by_view["spend"]))
 
     def __call__(self, period: int, levers: Levers) -> dict[str, Any]:
         model, history, at, when = self._model, self.history, period - 1, slice(period - 1, period)
         self.levers[at] = [levers[name] for name in self._names]
         settings = model.layout.settings(self.levers[when])
-        micros = model.spend(self.levers[when], settings, at) * MICROS
-        if micros.sum() > self._micros_left:
-            micros *= self._micros_left / micros.sum()
-        micros = np.floor(micros)  # so that rounding never takes spend past a limit
-        self._micros_left = max(self._micros_left - micros.sum(), 0)
-        self.spend[:, when] = micros / MICROS
+        self.spend[:, when] = self._within_totals(model.spend(self.levers[when], settings, at))
 
         seen = {"spend": self.spend[:, at]}
         for metric, expected in model.results(settings, self.spend[:, when], when).items():
-            self.expected[metric][at], unit = expected.sum(), model.returns[metric].unit
+            weights, unit = history.views.weights(metric), model.returns[metric].unit
+            self.expected[metric][:, when] = weights @ expected
             drawn = unit * poisson_quantile(expected[:, 0] / unit, self._chances[metric][:, at])
             seen[metric] = drawn if history.included[at] else history.by_channel[metric][:, at]
+            if metric == history.terms.objective and history.included[at]:
+                self.luck += weights @ (drawn - expected[:, 0])
         outcome: dict[str, Any] = {"metrics": {k: float(v.sum()) for k, v in seen.items()}}
         if history.channels != [None]:
             rows: list[dict[str, float]] = [{} for _ in history.channels]
@@ -80,17 +82,26 @@ class _Platform:
             outcome["channels"] = dict(zip(history.channels, rows, strict=True))
         return outcome
 
+    def _within_totals(self, spend: Vector) -> Vector:
+        """Cut a period's spend to the totals that the platform holds, and take it off them."""
+        micros = spend * MICROS
+        for members, left in zip(self._members, self._micros_left, strict=True):
+            if micros[members].sum() > left:
+                micros[members] *= left / micros[members].sum()
+        micros = np.floor(micros)  # so that rounding never takes spend past a limit
+        spent = [micros[members].sum() for members in self._members]
+        self._micros_left = np.maximum(self._micros_left - spent, 0)
+        return np.asarray(micros / MICROS)
+
 
 def _trial(platform: _Platform, plan: Mapping[str, Any]) -> Trial:
-    history, statuses, luck = platform.history, [], 0.0
-    objective = history.terms.objective
-    steps = close_loop([Episode(plan, len(history.levers), platform)], in_process(trusted=True))
-    for at, step in enumerate(steps):
+    episode, statuses = Episode(plan, len(platform.levers), platform), []
+    for step in close_loop([episode], in_process(trusted=True)):
         statuses.append(step.applied["status"])
-        if objective in platform.expected and history.included[at]:
-            luck += step.snapshot["metrics"][objective] - platform.expected[objective][at]
     broken = breaches(step.latest)
-    return Trial(platform.levers, statuses, broken, platform.spend, platform.expected, luck)
+    return Trial(
+        platform.levers, statuses, broken, platform.spend, platform.expected, platform.luck
+    )
 
 
 def poisson_quantile(means: Vector, chances: Vector) -> Vector:

@@ -1,10 +1,12 @@
 import pytest
 
 from streamlearn.accounts.plans.backtest import plan_backtest
-from streamlearn.accounts.plans.file import parse_plan
+from streamlearn.accounts.plans.file import parse_plan, plan_from
 from streamlearn.accounts.proposals.propose import ProposalOptions, propose
 from streamlearn.accounts.proposals.toml import to_toml
 from tests.accounts.advertiser import day, export, noon
+from tests.samples import budget, lever
+from tests.samples import plan as sample_plan
 
 SHOP = {"Brand": (60, 6), "Generic": (40, 2)}
 
@@ -51,3 +53,66 @@ def test_a_plan_with_proposed_targets_is_tested_on_its_budgets():
     assert starts == {"Brand budget": 60, "Generic budget": 40}
     assert "only budgets are tested" in notes[-1]
     assert plan.event["levers"][0]["start"] == 200
+
+
+GROUP = {"name": "own", "kind": "budget", "total": 1500, "channels": ["Promo"], "fees": 0.25}
+
+
+def moved(*constraints, dated=True, promo=None, **changes):
+    """The history is days -9 to 0. Brand spent 80 on each, and Promo 50 on the last four."""
+    history = []
+    for at in range(-9, 1):
+        channels = {"Brand": {"spend": 80}, "Promo": {"spend": 50 * (at > -4)}}
+        spend = sum(row["spend"] for row in channels.values())
+        period = {"metrics": {"spend": spend, "conversions": 5}, "channels": channels}
+        history.append(period | ({"date": str(day(at))} if dated else {}))
+    levers = [lever(name, channel=name) for name in ("Brand", "Promo")]
+    levers.append(lever("target", "target", channel="Promo", proposed=[0, 100]) | (promo or {}))
+    document = sample_plan(start=str(day(1)), levers=levers, history=history, **changes)
+    return plan_backtest(plan_from(document | {"constraints": list(constraints or [budget(3000)])}))
+
+
+@pytest.mark.parametrize(
+    ("constraints", "totals", "said"),
+    [
+        ([budget(3300) | {"fees": 0.1}, GROUP], [1100, 500], "really spent, plus fees. Each group"),
+        ([GROUP], [250], "what its campaigns really spent, plus fees"),
+    ],
+)
+def test_budgets_cover_their_part_of_what_was_spent_and_its_fees(constraints, totals, said):
+    played, _, notes = moved(*constraints)
+    assert [each["total"] for each in played["constraints"]] == totals
+    assert said in notes[0]
+    assert "did not run under the plan's rules" in notes[1]
+
+
+@pytest.mark.parametrize(
+    ("dates", "periods"),
+    [
+        ({"first": str(day(-3)), "last": str(day(5))}, (7, 11)),
+        ({"last": 4}, (0, 11)),
+        ({"first": str(day(-2))}, (None, None)),
+        ({"first": 3, "last": 5}, (None, None)),
+    ],
+)
+def test_a_campaign_keeps_its_dates_unless_it_ran_on_other_days(dates, periods):
+    played, _, notes = moved(promo=dates)
+    _, promo = played["levers"]
+    assert (promo.get("first"), promo.get("last")) == periods
+    assert ("tested without dates: 'Promo'" in str(notes)) == (periods == (None, None))
+
+
+def test_a_sale_keeps_the_part_of_its_reserve_that_falls_in_the_past():
+    sales = [
+        {"name": "now", "first": str(day(0)), "last": str(day(3)), "reserve": 400},
+        {"name": "later", "first": 8, "last": 9, "reserve": 500},
+    ]
+    played, _, notes = moved(adjustments=sales)
+    assert played["adjustments"] == [{"name": "now", "first": 10, "last": 10, "reserve": 100}]
+    assert "No money is set aside for sales on other days: 'later'." in notes
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_quiet_days_need_a_history_with_dates(dated):
+    played, _, notes = moved(dated=dated, quiet_days=["sunday"])
+    assert ("quiet_days" in played, "quiet days are left out" not in str(notes)) == (dated, dated)

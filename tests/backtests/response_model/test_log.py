@@ -77,3 +77,11 @@ def test_a_malformed_line_is_named(tmp_path):
     path.write_bytes(encode(plan()) + b"\n\n{oops\n")
     with pytest.raises(StreamlearnError, match=r"line 3: .*not JSON"):
         list(file_events(path))
+
+
+@pytest.mark.parametrize(("recurs", "hindsight"), [("week", ["later"]), (None, [])])
+def test_a_recurring_plan_did_not_run_under_a_rule_from_before_it_was_added(recurs, hindsight):
+    dates = {"start": "2031-03-01", "recurs": recurs}
+    later = {"name": "later", "kind": "budget", "total": 900}
+    log = read(plan(**dates), outcome(1, 80), plan(also=[later], revision=1, **dates))
+    assert log.hindsight == hindsight
