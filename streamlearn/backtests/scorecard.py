@@ -13,7 +13,7 @@ from streamlearn.backtests.targets import Target
 
 MISSING = "–"
 FIGURE = re.compile(rf"[-+−]?\d|{MISSING}|$")
-AS_REPORTED = "  as reported"
+AS_REPORTED = "… as reported"
 
 
 @dataclass(frozen=True)

@@ -98,7 +98,7 @@ def test_json_has_the_objective_at_worth_and_the_totals_as_reported(plain, value
 def test_tables_have_the_reported_figures_under_those_at_worth(plain, valued):
     header, rows = grid(valued.comparison)
     assert header[2] == "conversions at worth"
-    assert [row[0].strip() for row in rows] == ["actual", "as reported", "fixed", "as reported"]
+    assert [row[0] for row in rows] == ["actual", "… as reported", "fixed", "… as reported"]
     assert [row[2:4] for row in rows[1::2]] == [row[2:4] for row in grid(plain.comparison)[1]]
     assert paired_table(valued.comparison).rows[1][2:] == paired_table(plain.comparison).rows[0][2:]
 
