@@ -15,9 +15,9 @@ STATE = "--state bakery.db"
 STEP = re.compile(r"```sh\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 
 
-def steps():
+def steps(page="tutorial.md"):
     """Each block's commands, with the lines of output shown for them."""
-    blocks = STEP.findall((ROOT / "docs/tutorial.md").read_text(encoding="utf-8"))
+    blocks = STEP.findall((ROOT / "docs" / page).read_text(encoding="utf-8"))
     return [(typed.replace("\\\n", "").splitlines(), shown.splitlines()) for typed, shown in blocks]
 
 

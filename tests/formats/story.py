@@ -28,6 +28,7 @@ def events():
         "grown": _grown(),
         "answered": _answered(),
         "partial": _partial(),
+        "ruled": _ruled(),
     }
     return tuple(
         [
@@ -114,6 +115,29 @@ def _partial():
     """Keeps the budget's allowance, and the reserve of a period that is reported in part."""
     before = [plan(constraints=[budget(400) | {"allowance": 150}]), outcome(1, 90, reserve=60)]
     return before, [outcome(2, 80), outcome(1, 120, revision=1)]
+
+
+def _ruled():
+    """Keeps its figures by channel, a group's stop, and every rule of the advertiser's own."""
+    terms = plan(
+        horizon=None,
+        start="2026-03-02",
+        recurs="week",
+        worth={"s*": 0.5},
+        quiet_days=["sunday"],
+        levers=[
+            lever("search", channel="search", min=20, essential=True, max_change_share=0.2),
+            lever("social", channel="social", last="2026-03-11"),
+        ],
+        adjustments=[{"name": "sale", "first": 12, "last": 13, "reserve": 300}],
+        constraints=[
+            budget(5000) | {"fees": 0.03},
+            {"name": "social", "kind": "budget", "total": 60, "channels": ["soc*"]},
+            {"name": "growth", "kind": "share", "min": 0.3, "channels": ["search"]},
+        ],
+    )
+    before = [terms, *map(_report, range(1, 9))]
+    return before, [_report(2, revision=1), _report(8, revision=1), tick(11), tick(15)]
 
 
 def _dated():

@@ -2,7 +2,21 @@
 
 from streamlearn.accounts.wording import counted
 from streamlearn.core.money import format_money
+from streamlearn.core.text import first_lines
 from streamlearn.runtimes.status import GroupStatus, PlanStatus
+
+RULES_SHOWN = 20
+
+
+def rule_lines(status: PlanStatus) -> list[str]:
+    """Say what fees, worth and groups come to so far, and what the rules that bind cost."""
+    lines = [group_sentence(group, status.currency) for group in status.groups]
+    if status.valued:
+        lines.insert(0, _worth_sentence(status))
+    if status.fees:
+        fees = format_money(status.fees, status.currency)
+        lines.insert(0, f"Another {fees} of the total is kept for fees.")
+    return lines + first_lines(status.rules, RULES_SHOWN)
 
 
 def group_sentence(group: GroupStatus, currency: str | None) -> str:
@@ -22,7 +36,7 @@ def group_sentence(group: GroupStatus, currency: str | None) -> str:
     return f"{group.name!r} ({members}): {measure} {shown(group.reached)}, of {limit}."
 
 
-def worth_sentence(status: PlanStatus) -> str:
+def _worth_sentence(status: PlanStatus) -> str:
     """Put the results so far at their worth beside those that were reported."""
     valued = status.valued["totals"] if status.valued else {}
     parts = []

@@ -77,8 +77,8 @@ def rule_warnings(terms: Terms) -> Iterator[str]:
     aims = terms.counts_channels or any(sale.reserve for sale in terms.adjustments)
     if aims and terms.learner != STEERS_FOR_AIMS:
         yield (
-            f"learner: only {STEERS_FOR_AIMS} steers for groups and reserves, and only it and pacing "
-            f"for worth. With {terms.learner} the guard keeps each limit, but may do so by a stop."
+            f"learner: only {STEERS_FOR_AIMS} steers for groups and reserves, and only it and "
+            f"pacing for worth. With {terms.learner} the guard still keeps each limit."
         )
     for at, target in enumerate(terms.constraints):
         own = [x for x in terms.budgets_under(target) if terms.levers[x].is_essential]

@@ -104,8 +104,6 @@ def worst_case(terms: Terms) -> Iterator[str]:
 def _most_spent(terms: Terms, budget: ConstraintTerms) -> str:
     """State a budget's limit, with any cycle in which its total differs."""
     recurrence, total = terms.recurrence, format_money(budget.total, terms.currency)
-    if budget.invoiced > 1:
-        total += f", with fees of {show(100 * (budget.invoiced - 1))}%,"
     who = f"The campaigns of {budget.name!r} spend" if budget.scope else "You spend"
     if recurrence is None:
         return f"{who} {total} in total{_beyond(terms, budget)}."
@@ -129,11 +127,12 @@ def _most_spent(terms: Terms, budget: ConstraintTerms) -> str:
 
 
 def _beyond(terms: Terms, budget: ConstraintTerms) -> str:
+    fees = f", fees of {show(100 * (budget.invoiced - 1))}% included" if budget.invoiced > 1 else ""
     if not budget.allowance:
-        return ", and never more"
+        return f"{fees}, and never more"
     allowance = format_money(budget.allowance, terms.currency)
     ads = "Their ads" if budget.scope else "The ads"
-    return f". {ads} are paused once that is spent, and at worst they cost {allowance} more"
+    return f"{fees}. {ads} are paused once that is spent, and at worst they cost {allowance} more"
 
 
 def allowance_for_last_nights(cycle: Terms, budget: ConstraintTerms) -> float:

@@ -30,7 +30,8 @@ def playable(plan: Mapping[str, Any]) -> Noted:
         plan = _without_constraints(plan, idle)
         notes.append(f"Rules that cover no running campaign are left out: {list_names(idle)}.")
     plan = _without_retired(plan, set(terms.channels))
-    while conflict := next(conflicts(terms_of(plan)), None):
+    while found := conflicts(terms_of(plan)):
+        conflict = found[0]
         plan = _without_need(plan, need := conflict.needs[-1])
         notes.append(
             f"In this test {conflict.cap!r} leaves too little for {need!r}, so no money is kept "

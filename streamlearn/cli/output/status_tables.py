@@ -9,17 +9,16 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from streamlearn.accounts.plans.progress import group_sentence, worth_sentence
+from streamlearn.accounts.plans.progress import rule_lines
 from streamlearn.cli.output.cells import column, plain_table, text
 from streamlearn.cli.output.lever_table import Shown, lever_table
 from streamlearn.core.money import format_money
-from streamlearn.core.text import first_lines, list_names
+from streamlearn.core.text import list_names
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.runtimes.status import PlanStatus, plan_status
 
 INDENT = 2
 STRETCHES_SHOWN = 8
-RULES_SHOWN = 20
 _STYLES = {"throttled": "yellow", "hard_stop": "bold red"}
 
 
@@ -110,15 +109,7 @@ def _notes(status: PlanStatus) -> Iterator[Text]:
         if status.projected_revenue is not None:
             words += f", {_money(status.projected_revenue, status)} of revenue"
         yield text(f"{words}.")
-    if status.fees:
-        yield text(f"Another {_money(status.fees, status)} of the total is kept for fees.")
-    if status.valued:
-        yield text(worth_sentence(status))
-    for line in (
-        *(group_sentence(x, status.currency) for x in status.groups),
-        *first_lines(status.rules, RULES_SHOWN),
-    ):
-        yield text(line)
+    yield from map(text, rule_lines(status))
     for warning in status.warnings:
         yield text(f"Warning: {warning.rstrip('.')}.", "yellow")
 

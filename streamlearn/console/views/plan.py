@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from math import isfinite
 
 from streamlearn.accounts.levers import Measure, measure_of
+from streamlearn.accounts.plans.progress import rule_lines
 from streamlearn.console.views.base import Paging, View, paged
 from streamlearn.console.views.overview import Summary, summary_of
 from streamlearn.console.workspace import Kept, Workspace
@@ -12,7 +13,7 @@ from streamlearn.engine import PlanState
 from streamlearn.engine.what_if import learner_of, situation_under
 from streamlearn.learners.adaptive.layout import WHOLE_PLAN
 from streamlearn.runtimes.backend import StoredPlan
-from streamlearn.runtimes.status import idle_targets
+from streamlearn.runtimes.status import idle_targets, plan_status
 from streamlearn.service.service import NotFoundError
 
 PAGE_SIZE = 20
@@ -60,6 +61,8 @@ class PlanView(View):
     campaigns: list[Course]
     paging: Paging
     spans: list[Span]
+    rules: list[str]
+    """How the plan stands against the advertiser's own rules, and what those that bind cost."""
 
 
 def plan_view(
@@ -80,6 +83,7 @@ def plan_view(
         campaigns=_courses(stored, kept, shown),
         paging=paging,
         spans=_spans(state.terms),
+        rules=rule_lines(plan_status(stored, workspace.clock())),
     )
 
 

@@ -7,6 +7,7 @@ import pytest
 from streamlearn.autopilot.decide.reasons import LAST_RESORT
 from streamlearn.runtimes.kafka.client.backend import KafkaBackend
 from tests.autopilot.rig import HOUR, Rig, make_greedy
+from tests.autopilot.test_rules import spent, with_rules
 
 pytestmark = pytest.mark.kafka
 
@@ -62,3 +63,21 @@ def test_with_no_worker_the_clock_runs_on_and_nothing_is_lost(rig, deployment):
     assert not rig.start().turn().problems
     assert rig.stored().decision["totals"]["spend"] == pytest.approx(rig.spent(1, 5))
     assert any(rig.budgets().values())
+
+
+@pytest.mark.faults
+def test_a_monthly_plan_s_rules_hold_as_on_a_state_file(rig, tmp_path):
+    own = rig.account.campaigns[0]
+    group = (
+        f'name = "own"\nkind = "budget"\nchannels = ["*{own.name}"]\ntotal = {own.budget.amount}'
+    )
+    rules = with_rules(rig.account.campaigns[1], "last = 2031-03-02", group)
+    with Rig(tmp_path, "meta") as on_file:
+        for each in rig, on_file:
+            each.plan(recurs="month", edit=lambda text: 'worth = {"*3" = 0.5}\n' + rules(text))
+            each.start(every=24 * HOUR).run_to(3)
+        assert rig.changes() == on_file.changes()
+        assert rig.stored().decision == on_file.stored().decision
+    assert 0 < spent(rig, own, 1, 2, 3) <= rig.stored().decision["cycle"]["budgets"]["own"]
+    assert rig.account.campaigns[1].status == "paused"
+    assert not rig.problems()
