@@ -60,8 +60,6 @@ class Breakdown(Struct, frozen=True, array_like=True, dict=True):
         """Enter a period's figures. `earlier` are its totals before, if this restates it."""
         if earlier is not None and not (period in self.rows or self.lacks(period)):
             return self
-        if not given and len(terms.channels) == 1 and not is_partial:
-            given = {terms.channels[0]: totals}
         missing = {at: x for at, x in self.missing.items() if at != period}
         if given and terms.channels:
             channels = tuple(dict.fromkeys(self.channels + terms.channels))
@@ -112,9 +110,10 @@ def _cells(
 ) -> list[float]:
     """Lay out a period's row. Claims that add up to more than a total are scaled down to it."""
     others = tuple(given.keys() - channels)
-    # One that a group covers stays unknown until the plan has it, and so counts against all groups.
+    # One that a rule covers stays unknown until the plan has it, and so counts at its worst.
     scopes = (constraint.scope for constraint in terms.constraints if constraint.scope)
-    covered = {others[at] for scope in scopes for at in scope.among(others)} if others else ()
+    covered = {others[at] for scope in scopes if others for at in scope.among(others)}
+    covered |= {name for name, x in zip(others, terms.worth_of(others), strict=True) if x != 1}
     rows = [given.get(name, {}) for name in channels[1:]]
     cells = [0.0] * (len(FIGURES) * len(channels))
     for at, name in enumerate(FIGURES):

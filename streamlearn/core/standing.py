@@ -53,7 +53,7 @@ def valued_totals(
         return ledger.totals(without)
     totals, channels = ledger.totals(without), ledger.breakdown.channels
     weights = terms.worth_of(channels)
-    possible = terms.worth_of(terms.channels) or [1.0]
+    possible = [1.0, *(terms.worth.factors.values() if terms.worth else ())]
     if scope:
         members = set(scope.among(channels))
         weights = [x * (at in members) for at, x in enumerate(weights)]

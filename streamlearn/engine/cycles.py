@@ -36,6 +36,8 @@ def with_entry(
     terms, before = plan.terms_of(period), plan.ledger_of(period)
     ledger = before.record(period, entry, terms.restatement_window, terms.excluded)
     if terms.counts_channels or period >= plan.cycle.first:
+        if not (channels or entry.reserve or plan.retired_levers) and len(terms.channels) == 1:
+            channels = {terms.channels[0]: entry.metrics}
         earlier = before.entry(period)
         breakdown = before.breakdown.record(
             terms, period, entry.metrics, channels, earlier and earlier.metrics, bool(entry.reserve)

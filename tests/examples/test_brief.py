@@ -1,7 +1,9 @@
 import re
 from pathlib import Path
 
-from tests.cli.test_import import call
+from typer.testing import CliRunner
+
+from streamlearn.cli import app
 from tests.examples.tutorial import ROOT, copy_files, run, steps, wording
 
 PAGE = (ROOT / "docs/guides/brief.md").read_text(encoding="utf-8")
@@ -20,4 +22,4 @@ def test_so_does_its_conflict(tmp_path):
     half = '[[constraints]]\nname = "half"\nkind = "share"\nmin = 0.5\nchannels = ["*kits"]'
     (path := tmp_path / "brief.toml").write_text(f"{PLAN}\n{half}")
     (shown,) = re.findall(r"^> ('half'.*)", PAGE, re.MULTILINE)
-    assert shown in call(f"plan check {path}", 2).stderr
+    assert shown in CliRunner().invoke(app, ["plan", "check", str(path)]).exception.args[0]

@@ -40,7 +40,7 @@ def adjust(
     remove: Remove = False,
 ) -> None:
     """Announce days of an unusual conversion rate or demand, such as a sale."""
-    span = _span(name, remove, first, last, demand=demand, lift=lift, reserve=reserve)
+    span = _span(name, remove, first, last, reserve=reserve, demand=demand, lift=lift)
     _change(choice, "adjustments", name, span)
 
 
