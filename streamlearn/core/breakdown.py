@@ -63,7 +63,7 @@ class Breakdown(Struct, frozen=True, array_like=True, dict=True):
         missing = {at: x for at, x in self.missing.items() if at != period}
         if given and terms.channels:
             channels = tuple(dict.fromkeys(self.channels + terms.channels))
-            cells = _cells(terms, channels, totals, given)
+            cells = _cells(terms, channels, totals, given, is_partial)
             if is_partial:
                 own = set(terms.channels) - given.keys()
                 missing[period] = [at for at, name in enumerate(channels) if name in own]
@@ -106,7 +106,7 @@ class Breakdown(Struct, frozen=True, array_like=True, dict=True):
 
 
 def _cells(
-    terms: Terms, channels: Names, totals: Figures, given: Mapping[str, Figures]
+    terms: Terms, channels: Names, totals: Figures, given: Mapping[str, Figures], is_partial: bool
 ) -> list[float]:
     """Lay out a period's row. Claims that add up to more than a total are scaled down to it."""
     others = tuple(given.keys() - channels)
@@ -116,9 +116,12 @@ def _cells(
     covered |= {name for name, x in zip(others, terms.worth_of(others), strict=True) if x != 1}
     rows = [given.get(name, {}) for name in channels[1:]]
     cells = [0.0] * (len(FIGURES) * len(channels))
+    is_whole = is_partial or given.keys() >= set(terms.channels)
     for at, name in enumerate(FIGURES):
         if name in totals:
             rest = fsum([given[x].get(name, 0.0) for x in others if x not in covered])
+            if is_whole:  # so the rest is of campaigns that are counted, but not steered
+                rest += max(0.0, totals[name] - fsum([x.get(name, 0.0) for x in given.values()]))
             parts = [rest, *[row.get(name, 0.0) for row in rows]]
             if 0 <= totals[name] < (claimed := fsum(parts)):
                 parts = [part * totals[name] / claimed for part in parts]

@@ -4,12 +4,16 @@ Some rules need money for a set of channels, and others cap what a set may have.
 the needs within a cap, which share no channel, add up to more than it.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from math import inf
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
+from streamlearn.core.ledger import Ledger
 from streamlearn.core.money import format_money
 from streamlearn.core.period_set import PeriodSet
+from streamlearn.core.standing import standings
 from streamlearn.core.terms import ConstraintTerms, Terms
 from streamlearn.core.text import list_names
 from streamlearn.errors import EventError
@@ -32,17 +36,30 @@ class Conflict(NamedTuple):
     message: str
 
 
-def require_no_conflict(terms: Terms, running: Terms | None = None) -> None:
-    """Refuse rules that conflict, unless an amendment leaves the rules as they were, or pauses.
-
-    Campaigns come and go by amendment, and that must never be refused for what the rules say.
-    """
-    if running and (terms.paused or _rules(terms) == _rules(running)):
-        return
-    known = {conflict[:2] for conflict in conflicts(running)} if running else set()
+def require_no_conflict(terms: Terms, known: Collection[Conflict] = ()) -> None:
+    """Refuse rules that conflict, other than in the ways that are `known`."""
     for conflict in conflicts(terms):
-        if conflict[:2] not in known:
+        if conflict[:2] not in [each[:2] for each in known]:
             raise EventError("invalid_event", conflict.message)
+
+
+def require_no_new_conflict(old: Terms, new: Terms, ledger: Ledger, period: int) -> None:
+    """Refuse an amendment whose rules conflict, or need more than is left. A pause never is.
+
+    Nor is one in which campaigns only come and go, since no person is there to mend it.
+    """
+    pinned = {lever.name for lever in old.levers if lever.low == lever.high}
+    needs_more = any(name not in pinned for name, *_ in _needs_of(new) - _needs_of(old))
+    if new.paused or not (needs_more or new.constraints != old.constraints):
+        return
+    require_no_conflict(new, conflicts(old))
+    if needs_more and period < new.horizon:
+        left = tuple(
+            replace(budget, name=f"what is left of {budget.name}", total=max(0.0, balance))
+            for budget, balance, *_ in standings(new, ledger)
+            if budget.kind == "budget"
+        )
+        require_no_conflict(replace(new, first=period + 1, constraints=left))
 
 
 def conflicts(terms: Terms) -> list[Conflict]:
@@ -84,12 +101,13 @@ def _essentials(terms: Terms, spans: Sequence[tuple[int, int]]) -> Iterator[Boun
     for at in terms.essential_positions:
         lever = terms.levers[at]
         if periods := sum(lever.periods_in(*span) for span in spans):
-            yield Bound(lever.name, frozenset([at]), lever.low * periods)
+            yield Bound(lever.name, frozenset([at]), lever.floor * periods)
 
 
-def _rules(terms: Terms) -> object:
-    essential = [terms.levers[at] for at in terms.essential_positions]
-    return terms.constraints, terms.adjustments, {lever.name for lever in essential}
+def _needs_of(terms: Terms) -> set[tuple[object, ...]]:
+    """Return the reserves, and the `min` of each essential budget that no one is holding still."""
+    sales = {(x.name, x.first, x.last, x.reserve) for x in terms.adjustments if x.reserve}
+    return {*sales, *((x.name, x.floor) for x in terms.levers if x.floor and x.low < x.high)}
 
 
 def _needs(terms: Terms) -> Iterator[Bound]:
@@ -131,10 +149,16 @@ def _exceeding(terms: Terms, cap: Bound, needs: Iterable[Bound]) -> Iterator[Con
                 f"{x:.0%} of spend" if cap.is_share else format_money(x, terms.currency)
                 for x in (amount, cap.amount)
             )
-            message = (
-                f"{list_names(rules)} {'needs' if len(rules) == 1 else 'together need'} at least "
-                f"{needed}, but {cap.rule!r} allows only {allowed}. They cannot all hold, so "
-                "change one"
+            needers = f"{list_names(rules)} {'needs' if len(rules) == 1 else 'together need'}"
+            yield Conflict(
+                cap.rule, tuple(rules), shortfall(needers, needed, repr(cap.rule), allowed)
             )
-            yield Conflict(cap.rule, tuple(rules), message)
             return
+
+
+def shortfall(who_needs: str, needed: str, limit: str, allowed: str) -> str:
+    """Word a conflict."""
+    return (
+        f"{who_needs} at least {needed}, but {limit} allows only {allowed}. They cannot all hold, "
+        "so change one"
+    )

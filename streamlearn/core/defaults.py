@@ -188,7 +188,7 @@ def _lever(field: str, lever: Lever, pace: float | None, currency: str | None) -
         is_high_open=lever.max == made_up[1],
         elasticity=lever.elasticity,
         is_dated_by_conversion=lever.dated_by == "conversion",
-        is_essential=lever.essential and low > 0,
+        floor=min(low, step_up(lever.min, step)) if lever.essential else 0.0,
         max_change_share=lever.max_change_share,
     )
 

@@ -13,7 +13,12 @@ def worst_spend(terms: Terms, levers: LeverValues, budgets: Sequence[int] | None
         total = _sum_in_micros(levers, tuple(terms.budget_positions))
     else:
         total = sum([to_micros(levers[at]) for at in budgets])
-    return -(-total * to_micros(terms.overdelivery) // MICROS)
+    return worst_of(terms, total)
+
+
+def worst_of(terms: Terms, budget: int) -> int:
+    """The most that a period can cost on so much budget."""
+    return -(-budget * to_micros(terms.overdelivery) // MICROS)
 
 
 @lru_cache(maxsize=16)  # the guard asks about the same levers several times in each event

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
+from streamlearn.core.exposure import worst_spend
 from streamlearn.core.grants import Allowed, Grants, allowed_over
 from streamlearn.core.ledger import Ledger
 from streamlearn.core.levers import outside_dates
@@ -29,7 +30,20 @@ class Verdict(Struct, frozen=True, array_like=True):
     throttled_by: str | None = None  # of several, the plan's own constraint
     other_cuts: dict[int, str] = {}  # by position, the budgets that another constraint cut
     group_stops: dict[str, str] = {}  # by a group's constraint, why all its budgets are 0
-    expiring: tuple[int, ...] = ()  # the only budgets that cannot outlast `valid_through`, or none
+    is_set_aside: bool = False  # `throttled_by` has the room, but keeps it for later periods
+    # Where only some budgets end with `valid_through`: when the rest do, and those that end sooner.
+    outlasting: int = 0
+    sooner: dict[int, int] = {}
+
+    def through(self, at: int) -> int:
+        """Return the last period in which the lever at this position may stay in force."""
+        return self.sooner.get(at, self.outlasting or self.valid_through)
+
+    def levers_in(self, period: int, safe: LeverValues) -> LeverValues:
+        """Return what is to be in force in a later period, if no other decision comes."""
+        if period > (self.outlasting or self.valid_through):
+            return safe
+        return _without(self.levers, [at for at, last in self.sooner.items() if last < period])
 
     def cut_by(self, at: int) -> str | None:
         """Return the name of the constraint that cut the budget at this position."""
@@ -93,18 +107,24 @@ def _within_limits(terms: Terms, limits: Sequence[Limit], request: Request) -> V
     claims = Claims(request.period, request.worth, request.grants[0].levers, request.peak)
     levers = _without(request.wanted, outside_dates(terms, request.period))
     cuts, stops, name = dict[int, str](), dict[str, str](), None
+    is_set_aside = False
     for limit in limits:
         before = levers
-        if limit.constraint.scope and limit.budgets and (cause := stop_reason(terms, limit)):
+        if (
+            limit.constraint.scope
+            and limit.budgets
+            and (cause := stop_reason(terms, limit, request.period))
+        ):
             stops[limit.constraint.name], levers = cause, _without(levers, limit.budgets)
         else:
             levers = fit_budgets(terms, levers, claims, limit)
         if levers is not before and levers != before:
-            name = limit.constraint.name
+            name, highest = limit.constraint.name, map(max, before, claims.granted)
+            is_set_aside = worst_spend(terms, tuple(highest), limit.budgets) <= limit.room
             cuts |= {at: name for at in limit.budgets if levers[at] != before[at]}
     others = {at: each for at, each in cuts.items() if each != name}
     status: Status = "throttled" if name else "learning"
-    return Verdict(status, levers, request.period, None, name, others, stops)
+    return Verdict(status, levers, request.period, None, name, others, stops, is_set_aside)
 
 
 def _without(levers: LeverValues, budgets: Sequence[int]) -> LeverValues:
@@ -116,10 +136,11 @@ def _without(levers: LeverValues, budgets: Sequence[int]) -> LeverValues:
 
 def _until(verdict: Verdict, expiries: Sequence[Expiry]) -> Verdict:
     """Make a verdict valid through the earliest of these."""
-    through = min(expiry.through for expiry in expiries)
-    due = [expiry.budgets for expiry in expiries if expiry.through == through]
-    expiring = sorted({at for budgets in due for at in budgets}) if all(due) else ()
-    return replace(verdict, valid_through=through, expiring=tuple(expiring))
+    whole = min(through for through, budgets in expiries if not budgets)
+    earlier = sorted((x for x in expiries if x.through < whole), key=lambda x: -x.through)
+    sooner = {at: through for through, budgets in earlier for at in budgets if verdict.levers[at]}
+    through = min(sooner.values(), default=whole)
+    return replace(verdict, valid_through=through, outlasting=whole if sooner else 0, sooner=sooner)
 
 
 def _expiries(

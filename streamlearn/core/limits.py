@@ -6,15 +6,18 @@ Amounts are in micros.
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from streamlearn.core.exposure import budget_capacity
+from streamlearn.core.exposure import budget_capacity, worst_of, worst_spend
 from streamlearn.core.grants import Grants
-from streamlearn.core.money import MICROS, to_micros
+from streamlearn.core.money import to_micros
 from streamlearn.core.standing import Standing
 from streamlearn.core.terms import ConstraintTerms, LeverTerms, Terms
 
 # No allowance could hold an essential campaign's worst case for a month, so it keeps this many
 # periods' worth. The other campaigns pause first, and it runs on while it pays its way.
 ESSENTIAL_PERIODS = 2
+# Of a total. If their worst case for a whole cycle is more, to keep it would hold the others back
+# for weeks, so only what they usually spend is kept.
+MOST_SET_ASIDE = 0.6
 
 
 class Limit(NamedTuple):
@@ -47,17 +50,8 @@ def spending_limits(
         constraint = standing.constraint
         if constraint.limits_budgets and period not in terms.excluded_for(constraint):
             room = standing.room - int(grants[0].retired)
-            budgets, (later, each) = (
-                terms.budgets_under(constraint),
-                set_aside(terms, constraint, period),
-            )
-            left = room - later
-            # The next period may yet begin on an earlier decision's levers, and is reserved so.
-            if later and (granted := next((x for x in grants if x.through > period), None)):
-                left -= max(0, granted.worst_spend(terms, budgets) - each)
-            free = budget_capacity(terms, left)
-            if sales := _for_sales(terms, constraint, period):
-                free = min(free, left - to_micros(constraint.allowance) - sales)
+            free = _free_capacity(terms, standing, room, grants, period)
+            budgets = terms.budgets_under(constraint)
             limits.append(Limit(standing, budgets, room, budget_capacity(terms, room), free))
     return sorted(limits, key=lambda limit: (limit.constraint.scope is None, limit.room))
 
@@ -65,32 +59,55 @@ def spending_limits(
 def floors(terms: Terms, budgets: Sequence[int], period: int) -> dict[int, int]:
     """Return the `min` of each of these budgets that is essential, and runs in the period."""
     essential = _essential(terms, budgets)
-    return {at: to_micros(x.low) for at, x in essential.items() if x.periods_in(period, period)}
+    return {at: to_micros(x.floor) for at, x in essential.items() if x.periods_in(period, period)}
+
+
+def essential_spend(terms: Terms, budgets: Sequence[int], first: int, last: int) -> int:
+    """Return what the essential ones among these budgets spend in some periods, at their `min`."""
+    levers = _essential(terms, budgets).values()
+    return sum(to_micros(lever.floor) * lever.periods_in(first, last) for lever in levers)
 
 
 def set_aside(terms: Terms, constraint: ConstraintTerms, period: int) -> SetAside:
-    """Keep the essential campaigns' worst case at their `min` for the periods after this one."""
-    essential = _essential(terms, terms.budgets_under(constraint)).values()
-    if not essential:
-        return SetAside()
-    overdelivery = to_micros(terms.overdelivery)
+    """Keep room for the essential campaigns in the periods after this one."""
+    budgets = terms.budgets_under(constraint) if terms.essential_positions else ()
 
-    def cost(first: int, last: int, factor: int) -> int:
-        worst = (
-            -(-to_micros(x.low) * factor // MICROS) * x.periods_in(first, last) for x in essential
-        )
-        return sum(worst)
+    def usual(first: int, last: int) -> int:
+        return essential_spend(terms, budgets, first, last)
 
+    def worst(first: int, last: int) -> int:
+        each = _essential(terms, budgets).values()
+        return sum(worst_of(terms, to_micros(x.floor)) * x.periods_in(first, last) for x in each)
+
+    following, end = period + 1, terms.horizon
     if constraint.is_return:
-        last = min(terms.horizon, period + ESSENTIAL_PERIODS)
-        return SetAside(cost(period + 1, last, overdelivery))
-    factor = overdelivery
-    if cost(terms.first, terms.horizon, factor) > to_micros(constraint.spendable):
-        factor = MICROS  # the worst case would starve the rest, so only the last period has it
-    last_extra = cost(max(period + 1, terms.horizon), terms.horizon, overdelivery - factor)
+        return SetAside(worst(following, min(end, period + ESSENTIAL_PERIODS)))
+    if worst(terms.first, end) <= MOST_SET_ASIDE * to_micros(constraint.spendable):
+        return SetAside(worst(following, end), worst(period, period))
+    # Even then the last period needs room for its worst case, or the guard would not let it run.
     return SetAside(
-        cost(period + 1, terms.horizon, factor) + last_extra, cost(period, period, factor)
+        usual(following, end - 1) + worst(max(following, end), end), usual(period, period)
     )
+
+
+def _free_capacity(terms: Terms, standing: Standing, room: int, grants: Grants, period: int) -> int:
+    """Return the largest sum of budgets that leaves what is set aside."""
+    constraint = standing.constraint
+    later, each = set_aside(terms, constraint, period)
+    budgets, left = terms.budgets_under(constraint), room - later
+    # The next period may yet begin on an earlier decision's levers, and is reserved so.
+    if later and (granted := next((x for x in grants if x.through > period), None)):
+        left -= max(0, granted.worst_spend(terms, budgets) - each)
+    if later:  # a period to spare, since a platform may begin a day on the budgets of the last
+        left -= worst_spend(terms, grants[0].levers, list(_essential(terms, budgets)))
+    free = budget_capacity(terms, left)
+    if constraint.kind == "budget" and constraint.allowance and terms.essential_positions:
+        needed = essential_spend(terms, budgets, period, terms.horizon)
+        if to_micros(standing.balance) <= needed * constraint.invoiced:
+            return 0  # for the others, the total is spent
+    if sales := _for_sales(terms, constraint, period):
+        return min(free, left - to_micros(constraint.allowance) - sales)
+    return free
 
 
 def _essential(terms: Terms, budgets: Sequence[int]) -> dict[int, LeverTerms]:

@@ -8,6 +8,8 @@ from functools import lru_cache
 from msgspec import Struct
 
 Names = tuple[str, ...]
+# What an import adds to a campaign's name, to tell it from another: its id, its account or both.
+QUALIFIER = re.compile(r"( \([^()]*\)){1,2}\+*$")
 
 
 class Scope(Struct, frozen=True, array_like=True):
@@ -15,6 +17,8 @@ class Scope(Struct, frozen=True, array_like=True):
 
     >>> Scope(("Brand",), ("[de] *",)).among(("[DE] Kayaks", "Brand DE", "Brand"))
     (0, 2)
+    >>> Scope((), ("*kits",)).among(("Cake kits (google)", "Kits for cakes"))
+    (0,)
     """
 
     names: Names
@@ -52,4 +56,8 @@ def _covered(scope: Scope, channels: Names) -> tuple[int, ...]:
     # Campaigns' names often hold brackets and question marks, so those stand for themselves.
     globs = (re.sub(r"[\[?]", r"[\g<0>]", pattern) for pattern in scope.patterns)
     fits = re.compile("|".join(map(translate, globs)) or "(?!)", re.IGNORECASE).match
-    return tuple(at for at, name in enumerate(channels) if name in names or (name and fits(name)))
+
+    def is_covered(name: str) -> bool:
+        return name in names or bool(name and (fits(name) or fits(QUALIFIER.sub("", name))))
+
+    return tuple(at for at, name in enumerate(channels) if is_covered(name))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
-from streamlearn.core.limits import Limit
+from streamlearn.core.limits import Limit, floors
 from streamlearn.core.money import from_micros, show, to_micros
 from streamlearn.core.standing import LINEAR_DIGITS, Standing
 from streamlearn.core.terms import Terms
@@ -33,18 +33,20 @@ def plan_stop(
             reason = "periods not yet reported may have broken it. Send their outcomes to resume"
             return Stop(standing.constraint.name, since, reason)
     for limit in limits:
-        if not limit.constraint.scope and (cause := stop_reason(terms, limit)):
+        if not limit.constraint.scope and (cause := stop_reason(terms, limit, period)):
             return Stop(limit.constraint.name, since, cause)
     return None
 
 
-def stop_reason(terms: Terms, limit: Limit) -> str | None:
+def stop_reason(terms: Terms, limit: Limit, period: int) -> str | None:
     """Say why none of the budgets under a limit may run, or return None if one may."""
     constraint, balance, *_ = limit.standing
     if limit.capacity < to_micros(terms.smallest_of(limit.budgets)):
         return _no_room(limit.standing, limit.room)
-    if constraint.kind == "budget" and constraint.allowance and balance <= 0:
-        return "the budget is spent. To resume, raise the budget"  # the allowance is for bad luck
+    # An allowance is for bad luck, and for the essential campaigns whose money that has taken.
+    is_spent = constraint.kind == "budget" and constraint.allowance and balance <= 0
+    if is_spent and not floors(terms, limit.budgets, period):
+        return "the budget is spent. To resume, raise the budget"
     return None
 
 

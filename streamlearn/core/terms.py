@@ -40,7 +40,7 @@ class LeverTerms(Struct, frozen=True, array_like=True):
     is_high_open: bool = False
     elasticity: float | None = None
     is_dated_by_conversion: bool = False
-    is_essential: bool = False
+    floor: float = 0.0  # what an essential budget is never cut under
     max_change_share: float | None = None
     dates: tuple[int, int] | None = None  # for a budget, its first and last period
 
@@ -48,6 +48,10 @@ class LeverTerms(Struct, frozen=True, array_like=True):
     def least_running(self) -> float:
         """For a budget, the lowest value at which its campaign is not paused."""
         return self.low or self.step
+
+    @property
+    def is_essential(self) -> bool:
+        return self.floor > 0
 
     def periods_in(self, first: int, last: int) -> int:
         """Count those of these periods that lie within its dates."""

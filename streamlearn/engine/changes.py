@@ -63,6 +63,8 @@ def cut_reason(verdict: Verdict, at: int) -> Reason:
     constraint = verdict.cut_by(at)
     if constraint in verdict.group_stops:
         return reason("hard_stop", constraint=constraint)
+    if verdict.is_set_aside and constraint == verdict.throttled_by:
+        return reason("set_aside", constraint=constraint)
     return reason("throttled" if verdict.levers[at] else "throttled_to_zero", constraint=constraint)
 
 

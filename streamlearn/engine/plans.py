@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from pydantic import ValidationError
 
 from streamlearn.core.admission import admit_amendment, admit_dates, admit_levers, admit_plan
-from streamlearn.core.conflicts import require_no_conflict
+from streamlearn.core.conflicts import require_no_conflict, require_no_new_conflict
 from streamlearn.core.cycles import cycle_terms
 from streamlearn.core.defaults import resolve_terms
 from streamlearn.core.exposure import worst_spend
@@ -51,7 +51,7 @@ def apply_plan(state: AdvertiserState, plan: Plan) -> PlanUpdate | None:
         turned = with_reserves(replace(running, terms=longer))
         amended = replace(_amended(turned, terms), source=source, revision=plan.revision)
         admit_amendment(turned.cycle, turned.ledger, amended.cycle, amended.ledger, running.period)
-        require_no_conflict(amended.cycle, turned.cycle)
+        require_no_new_conflict(turned.cycle, amended.cycle, amended.ledger, running.period)
         return PlanUpdate(
             amended, warm_start=None if amended.learner_state.memory else memory_of(running)
         )

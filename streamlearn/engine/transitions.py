@@ -59,12 +59,16 @@ def step(
             learner_state = as_published(learner_state, before)
             verdict = _verdict(plan, standing, limits, learner_state)
         grants = with_decision(grants, *before)  # even if this guard would not allow them
+    for through in sorted(
+        {verdict.valid_through, verdict.outlasting, *verdict.sooner.values()} - {0}
+    ):
+        grants = with_decision(grants, verdict.levers_in(through, verdict.levers), through)
     plan = replace(
         plan,
         learner_state=learner_state,
         verdict=verdict,
         peak=tuple(map(max, plan.peak, verdict.levers)),
-        grants=with_decision(grants, verdict.levers, verdict.valid_through),
+        grants=grants,
         sequence=plan.sequence + 1,
     )
     if isinstance(event, Edit | Answer):

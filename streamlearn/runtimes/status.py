@@ -125,7 +125,7 @@ def plan_status(stored: StoredPlan, now: datetime) -> PlanStatus:
         revenue=revenue,
         roas=_ratio(counted.get("revenue"), counted.get("spend")),
         roas_target=_ratio(1, revenue_weight),
-        levers=decision["safe_levers" if expired else "levers"],
+        levers=due_levers(stored, now),
         valid_through=decision["valid_through"],
         valid_until=decision["valid_until"],
         expired=expired,
@@ -152,7 +152,14 @@ def has_expired(stored: StoredPlan, now: datetime) -> bool:
     terms, verdict = stored.state.terms, stored.state.verdict
     if terms.calendar is None or verdict.levers == terms.safe_levers:
         return False
-    return terms.calendar.period_of(now) > verdict.valid_through
+    return terms.calendar.period_of(now) > (verdict.outlasting or verdict.valid_through)
+
+
+def due_levers(stored: StoredPlan, now: datetime) -> dict[str, float]:
+    """Return what should be in force: the decision's levers, but safe for any that have run out."""
+    terms, verdict = stored.state.terms, stored.state.verdict
+    period = terms.calendar.period_of(now) if terms.calendar else stored.state.period
+    return terms.by_name(verdict.levers_in(period, terms.safe_levers))
 
 
 def idle_targets(plan: PlanState) -> set[str]:

@@ -35,7 +35,7 @@ def paused_hours(rig, days):
     """Run on, and list the day and hour at which each campaign was found paused."""
     paused = {each.name: [] for each in rig.account.campaigns}
     for day in days:
-        for hour in 5, 14, 23.9:
+        for hour in 1, 14, 23.9:
             for each in rig.run_to(day, hour).account.campaigns:
                 paused[each.name] += [(day, hour)] * (each.status != "enabled")
     return paused
@@ -71,9 +71,19 @@ def test_a_campaign_runs_between_its_dates_and_needs_no_approval_for_it(rig, mod
     assert not rig.waiting()
 
 
-@pytest.mark.parametrize("platform", ["direct", pytest.param("meta", marks=pytest.mark.faults)])
-def test_an_essential_campaign_stays_on_through_the_last_nights(make_rig, platform):
-    make_greedy(account := live_account(), 1.0)
+def test_its_end_date_is_no_other_campaign_s(rig):
+    own = largest(rig)
+    rig.plan(days=20, learner="fixed", edit=ample(with_rules(own, "last = 2031-03-03")))
+    rig.start(end_dates=True).run_to(2)
+    assert [each.name for each in rig.account.campaigns if each.end < rig.at(9)] == [own.name]
+
+
+@pytest.mark.parametrize(
+    ("platform", "greed"),
+    [("direct", 1.0), ("direct", 1.6), pytest.param("meta", 1.0, marks=pytest.mark.faults)],
+)
+def test_an_essential_campaign_stays_on_through_the_last_nights(make_rig, platform, greed):
+    make_greedy(account := live_account(), greed)
     rig = make_rig(platform, account)
     own = min(account.campaigns, key=lambda each: each.budget.amount)
     essential = with_rules(own, f"min = {own.budget.amount}\nessential = true")

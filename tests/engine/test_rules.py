@@ -1,11 +1,15 @@
 """The advertiser's own rules, as the ledger and the guard keep them for any learner."""
 
+from datetime import datetime
+
 import pytest
 
 from streamlearn import Engine
 from streamlearn.engine import AdvertiserState, dump_state, step
 from streamlearn.engine.capacity import state_bytes
 from streamlearn.events import Decision, receive
+from streamlearn.runtimes.memory import MemoryBackend
+from streamlearn.runtimes.status import plan_status
 from tests.samples import answer, budget, edit, last, lever, outcome, outputs, plan, tick
 
 NAMES = "[DE] Kayaks", "[DE] Paddles", "Brand"
@@ -161,13 +165,52 @@ def test_the_total_covers_the_fees():
 def test_an_essential_campaign_s_min_is_kept_from_the_others_to_the_end():
     engine, spent = Engine(), 0
     decision = last(
-        shop(total=1500, levers={"Brand": {"essential": True, "min": 30}}), engine=engine
+        shop(total=2000, levers={"Brand": {"essential": True, "min": 30}}), engine=engine
     )
     for period in range(1, 21):
         assert decision["levers"]["Brand"] >= 30
         spends = [2 * value for value in decision["levers"].values()]
         decision, spent = last(day(period, *spends), engine=engine), spent + sum(spends)
-    assert 1499 < spent <= 1500
+    assert 1999 < spent <= 2000
+
+
+def test_so_it_is_where_an_allowance_lets_the_others_pass_the_total():
+    engine, generous = Engine(), [budget(2500) | {"allowance": 900}]
+    essential = {"Brand": {"essential": True, "min": 30, "start": 30}}
+    decisions = [last(shop(constraints=generous, levers=essential), engine=engine)]
+    for period in range(1, 21):
+        decisions.append(last(day(period, *decisions[-1]["levers"].values()), engine=engine))
+    assert all(each["levers"]["Brand"] == 30 for each in decisions[:-1])
+    assert 2500 <= decisions[-1]["totals"]["spend"] <= 2500 + 200
+    assert "set_aside" in {each["changes"][NAMES[0]]["code"] for each in decisions}
+
+
+def test_spend_that_is_counted_but_not_steered_is_no_group_s():
+    with_others = day(1, 50, 50, 50, metrics={"spend": 400, "conversions": 9})
+    decision = last(shop(GERMANY, worth={"Brand": 0}), with_others)
+    assert (germany(decision).reserved, decision["valued"]["totals"]["conversions"]) == (0, 9)
+
+
+def test_only_what_has_run_out_is_shown_as_paused_and_the_rest_stays_reserved():
+    backend = MemoryBackend([])
+    backend.submit([shop(levers={"Brand": {"last": 1}}, **MONTHLY)])
+    status = plan_status(backend.plans()[0], datetime(2031, 3, 2, 9))
+    assert (status.expired, [*status.levers.values()]) == (False, [100, 100, 0])
+    cut = edit("cut", *(("levers", name, "start", 10) for name in NAMES[:2]))
+    *_, decision = backend.submit([day(1, 0, 0, 0), cut, tick(3)])
+    assert decision["constraints"]["budget"]["reserved"] == 2 * 200
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        ("adjustments", "sale", {"first": 15, "last": 16, "reserve": 4500}),
+        ("levers", "Brand", lever(channel="Brand", essential=True, min=300, max=400, start=300)),
+    ],
+)
+def test_a_new_need_must_fit_in_what_is_left(change):
+    decision = last(shop(), day(1, 3000, 3000, 0), edit("more", change))
+    assert "but 'what is left of budget' allows only 4,000.00" in decision["message"]
 
 
 def test_under_a_target_it_runs_on_after_the_others_have_paused():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamlearn import Engine
-from tests.samples import budget, last, outcome, plan
+from tests.samples import budget, last, lever, outcome, outputs, plan
 
 USUAL = {"Brand": (50, 5), "Shoes": (150, 12), "Bags": (100, 15), "Reach": (50, 30)}  # spend, CPA
 DAYS, POWER = 30, 0.6
@@ -152,6 +152,19 @@ def test_a_sale_gets_its_reserve_and_the_other_days_share_the_rest(first):
     assert month.spent(days=slice(first - 1, first + 2)) == pytest.approx(2400, rel=0.07)
     assert month.spent(days=slice(10)) == pytest.approx(10 * (TOTAL - 2400) / 27, rel=0.1)
     assert month.rules(5)["sale"]["cost"] > 0
+
+
+def test_a_sale_that_cannot_use_its_reserve_darkens_no_day_before_it():
+    month = Month(adjustments=[{"name": "sale", "first": 29, "last": 30, "reserve": 3500}])
+    assert sum(month.spend.values())[:28].min() > 0.8 * (TOTAL - 3500) / 28
+
+
+def test_it_goes_on_when_every_campaign_with_a_target_is_outside_its_dates():
+    own = [lever("a", channel="a", last=2), lever("a target", "target", channel="a", min=5)]
+    event = plan(900, learner="adaptive", levers=[*own, lever("b", channel="b", min=60)])
+    rows = {"channels": {name: {"spend": 90, "conversions": 5} for name in "ab"}}
+    for decision in outputs(event, *(outcome(day, 180, 10) | rows for day in range(1, 6))):
+        assert "learner failed" not in str(decision["hard_stop"])
 
 
 def test_bounds_on_levers_say_when_they_bind():

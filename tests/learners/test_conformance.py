@@ -2,12 +2,14 @@
 
 import json
 import random
+from math import inf
 
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from streamlearn import Engine
+from streamlearn.core.limits import MOST_SET_ASIDE
 from streamlearn.events import Decision, encode
 from streamlearn.learners import LEARNERS, Proposal
 from streamlearn.learners.fixed import Fixed
@@ -97,14 +99,14 @@ def test_an_essential_campaign_keeps_its_min_if_the_budgets_hold_its_worst_case(
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(LEARNERS, "reckless", Reckless)
         drawn = random_plan(rng, "reckless")
-        total = drawn["levers"][0]["max"] * drawn["horizon"] * rng.uniform(0.4, 2)
+        total = drawn["levers"][0]["max"] * drawn["horizon"] * rng.uniform(0.5, 3)
         drawn |= {"constraints": [budget(round(total, 2)) | {"allowance": 0}], "seed": 1}
         played = WorstSteadyPlatform(rng, with_rules(rng, drawn), Engine().handle).run()
     essential = [each for each in played.budgets if each.get("essential")]
     for limit in played.plan["constraints"]:
         least = sum(x["min"] + 0.01 for x in essential if x["channel"] in members(limit))
         worst = least * drawn["overdelivery"] * drawn["horizon"] * 1.03
-        assume(worst <= limit.get("total", worst))
+        assume(worst <= MOST_SET_ASIDE * limit.get("total", inf))
     for decision in played.decisions:
         for each in essential:
             last_period = min(each.get("last", 99), drawn["horizon"])

@@ -17,6 +17,7 @@ from streamlearn.accounts.exports import DAY, Figures
 from streamlearn.accounts.identity import NOT_RUNNING
 from streamlearn.accounts.levers import bids_to, channel_levers
 from streamlearn.accounts.periods import Periods
+from streamlearn.core.terms import Terms
 from streamlearn.core.text import list_names
 from streamlearn.engine import AdvertiserState, PlanState, step
 from streamlearn.events import receive
@@ -121,7 +122,13 @@ class AccountActivity:
                 typical=fmean(starts) / days if starts else inf,
                 steers_target=with_targets and f"{channel} target" not in terms.names,
             )
-            yield from (lever | {"added": True} for lever in levers)
+            yield from (lever | _common_limit(terms, lever) | {"added": True} for lever in levers)
+
+
+def _common_limit(terms: Terms, new: Mapping[str, Any]) -> dict[str, float]:
+    """Return the limit on changes that all of the plan's levers of a kind have, if they do."""
+    limit, *others = {x.max_change_share for x in terms.levers if x.kind == new["kind"]} or {None}
+    return {"max_change_share": limit} if limit and not others else {}
 
 
 class Followed(NamedTuple):
@@ -135,10 +142,9 @@ class Followed(NamedTuple):
 def unfunded_days(running: PlanState, today: date) -> dict[str, date]:
     """Return the channels that the plan is known to have paused, each with the last such day."""
     terms, periods = running.terms, Periods.of(running.terms)
-    has_expired = periods.period_of(today) > running.verdict.valid_through
     played = [(periods.days(run.last)[-1], run.levers) for run in running.awaited]
     played.append((periods.first_day(running.period) - DAY, running.previous))
-    played.append((today, terms.safe_levers if has_expired else running.verdict.levers))
+    played.append((today, running.verdict.levers_in(periods.period_of(today), terms.safe_levers)))
     return {
         channel: day
         for day, levers in ([] if terms.shadow else sorted(played))

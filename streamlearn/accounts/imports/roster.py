@@ -68,7 +68,9 @@ def record_campaigns(
 
 def _require_every_channel(campaigns: Campaigns, account: str, known: Collection[str]) -> None:
     """Refuse an export that lacks a channel, since it may be only one platform's part of a day."""
-    if absent := [key for key in campaigns.rosters[account] if key not in known]:
+    terms = campaigns.terms  # a campaign with dates may not have begun, or be long over
+    excused = {*known, *(terms.levers[at].channel for at in terms.dated_positions)}
+    if absent := [key for key in campaigns.rosters[account] if key not in excused]:
         raise StreamlearnError(
             f"the export has no campaign named {list_names(absent)}; list each channel's "
             "campaigns in a [campaigns.ACCOUNT] table of the plan file"

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, time
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from streamlearn.platforms.api.registry import Address
 from streamlearn.platforms.exports.options import ReadOptions
 
 MAX_FILE_BYTES = 3 * MAX_EVENT_BYTES  # an event of the largest size, in UTF-16, with its campaigns
+SETUP_FIELDS = "adopt_targets", "accounts", "reading", "campaigns", "own_campaigns"  # in no event
 _LINE_SHOWN = 60
 
 
@@ -117,6 +119,9 @@ def plan_from(document: dict[str, Any]) -> PlanFile:
     parse_own_campaigns(event.pop("own_campaigns", {}))
     if not isinstance(adopts_targets := event.pop("adopt_targets", False), bool):
         raise StreamlearnError("adopt_targets: expected true or false")
+    for name in event.keys() - Plan.model_fields.keys():
+        if near := get_close_matches(name, SETUP_FIELDS, n=1, cutoff=0.8):
+            raise StreamlearnError(f"{name[:60]}: unknown field (did you mean {near[0]!r}?)")
     if days := _history_dates(event.get("history")):
         # The event has no field for a past period's date.
         event["history"] = [

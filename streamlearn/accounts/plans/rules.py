@@ -5,7 +5,7 @@ from itertools import groupby
 from math import inf
 from typing import get_args
 
-from streamlearn.core.conflicts import conflicts
+from streamlearn.core.conflicts import conflicts, shortfall
 from streamlearn.core.cycles import cycle_days, cycle_terms
 from streamlearn.core.exposure import worst_spend
 from streamlearn.core.money import format_money, from_micros, show
@@ -39,7 +39,7 @@ def rule_sentences(terms: Terms) -> Iterator[str]:
     ]
     yield from first_lines(lines)
     if essential := [terms.names[at] for at in terms.essential_positions]:
-        least = sum(terms.levers[at].low for at in terms.essential_positions)
+        least = sum(terms.levers[at].floor for at in terms.essential_positions)
         yield (
             f"{list_names(essential)} will get {format_money(least, terms.currency)} in each "
             "period before anything else is funded."
@@ -74,6 +74,7 @@ def rule_warnings(terms: Terms) -> Iterator[str]:
     for at in terms.dated_positions:
         if not terms.levers[at].periods_in(1, terms.horizon):
             yield f"levers.{at}: its dates lie outside the plan's, so it never runs."
+    yield from _hindered_sales(terms)
     aims = terms.counts_channels or any(sale.reserve for sale in terms.adjustments)
     if aims and terms.learner != STEERS_FOR_AIMS:
         yield (
@@ -97,6 +98,24 @@ def spend_range(terms: Terms, budgets: Sequence[int], first: int, last: int) -> 
     return sum(periods * x.low for x, periods in levers), most
 
 
+def _hindered_sales(terms: Terms) -> Iterator[str]:
+    """Warn of a reserve that needs a larger raise than its first day may have."""
+    budgets = [terms.levers[at] for at in terms.budget_positions]
+    usual = sum(lever.start for lever in budgets)
+    for at, sale in enumerate(terms.adjustments):
+        rule, most = "quiet_days", usual
+        if not terms.is_quiet(sale.first):
+            rule = "max_change_share"
+            most = sum(x.start * (1 + (x.max_change_share or inf)) for x in budgets if x.start)
+        if 0 < most < (needed := sale.reserve / (sale.last - sale.first + 1)):
+            amounts = [format_money(x, terms.currency) for x in (needed, most)]
+            yield (
+                f"adjustments.{at}.reserve: {sale.name!r} needs {amounts[0]} a period, but {rule} "
+                f"lets it begin on only about {amounts[1]}. Lift that rule for the sale, or its "
+                "reserve goes to later days."
+            )
+
+
 def _dates(terms: Terms, at: int) -> str:
     lever, calendar = terms.levers[at], terms.calendar
     assert lever.dates
@@ -109,13 +128,13 @@ def _dates(terms: Terms, at: int) -> str:
 
 
 def _telling_cycles(terms: Terms) -> Iterator[Terms]:
-    """Yield the first cycles, and each later one with its own total, a sale or a launch."""
+    """Yield the first cycles, and each later one with its own total, a sale or a date."""
     yield (cycle := cycle_terms(terms))
     if not (terms.recurrence and terms.calendar):
         return
     periods = {cycle.horizon + 1, *(x.first for x in terms.adjustments if x.reserve)}
     periods |= {terms.calendar.period_of(x.begins) for x in terms.recurrence.scheduled}
-    periods |= {x.dates[0] for x in terms.levers if x.dates}
+    periods |= {end + after for x in terms.levers for end in x.dates or () for after in (0, 1)}
     for period in sorted(periods):
         if cycle.horizon < period <= terms.horizon:
             day = terms.calendar.start_of(period).date()
@@ -128,10 +147,7 @@ def _out_of_range(cycle: Terms) -> Iterator[str]:
     for needer, needed, limiter, allowed in _needs_and_limits(cycle):
         if needed > allowed:
             needs, allows = (format_money(x, cycle.currency) for x in (needed, allowed))
-            yield (
-                f"{needer} needs at least {needs}, but {limiter} allows only {allows}. They cannot "
-                "both hold, so change one"
-            )
+            yield shortfall(f"{needer} needs", needs, limiter, allows)
     for rule in cycle.constraints:
         is_whole = len(cycle.budgets_under(rule)) == len(cycle.budget_positions)
         if rule.shares[1] < 1 and is_whole:
@@ -152,13 +168,19 @@ def _needs_and_limits(cycle: Terms) -> Iterator[tuple[str, float, str, float]]:
     for rule in cycle.constraints:
         own = cycle.budgets_under(rule)
         least, most = spend_range(cycle, own, cycle.first, cycle.horizon)
-        if rule.kind == "share" and cycle.total_budget < inf and most:
+        is_dated = any(cycle.levers[at].dates for at in own)
+        if rule.kind == "share" and cycle.total_budget < inf and (most or is_dated):
             needed, allowed = (share * cycle.total_budget for share in rule.shares)
-            yield repr(rule.name), needed, f"the max of {named(own)}", most
+            yield (
+                repr(rule.name),
+                needed,
+                f"the max of {named(own)}{', within its dates,' if is_dated else ''}",
+                most,
+            )
             if rule.shares[1] < 1:
                 yield f"the min of {named(own)}", least, repr(rule.name), allowed
         essential = [at for at in own if cycle.levers[at].is_essential]
         if essential and rule.is_return and rule.limits_budgets:
-            worst = from_micros(worst_spend(cycle, tuple(x.low for x in cycle.levers), essential))
+            worst = from_micros(worst_spend(cycle, tuple(x.floor for x in cycle.levers), essential))
             limiter = f"the allowance of {rule.name!r}"
             yield f"a bad period of {named(essential)}", worst, limiter, rule.allowance

@@ -8,15 +8,13 @@ from typing import Any, Self
 from streamlearn.accounts.adoption import adopted_channels
 from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import Figures
-from streamlearn.accounts.plans.file import PlanFile
+from streamlearn.accounts.plans.file import SETUP_FIELDS, PlanFile
 from streamlearn.accounts.plans.listing import parse_addresses, parse_listing, parse_own_campaigns
 from streamlearn.accounts.plans.reading import parse_reading
 from streamlearn.engine import PlanState
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.api.registry import Address
 from streamlearn.platforms.exports import ReadOptions
-
-SETUP_FIELDS = "adopt_targets", "accounts", "reading", "campaigns", "own_campaigns"
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.export import Campaign
 from streamlearn.platforms.uploads import BudgetChange, Upload, upload_file
 from streamlearn.runtimes.backend import StoredPlan
-from streamlearn.runtimes.status import has_expired, idle_targets
+from streamlearn.runtimes.status import due_levers, has_expired, idle_targets
 
 
 def plan_upload(
@@ -32,9 +32,8 @@ def plan_upload(
         raise StreamlearnError(f"--account: expected one of {list_names(campaigns.accounts)}")
     if not (platform := platform or platform_of(account)):
         raise StreamlearnError(f"--platform: required, since the name {account!r} does not tell")
-    values = plan.verdict.levers
+    values = tuple(due_levers(stored, now).values())
     if has_expired(stored, now):
-        values = terms.safe_levers
         notes.append("The decision has expired, so the file pauses everything. Import first.")
     if terms.shadow:
         notes.append("The plan is in shadow mode, so these values are only advice.")

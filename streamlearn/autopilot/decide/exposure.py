@@ -7,15 +7,15 @@ while its campaigns were paused. So a cut frees nothing until the next period.
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from math import fsum
+from math import fsum, inf
 from typing import Self
 
 from streamlearn.autopilot.decide.controls import Control
 from streamlearn.autopilot.decide.reading import Reading
 from streamlearn.core.levers import step_down
-from streamlearn.core.limits import Limit
+from streamlearn.core.limits import Limit, floors
 from streamlearn.core.money import from_micros
-from streamlearn.core.terms import Terms
+from streamlearn.engine import PlanState
 from streamlearn.platforms.api.base import Setting, Snapshot, Value
 from streamlearn.store.changes import SettingChange
 from streamlearn.store.steering import Levers
@@ -95,24 +95,31 @@ def peak_settings(actual: Snapshot, changes: Iterable[SettingChange]) -> Snapsho
 
 
 def admitted(
-    terms: Terms, limits: Sequence[Limit], highest: Levers, if_running: Levers
+    plan: PlanState, limits: Sequence[Limit], highest: Levers, if_running: Levers
 ) -> set[str]:
     """Choose the budget levers that may run for the rest of the period.
 
     The essential ones come first, and then the largest. None under a limit may run if what has run
-    already does not fit in it, since reported spend lags behind the real one.
+    already does not fit in it, since reported spend lags behind the real one. The others must also
+    leave what is set aside, after all that the plan has granted and will reserve.
     """
+    terms, chosen = plan.terms, set()
     essential = {terms.names[at] for at in terms.essential_positions}
+    granted = terms.by_name(plan.grants[0].levers)
+    granted = {name: max(value, granted[name]) for name, value in highest.items()}
     under = [{terms.names[at] for at in limit.budgets} for limit in limits]
-    used = [fsum(highest[name] for name in names) - ROUNDING for names in under]
-    chosen = set()
+    spare, free = [], []
+    for limit, names in zip(limits, under, strict=True):
+        spare.append(from_micros(limit.capacity) - fsum(highest[name] for name in names))
+        to_spare = sum(floors(terms, limit.budgets, plan.period).values())  # kept for this
+        unclaimed = from_micros(limit.free + to_spare) - fsum(granted[name] for name in names)
+        free.append(max(0.0, unclaimed) if limit.free < limit.capacity else inf)
     for name in sorted(if_running, key=lambda x: (x in essential, if_running[x]), reverse=True):
         more = if_running[name] - highest[name]
-        covering = [at for at, names in enumerate(under) if name in names]
-        may_use_all = name in essential or not more
-        most = (limits[at].capacity if may_use_all else limits[at].free for at in covering)
-        if all(used[at] + more <= from_micros(x) for at, x in zip(covering, most, strict=True)):
+        beyond = 0.0 if name in essential else max(0.0, if_running[name] - granted[name])
+        own = [at for at, names in enumerate(under) if name in names]
+        if all(more <= spare[at] + ROUNDING and beyond <= free[at] + ROUNDING for at in own):
             chosen.add(name)
-            for at in covering:
-                used[at] += more
+            for at in own:
+                spare[at], free[at] = spare[at] - more, free[at] - beyond
     return chosen

@@ -53,8 +53,12 @@ class DesiredLevers:
     spent: Mapping[str, Collection[str]]  # by budget whose total is spent, its paused levers
     switched_off: Collection[str]  # by a `max` of 0
     idle: Collection[str]  # targets that need no setting
-    valid_until: datetime
+    ends: Mapping[str, datetime]  # when each value runs out
     expiring: Collection[str]  # made safe, since they may not run into the next period
+
+    @property
+    def valid_until(self) -> datetime:
+        return min(self.ends.values())
 
     def pausing(self, names: Collection[str], why: Why) -> Self:
         values, given = dict.fromkeys(names, 0.0), dict.fromkeys(names, why)
@@ -75,7 +79,8 @@ def desired_levers(observed: Observed, agreed: Levers, tapers: bool = True) -> D
     wanted |= (lowered := tapered(plan, limits, *seen, wanted) if tapers else {})
     highest, exposed = _admit(observed, limits, wanted)
     verdict = guarded(plan, wanted | dict.fromkeys(exposed, 0.0), highest)
-    lasting, valid_until = _lasting(observed, verdict, highest)
+    lasting, lasts = _lasting(observed, verdict, highest)
+    ends = {period: _end_of(plan, period) for period in set(lasts)}
     values = terms.by_name(lasting)
     expiring = {x for x, granted in terms.by_name(verdict.levers).items() if values[x] != granted}
     idle = idle_targets(plan)
@@ -90,7 +95,7 @@ def desired_levers(observed: Observed, agreed: Levers, tapers: bool = True) -> D
         spent,
         off,
         idle,
-        valid_until,
+        {name: ends[period] for name, period in zip(terms.names, lasts, strict=True)},
         expiring,
     )
     why = {x.lever.name: _reason(observed, desired, at) for at, x in enumerate(observed.controls)}
@@ -108,7 +113,7 @@ def affordable_until(
         return None
     verdict = guarded(plan, levers, desired.highest)
     is_allowed = terms.by_name(verdict.levers) == levers
-    return _end_of(plan, verdict) if is_allowed else observed.reading.now
+    return _end_of(plan, min(_last_periods(plan, verdict))) if is_allowed else observed.reading.now
 
 
 def guarded(plan: PlanState, levers: Levers, highest: Levers) -> Verdict:
@@ -132,30 +137,30 @@ def _wanted(observed: Observed, control: Control, agreed: Levers, off: Collectio
     return max(value, control.least(account, now))
 
 
-def _lasting(observed: Observed, verdict: Verdict, highest: Levers) -> tuple[LeverValues, datetime]:
-    """Return as much of a verdict as may stay in force for now, and when that runs out.
+def _lasting(
+    observed: Observed, verdict: Verdict, highest: Levers
+) -> tuple[LeverValues, list[int]]:
+    """Return as much of a verdict as may stay in force for now, and each lever's last period.
 
     Near its end, the budgets that cannot go on are paused, and the others stay. An essential one
     goes down to its `min` first, and is paused only if even that cannot go on.
     """
     plan, terms = observed.stored.state, observed.stored.state.terms
-    first_end = _end_of(plan, verdict)
-    while observed.options.is_near(ends := _end_of(plan, verdict), observed.reading.now):
-        is_decisions = verdict.levers == plan.verdict.levers and (
-            plan.verdict.valid_through < verdict.valid_through
-        )
-        due = (plan.verdict if is_decisions else verdict).expiring or terms.budget_positions
+    lasts = at_first = _last_periods(plan, verdict)
+    while observed.options.is_near(_end_of(plan, soonest := min(lasts)), observed.reading.now):
+        due = [at for at in terms.budget_positions if lasts[at] == soonest]
         running = {terms.levers[at]: verdict.levers[at] for at in due if verdict.levers[at]}
         cuts = (
             {x.name: 0.0 for x in running if not x.is_essential}
-            or {x.name: x.low for x, value in running.items() if value > x.low}
+            or {x.name: x.floor for x, value in running.items() if value > x.floor}
             or {x.name: 0.0 for x in running}
         )
         levers = terms.by_name(verdict.levers) | cuts
         if not (cuts and any(levers[terms.names[at]] for at in terms.budget_positions)):
-            return terms.safe_levers, first_end
+            return terms.safe_levers, at_first
         verdict = guarded(plan, levers, highest)
-    return verdict.levers, ends
+        lasts = _last_periods(plan, verdict)
+    return verdict.levers, lasts
 
 
 def _admit(
@@ -172,17 +177,19 @@ def _admit(
         for name, control in budgets.items()
         if wanted[name]
     }
-    running = {name: asked.pop(name) for name in admitted(plan.terms, limits, highest, asked)}
+    running = {name: asked.pop(name) for name in admitted(plan, limits, highest, asked)}
     return highest | running, asked
 
 
-def _end_of(plan: PlanState, verdict: Verdict) -> datetime:
-    """Return when a verdict runs out. The decision's own levers last no longer than it says."""
-    through = verdict.valid_through
-    if verdict.levers == plan.verdict.levers:
-        through = min(through, plan.verdict.valid_through)
+def _last_periods(plan: PlanState, verdict: Verdict) -> list[int]:
+    """Return each lever's last period. The decision's own levers last no longer than it says."""
+    binding = [verdict, plan.verdict] if verdict.levers == plan.verdict.levers else [verdict]
+    return [min([each.through(at) for each in binding]) for at in range(len(verdict.levers))]
+
+
+def _end_of(plan: PlanState, period: int) -> datetime:
     assert plan.terms.calendar
-    return plan.terms.calendar.start_of(through + 1)
+    return plan.terms.calendar.start_of(period + 1)
 
 
 def _reason(observed: Observed, desired: DesiredLevers, at: int) -> Why:

@@ -8,7 +8,7 @@ from streamlearn.autopilot.decide.controls import Control
 from streamlearn.autopilot.decide.reading import Reading
 from streamlearn.autopilot.decide.spend import FLOOR_MARGIN, Spend
 from streamlearn.core.levers import step_down
-from streamlearn.core.limits import Limit, set_aside
+from streamlearn.core.limits import Limit, essential_spend, set_aside
 from streamlearn.core.money import from_micros
 from streamlearn.engine import PlanState
 from streamlearn.store.steering import Levers, SteeringState
@@ -21,9 +21,10 @@ def spent_budgets(
 ) -> dict[str, set[str]]:
     """Name each budget whose total is spent, by the most that turns have seen, and its levers.
 
-    Only a budget with an allowance lets spend get that far.
+    Only a budget with an allowance lets spend get that far. Essential campaigns keep their part.
     """
     periods, spent = Periods.of(plan.terms), {}
+    essential = {plan.terms.names[at] for at in plan.terms.essential_positions}
 
     def is_unbooked(period: int) -> bool:
         return period >= plan.period or plan.ledger.awaited(period) is not None
@@ -35,8 +36,9 @@ def spent_budgets(
         if budget.kind == "budget" and budget.allowance:
             own = (seen.spends.get(name, 0.0) for seen in unbooked for name in names)
             amount = fsum(own if budget.scope else (seen.spend for seen in unbooked))
-            if limit.standing.balance <= amount * budget.invoiced:
-                spent[budget.name] = set(names)
+            later = essential_spend(plan.cycle, limit.budgets, plan.period + 1, plan.cycle.horizon)
+            if limit.standing.balance <= (amount + from_micros(later)) * budget.invoiced:
+                spent[budget.name] = set(names) - essential
     return spent
 
 

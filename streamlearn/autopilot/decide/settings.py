@@ -54,30 +54,41 @@ def parked_budgets(observed: Observed, desired: DesiredLevers) -> Wishes:
 
 def _parked(observed: Observed, desired: DesiredLevers, limit: Limit) -> Wishes:
     """Return the cuts that one limit needs."""
-    reading, under = observed.reading, [observed.controls[at] for at in limit.budgets]
-    controls = {x.lever.name: x for x in under if x.lever.name not in desired.switched_off}
-    if any(desired.values[name] for name in controls):
-        used = fsum(desired.highest[x.lever.name] for x in under)
-    else:
-        campaigns = {campaign for control in under for campaign in control.campaigns}
-        spent = fsum(observed.spend.in_period.get(campaign, 0.0) for campaign in campaigns)
-        used = spent / observed.stored.state.terms.overdelivery
-    left = max(0.0, from_micros(limit.capacity) - used)
-    if fsum(x.value(reading.unpaused, reading.now) or 0.0 for x in controls.values()) <= left:
-        return {}
-    usual = {
-        name: desired.wanted[name] or control.value(reading.found, reading.now) or 0.0
-        for name, control in controls.items()
-    }
-    share, wishes = FLOOR_MARGIN * left / (fsum(usual.values()) or 1), {}
-    for name, control in controls.items():
-        if not (control.obstacle or desired.values[name]):
-            for budget, amount in _split(observed, control, share * usual[name]).items():
+    reading, wishes = observed.reading, {}
+    for control, value in _parking_values(observed, desired, limit):
+        if not (control.obstacle or desired.values[control.lever.name]):
+            for budget, amount in _split(observed, control, value).items():
                 floor = observed.spend.floors.get(budget, 0.0) / FLOOR_MARGIN
                 amount = max(amount, step_up(floor, reading.actual.step))
                 if amount < FLOOR_MARGIN * reading.actual.amount(budget):
                     wishes[budget] = Wish(amount, reasons.PARKED)
     return wishes
+
+
+def _parking_values(
+    observed: Observed, desired: DesiredLevers, limit: Limit
+) -> list[tuple[Control, float]]:
+    """Share what the next period will surely have among a limit's budgets, if it is too little."""
+    plan, reading = observed.stored.state, observed.reading
+    under = [observed.controls[at] for at in limit.budgets]
+    controls = [x for x in under if x.lever.name not in desired.switched_off]
+    if any(desired.values[x.lever.name] for x in controls):
+        used = fsum(desired.highest[x.lever.name] for x in under)
+    else:
+        campaigns = {campaign for control in under for campaign in control.campaigns}
+        spent = fsum(observed.spend.in_period.get(campaign, 0.0) for campaign in campaigns)
+        used = spent / plan.terms.overdelivery
+    left = max(0.0, from_micros(limit.capacity) - used)
+    if fsum(x.value(reading.unpaused, reading.now) or 0.0 for x in controls) <= left:
+        return []
+    if limit.free < limit.capacity:
+        # One that resumed above its next value would take what is set aside, and a raise is free.
+        return [(x, max(x.lever.low, x.least(reading.unpaused, reading.now))) for x in controls]
+    usual = [
+        desired.wanted[x.lever.name] or x.value(reading.found, reading.now) or 0.0 for x in controls
+    ]
+    share = FLOOR_MARGIN * left / (fsum(usual) or 1)
+    return [(control, share * value) for control, value in zip(controls, usual, strict=True)]
 
 
 def _budget_settings(
@@ -95,7 +106,7 @@ def _budget_settings(
         (status,) = campaign.having("status")
         if covers_all if control.obstacle else campaign.having("budget")[0] in budgets:
             yield status, Wish("enabled", reasons.RESUMED)
-            yield from _end_dates(observed, desired, campaign)
+            yield from _end_dates(observed, desired.ends[name], campaign)
         else:
             yield status, pause
 
@@ -141,12 +152,12 @@ def _target_settings(
 
 
 def _end_dates(
-    observed: Observed, desired: DesiredLevers, campaign: LiveCampaign
+    observed: Observed, until: datetime, campaign: LiveCampaign
 ) -> Iterator[tuple[Setting, Wish]]:
     """Yield a running campaign's ends. That of a lifetime budget sets its pace, so it stays."""
     reading, calendar = observed.reading, observed.stored.state.terms.calendar
     assert calendar
-    limit = calendar.instant(desired.valid_until - LAST_SECOND)
+    limit = calendar.instant(until - LAST_SECOND)
     for setting in campaign.having("end") if campaign.having("budget") else ():
         found, actual = _end_in(reading.found, setting), _end_in(reading.actual, setting)
         if not observed.options.end_dates:

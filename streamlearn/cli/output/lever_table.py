@@ -10,7 +10,7 @@ from rich.table import Table
 from streamlearn.cli.output.cells import column, plain_table, text
 from streamlearn.core.terms import LeverTerms
 from streamlearn.runtimes.backend import StoredPlan
-from streamlearn.runtimes.status import has_expired, idle_targets
+from streamlearn.runtimes.status import due_levers, has_expired, idle_targets
 
 
 class Shown(NamedTuple):
@@ -53,15 +53,16 @@ def lever_table(stored: StoredPlan, now: datetime, shown: Shown) -> Table:
 
 
 def _rows(stored: StoredPlan, now: datetime, shown: Shown) -> Iterator[_Row]:
-    plan, terms, expired = stored.state, stored.state.terms, has_expired(stored, now)
+    plan, terms = stored.state, stored.state.terms
     # Earlier advice says nothing of what is in force.
-    before = None if terms.shadow else shown.before and _in_force(shown.before, now)
+    before = None if terms.shadow else shown.before and due_levers(shown.before, now)
     idle = idle_targets(plan)
-    for lever, value in zip(terms.levers, _in_force(stored, now).values(), strict=True):
+    for lever, value in zip(terms.levers, due_levers(stored, now).values(), strict=True):
         if lever.name in idle:
             continue
         change = stored.decision["changes"][lever.name]
         present, reason = change["previous"], change["reason"]
+        expired = has_expired(stored, now) or value != stored.decision["levers"][lever.name]
         if expired:
             present, reason = stored.decision["levers"][lever.name], "The decision has expired."
         elif before and before.get(lever.name) != value:
@@ -84,13 +85,6 @@ def _rows(stored: StoredPlan, now: datetime, shown: Shown) -> Iterator[_Row]:
             reason = "To match the plan." if present else "Resumed."
         if lever.high or lever.kind != "budget" or present:  # or it ended, and is no news
             yield _Row(lever, present, value, reason)
-
-
-def _in_force(stored: StoredPlan, now: datetime) -> dict[str, float]:
-    levers: dict[str, float] = stored.decision[
-        "safe_levers" if has_expired(stored, now) else "levers"
-    ]
-    return levers
 
 
 def _figure(lever: LeverTerms, value: float) -> str:

@@ -75,7 +75,8 @@ def choose(
         by_cap = np.hstack([layout.under_caps(by_channel), by_channel[:, unbound]])
         is_on = ~np.isin(caps, list(situation.pinned))
         funding = _funding(forecast, pricing, situation)
-        levers[caps[is_on]] = _caps(forecast, caps[is_on], by_cap[:, is_on], room, funding)
+        if is_on.any():
+            levers[caps[is_on]] = _caps(forecast, caps[is_on], by_cap[:, is_on], room, funding)
         settings[freed] = HOLD
     if forecast.spending and situation.groups:
         _fit_groups(forecast, pricing, situation, levers, expected["spend"])

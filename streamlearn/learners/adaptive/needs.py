@@ -96,6 +96,7 @@ class Needs:
         """State what each sale needs in order to get its reserve."""
         forecast, terms, now = self._forecast, self._forecast.terms, self._situation.period
         periods = forecast.scenarios.periods
+        ahead, kept, name = np.zeros(len(periods), bool), 0.0, ""
         for sale in terms.adjustments if forecast.spending else ():
             during = forecast.scenarios.adjusted & (periods >= sale.first) & (periods <= sale.last)
             if sale.reserve and during.any():
@@ -113,6 +114,18 @@ class Needs:
                 gains = forecast.changes["spend"][:, during]
                 needed = self._requirement(gains, amount, self._periods[during])
                 yield Rule(sale.name, rows, needed, is_sale=True)
+                if sale.first > now:
+                    ahead, kept, name = ahead | during, kept + reserve, sale.name
+        if kept and terms.total_budget < inf:
+            yield self._leaving(name, kept, ~ahead)
+
+    def _leaving(self, name: str, kept: float, others: np.ndarray) -> Rule:
+        """Have the `others` among the scenarios leave the reserves, even if no sale can use all."""
+        forecast, periods = self._forecast, self._forecast.scenarios.weights * others
+        left = forecast.terms.total_budget - self._situation.totals.get("spend", 0.0) - kept
+        amount = self.coming("spend", periods=periods) - left
+        needed = self._requirement(-forecast.changes["spend"][:, others], amount, periods[others])
+        return Rule(name, np.flatnonzero(np.tile(others, len(self._extra))), needed, is_sale=True)
 
     def margin(self, constraint: ConstraintTerms) -> float:
         """Give the final balance to aim for, so that bad luck seldom breaks a hard constraint."""

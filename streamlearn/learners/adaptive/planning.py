@@ -86,7 +86,7 @@ def price_constraints(forecast: Forecast, situation: Situation, barred: np.ndarr
             prices[name] += price
             final[name] = min(final[name], needs.margin(constraint) - short)
     binding = None if found.binding is None else overall[found.binding]
-    costs = list(binding_rules(rules, found, scenarios))
+    costs = binding_rules(rules, found, scenarios)
     return Pricing([*prices.values()], binding, [*final.values()], now, remaining, worth, costs)
 
 

@@ -24,11 +24,12 @@ class BindingRule(NamedTuple):
     controls: np.ndarray  # those that it moves in this period
 
 
-def binding_rules(rules: Sequence[Rule], found: Prices, scenarios: int) -> Iterator[BindingRule]:
-    """Yield the rules that have a price, with what the choices under each would gain without it.
+def binding_rules(rules: Sequence[Rule], found: Prices, scenarios: int) -> list[BindingRule]:
+    """List the rules that have a price, with what the choices under each would gain without it.
 
     Money that a rule frees, or takes, counts at what it brings in the rest of the plan.
     """
+    binding: dict[tuple[str, bool], BindingRule] = {}
     for price, rule in zip(found.of_rules, rules, strict=True):
         if price:
             priced, rows = found.priced[rule.rows], rule.rows
@@ -36,7 +37,9 @@ def binding_rules(rules: Sequence[Rule], found: Prices, scenarios: int) -> Itera
             chosen = free[np.arange(len(free)), priced.argmax(axis=1)]
             cost = float((free.max(axis=1) - chosen) @ rule.requirement.weights)
             controls = rows[rows % scenarios == 0] // scenarios
-            yield BindingRule(rule.name, rule.is_sale, price, cost, controls)
+            own = BindingRule(rule.name, rule.is_sale, price, cost, controls)
+            binding[own[:2]] = max(own, binding.get(own[:2], own), key=lambda each: each.cost)
+    return list(binding.values())
 
 
 def describe_rules(
@@ -69,7 +72,7 @@ def _binding_bounds(
         if not (lever.is_essential or lever.max_change_share) or at in situation.pinned:
             continue
         best, options = int(values[control].argmax()), candidates.values[control]
-        if options[best] == lever.low and lever.is_essential:
+        if options[best] == lever.floor > 0:
             kind: RuleKind = "essential"
         elif options[best] in (situation.low[at], situation.high[at]) and (
             lever.low < options[best] and options[best] != lever.high

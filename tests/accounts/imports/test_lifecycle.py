@@ -62,6 +62,22 @@ def test_launches_on_a_shared_budget_share_its_lever(running):
     }
 
 
+def test_a_launch_joins_its_group_and_takes_the_plan_s_limit_on_changes(tmp_path):
+    group = '[[constraints]]\nname = "kits"\nkind = "budget"\ntotal = 500\nchannels = ["*kits"]\n'
+    text = plan_text().replace("min = 10\n", "min = 10\nmax_change_share = 0.15\n") + group
+    running = RunningPlan(tmp_path, parse_plan(text))
+    running.take(export([3, 4], USUAL | {"Cake kits": (20, 1)}))
+    assert running.held.decision["constraints"]["kits"]["balance"] == 460
+    assert running.held.state.terms.levers[-1].max_change_share == 0.15
+
+
+def test_a_campaign_that_has_not_begun_need_not_be_in_an_export(tmp_path):
+    text = plan_text(campaigns="").replace("start = 40", "start = 40\nfirst = 2025-03-20")
+    running = RunningPlan(tmp_path, parse_plan(text))
+    running.take(export([3], {"search": (50, 5)}))
+    assert running.totals[0] == 50
+
+
 def test_a_launch_named_like_a_channel_is_kept_apart(running):
     running.take(export([3, 4], USUAL | {"search": (20, 1)}))
     assert running.imported.outcomes[0]["channels"]["search+"]["spend"] == 20

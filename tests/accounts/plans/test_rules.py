@@ -39,6 +39,13 @@ LEAN_JUNE = {"scheduled": [{"date": "2031-06-01", "total": 100}], "channels": ["
             shop(share("a", ["Brand"], max=0.01)),
             "the min of 'Brand' needs at least 200.00, but 'a'",
         ),
+        (
+            shop(
+                share("a", ["Brand"], min=0.2), levers={"Brand": {"last": "2031-07-31"}}, **MONTHLY
+            ),
+            "from 2031-08-01, 'a'.*within its dates",
+        ),
+        (shop(own_campaign={}), "did you mean 'own_campaigns'"),
         (shop(share("a", ["*"], max=0.9)), "'a' covers every campaign"),
         (shop(CPA | {"allowance": 150}, levers=BRAND), "'Brand' needs.*the allowance of 'cpa'"),
     ],
@@ -54,6 +61,15 @@ def test_it_names_the_two_that_conflict(event, words):
     [
         (shop(GERMANY | {"channels": ["[FR]*"]}), "no campaign fits '[FR]*' yet"),
         (shop(levers={"Brand": {"first": 21}}), "so it never runs"),
+        (
+            shop(
+                adjustments=sale(250, "2031-11-29"),
+                levers={"Brand": {"start": 10}},
+                quiet_days=["saturday"],
+                **MONTHLY,
+            ),
+            "but quiet_days lets it begin on only about 210",
+        ),
         (shop(GERMANY), "only adaptive steers for groups"),
         (shop(CPA, levers=BRAND), "it can pause 'Brand' too"),
     ],
