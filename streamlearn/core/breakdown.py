@@ -62,7 +62,9 @@ class Breakdown(Struct, frozen=True, array_like=True, dict=True):
             return self
         missing = {at: x for at, x in self.missing.items() if at != period}
         if given and terms.channels:
-            channels = tuple(dict.fromkeys(self.channels + terms.channels))
+            channels = self.channels
+            if channels[1:] != terms.channels:
+                channels = tuple(dict.fromkeys(channels + terms.channels))
             cells = _cells(terms, channels, totals, given, is_partial)
             if is_partial:
                 own = set(terms.channels) - given.keys()
@@ -109,24 +111,35 @@ def _cells(
     terms: Terms, channels: Names, totals: Figures, given: Mapping[str, Figures], is_partial: bool
 ) -> list[float]:
     """Lay out a period's row. Claims that add up to more than a total are scaled down to it."""
-    others = tuple(given.keys() - channels)
-    # One that a rule covers stays unknown until the plan has it, and so counts at its worst.
-    scopes = (constraint.scope for constraint in terms.constraints if constraint.scope)
-    covered = {others[at] for scope in scopes if others for at in scope.among(others)}
-    covered |= {name for name, x in zip(others, terms.worth_of(others), strict=True) if x != 1}
+    others, unknown = _outsiders(terms, tuple(given.keys() - channels), given)
     rows = [given.get(name, {}) for name in channels[1:]]
-    cells = [0.0] * (len(FIGURES) * len(channels))
     is_whole = is_partial or given.keys() >= set(terms.channels)
+    cells = [0.0] * (len(FIGURES) * len(channels))
     for at, name in enumerate(FIGURES):
         if name in totals:
-            rest = fsum([given[x].get(name, 0.0) for x in others if x not in covered])
-            if is_whole:  # so the rest is of campaigns that are counted, but not steered
-                rest += max(0.0, totals[name] - fsum([x.get(name, 0.0) for x in given.values()]))
-            parts = [rest, *[row.get(name, 0.0) for row in rows]]
+            parts = [fsum([x.get(name, 0.0) for x in others]), *[x.get(name, 0.0) for x in rows]]
             if 0 <= totals[name] < (claimed := fsum(parts)):
                 parts = [part * totals[name] / claimed for part in parts]
+            elif is_whole:  # so the rest is of campaigns that are counted, but not steered
+                rest = totals[name] - claimed - fsum([x.get(name, 0.0) for x in unknown])
+                parts[0] += max(0.0, rest)
             cells[at :: len(FIGURES)] = parts
     return cells
+
+
+def _outsiders(
+    terms: Terms, names: Names, given: Mapping[str, Figures]
+) -> tuple[list[Figures], list[Figures]]:
+    """Sort the figures of channels that the plan lacks: those that no rule covers, and the rest.
+
+    The rest stay unknown until the plan has them, and so count at their worst.
+    """
+    if not names:
+        return [], []
+    scopes = (constraint.scope for constraint in terms.constraints if constraint.scope)
+    covered = {names[at] for scope in scopes for at in scope.among(names)}
+    covered |= {name for name, x in zip(names, terms.worth_of(names), strict=True) if x != 1}
+    return [given[x] for x in names if x not in covered], [given[x] for x in covered]
 
 
 def _added(rows: Iterable[bytes]) -> list[float]:

@@ -9,11 +9,8 @@ from streamlearn.core.terms import LeverValues, Terms
 
 def worst_spend(terms: Terms, levers: LeverValues, budgets: Sequence[int] | None = None) -> int:
     """The most that a period can cost on the budgets at these positions, or else on all."""
-    if budgets is None:
-        total = _sum_in_micros(levers, tuple(terms.budget_positions))
-    else:
-        total = sum([to_micros(levers[at]) for at in budgets])
-    return worst_of(terms, total)
+    positions = terms.budget_positions if budgets is None else budgets
+    return worst_of(terms, sum_of_budgets(levers, tuple(positions)))
 
 
 def worst_of(terms: Terms, budget: int) -> int:
@@ -22,7 +19,7 @@ def worst_of(terms: Terms, budget: int) -> int:
 
 
 @lru_cache(maxsize=16)  # the guard asks about the same levers several times in each event
-def _sum_in_micros(levers: LeverValues, positions: tuple[int, ...]) -> int:
+def sum_of_budgets(levers: LeverValues, positions: tuple[int, ...]) -> int:
     return sum([round(levers[at] * MICROS) for at in positions])
 
 

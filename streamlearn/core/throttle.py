@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
+from streamlearn.core.exposure import sum_of_budgets
 from streamlearn.core.limits import Limit, floors
 from streamlearn.core.money import from_micros, to_micros
 from streamlearn.core.terms import LeverValues, Terms
@@ -50,7 +51,8 @@ class Room(NamedTuple):
 
 def fit_budgets(terms: Terms, wanted: LeverValues, claims: Claims, limit: Limit) -> LeverValues:
     """Fund each essential budget's `min`, and then the rest in order of worth. Pause the others."""
-    if sum([to_micros(max(wanted[at], claims.granted[at])) for at in limit.budgets]) <= limit.free:
+    highest = wanted if wanted == claims.granted else tuple(map(max, wanted, claims.granted))
+    if sum_of_budgets(highest, tuple(limit.budgets)) <= limit.free:
         return wanted
     asked = {at: to_micros(wanted[at]) for at in limit.budgets}
     least = {at: min(x, asked[at]) for at, x in floors(terms, limit.budgets, claims.period).items()}

@@ -37,7 +37,7 @@ def _reason(plan: PlanState, at: int) -> Reason:
         if stop.constraint is None:
             return reason("learner_failed")
         return reason("hard_stop", constraint=stop.constraint)
-    if not lever.periods_in(plan.period, plan.period):
+    if lever.dates and not lever.periods_in(plan.period, plan.period):
         return reason("outside_dates")
     if value != plan.learner_state.wanted[at]:
         return cut_reason(verdict, at)
