@@ -9,8 +9,24 @@ from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 
 from streamlearn.console.drafts import Uploads
+from streamlearn.console.offers import Offers
 from streamlearn.console.pages import POLICY, refusal
-from streamlearn.console.routes import api, changes, exports, plans, sessions, what_if
+from streamlearn.console.routes import (
+    actions,
+    api,
+    changes,
+    doing,
+    exports,
+    lifecycle,
+    log,
+    months,
+    new_plans,
+    people,
+    plans,
+    sessions,
+    settings,
+    what_if,
+)
 from streamlearn.console.security import Access, Gate
 from streamlearn.console.workspace import UnavailableError, Workspace
 from streamlearn.errors import StreamlearnError
@@ -18,6 +34,11 @@ from streamlearn.runtimes.backend import UnansweredError
 from streamlearn.service.service import NotFoundError, OutdatedError
 from streamlearn.store.database import StoreError
 
+PAGES = (
+    *(sessions, people, log, doing),
+    *(plans, changes, what_if, months),
+    *(new_plans, exports, actions, settings, lifecycle),
+)
 STATUSES: dict[type, int] = {
     NotFoundError: 404,
     OutdatedError: 409,
@@ -37,9 +58,10 @@ def build_app(workspace: Workspace, access: Access) -> FastAPI:
         redirect_slashes=False,
     )
     app.state.workspace, app.state.access, app.state.uploads = workspace, access, Uploads()
+    app.state.offers = Offers()
     # The gate does the checking. This only puts the scheme into the OpenAPI document.
     app.include_router(api.router, dependencies=[Depends(HTTPBearer(auto_error=False))])
-    for module in sessions, exports, plans, changes, what_if:
+    for module in PAGES:
         app.include_router(module.router)
     for kind in HTTPException, RequestValidationError, ValidationError, StreamlearnError, OSError:
         app.add_exception_handler(kind, _explain)

@@ -1,6 +1,7 @@
 """From views to HTML."""
 
 import hashlib
+import secrets
 from base64 import b64encode
 from collections.abc import Mapping
 from contextlib import suppress
@@ -16,12 +17,15 @@ from starlette.responses import HTMLResponse, JSONResponse, RedirectResponse, Re
 from streamlearn.accounts.wording import counted, expectation
 from streamlearn.backtests.report import environment
 from streamlearn.backtests.scorecard import MISSING, number, rate, signed
-from streamlearn.core.money import show
+from streamlearn.console.refusals import FormAgain, Refused, Typed
+from streamlearn.console.wording import in_page_words
+from streamlearn.core.money import format_money, show
 from streamlearn.core.terms import Terms
 from streamlearn.errors import StreamlearnError
 from streamlearn.store.directory import find_action
 
 API = "/api/"
+IN_FORM = 404, 409, 422  # the refusals that a person can mend in their form
 TITLES = {
     401: "Sign in",
     403: "Not allowed",
@@ -65,7 +69,10 @@ POLICY = (
     "img-src data:; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 )
 _templates.globals.update(style=Markup(_STYLE), link=link, counted=counted, expectation=expectation)
+_templates.globals.update(once=secrets.token_hex)
 _templates.filters.update(
+    money=lambda value, currency: MISSING if value is None else format_money(value, currency),
+    words=in_page_words,
     number=number,
     rate=lambda value: MISSING if value is None else rate(value),
     exact=lambda value: MISSING if value is None else show(value),
@@ -85,7 +92,12 @@ def page(request: Request, name: str, status: int = 200, **context: Any) -> Resp
         with suppress(StreamlearnError):  # the page itself tells of that
             notice = find_action(request.app.state.workspace.store, int(done))
     shared = {"role": role, "can_write": role == "write", "done": notice}
-    shared |= {"path": request.scope["path"], "query": dict(request.query_params)}
+    shared |= {"can_own": role == "write", "is_agency": role == "write"}
+    path, query = request.scope["path"], dict(request.query_params)
+    shared |= {"path": path, "query": query, "address": link(path, **query | {"done": None})}
+    shared |= {"refused": None, "typed": Typed()}
+    if refused := getattr(request.state, "refused", None):
+        status, shared["refused"], shared["typed"] = refused
     return HTMLResponse(_templates.get_template(f"{name}.html").render(shared | context), status)
 
 
@@ -93,6 +105,9 @@ def refusal(request: Request, status: int, message: str) -> Response:
     headers: Mapping[str, str] = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
     if request.scope["path"].startswith(API):
         return JSONResponse({"detail": message}, status, headers)
+    typed = getattr(request.state, "typed", Typed())
+    if typed.back and status in IN_FORM:
+        return FormAgain(Refused(status, message, typed))
     title = TITLES.get(status, "That cannot be done")
     response = page(request, "refusal", status, title=title, message=message, code=status)
     response.headers.update(headers)

@@ -16,6 +16,7 @@ from streamlearn.service import files
 from streamlearn.service.service import NotFoundError, Service
 from streamlearn.store.actions import CONSOLE, Actor
 from streamlearn.store.alerts import Alert
+from streamlearn.store.choices import Chosen
 from streamlearn.store.database import Records, Store
 from streamlearn.store.earlier_files import take_in_actions
 from streamlearn.store.proposals import ProposedChange
@@ -41,6 +42,7 @@ class Kept(NamedTuple):
     piloted: Piloted | None = None
     found_levers: Mapping[str, float | None] = {}
     fault: str | None = None
+    chosen: Chosen = Chosen()
 
 
 @dataclass
@@ -105,10 +107,11 @@ class Workspace:
 
 
 def _kept(records: Records) -> Kept:
+    chosen = records.choices.load()
     if (state := records.steering.load()).is_piloted:
         proposals = list(records.proposals.all().values())
-        return Kept(True, Piloted(state, proposals, records.alerts.standing()))
-    return Kept(records.setups.exists(), found_levers=records.actions.found_levers())
+        return Kept(True, Piloted(state, proposals, records.alerts.standing()), chosen=chosen)
+    return Kept(records.setups.exists(), found_levers=records.actions.found_levers(), chosen=chosen)
 
 
 @dataclass(frozen=True)

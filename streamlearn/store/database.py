@@ -31,6 +31,7 @@ from streamlearn.store.actions import Actions
 from streamlearn.store.alerts import Alerts
 from streamlearn.store.book import Book
 from streamlearn.store.changes import Changes
+from streamlearn.store.choices import Choices
 from streamlearn.store.proposals import Proposals
 from streamlearn.store.rows import is_postgresql
 from streamlearn.store.setups import Setups
@@ -61,6 +62,7 @@ class Records(NamedTuple):
     proposals: Proposals
     alerts: Alerts
     actions: Actions
+    choices: Choices
 
     @classmethod
     def of(cls, connection: Connection, plan: PlanKey) -> Self:

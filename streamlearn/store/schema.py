@@ -192,6 +192,11 @@ leases = Table(
     "leases", metadata, _key("name", Words), _required("holder", Text), _required("until", Double)
 )
 
+# What people have chosen for a plan, beyond its terms.
+choices = _by_plan(
+    "choices", Column("title", Words), _required("is_archived", Boolean), Column("mode", Text)
+)
+
 # What people have done.
 actions = _numbered(
     "actions",
@@ -217,5 +222,6 @@ PARTS = (
     (*STEERING, queued_events),
     (actions,),
     (found_levers,),
+    (choices,),
 )
 PLAN_TABLES = tuple(table for table in metadata.tables.values() if table is not leases)

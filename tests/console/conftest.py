@@ -1,7 +1,8 @@
 import pytest
 
 from tests.autopilot.rig import Rig
-from tests.console.desk import Desk
+from tests.console.desk import TOKEN, Desk
+from tests.console.serving import Person, listening_for
 
 
 @pytest.fixture
@@ -13,3 +14,13 @@ def rig(tmp_path):
 @pytest.fixture
 def desk(rig):
     return Desk(rig)
+
+
+@pytest.fixture
+def visit(browser, desk):
+    """Opens one of the plan's pages in Chromium, signed in, and gives the person at it."""
+    with listening_for(desk) as address:
+        yield lambda path, width=1200, **query: Person(
+            browser, address + desk.url(path, token=TOKEN, **query), width
+        )
+        browser.get("about:blank")

@@ -38,6 +38,16 @@ class Page(HTMLParser):
         named = (x for tag, x in self.tags if tag == "button" or x.get("type") == "hidden")
         return {each["name"]: each["value"] for each in named if "name" in each}
 
+    def form(self, name):
+        """The action and the hidden fields of the form with this name."""
+        forms = []
+        for tag, each in self.tags:
+            if tag == "form":
+                forms.append((each.get("action"), {}))
+            elif each.get("type") == "hidden":
+                forms[-1][1][each["name"]] = each["value"]
+        return next(form for form in forms if form[1].get("form") == name)
+
     def links(self):
         return [each["href"] for tag, each in self.tags if tag == "a"]
 
@@ -65,6 +75,14 @@ class Desk:
 
     def post(self, path, status=200, files=None, **fields):
         return page_of(self.client.post(self.url(path), data=fields, files=files), status)
+
+    def fill(self, path, form, status=200, files=None, query=(), **fields):
+        """Send the form of this name on a page, as a browser would, with these fields typed."""
+        action, hidden = self.page(path, **dict(query)).form(form)
+        return page_of(self.client.post(action, data=hidden | fields, files=files), status)
+
+    def confirm(self, preview, status=200):
+        return page_of(self.client.post(self.url("/preview"), data=preview.fields()), status)
 
     def changes(self, standing="waiting"):
         return [x for x in self.data("/changes")["changes"] if x["standing"] == standing]

@@ -5,13 +5,18 @@ import re
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import contextmanager
 from pathlib import Path
 
+import uvicorn
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.wait import WebDriverWait
 
+from streamlearn.console.server import listening
+
 ROOT = Path(__file__).parents[2]
+REFUSAL = re.compile("responded with a status of 4(01|09|22|29)")  # which the page itself explains
 
 
 @contextmanager
@@ -34,6 +39,20 @@ def serving(folder, *arguments, **variables):
             process.send_signal(signal.SIGINT)
             errors = process.communicate(timeout=60)[1]
     assert "Traceback" not in errors, errors
+
+
+@contextmanager
+def listening_for(desk):
+    """Serves a desk's console on its simulated clock, and gives its address."""
+    server = uvicorn.Server(uvicorn.Config(desk.app, log_level="error", lifespan="off", ws="none"))
+    with listening("127.0.0.1", 0) as port:
+        thread = threading.Thread(target=server.run, args=([port],))
+        thread.start()
+        try:
+            yield f"http://127.0.0.1:{port.getsockname()[1]}"
+        finally:
+            server.should_exit = True
+            thread.join()
 
 
 class Person:
@@ -63,12 +82,15 @@ class Person:
 
     def press(self, name):
         """And wait for the next page, which the browser must have no complaint about."""
-        focused = self.tab_to(name)
+        return self.leave_by(lambda: self.tab_to(name).send_keys(Keys.ENTER))
+
+    def leave_by(self, deed):
         self.browser.execute_script("window.isOld = true")
-        focused.send_keys(Keys.ENTER)
+        deed()
         is_new = "return !window.isOld && document.readyState == 'complete'"
         WebDriverWait(self.browser, 60, 0.05).until(lambda page: page.execute_script(is_new))
-        assert self.browser.get_log("browser") == []
+        complaints = self.browser.get_log("browser")
+        assert [x for x in complaints if not REFUSAL.search(x["message"])] == []
         assert self.browser.execute_script(
             "return document.documentElement.scrollWidth <= innerWidth"
         )

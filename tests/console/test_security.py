@@ -3,14 +3,15 @@
 import pytest
 
 from streamlearn.console import security
-from streamlearn.console.routes import api, changes, exports, plans, sessions, what_if
+from streamlearn.console.app import PAGES
+from streamlearn.console.routes import api
 from streamlearn.console.security import SIGN_IN, SIGN_OUT
 from tests.autopilot.rig import KEY
 from tests.console.desk import ORIGIN, READ_TOKEN, TOKEN, Desk, export_of, page_of
 
 ROUTES = [
     (method, route.path)
-    for module in (api, changes, exports, plans, sessions, what_if)
+    for module in (api, *PAGES)
     for route in module.router.routes
     for method in route.methods
 ] + [("GET", "/api/openapi.json"), ("GET", "/nowhere")]

@@ -1,7 +1,6 @@
 """Dropping in an export: to start a plan, or to bring one up to date."""
 
 import hashlib
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -21,6 +20,7 @@ from streamlearn.accounts.proposals.options import ProposalOptions
 from streamlearn.console.drafts import Draft, Upload, draft_of, reading_from
 from streamlearn.console.pages import after, link, page
 from streamlearn.console.routes.requests import Acting, Fields, Here, Key
+from streamlearn.console.wording import OVERRIDES, in_page_words
 from streamlearn.console.workspace import Workspace
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.options import CHOICES, FLAGS, SWITCHES
@@ -34,10 +34,6 @@ PROPOSAL_FIELDS = (
     *("max_cpa", "min_roas", "targets", "budget_allowance"),
 )
 READING_FIELDS = {name: ("yes", "no") if name in SWITCHES else CHOICES.get(name) for name in FLAGS}
-OVERRIDES = {
-    "force": "It is the right file, though it looks different",
-    "replace": "Use its figures over newer or much higher ones",
-}
 
 
 async def _with_file(request: Request) -> Any:
@@ -71,7 +67,7 @@ def proposal(request: Request, here: Here, upload: str) -> Response:
         export = found.read(reading_from(fields)).content
         draft = _draft(here, found, fields)
     except StreamlearnError as refusal:
-        error = _in_page_words(str(refusal))
+        error = in_page_words(str(refusal))
     return page(
         request,
         "proposal",
@@ -140,9 +136,9 @@ def add_export(request: Request, here: Here, acting: Acting, key: Key, form: Wit
         try:
             import_results(acting, acting.plan(key), export, upload.name, choices)
         except StreamlearnError as refusal:
-            refusal.args = (_in_page_words(str(refusal)),)
+            refusal.args = (in_page_words(str(refusal)),)
             raise
-        deed.notes[:] = map(_in_page_words, [*deed.notes, *export.content.notes()])
+        deed.notes[:] = map(in_page_words, [*deed.notes, *export.content.notes()])
     return after("/changes", key, deed.id)
 
 
@@ -151,27 +147,13 @@ def undo_export(acting: Acting, key: Key) -> Response:
     return after("/changes", key, undo_import(acting, key).id)
 
 
-def _in_page_words(text: str) -> str:
-    """Name the page's boxes and fields where a message asks for their flags."""
-    for name, label in OVERRIDES.items():
-        text = text.replace(f"give --{name}", f"add it again with “{label}” ticked")
-    text = text.replace("give --objective clicks", "choose “Clicks” under “Get the most”")
-    for name in FLAGS:
-        field = f"the field “{name.replace('_', ' ').capitalize()}”"
-        flag = f"--{name.replace('_', '-')}"
-        text = text.replace(f"give {flag} none", f"put “none” in {field}")
-        text = re.sub(rf"give {flag}(?=\.)", f"name it in {field}", text)
-        text = text.replace(f"with {flag},", f"in {field},")
-    return text
-
-
 def _draft(
     here: Workspace, upload: Upload, fields: Mapping[str, Any], shadow: bool = False
 ) -> Draft:
     given = {name: fields[name] for name in PROPOSAL_FIELDS if fields.get(name)}
     options, reading = TypeAdapter(ProposalOptions).validate_python(given), reading_from(fields)
     draft = draft_of(upload.read(reading), reading, replace(options, shadow=shadow), here.clock())
-    return draft._replace(notes=list(map(_in_page_words, draft.notes)))
+    return draft._replace(notes=list(map(in_page_words, draft.notes)))
 
 
 def _mark(draft: Draft) -> str:

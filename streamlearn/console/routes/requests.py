@@ -33,6 +33,8 @@ async def _form(request: Request) -> FormData:
 
 Here = Annotated[Workspace, Depends(_workspace)]
 Acting = Annotated[Service, Depends(_service)]
+AS_OWNER = Depends(_service)  # for a route that only the advertiser's owners may use
+AS_AGENCY = Depends(_service)  # for one that needs a role on every advertiser
 Key = Annotated[PlanKey, Depends(_key)]
 Fields = Annotated[FormData, Depends(_form)]
 Page = Annotated[int, Query(ge=1)]

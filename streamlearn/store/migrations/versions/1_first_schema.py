@@ -150,6 +150,15 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("advertiser_id", "plan_id", "account", "day", "metric"),
     )
     op.create_table(
+        "choices",
+        sa.Column("advertiser_id", sa.Text(), nullable=False),
+        sa.Column("plan_id", sa.Text(), nullable=False),
+        sa.Column("title", sa.Text()),
+        sa.Column("is_archived", sa.Boolean(), nullable=False),
+        sa.Column("mode", sa.Text()),
+        sa.PrimaryKeyConstraint("advertiser_id", "plan_id"),
+    )
+    op.create_table(
         "proposals",
         sa.Column("id", sa.BigInteger().with_variant(sa.Integer(), "sqlite"), nullable=False),
         sa.Column("advertiser_id", sa.Text(), nullable=False),

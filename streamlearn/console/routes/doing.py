@@ -1,0 +1,93 @@
+"""How every route carries an action out: after a preview or at once, and never twice."""
+
+import hashlib
+import secrets
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Form, Request, Response
+from fastapi.responses import RedirectResponse
+
+from streamlearn.console.offers import Offer, Offers
+from streamlearn.console.pages import after, link, page
+from streamlearn.console.refusals import Typed, keep_typed
+from streamlearn.console.routes.requests import Acting, Fields, Key
+from streamlearn.console.views.preview import preview_of
+from streamlearn.service.service import Service
+
+router = APIRouter(include_in_schema=False)
+
+
+@dataclass
+class Doer:
+    """One request's way to act. A page's form has a field `once`, and a program's has none."""
+
+    request: Request
+    service: Service
+    typed: Typed
+
+    def at_once(self, offer: Offer) -> Response:
+        """Do what the page itself has shown in full."""
+        offer = self._kept(offer)[1]
+        offer.carry_out(self.service)
+        return after(offer.then, offer.key, offer.action)
+
+    def after_preview(self, offer: Offer) -> Response:
+        """Show a person what it would do. A program that posts it has it done."""
+        if self.request.method == "POST" and not self.typed.get("once"):
+            return self.at_once(offer)
+        mark, offer = self._kept(offer)
+        if not offer.is_done:
+            preview_of(self.service, offer)  # so that a refusal is shown in its form
+        return RedirectResponse(link("/preview", offer.key, offer=mark), 303)
+
+    def _kept(self, offer: Offer) -> tuple[str, Offer]:
+        once = self.typed.get("once") or secrets.token_hex()
+        asked = ascii([once, self.request.scope["path"], sorted(self.typed.fields.items())])
+        mark = hashlib.sha256(asked.encode()).hexdigest()[:32]
+        offer.back, offer.typed = self.typed.back, self.typed.fields
+        return mark, _offers(self.request).keep(self.service.actor.name, mark, offer)
+
+
+def _offers(request: Request) -> Offers:
+    offers: Offers = request.app.state.offers
+    return offers
+
+
+def _doer(request: Request, service: Acting, fields: Fields) -> Doer:
+    given = fields if request.method == "POST" else request.query_params
+    return Doer(request, service, keep_typed(request, given.multi_items()))
+
+
+Doing = Annotated[Doer, Depends(_doer)]
+
+
+@router.get("/preview")
+def show(request: Request, acting: Acting, key: Key, offer: str, changed: bool = False) -> Response:
+    """Show what an action would do now, or that it has been done."""
+    found = _offers(request).find(acting.actor.name, key, offer)
+    if found.is_done:
+        return after(found.then, key, found.action)
+    request.state.typed = Typed(found.typed)
+    view = preview_of(acting, found)
+    return page(request, "preview", offer=found, mark=offer, view=view, has_changed=changed)
+
+
+@router.post("/preview")
+def confirm(
+    request: Request,
+    acting: Acting,
+    key: Key,
+    offer: Annotated[str, Form()],
+    seen: Annotated[str, Form()],
+) -> Response:
+    """Carry the action out, unless it would no longer do what its preview showed."""
+    found = _offers(request).find(acting.actor.name, key, offer)
+    request.state.typed = Typed(found.typed)
+
+    def is_as_seen() -> bool:
+        return found.is_urgent or preview_of(acting, found).mark == seen
+
+    if found.carry_out(acting, is_as_seen):
+        return after(found.then, key, found.action)
+    return RedirectResponse(link("/preview", key, offer=offer, changed=1), 303)
