@@ -14,8 +14,8 @@ from streamlearn.errors import StreamlearnError
 BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # In the order of `--help`. Each is a module here, with a function or a Typer of the same name.
 COMMANDS = (
-    "demo serve import_ pull plan status autopilot backup restore tick run worker replay rebuild "
-    "backtest simulate"
+    "demo serve users import_ pull plan status autopilot backup restore tick run worker replay "
+    "rebuild backtest simulate"
 )
 
 

@@ -59,6 +59,7 @@ def serve(
     """Open the console: see every plan, understand its changes and approve them in a browser.
 
     Its token is STREAMLEARN_TOKEN, or else one that it makes and prints as a link.
+    `streamlearn users add` gives a person a sign-in of their own.
     """
     require_console()
     from streamlearn.console.plan_folder import PlanFolder
@@ -83,7 +84,7 @@ def serve(
 
 
 def require_console() -> None:
-    if not all(map(find_spec, ["fastapi", "python_multipart", "uvicorn"])):
+    if not all(map(find_spec, ["argon2", "fastapi", "python_multipart", "uvicorn"])):
         raise missing_extra("The console", "console")
 
 
@@ -109,7 +110,8 @@ def run_console(
             raise StreamlearnError(f"{name} needs {SHORTEST_TOKEN} characters or more, at random")
     if host not in LOOPBACK and not (public_url or "").startswith("https:"):
         tell(
-            "Tokens will cross the network unencrypted. Put a TLS proxy in front: see --public-url."
+            "Tokens will cross the network unencrypted, and passwords too. Put a TLS proxy in "
+            "front: see --public-url."
         )
     shown = "127.0.0.1" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
     url = public_url or f"http://{shown}:{socket.getsockname()[1]}"

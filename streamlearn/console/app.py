@@ -11,6 +11,7 @@ from starlette.exceptions import HTTPException
 from streamlearn.console.drafts import Uploads
 from streamlearn.console.offers import Offers
 from streamlearn.console.pages import POLICY, refusal
+from streamlearn.console.reach import NotAllowedError
 from streamlearn.console.routes import (
     actions,
     api,
@@ -28,10 +29,12 @@ from streamlearn.console.routes import (
     what_if,
 )
 from streamlearn.console.security import Access, Gate
+from streamlearn.console.sessions import Sessions
 from streamlearn.console.workspace import UnavailableError, Workspace
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.backend import UnansweredError
 from streamlearn.service.service import NotFoundError, OutdatedError
+from streamlearn.store.attempts import TooManyAttemptsError
 from streamlearn.store.database import StoreError
 
 PAGES = (
@@ -40,8 +43,10 @@ PAGES = (
     *(new_plans, exports, actions, settings, lifecycle),
 )
 STATUSES: dict[type, int] = {
+    NotAllowedError: 403,
     NotFoundError: 404,
     OutdatedError: 409,
+    TooManyAttemptsError: 429,
     UnavailableError: 503,
     StoreError: 503,
     UnansweredError: 504,
@@ -59,6 +64,7 @@ def build_app(workspace: Workspace, access: Access) -> FastAPI:
     )
     app.state.workspace, app.state.access, app.state.uploads = workspace, access, Uploads()
     app.state.offers = Offers()
+    app.state.sessions = Sessions(workspace.store, access.token, access.read_token)
     # The gate does the checking. This only puts the scheme into the OpenAPI document.
     app.include_router(api.router, dependencies=[Depends(HTTPBearer(auto_error=False))])
     for module in PAGES:

@@ -3,7 +3,6 @@
 import hashlib
 import secrets
 from base64 import b64encode
-from collections.abc import Mapping
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
@@ -18,16 +17,18 @@ from streamlearn.accounts.wording import counted, expectation
 from streamlearn.backtests.report import environment
 from streamlearn.backtests.scorecard import MISSING, number, rate, signed
 from streamlearn.console.refusals import FormAgain, Refused, Typed
+from streamlearn.console.security import SIGNED_OUT
 from streamlearn.console.wording import in_page_words
 from streamlearn.core.money import format_money, show
 from streamlearn.core.terms import Terms
 from streamlearn.errors import StreamlearnError
 from streamlearn.store.directory import find_action
+from streamlearn.store.people import ALL, Rights
 
 API = "/api/"
-IN_FORM = 404, 409, 422  # the refusals that a person can mend in their form
+CHALLENGE = {"WWW-Authenticate": "Bearer"}
+IN_FORM = 403, 404, 409, 422, 429  # the refusals that a person can mend in their form
 TITLES = {
-    401: "Sign in",
     403: "Not allowed",
     404: "Not found",
     409: "The plan has moved on",
@@ -85,14 +86,18 @@ _templates.filters.update(
 
 
 def page(request: Request, name: str, status: int = 200, **context: Any) -> Response:
-    role, done = request.state.role, request.query_params.get("done", "")
+    visitor, done = request.state.visitor, request.query_params.get("done", "")
+    rights = visitor.rights if visitor else Rights({})
     is_number = done.isascii() and done.isdecimal() and len(done) < 18
     notice = None
-    if role and is_number and status == 200:
+    if visitor and is_number and status == 200:
         with suppress(StreamlearnError):  # the page itself tells of that
-            notice = find_action(request.app.state.workspace.store, int(done))
-    shared = {"role": role, "can_write": role == "write", "done": notice}
-    shared |= {"can_own": role == "write", "is_agency": role == "write"}
+            notice = find_action(request.app.state.workspace.store, rights, int(done))
+    advertiser = request.query_params.get("advertiser")  # with none, a role on any counts
+    shared = {"visitor": visitor, "role": rights.role_on(advertiser), "done": notice}
+    shared |= {"can_write": rights.allow("editor", advertiser)}
+    shared |= {"can_own": rights.allow("owner", advertiser)}
+    shared |= {"is_agency": rights.allow("editor", ALL)}
     path, query = request.scope["path"], dict(request.query_params)
     shared |= {"path": path, "query": query, "address": link(path, **query | {"done": None})}
     shared |= {"refused": None, "typed": Typed()}
@@ -101,17 +106,22 @@ def page(request: Request, name: str, status: int = 200, **context: Any) -> Resp
     return HTMLResponse(_templates.get_template(f"{name}.html").render(shared | context), status)
 
 
+def sign_in_page(request: Request, status: int, fault: str = "", person: str = "") -> Response:
+    response = page(request, "sign_in", status, fault=fault, person=person)
+    response.headers.update(CHALLENGE if status == 401 else {})
+    return response
+
+
 def refusal(request: Request, status: int, message: str) -> Response:
-    headers: Mapping[str, str] = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
     if request.scope["path"].startswith(API):
-        return JSONResponse({"detail": message}, status, headers)
+        return JSONResponse({"detail": message}, status, CHALLENGE if status == 401 else {})
+    if status == 401:
+        return sign_in_page(request, status, "" if message == SIGNED_OUT else message)
     typed = getattr(request.state, "typed", Typed())
     if typed.back and status in IN_FORM:
         return FormAgain(Refused(status, message, typed))
     title = TITLES.get(status, "That cannot be done")
-    response = page(request, "refusal", status, title=title, message=message, code=status)
-    response.headers.update(headers)
-    return response
+    return page(request, "refusal", status, title=title, message=message, code=status)
 
 
 def after(path: str, key: tuple[str, str], action: int | None) -> Response:

@@ -1,25 +1,27 @@
 """Who may do what. Every request passes through here before its body is read."""
 
-import hmac
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 from urllib.parse import urlencode, urlsplit
 
+from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from streamlearn.console.reach import Visitor, no_plan
+from streamlearn.console.sessions import Sessions
 from streamlearn.platforms.exports.files.table import MAX_BYTES, MEGABYTE, megabytes
 
-Role = Literal["write", "read"]
 Refusal = Callable[[Request, int, str], Response]
 
 LOOPBACK = "127.0.0.1", "localhost", "::1"
-SIGN_IN, SIGN_OUT, UPLOADS = "/sign-in", "/sign-out", ("/new", "/plan/import")
+SIGN_IN, SIGN_OUT, OWN_PASSWORD = "/sign-in", "/sign-out", "/people/password"
+UPLOADS = "/new", "/plan/import"  # these take files, and so do the paths under them
+SIGNED_OUT = "Sign in, open the link that `streamlearn serve` printed, or give a token."
 READS = "GET", "HEAD"
 SMALL_BODY = MEGABYTE  # holds a tick for each of the most levers that a plan can have
 HEADERS = {
@@ -43,21 +45,6 @@ class Access:
         """The names that the console answers to. A stranger may point any other at it."""
         return {*LOOPBACK, self.host, urlsplit(self.public_url or "").hostname} - {None}
 
-    def role_of(self, given: str, derive: Callable[[str], str] = str) -> Role | None:
-        tokens: dict[Role, str] = {"write": self.token, "read": self.read_token}
-        offered = given.encode(errors="replace")
-        matches = [x for x in tokens if hmac.compare_digest(offered, derive(tokens[x]).encode())]
-        return next(iter(matches), None)
-
-    def signing_in(self, request: Request, token: str, target: str) -> Response | None:
-        """Return a redirect that sets the cookie, if the token is one of ours."""
-        if not self.role_of(token):
-            return None
-        response = RedirectResponse(target, 303)
-        is_secure = (self.public_url or "").startswith("https:") and not _is_local(request)
-        response.set_cookie(cookie_of(request), _session(token), secure=is_secure, httponly=True)
-        return response
-
 
 class Gate:
     def __init__(self, app: ASGIApp, access: Access, policy: str, refuse: Refusal) -> None:
@@ -74,10 +61,13 @@ class Gate:
             await send(message)
 
         request = Request(scope)
-        request.state.role = None
-        limit = MAX_BYTES + SMALL_BODY if scope["path"] in UPLOADS else SMALL_BODY
+        request.state.visitor = None
+        request.state.least_role = "viewer" if request.method in READS else "editor"
+        has_files = request.headers.get("content-type", "").lower().startswith("multipart/")
+        is_upload = has_files and scope["path"].startswith(UPLOADS)
+        limit = MAX_BYTES + SMALL_BODY if is_upload else SMALL_BODY
         try:
-            app = self._admit(request, limit) or self._app
+            app = await run_in_threadpool(self._admit, request, limit) or self._app
         except HTTPException as refusal:
             app = self._refuse(request, refusal.status_code, refusal.detail)
         await app(scope, _limited(receive, limit), send_guarded)
@@ -91,26 +81,19 @@ class Gate:
         has_bearer = scheme.lower() == "bearer"
         if not (is_read or self._is_from_here(request, has_bearer)):
             raise HTTPException(403, "That came from another site, so it was not done.")
+        sessions: Sessions = request.app.state.sessions
         if is_read and (token := request.query_params.get("token")):
-            rest = urlencode([x for x in request.query_params.multi_items() if x[0] != "token"])
-            # Not the path as given: browsers take one such as //example.com for another site.
-            target = (
-                f"/{path.lstrip('/')}" if path.replace("/", "").replace("-", "").isalnum() else "/"
-            )
-            if redirect := access.signing_in(request, token, f"{target}?{rest}".rstrip("?")):
-                return redirect
-        elif has_bearer:
-            request.state.role = access.role_of(bearer.strip())
-        else:
-            request.state.role = access.role_of(
-                request.cookies.get(cookie_of(request), ""), _session
-            )
-        if request.state.role is None and (is_read or path != SIGN_IN):
+            if sessions.of_token(token):
+                return signing_in(request, None, token, _without_token(request))
             raise HTTPException(
-                401, "Open the link that `streamlearn serve` printed, or give a token."
+                401, "That link's token is not one of this console's, or no longer is."
             )
-        if request.state.role == "read" and not is_read and path not in (SIGN_IN, SIGN_OUT):
-            raise HTTPException(403, "This token is read-only, so nothing was changed.")
+        if has_bearer:
+            request.state.visitor = sessions.of_token(bearer.strip())
+        elif cookie := request.cookies.get(cookie_of(request)):
+            request.state.visitor = sessions.find(cookie)
+        if is_read or path != SIGN_IN:
+            _require_role(request)
         if (length := request.headers.get("content-length", "0")).isdecimal() and int(
             length
         ) > limit:
@@ -127,14 +110,49 @@ class Gate:
         return origin in (f"http://{request.headers['host']}", self._access.public_url)
 
 
+def signing_in(request: Request, name: str | None, secret: str, target: str) -> Response:
+    """Begin a session in place of any before, and return a redirect that sets its cookie."""
+    sessions: Sessions = request.app.state.sessions
+    cookie = sessions.begin(name, secret)
+    if earlier := request.cookies.get(cookie_of(request)):
+        sessions.end(earlier)
+    response, public_url = RedirectResponse(target, 303), request.app.state.access.public_url
+    is_secure = (public_url or "").startswith("https:") and not _is_local(request)
+    response.set_cookie(cookie_of(request), cookie, secure=is_secure, httponly=True)
+    return response
+
+
 def cookie_of(request: Request) -> str:
     """Name the cookie for this console, since browsers share cookies between ports."""
     return f"streamlearn-{(request.scope.get('server') or ('', 0))[1]}"
 
 
-def _session(token: str) -> str:
-    """Derive the cookie's value, from which the token cannot be worked out."""
-    return hmac.new(token.encode(), b"session", "sha256").hexdigest()
+def _require_role(request: Request) -> None:
+    """Refuse a visitor who lacks the role for the query's advertiser, or with none for any."""
+    visitor: Visitor | None = request.state.visitor
+    if visitor is None:
+        unsent = "You are not signed in, so nothing was changed."
+        raise HTTPException(401, SIGNED_OUT if request.method in READS else unsent)
+    path, query = request.scope["path"], request.query_params
+    if path == SIGN_OUT or (path == OWN_PASSWORD and visitor.is_person):
+        return
+    if any(len(set(query.getlist(name))) > 1 for name in ("advertiser", "plan")):
+        raise HTTPException(422, "That address names more than one plan.")
+    advertiser = query.get("advertiser")
+    if not visitor.rights.role_on(advertiser):
+        raise HTTPException(404, str(no_plan((advertiser or "", query.get("plan", "")))))
+    if not visitor.rights.allow(request.state.least_role, advertiser):
+        whose = "Your role" if visitor.is_person else "This token"
+        raise HTTPException(403, f"{whose} is read-only, so nothing was changed.")
+
+
+def _without_token(request: Request) -> str:
+    """Return the address that a sign-in link leads to."""
+    rest = urlencode([x for x in request.query_params.multi_items() if x[0] != "token"])
+    # Not the path as given: browsers take one such as //example.com for another site.
+    path = request.scope["path"]
+    target = f"/{path.lstrip('/')}" if path.replace("/", "").replace("-", "").isalnum() else "/"
+    return f"{target}?{rest}".rstrip("?")
 
 
 def _hostname(request: Request) -> str | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from copy import copy
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,11 +10,12 @@ from typing import Any, NamedTuple
 
 from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.console.plan_folder import PlanFolder
+from streamlearn.console.reach import LimitedBackend, LimitedFolder, LimitedService, Reach, no_plan
 from streamlearn.errors import StreamlearnError
 from streamlearn.events import Output
 from streamlearn.runtimes.backend import Backend, PlanKey, StoredPlan
 from streamlearn.service import files
-from streamlearn.service.service import NotFoundError, Service
+from streamlearn.service.service import Service
 from streamlearn.store.actions import CONSOLE, Actor
 from streamlearn.store.alerts import Alert
 from streamlearn.store.choices import Chosen
@@ -52,9 +54,18 @@ class Workspace:
     folder: PlanFolder
     clock: Callable[[], datetime] = lambda: datetime.now(UTC)
     _reaching: Backend = field(init=False)
+    _reach: Reach | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         self._reaching = _Reaching(self.backend)
+
+    def within(self, reach: Reach) -> "Workspace":
+        """Return the workspace of one request, which has only the plans within its reach."""
+        limited = copy(self)
+        limited.backend = limited._reaching = LimitedBackend(self._reaching, reach)
+        limited.store = self.store.admitting(reach.require)
+        limited.folder, limited._reach = LimitedFolder(self.folder, reach), reach
+        return limited
 
     def take_in_actions(self, actions: Path) -> None:
         """Take in an earlier release's record, and send the engine the answers that wait."""
@@ -62,6 +73,9 @@ class Workspace:
         self.service().send_all_queued()
 
     def service(self, client: str = "") -> Service:
+        if reach := self._reach:
+            actor = Actor(reach.visitor.name, client)
+            return LimitedService(self._reaching, self.store, actor, self.clock, reach=reach)
         return Service(self._reaching, self.store, Actor(CONSOLE, client), self.clock)
 
     def plans(self, advertiser_id: str | None = None) -> list[StoredPlan]:
@@ -70,7 +84,7 @@ class Workspace:
     def plan(self, key: PlanKey) -> StoredPlan:
         if stored := next((plan for plan in self.plans(key[0]) if plan.key == key), None):
             return stored
-        raise NotFoundError(f"there is no plan {key[1]!r} of {key[0]!r}")
+        raise no_plan(key)
 
     def kept(self, plans: Sequence[StoredPlan]) -> list[Kept]:
         """Read the store. If that fails the pages still show, so that a plan can be paused."""

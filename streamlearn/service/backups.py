@@ -8,8 +8,10 @@ from tempfile import TemporaryDirectory
 from streamlearn.errors import StateError, StreamlearnError
 from streamlearn.runtimes.embedded.database import copy_state_file
 from streamlearn.store import schema
-from streamlearn.store.copying import copy_plans, plans_in
+from streamlearn.store.copying import copy_plans, has_had_people, plans_in
 from streamlearn.store.database import Store
+
+SAVED = (*schema.PLAN_TABLES, *schema.PEOPLE_TABLES)
 
 
 def back_up(state: Path | None, store: Store, target: Path) -> None:
@@ -20,9 +22,10 @@ def back_up(state: Path | None, store: Store, target: Path) -> None:
         copy = Store.in_file(draft)
         if not (state and store.is_same(Store.in_file(state))):
             _clear(copy)
-            copy_plans(store, copy)
+            copy_plans(store, copy, tables=SAVED)
         with copy.writing() as connection:
-            connection.execute(schema.leases.delete())
+            for table in schema.PASSING_TABLES:
+                connection.execute(table.delete())
             # So that even a copy that is put back by hand is known for one.
             connection.execute(schema.steering.update().values(is_restored=True))
 
@@ -30,7 +33,7 @@ def back_up(state: Path | None, store: Store, target: Path) -> None:
 def restore(backup: Path, state: Path | None, store: Store) -> None:
     """Restore a backup into a new state file, if the engine has one, and an empty store."""
     is_in_state = state and store.is_same(Store.in_file(state))
-    if not is_in_state and store.exists() and plans_in(store):
+    if not is_in_state and store.exists() and (plans_in(store) or has_had_people(store)):
         raise StreamlearnError(f"{store} is not empty; restore into a new database")
     with TemporaryDirectory(prefix="streamlearn-") as folder:
         copy_state_file(backup, copy := Path(folder, "backup"))  # which leaves it as it is
@@ -40,7 +43,7 @@ def restore(backup: Path, state: Path | None, store: Store) -> None:
             with _new_file(state) as draft:
                 copy_state_file(copy, draft)
         if not is_in_state:
-            copy_plans(saved, store)
+            copy_plans(saved, store, tables=SAVED)
 
 
 @contextmanager
@@ -59,5 +62,5 @@ def _new_file(path: Path) -> Iterator[Path]:
 
 def _clear(store: Store) -> None:
     with store.writing() as connection:
-        for table in schema.PLAN_TABLES:
+        for table in SAVED:
             connection.execute(table.delete())

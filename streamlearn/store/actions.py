@@ -7,8 +7,9 @@ from textwrap import shorten
 from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import ColumnElement, Connection, func, select
 
+from streamlearn.runtimes.backend import PlanKey
 from streamlearn.store.rows import PlanRows
 from streamlearn.store.schema import actions, found_levers, queued_events
 
@@ -49,16 +50,22 @@ class Action(BaseModel):
     id: int
     time: datetime
     actor: str
-    """Who did it: a user of the command line by their login name, the console or the autopilot."""
+    """Who did it: a person by their name in the console, or their login name on the command line;
+    `the console` for whoever holds its token; or `the autopilot`."""
     client: str
     """The address that it came from."""
     advertiser_id: str
     plan_id: str
+    """Empty for a change to people."""
     what: str
     result: str
     """`done`, `refused`, `sent` while no worker has answered, or `begun` if it was cut off."""
     notes: list[str]
     changes: list[Difference]
+
+    @property
+    def key(self) -> PlanKey:
+        return self.advertiser_id, self.plan_id
 
     @property
     def details(self) -> list[str]:
@@ -118,10 +125,21 @@ def _shown(value: Any) -> str:
 
 
 def latest_actions(
-    connection: Connection, count: int, *conditions: ColumnElement[bool], of_people: bool = True
+    connection: Connection,
+    count: int,
+    *conditions: ColumnElement[bool],
+    of_people: bool = True,
+    skip: int = 0,
 ) -> list[Action]:
     """Return the latest actions that meet the conditions, newest first."""
     if of_people:
         conditions += (actions.c.actor != AUTOPILOT.name,)
     query = select(actions).where(*conditions).order_by(actions.c.time.desc(), actions.c.id.desc())
-    return [Action.model_validate(row) for row in connection.execute(query.limit(count))]
+    rows = connection.execute(query.limit(count).offset(skip))
+    return [Action.model_validate(row) for row in rows]
+
+
+def count_actions(connection: Connection, condition: ColumnElement[bool]) -> int:
+    """Count the actions of people that meet a condition."""
+    query = select(func.count(actions.c.id)).where(condition, actions.c.actor != AUTOPILOT.name)
+    return connection.scalar(query) or 0

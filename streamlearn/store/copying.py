@@ -1,4 +1,4 @@
-"""Copying plans' rows from one store to another: for backups, restores and dry runs."""
+"""Copying plans and people from one store to another: for backups, restores and dry runs."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
@@ -7,8 +7,9 @@ from sqlalchemy import Connection, Table, func, select, true, tuple_, union
 
 from streamlearn.runtimes.backend import PlanKey
 from streamlearn.store.database import Store
+from streamlearn.store.people import NO_PLAN
 from streamlearn.store.rows import insert_into, is_postgresql
-from streamlearn.store.schema import PARTS, PLAN_TABLES
+from streamlearn.store.schema import PARTS, PEOPLE_TABLES, PLAN_TABLES, actions, people
 
 ROWS_AT_ONCE = 1000
 
@@ -29,12 +30,25 @@ def copy_plans(
 
 
 def carry_over(source: Store, target: Store, parts: Iterable[Sequence[Table]] = PARTS) -> None:
-    """Copy each part of each plan that the source has and the target lacks."""
+    """Copy each part of each plan that the source has and the target lacks.
+
+    People go along only into a PostgreSQL store that has never had any, since another file may be
+    another console's, and since those who were removed must not come back.
+    """
     if source.is_same(target) or not source.exists():
         return
+    takes_people = parts is PARTS and target.engine.dialect.name == "postgresql"
+    if takes_people and has_had_people(source) and not has_had_people(target):
+        copy_plans(source, target, tables=PEOPLE_TABLES)
     for part in parts:
         if (plans := plans_in(source, part[:1])) and (new := plans - plans_in(target, part[:1])):
             copy_plans(source, target, new, part)
+
+
+def has_had_people(store: Store) -> bool:
+    on_record = select(actions.c.id).where(actions.c.plan_id == NO_PLAN, actions.c.result == "done")
+    with store.reading() as connection:
+        return any(connection.scalar(x.limit(1)) for x in (select(people.c.name), on_record))
 
 
 def plans_in(store: Store, tables: Sequence[Table] = PLAN_TABLES) -> set[PlanKey]:

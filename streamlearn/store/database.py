@@ -77,6 +77,7 @@ class Store:
     name: str  # with no password in it
     path: Path | None = None
     fence: Callable[[Connection], None] | None = None  # called as each write begins
+    admit: Callable[[str], None] | None = None  # called with the advertiser of each plan opened
     _is_current: Event = field(default_factory=Event, repr=False)
     _users: list[None] = field(default_factory=list, repr=False)  # one for each `kept_open`
 
@@ -137,6 +138,10 @@ class Store:
         """Return the same store, with a check that can refuse each write."""
         return replace(self, fence=fence)
 
+    def admitting(self, admit: Callable[[str], None]) -> Self:
+        """Return the same store, with a check that can refuse an advertiser's records."""
+        return replace(self, admit=admit)
+
     @contextmanager
     def kept_open(self) -> Iterator[None]:
         """Reuse connections within this block.
@@ -176,12 +181,16 @@ class Store:
 
     @contextmanager
     def read(self, plan: PlanKey) -> Iterator[Records]:
+        if self.admit:
+            self.admit(plan[0])
         with self.reading() as connection:
             yield Records.of(connection, plan)
 
     @contextmanager
     def write(self, plan: PlanKey) -> Iterator[Records]:
         """Change one plan's records. Those who write to the same plan take turns."""
+        if self.admit:
+            self.admit(plan[0])
         with self.writing() as connection:
             take_lock(connection, ascii(plan))
             yield Records.of(connection, plan)

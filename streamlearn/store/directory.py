@@ -10,6 +10,7 @@ from streamlearn.platforms.api.registry import Address
 from streamlearn.runtimes.backend import PlanKey
 from streamlearn.store.actions import Action, latest_actions
 from streamlearn.store.database import Store
+from streamlearn.store.people import NO_PLAN, Rights
 from streamlearn.store.schema import actions, queued_events, seen_files, settings, setups, steering
 
 Accounts = dict[PlanKey, set[Address]]  # of each plan
@@ -70,14 +71,24 @@ def paused_by_autopilot(store: Store) -> list[Setting]:
         return [Setting(*row) for row in connection.execute(query)]
 
 
-def actions_of_people(store: Store, count: int) -> list[Action]:
-    with store.reading() as connection:
-        return latest_actions(connection, count)
+def actions_seen(rights: Rights, only: PlanKey | None = None) -> ColumnElement[bool]:
+    """Make the condition for the actions that someone may see. Only owners see those on people."""
+    advertiser, plan = actions.c.advertiser_id, actions.c.plan_id
+    is_seen = rights.covering("owner", advertiser) | (
+        rights.covering("viewer", advertiser) & (plan != NO_PLAN)
+    )
+    return is_seen & (advertiser == only[0]) & (plan == only[1]) if only else is_seen
 
 
-def find_action(store: Store, number: int) -> Action | None:
+def actions_of_people(store: Store, rights: Rights, count: int) -> list[Action]:
     with store.reading() as connection:
-        return next(iter(latest_actions(connection, 1, actions.c.id == number)), None)
+        return latest_actions(connection, count, actions_seen(rights))
+
+
+def find_action(store: Store, rights: Rights, number: int) -> Action | None:
+    with store.reading() as connection:
+        found = latest_actions(connection, 1, actions.c.id == number, actions_seen(rights))
+    return next(iter(found), None)
 
 
 def _steered(store: Store, condition: ColumnElement[bool]) -> Accounts:

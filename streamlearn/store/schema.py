@@ -213,6 +213,29 @@ queued_events = _numbered(
 )
 found_levers = _by_plan("found_levers", _key("lever", Words), Column("value", Double))
 
+# Who may sign in, who has, and who has tried.
+people = Table("people", metadata, _key("name", Words), _required("password_hash", Text))
+roles = Table(
+    "roles", metadata, _key("name", Words), _key("advertiser_id", Words), _required("role", Text)
+)
+sessions = Table(
+    "sessions",
+    metadata,
+    _key("digest", Text),
+    Column("name", Words),
+    _required("proof", Text),
+    _required("expires", Moment),
+)
+attempts = Table(
+    "attempts",
+    metadata,
+    _key("id", BigInteger().with_variant(Integer, "sqlite")),
+    _required("name_digest", Text),
+    _required("address", Words),
+    _required("time", Moment),
+    _required("is_right", Boolean),
+)
+
 BOOK = exports, days, own_days, outcomes, campaigns, unfunded, imports
 STEERING = steering, settings, changes, proposals, alerts
 # Tables that belong together. A plan has such a part if the first of them has a row of it.
@@ -224,4 +247,6 @@ PARTS = (
     (found_levers,),
     (choices,),
 )
-PLAN_TABLES = tuple(table for table in metadata.tables.values() if table is not leases)
+PLAN_TABLES = tuple(table for table in metadata.tables.values() if "plan_id" in table.c)
+PEOPLE_TABLES = people, roles
+PASSING_TABLES = leases, sessions, attempts  # which no backup holds

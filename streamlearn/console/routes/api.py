@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from streamlearn.console.answering import changes_view
-from streamlearn.console.routes.requests import Here, Key, Page
+from streamlearn.console.routes.requests import Here, Key, Page, Who
 from streamlearn.console.views.changes import Changes
 from streamlearn.console.views.overview import Overview, overview
 from streamlearn.console.views.plan import PlanView, plan_view
@@ -19,7 +19,7 @@ router = APIRouter(prefix="/api")
 
 @router.get("/plans")
 def plans(here: Here, search: str = "", page: Page = 1) -> Overview:
-    """Every plan, with those that need a person first."""
+    """Every plan that the caller may see, with those that need a person first."""
     return overview(here, search, page)
 
 
@@ -42,6 +42,8 @@ def other_limits(here: Here, key: Key, constraint: str | None = None) -> WhatIf:
 
 
 @router.get("/actions")
-def actions(here: Here, count: Annotated[int, Query(ge=1, le=100_000)] = 100) -> list[Action]:
+def actions(
+    here: Here, who: Who, count: Annotated[int, Query(ge=1, le=100_000)] = 100
+) -> list[Action]:
     """What people have done, in the console or on the command line, newest first."""
-    return actions_of_people(here.store, count)
+    return actions_of_people(here.store, who.rights, count)
