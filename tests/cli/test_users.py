@@ -55,6 +55,7 @@ def test_a_mistake_is_refused(words, cause):
     assert users("list") == "ann  owner   (all advertisers)\n"
 
 
+@pytest.mark.faults
 def test_a_backup_carries_people_and_no_session(tmp_path, database, request):
     def opened(database, name):
         return closing(Location(database, tmp_path / name, tmp_path / "log.db").open())
@@ -77,6 +78,7 @@ def test_a_backup_carries_people_and_no_session(tmp_path, database, request):
         assert sessions.check_password("ann", PASSWORD, "")
 
 
+@pytest.mark.faults
 def test_a_new_database_takes_people_once_so_the_removed_do_not_come_back(postgres_url):
     users("add ann --role owner --all-advertisers")
     assert "ann" in users("list", database=postgres_url)

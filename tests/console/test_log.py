@@ -34,13 +34,7 @@ def test_values_of_each_kind_are_in_plain_words(rig):
     for path, value, label, shown in (
         (["levers", lever], 12.345678, lever, "12.35 USD"),
         (["levers", lever, "max_change_share"], 0.15, f"{lever}, largest move", "15%"),
-        (["constraints", "roas", "min"], 3.333333, "ROAS target “roas”, at least", "3.33"),
-        (
-            ["constraints", "budget", "scheduled"],
-            [{"date": "2031-04-01", "total": 5, "onward": True}],
-            "Budget “budget”, amounts by date",
-            "date: 2031-04-01, total: 5.00 USD, from then on: yes",
-        ),
+        (["constraints", "roas", "min"], 3.333333, "ROAS target, at least", "3.33"),
         (
             ["constraints", "brand"],
             share,
@@ -57,3 +51,6 @@ def test_values_of_each_kind_are_in_plain_words(rig):
     ):
         reworded = words.reword(Difference(path=path, new=value))
         assert (reworded.label, reworded.old, reworded.new) == (label, "not set", shown)
+    amounts = [{"date": "2031-04-01", "total": 5, "onward": True}]
+    reworded = words.reword(Difference(path=["constraints", "budget", "scheduled"], new=amounts))
+    assert (reworded.old, reworded.new) == ("the usual amount", "5.00 USD from 2031-04-01 on")

@@ -138,6 +138,7 @@ def test_many_names_from_one_network_are_limited_and_so_are_typed_tokens(desk, m
 
 
 @pytest.mark.usefixtures("_plan")
+@pytest.mark.faults
 def test_while_the_store_is_down_a_plan_can_be_paused_by_a_token_or_a_recent_session(desk, rig):
     bo, leaver = (join(desk, name, {SHOP: "editor"}) for name in ("bo", "cy"))
     copy = copy_of(leaver, desk)

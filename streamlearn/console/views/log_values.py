@@ -26,8 +26,6 @@ ITEMS = {
 # Any other field is called by its own name.
 FIELDS = {
     "shadow": "shadow mode",
-    "title": "name",
-    "is_archived": "archived",
     "mode": "autopilot's mode",
     "start": "starts at",
     "end": "last day",
@@ -37,7 +35,6 @@ FIELDS = {
     "max": "at most",
     "hard": "guaranteed",
     "scheduled": "amounts by date",
-    "onward": "from then on",
     "rollover": "unspent money rolls over",
     "channel": "campaign",
     "channels": "campaigns",
@@ -58,7 +55,7 @@ UNSHOWN = "name", "added"  # the first is in the label, and the second is the pr
 AMOUNTS = "total", "allowance", "reserve"
 IN_OWN_UNIT = "min", "max", "start", "step", "held", "safe", "proposed", "max_change", ""
 SHARES = "max_change_share", "fees"
-SWITCHES = "paused", "shadow", "is_archived", "essential", "rollover"  # which are off unless set
+SWITCHES = "paused", "shadow", "essential", "rollover"  # which are off unless set
 
 Item = Mapping[str, Any]  # a lever, a constraint or a span, as the plan's event has it
 
@@ -86,6 +83,8 @@ class PlanWords:
                 item = next(whole, self._plan[table].get(name, {}))
             kind = KINDS.get(item.get("kind", "")) if table == "constraints" else None
             subject = f"{kind or ITEMS[table]} “{name}”" if ITEMS[table] else name
+            if kind and name == item["kind"]:  # which is the name that a proposal gives it
+                subject = kind
             names = [_capital(subject) if ITEMS[table] else subject, *map(_called, rest)]
             field = rest[-1] if rest else ""
         else:
@@ -97,6 +96,13 @@ class PlanWords:
         match value:
             case None if field in SWITCHES:
                 return "no"
+            case None | [] if field == "scheduled":
+                return "the usual amount"
+            case {"date": day, "total": total}:
+                amount = format_money(total, self._currency)
+                if value.get("onward"):
+                    return f"{amount} from {day} on"
+                return f"{amount} for the {self._plan.get('recurs') or 'period'} of {day}"
             case bool():
                 return "yes" if value else "no"
             case int() | float():
