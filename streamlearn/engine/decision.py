@@ -74,6 +74,8 @@ def _why(plan: PlanState) -> Any:
     if (own := plan.channel_warning) and isinstance(why, dict):
         why["warnings"] = [own, *why.get("warnings", ())]
         why["warning_codes"] = [warning_code_of(own), *why.get("warning_codes", ())]
+        if "warning_details" in why:
+            why["warning_details"] = [{}, *why["warning_details"]]
     return why
 
 

@@ -5,7 +5,7 @@ Programs test the code, and people read the text. docs/reference/events.md lists
 
 import re
 from fnmatch import fnmatchcase
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from msgspec import Struct
 
@@ -173,6 +173,11 @@ class PlanWarning(NamedTuple):
 
     code: WarningCode
     text: str
+    details: dict[str, Any] = {}
+
+    def about(self, **details: Any) -> "PlanWarning":
+        """Add details for programs: a `first` and a `last` period, or a long list's `names`."""
+        return self._replace(details=details)
 
 
 def explains_move(code: str | None) -> bool:

@@ -144,6 +144,14 @@ def test_broken_tracking_holds_the_budgets_and_names_the_days():
     assert "add an exclusion" in warned(decisions[9])
 
 
+def test_a_tag_that_lets_a_few_results_through_is_named_for_all_of_its_outage():
+    rates = {1: 0.1, 2: 0.1, 3: 1, 4: 1, 9: 0.3, 17: 0.3}  # an earlier outage is not part of it
+    market = Market(rate=lambda day, name: rates.get(day, 0.1 if day > 0 else 1))
+    decision = run(account(market), market, days=18)[19]
+    assert "next to no conversions in periods 5 to 18" in warned(decision)
+    assert decision["why"]["warning_details"][0] == {"first": 5, "last": 18}
+
+
 def test_a_tag_that_never_worked_is_called_broken_by_the_target():
     cpa = {"name": "cpa", "kind": "cpa", "max": 12, "allowance": 9000}
     first = account(market := broken_from(1), also=[cpa], history=[])

@@ -61,6 +61,8 @@ def explain(forecast: Forecast, pricing: Pricing, choice: Choice, situation: Sit
         "warnings": [warning.text for warning in found],
         "warning_codes": [warning.code for warning in found],
     }
+    if any(warning.details for warning in found):
+        why["warning_details"] = [warning.details for warning in found]
     if terms.worth:
         why["worth_to_come"] = dict(
             zip(pricing.worth, _rounded([*pricing.worth.values()]), strict=True)

@@ -15,7 +15,7 @@ from streamlearn.learners.adaptive.posterior import linear_predictor, suffix_sum
 from streamlearn.learners.adaptive.regression import Counts, PoissonFit, Prior, Variances
 from streamlearn.learners.adaptive.response import SHARING_BESIDE_CLICKS, response_of
 from streamlearn.learners.adaptive.spending import Spending
-from streamlearn.learners.adaptive.tracking import find_flood, find_outages
+from streamlearn.learners.adaptive.tracking import find_flood, find_outages, latest_outage
 
 # Of the log rate. Less is left to explain where a running account's clicks are known.
 USUAL = Variances(0.2**2, 0.45**2, 0.2**2, 0.09**2, 0.18**2, 0.1**2)
@@ -87,6 +87,7 @@ class Returns:
         self.outages = np.zeros(len(total), bool)
         if spending:
             self.outages = find_outages(counts, exposed, evidence.target_rate(metric) / self.unit)
+        self._reported = counts, exposed
         self.counts = Counts(counts * ~self.outages, exposure * ~self.outages)
 
         features, prior = self._with_events(features, prior)
@@ -116,6 +117,11 @@ class Returns:
     def volume_slopes(self) -> Vector | float:
         """Give the slope of each channel's log rate along the logarithm of its spend."""
         return self.fit.weights[:, 1] if self._spending else 0.0
+
+    def outage(self) -> tuple[int, int]:
+        """Give the first and the last period of the latest outage. There must be one."""
+        first, last = latest_outage(*self._reported, self.outages)
+        return int(self._evidence.periods[first]), int(self._evidence.periods[last])
 
     def flood(self) -> tuple[int, float]:
         """Count the latest periods with implausibly many results, and give their factor."""

@@ -6,6 +6,8 @@ from streamlearn.core.vectors import Vector
 
 COLLAPSE = 0.2  # of the expected results
 LEAST_MISSING = 10.0  # results expected in a run of such periods; fewer can go missing by chance
+SUNK = 0.45  # of the expected results: a period under this is likelier in an outage than not
+RECOVERED = 3.0  # results above that; a collapse brings so many by chance under once in 100 times
 FLOOD = 2.0  # times the expected results
 FLOOD_DEVIATIONS = 3.5  # of the account's own swings, so that a lively account raises no alarm
 FLOOD_PERIODS = 21  # the latest so many, or half of all, are judged by those before them
@@ -27,6 +29,32 @@ def find_outages(counts: Vector, exposure: Vector, target_rate: float) -> np.nda
     if totals @ ~low < 2 * LEAST_MISSING:  # too few to know what to expect
         return low & False
     return low & (expected > 0) & (np.bincount(runs, expected * low)[runs] >= LEAST_MISSING)
+
+
+def latest_outage(counts: Vector, exposure: Vector, outages: np.ndarray) -> tuple[int, int]:
+    """Find the first and the last position of the whole outage that holds the latest of `outages`.
+
+    A broken tag may let a few results through, so that chance lifts some of its periods out of
+    `outages`. Those are taken in, as far as the results make a collapse likelier than not.
+    """
+    first = last = latest = int(np.flatnonzero(outages)[-1])
+    for _ in range(2):  # the second time, by rates that the outage has not pulled down
+        is_usual = ~outages
+        is_usual[first : last + 1] = False
+        expected = (counts @ is_usual / (exposure @ is_usual + 1e-300)) @ exposure
+        missing = SUNK * expected - counts.sum(axis=0) + outages
+        first, last = (
+            latest - _reach(missing[:latest][::-1]),
+            latest + _reach(missing[latest + 1 :]),
+        )
+    return first, last
+
+
+def _reach(missing: Vector) -> int:
+    """Count the leading periods that lack the most results, up to any clear recovery."""
+    totals = np.append(0.0, missing.cumsum())
+    has_recovered = np.logical_or.accumulate(np.maximum.accumulate(totals) - totals > RECOVERED)
+    return int(totals[~has_recovered].argmax())
 
 
 def find_flood(counts: Vector, exposure: Vector) -> tuple[int, float]:

@@ -48,14 +48,17 @@ def unspent_warning(
             "period cannot be given all that is left. A longer plan loses a smaller share"
         )
     if (unspent := left - wanted + lost) > NOTABLE * terms.total_budget:
+        ended = []
         if lost < left - wanted:
-            cause = _why_not_wanted(forecast, pricing, choice)
-        yield warning("unspent_budget", amount=_about(unspent), cause=cause)
+            ended = _out_of_room(forecast, choice)
+            cause = _why_not_wanted(forecast, pricing, ended)
+        written = warning("unspent_budget", amount=_about(unspent), cause=cause)
+        yield written.about(names=ended) if len(ended) > NAMES_SHOWN else written
 
 
-def _why_not_wanted(forecast: Forecast, pricing: Pricing, choice: Choice) -> str:
-    """Say why the learner itself does not mean to spend all that is left."""
-    terms, causes = forecast.terms, []
+def _out_of_room(forecast: Forecast, choice: Choice) -> list[str]:
+    """Name the levers that are about to meet the end of their range, the largest spenders first."""
+    terms = forecast.terms
     spend = dict(zip(forecast.layout.channels, choice.expected["spend"].tolist(), strict=True))
     ended: dict[str, float] = {}  # with its channel's spend
     for lever, value in zip(terms.levers, choice.levers.tolist(), strict=True):
@@ -67,13 +70,18 @@ def _why_not_wanted(forecast: Forecast, pricing: Pricing, choice: Choice) -> str
             is_at_end = not lever.is_high_open and reached >= NEARLY * lever.high > 0
         if is_at_end and lever.kind != "other":
             ended[lever.name] = used
+    return sorted(ended, key=ended.__getitem__, reverse=True)
+
+
+def _why_not_wanted(forecast: Forecast, pricing: Pricing, ended: list[str]) -> str:
+    """Say why the learner itself does not mean to spend all that is left."""
+    terms, causes = forecast.terms, []
     if pricing.binding is not None and terms.constraints[pricing.binding].kind != "budget":
         causes.append(f"more spend would miss {terms.constraints[pricing.binding].name!r}")
     if groups := [rule.name for rule in pricing.rules if not rule.is_sale]:
         causes.append(f"{list_names(groups, NAMES_SHOWN)} must hold")
     if ended:
-        names = list_names(sorted(ended, key=ended.__getitem__, reverse=True), NAMES_SHOWN)
-        causes.append(f"there is no more room in the range of {names}")
+        causes.append(f"there is no more room in the range of {list_names(ended, NAMES_SHOWN)}")
     if causes:
         return f"{', and '.join(causes)}. Loosen that to spend more"
     assert forecast.spending

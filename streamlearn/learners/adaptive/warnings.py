@@ -7,9 +7,10 @@ import numpy as np
 from streamlearn.core.money import show
 from streamlearn.core.terms import Terms
 from streamlearn.core.text import list_names
-from streamlearn.events.codes import PlanWarning, warning
+from streamlearn.events.codes import PlanWarning, WarningCode, warning
 from streamlearn.learners.adaptive.forecast import Forecast
 from streamlearn.learners.adaptive.planning import Pricing
+from streamlearn.learners.adaptive.returns import Returns
 
 NOTABLE_SHORTFALL = 0.01  # of what is still to be spent
 RECENT_PERIODS = 14  # an outage that ended longer ago than this is no news
@@ -31,38 +32,30 @@ def warnings(forecast: Forecast, pricing: Pricing) -> Iterator[PlanWarning]:
         return
     for metric, model in forecast.returns.items():
         if model.outages[-RECENT_PERIODS:].any():
-            yield from _tracking(terms, metric, forecast.evidence.periods, model.outages)
+            yield from _tracking(terms, metric, model)
         periods, factor = model.flood()
         if periods:
-            when = _stretch(terms, *forecast.evidence.periods[[-periods, -1]].tolist())
-            yield warning("tracking_flood", factor=factor, metric=metric, when=when)
+            first, last = forecast.evidence.periods[[-periods, -1]].tolist()
+            when = _stretch(terms, first, last)
+            flood = warning("tracking_flood", factor=factor, metric=metric, when=when)
+            yield flood.about(first=first, last=last)
     is_funded = spending.is_funded
     if (stopped := (spending.schedule.silent > 0) & is_funded).any():
         periods = int(spending.schedule.silent[stopped].min())
-        yield warning(
-            "not_delivering", **_named(forecast.layout.channels, stopped), periods=periods
-        )
+        yield _naming("not_delivering", forecast.layout.channels, stopped, periods=periods)
     aim = forecast.returns.get(terms.objective)
     if aim and (is_barren := aim.is_barren & is_funded).any():
-        yield warning(
-            "no_results", **_named(forecast.layout.channels, is_barren), objective=terms.objective
-        )
+        yield _naming("no_results", forecast.layout.channels, is_barren, objective=terms.objective)
 
 
-def _tracking(
-    terms: Terms, metric: str, periods: np.ndarray, outages: np.ndarray
-) -> Iterator[PlanWarning]:
+def _tracking(terms: Terms, metric: str, model: Returns) -> Iterator[PlanWarning]:
     """Warn of the latest outage if it goes on, or if it still counts against a target."""
-    last = first = int(np.flatnonzero(outages)[-1])
-    while first and outages[first - 1]:
-        first -= 1
-    when = _stretch(terms, int(periods[first]), int(periods[last]))
-    if outages[-1]:
-        yield warning("tracking_outage", metric=metric, when=when)
-    elif periods[last] >= terms.first and any(
-        constraint.is_return for constraint in terms.constraints
-    ):
-        yield warning("past_tracking_outage", when=when)
+    first, last = model.outage()
+    when = _stretch(terms, first, last)
+    if model.outages[-1]:
+        yield warning("tracking_outage", metric=metric, when=when).about(first=first, last=last)
+    elif last >= terms.first and any(constraint.is_return for constraint in terms.constraints):
+        yield warning("past_tracking_outage", when=when).about(first=first, last=last)
 
 
 def _stretch(terms: Terms, first: int, last: int) -> str:
@@ -73,10 +66,11 @@ def _stretch(terms: Terms, first: int, last: int) -> str:
     return f"on {since}" if first == last else f"from {since} to {until}"
 
 
-def _named(channels: Sequence[str], chosen: np.ndarray) -> dict[str, str]:
-    """Name the chosen channels for a warning, with the verb that fits their number."""
+def _naming(
+    code: WarningCode, channels: Sequence[str], chosen: np.ndarray, **details: object
+) -> PlanWarning:
+    """Write a warning about the chosen channels, with the verb that fits their number."""
     names = [channels[at] for at in np.flatnonzero(chosen).tolist()]
-    return {
-        "channels": list_names(names, NAMES_SHOWN),
-        "have": "has" if len(names) == 1 else "have",
-    }
+    listed, have = list_names(names, NAMES_SHOWN), "has" if len(names) == 1 else "have"
+    written = warning(code, channels=listed, have=have, **details)
+    return written.about(names=names) if len(names) > NAMES_SHOWN else written
