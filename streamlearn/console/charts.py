@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamlearn.accounts.plans.statement import period_name
 from streamlearn.backtests.report.drawing import (
     Chart,
     Mark,
@@ -20,7 +21,8 @@ from streamlearn.backtests.report.drawing import (
     thin,
 )
 from streamlearn.backtests.scorecard import number, rate
-from streamlearn.console.views.plan import Course, PlanView
+from streamlearn.console.views.campaigns import Course
+from streamlearn.console.views.plan import PlanView
 from streamlearn.console.views.what_if import WhatIf
 from streamlearn.core.calendar import DAY_HOURS
 from streamlearn.core.terms import Terms
@@ -34,7 +36,7 @@ REPORTED, EXPECTED = (
     Style("With late results", "estimated colour-0", 0),
 )
 BUDGET, SPEND = Style("Budget", "actual"), Style("Spend", "colour-0")
-MARGINAL = Style("Marginal cost", "estimated colour-5")
+MARGINAL = Style("Estimated", "estimated colour-5")
 CURVE, PRESENT = Style("Expected", "colour-0"), Style("The plan now", "actual", 3)
 Values = Sequence[float | None]
 
@@ -57,7 +59,9 @@ def spend_figure(view: PlanView, terms: Terms) -> Figure:
         series.append(_series(EVEN, [before, terms.horizon], [0.0, summary.budget]))
         limit = Mark(summary.budget, f"budget {number(summary.budget)}")
     x = Scale(before, terms.horizon)
-    return _over_time("Spend against budget", "Running total.", series, terms, x, limit)
+    return _over_time(
+        "Spend against budget", f"Running total{_unit(terms)}.", series, terms, x, limit
+    )
 
 
 def return_figure(view: PlanView, terms: Terms) -> Figure:
@@ -70,27 +74,33 @@ def return_figure(view: PlanView, terms: Terms) -> Figure:
     settled = [*ratios[int(SETTLING * len(ratios)) :], summary.expected, summary.target]
     y = covering([each for each in settled if each is not None], 3 * MARGIN)
     caption = {
-        "CPA": "Cost per conversion so far. Lower is better.",
+        "CPA": f"Cost per conversion so far{_unit(terms)}. Lower is better.",
         "ROAS": "Revenue for each unit spent so far. Higher is better.",
     }[summary.measure]
     x = Scale(terms.first - 1, terms.horizon)
     return _over_time(summary.measure, caption, series, terms, x, limit, y)
 
 
-def course_figures(course: Course, terms: Terms, latest: int = 0) -> list[Figure]:
-    """Draw a channel's course over the `latest` periods, or over all."""
+def budget_figure(course: Course, terms: Terms, latest: int = 0) -> Figure:
+    """Draw a channel's budget and spend over the `latest` periods, or over all."""
     periods, shown = course.periods[-latest:], slice(-latest, None)
-    x = covering(periods)
-    money = [
+    series = [
         _series(BUDGET, periods, course.budgets[shown]),
         _series(SPEND, periods, course.spends[shown]),
     ]
-    costs = [_series(MARGINAL, periods, course.marginal_costs[shown])]
-    caption = f"The spend for one more unit of {terms.objective}, as the learner now estimates it."
-    return [
-        _over_time("Budget and spend", "In each period.", money, terms, x),
-        _over_time("Marginal cost", caption, costs, terms, x),
-    ]
+    caption = f"Each {period_name(terms)}{_unit(terms)}."
+    return _over_time("Budget and spend", caption, series, terms, covering(periods))
+
+
+def marginal_figure(course: Course, terms: Terms) -> Figure:
+    """Draw what one more result would have cost, or for revenue what more spend would have made."""
+    title, values = "What one more would have cost", course.marginal_costs
+    if terms.objective == "revenue":
+        title = f"What 1 {terms.currency or 'unit'} more would have brought"
+        values = [1 / cost if cost else None for cost in values]
+    caption = f"{terms.objective.capitalize()}, at each {period_name(terms)}'s own spend"
+    series, x = [_series(MARGINAL, course.periods, values)], covering(course.periods)
+    return _over_time(title, f"{caption}{_unit(terms)}.", series, terms, x)
 
 
 def what_if_figure(view: WhatIf) -> Figure:
@@ -132,6 +142,10 @@ def _over_time(
         ticks = [Mark(x.at(each), calendar.start_of(each).strftime(form)) for each in periods]
         chart = replace(chart, x_ticks=ticks)
     return Figure(chart, [each.style for each in series])
+
+
+def _unit(terms: Terms) -> str:
+    return f", in {terms.currency}" if terms.currency else ""
 
 
 def _series(style: Style, periods: Sequence[int], values: Values) -> Series:

@@ -96,6 +96,7 @@ def page(request: Request, name: str, status: int = 200, **context: Any) -> Resp
     path, query = request.scope["path"], dict(request.query_params)
     shared |= {"path": path, "query": query, "address": link(path, **query | {"done": None})}
     shared |= {"refused": None, "typed": Typed()}
+    shared["request"] = request
     if refused := getattr(request.state, "refused", None):
         status, shared["refused"], shared["typed"] = refused
     return HTMLResponse(_templates.get_template(f"{name}.html").render(shared | context), status)

@@ -130,19 +130,19 @@ def plan_status(stored: StoredPlan, now: datetime) -> PlanStatus:
         valid_until=decision["valid_until"],
         expired=expired,
         hard_stop=decision["hard_stop"],
-        warnings=[text for _, text in warnings],
+        warnings=[each.text for each in warnings],
         projected_spend=decision["projection"].get("spend"),
         projected_conversions=decision["projection"].get("conversions"),
         projected_revenue=decision["projection"].get("revenue"),
         unreported=_unreported(plan),
         cycle=decision.get("cycle"),
         past_cycles=decision.get("past_cycles", []),
-        warning_codes=[code for code, _ in warnings],
+        warning_codes=[each.code for each in warnings],
         fees=(round(strictest.total - strictest.spendable, 6) or None) if strictest else None,
         valued=decision.get("valued"),
         reported_cpa=_ratio(claimed.get("spend"), claimed.get("conversions")),
         reported_roas=_ratio(claimed.get("revenue"), claimed.get("spend")),
-        groups=[_group_status(plan, each) for each in terms.constraints if each.scope],
+        groups=[constraint_status(plan, each) for each in terms.constraints if each.scope],
         rules=[rule["text"] for rule in decision["why"].get("rules", ())],
     )
 
@@ -174,26 +174,26 @@ def idle_targets(plan: PlanState) -> set[str]:
     }
 
 
-def _group_status(plan: PlanState, constraint: ConstraintTerms) -> GroupStatus:
+def constraint_status(plan: PlanState, constraint: ConstraintTerms) -> GroupStatus:
+    """Measure a budget, a CPA, a ROAS or a share. One with no group covers every channel."""
     terms, scope, kind = plan.cycle, constraint.scope, constraint.kind
-    assert scope
-    spend = reported_totals(plan.ledger, scope)["spend"]
-    counted = valued_totals(terms, plan.ledger, scope, terms.excluded)
+    spend = reported_totals(plan.ledger, scope).get("spend", 0.0)
+    counted = valued_totals(terms, plan.ledger, scope, terms.excluded).get
     figures: tuple[float | None, float | None, float | None]
     if kind == "share":
         least, most = constraint.shares
         share = _ratio(spend, plan.ledger.totals().get("spend"))
         figures = share, least or None, most if most < 1 else None
     elif kind == "cpa":
-        figures = _ratio(counted["spend"], counted["conversions"]), None, limit_of(constraint)
+        figures = _ratio(counted("spend"), counted("conversions")), None, limit_of(constraint)
     elif kind == "roas":
-        figures = _ratio(counted["revenue"], counted["spend"]), limit_of(constraint), None
+        figures = _ratio(counted("revenue"), counted("spend")), limit_of(constraint), None
     else:
         figures = round(spend * constraint.invoiced, 6), None, constraint.total
     return GroupStatus(
         name=constraint.name,
         kind=kind,
-        channels=len(scope.among(terms.channels)),
+        channels=len(scope.among(terms.channels) if scope else terms.channels),
         spend=spend,
         reached=figures[0],
         least=figures[1],

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Query
 
 from streamlearn.console.answering import changes_view
 from streamlearn.console.routes.requests import Here, Key, Page
+from streamlearn.console.views.campaigns import Sort
 from streamlearn.console.views.changes import Changes
 from streamlearn.console.views.overview import Overview, overview
 from streamlearn.console.views.plan import PlanView, plan_view
@@ -24,9 +25,9 @@ def plans(here: Here, search: str = "", page: Page = 1) -> Overview:
 
 
 @router.get("/plan")
-def plan(here: Here, key: Key, search: str = "", page: Page = 1) -> PlanView:
+def plan(here: Here, key: Key, search: str = "", page: Page = 1, sort: Sort = "") -> PlanView:
     """One plan's progress, and a page of its campaigns."""
-    return plan_view(here, here.plan(key), search, page)
+    return plan_view(here, here.plan(key), search, page, sort)
 
 
 @router.get("/changes")

@@ -1,19 +1,34 @@
-"""One plan: its totals period by period, and each campaign's course."""
+"""One plan: its totals period by period, its terms, and a page of its campaigns."""
 
-from collections.abc import Mapping, Sequence
-from math import isfinite
+from msgspec.structs import replace
 
-from streamlearn.accounts.levers import Measure, measure_of
 from streamlearn.accounts.plans.progress import rule_lines
 from streamlearn.console.views.base import Paging, View, paged
+from streamlearn.console.views.campaigns import (
+    Course,
+    Sort,
+    campaigns_of,
+    counted_periods,
+    in_order,
+    with_courses,
+)
+from streamlearn.console.views.in_force import failed_writes
+from streamlearn.console.views.notice_wording import reworded
 from streamlearn.console.views.overview import Summary, summary_of
-from streamlearn.console.workspace import Kept, Workspace
+from streamlearn.console.views.particulars import (
+    Dates,
+    Rule,
+    Target,
+    dates_of,
+    last_day,
+    rules_of,
+    targets_of,
+)
+from streamlearn.console.workspace import Workspace
 from streamlearn.core.terms import Terms
 from streamlearn.engine import PlanState
-from streamlearn.engine.what_if import learner_of, situation_under
-from streamlearn.learners.adaptive.layout import WHOLE_PLAN
 from streamlearn.runtimes.backend import StoredPlan
-from streamlearn.runtimes.status import idle_targets, plan_status
+from streamlearn.runtimes.status import PlanStatus, plan_status
 from streamlearn.service.service import NotFoundError
 
 PAGE_SIZE = 20
@@ -25,23 +40,6 @@ class Progress(View):
     period: int
     spend: float
     achieved: float | None
-
-
-class Course(View):
-    """One channel in the periods that the learner remembers. Those before the plan count from 0."""
-
-    channel: str
-    budget: float | None
-    target: float | None
-    marginal_cost: float | None
-    """All three as they are now."""
-    measure: Measure | None
-    """What the target is a target for."""
-    periods: list[int]
-    budgets: list[float | None]
-    spends: list[float | None]
-    marginal_costs: list[float | None]
-    """The spend for one more unit of the objective, as the learner now estimates it."""
 
 
 class Span(View):
@@ -59,53 +57,68 @@ class PlanView(View):
     """The conversions, or for a ROAS the revenue, that should still arrive."""
     progress: list[Progress]
     campaigns: list[Course]
+    campaigns_cover: str | None
+    """The days, or periods, of the campaigns' spend, conversions and revenue."""
     paging: Paging
+    dates: Dates | None
+    targets: list[Target]
+    own_rules: list[Rule]
     spans: list[Span]
     rules: list[str]
-    """How the plan stands against the advertiser's own rules, and what those that bind cost."""
+    """What fees and worth come to, and what the rules that bind cost."""
 
 
 def plan_view(
-    workspace: Workspace, stored: StoredPlan, search: str = "", page: int = 1
+    workspace: Workspace, stored: StoredPlan, search: str = "", page: int = 1, sort: Sort = ""
 ) -> PlanView:
-    state, (kept,) = stored.state, workspace.kept([stored])
-    summary = summary_of(stored, kept, workspace.clock())
-    metric, budgets = "revenue" if summary.measure == "ROAS" else "conversions", _budgets(state)
-    names = sorted(
-        (name for name in budgets if search.casefold() in name.casefold()),
-        key=lambda name: -sum(state.verdict.levers[at] for at in budgets[name]),
-    )
-    shown, paging = paged(names, page, PAGE_SIZE)
+    state, (kept,), now = stored.state, workspace.kept([stored]), workspace.clock()
+    failed = failed_writes(workspace.store, [(stored, kept)], now)
+    summary = summary_of(stored, kept, now, failed.get(stored.key, ()))
+    metric = "revenue" if summary.measure == "ROAS" else "conversions"
+    campaigns = campaigns_of(workspace, stored, kept)
+    matching = [each for each in campaigns if search.casefold() in each.channel.casefold()]
+    shown, paging = paged(in_order(matching, sort), page, PAGE_SIZE)
     return PlanView(
         summary=summary,
         pending=stored.decision["why"].get("pending", {}).get(metric),
         progress=_progress(state, metric),
-        campaigns=_courses(stored, kept, shown),
+        campaigns=with_courses(state, shown),
+        campaigns_cover=cover_of(state),
         paging=paging,
+        dates=dates_of(stored),
+        targets=list(targets_of(stored)),
+        own_rules=rules_of(state.terms),
         spans=_spans(state.terms),
-        rules=rule_lines(plan_status(stored, workspace.clock())),
+        rules=_rule_costs(plan_status(stored, now), state.terms),
     )
 
 
 def course_of(workspace: Workspace, stored: StoredPlan, channel: str) -> Course:
-    if channel not in _budgets(stored.state):
+    campaigns = campaigns_of(workspace, stored, workspace.kept([stored])[0])
+    if not (named := [each for each in campaigns if each.channel == channel]):
         raise NotFoundError(f"the plan has no campaign {channel!r}")
-    return _courses(stored, workspace.kept([stored])[0], [channel])[0]
+    return with_courses(stored.state, named)[0]
+
+
+def cover_of(state: PlanState) -> str | None:
+    """Name the stretch that the campaigns' figures cover."""
+    if (periods := counted_periods(state)) is None:
+        return None
+    terms, (first, last) = state.terms, periods
+    ends = [f"period {first}", f"period {last}"]
+    if terms.calendar:
+        ends = [str(terms.calendar.start_of(first).date()), str(last_day(terms, last))]
+    return " to ".join(dict.fromkeys(ends))
 
 
 def period_name(terms: Terms, period: int) -> str:
     return terms.calendar.name_of(period) if terms.calendar else f"period {period}"
 
 
-def _budgets(state: PlanState) -> dict[str, list[int]]:
-    """Return each channel, with the positions of its budget levers."""
-    levers = state.terms.levers
-    channels: dict[str, list[int]] = {x.channel: [] for x in levers if x.channel} or {
-        WHOLE_PLAN: []
-    }
-    for at in state.terms.budget_positions:
-        channels.get(levers[at].channel or WHOLE_PLAN, []).append(at)
-    return channels
+def _rule_costs(status: PlanStatus, terms: Terms) -> list[str]:
+    """Leave the groups to `targets`, and cut no list short."""
+    lines = rule_lines(replace(status, groups=[], rules=[]))
+    return lines + [reworded(text, terms) for text in status.rules]
 
 
 def _progress(state: PlanState, metric: str) -> list[Progress]:
@@ -129,39 +142,6 @@ def _progress(state: PlanState, metric: str) -> list[Progress]:
     return rows[::-1]
 
 
-def _courses(stored: StoredPlan, kept: Kept, channels: Sequence[str]) -> list[Course]:
-    state, budgets = stored.state, _budgets(stored.state)
-    learner = learner_of(state)
-    past, costs = learner.recall(), learner.marginal_costs(situation_under(state, state.cycle))
-    present, levers = stored.decision["why"].get("channels", {}), stored.decision["levers"]
-    if kept.piloted:  # whose changes may await approval
-        levers = levers | kept.piloted.state.in_force_in(state.period, levers)
-    idle = idle_targets(state)
-    targets = {
-        x.channel: x for x in state.terms.levers if x.kind == "target" and x.name not in idle
-    }
-
-    def budget(levers: Mapping[str, float], channel: str) -> float | None:
-        values = [levers.get(state.terms.names[at]) for at in budgets[channel]]
-        return _known(sum(filter(None, values))) if values and None not in values else None
-
-    return [
-        Course(
-            channel=channel,
-            budget=budget(levers, channel),
-            target=levers[targets[channel].name] if channel in targets else None,
-            measure=measure_of(targets[channel]) if channel in targets else None,
-            marginal_cost=present.get(channel, {}).get("marginal_cost"),
-            periods=[each.period for each in past],
-            # Before the plan, the learner has only presumed them.
-            budgets=[budget(each.levers, channel) if each.period > 0 else None for each in past],
-            spends=[_known((each.channels or {}).get(channel, {}).get("spend")) for each in past],
-            marginal_costs=list(map(_known, costs.get(channel, [None] * len(past)))),
-        )
-        for channel in channels
-    ]
-
-
 def _spans(terms: Terms) -> list[Span]:
     return [
         Span(
@@ -175,8 +155,3 @@ def _spans(terms: Terms) -> list[Span]:
         for field in ("adjustments", "exclusions")
         for each in getattr(terms, field)
     ]
-
-
-def _known(value: float | None) -> float | None:
-    """Round a finite value to the single precision in which the learner keeps it."""
-    return float(f"{value:.6g}") if value is not None and isfinite(value) else None
