@@ -104,6 +104,7 @@ class TestDecidedAndInForce:
             desk.post("/changes/approve", only=desk.data("/changes")["mark"])
             assert summary(desk)["condition"] == after
 
+    @pytest.mark.faults
     def test_a_plan_that_is_over_has_not_ended_its_ads_by_itself(self, desk, rig):
         start(desk, recurs="", end=str(START + DAY))
         desk.post("/plan/import", files=export_of(rig.sleep_to(3).account))
@@ -128,6 +129,7 @@ class TestDecidedAndInForce:
         person.press("Add the results")
         assert urlsplit(person.browser.current_url).path == "/plan/import"
 
+    @pytest.mark.faults
     def test_in_shadow_mode_a_cut_reads_as_a_cut(self, desk, rig, visit):
         start(desk, "shadow")
         campaign = rig.account.campaigns[1]
@@ -176,6 +178,7 @@ class TestCampaigns:
         assert pages[0]["campaigns_cover"] == "2031-03-01 to 2031-03-02"
         desk.page("/plan", 422, sort="periods")
 
+    @pytest.mark.faults
     def test_they_are_sorted_by_links_across_pages(self, visit):
         person = visit("/plan", 390)
 
