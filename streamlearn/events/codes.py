@@ -29,6 +29,8 @@ ReasonCode = Literal[
     "near_limit",
     "marginal_cost",
     "valued_marginal_cost",
+    "evened_out",
+    "exploring",
     "adjustment",
     "binding_constraint",
     "objective",
@@ -81,12 +83,14 @@ REASONS: dict[ReasonCode, str] = {
     "worst_case": "{move} to keep the worst case in bounds.",
     "near_limit": "{move} so that one bad period cannot break a limit.",
     "marginal_cost": (
-        "{move} since one more {unit} costs about {here} here, and {overall} across the plan."
+        "{move}: the next {unit} here should {verb} {here}, against {elsewhere} elsewhere."
     ),
     "valued_marginal_cost": (
-        "{move} since one more {unit}, at its worth, costs about {here} here ({reported} as "
-        "reported), and {overall} across the plan."
+        "{move}: the next {unit} here should {verb} {here} at its worth ({reported} as "
+        "reported), against {elsewhere} elsewhere."
     ),
+    "evened_out": "{move} so that more spend returns about as much here as elsewhere.",
+    "exploring": "{move} to find out how it does there, though no gain is expected today.",
     "adjustment": "{move} for {adjustment!r}.",
     "binding_constraint": "{move} to keep {constraint!r} on course.",
     "objective": "{move} for more {objective}.",

@@ -18,7 +18,7 @@ def test_every_code_has_a_text():
 
 @pytest.mark.parametrize("code", codes.REASONS)
 def test_a_reason_explains_a_move_exactly_if_its_text_names_the_direction(code):
-    for move, word in ((3, "Raised "), (-3, "Lowered ")):
+    for move, word in ((3, ("Raised ", "Raised: ")), (-3, ("Lowered ", "Lowered: "))):
         text = codes.reason(code, move, **details(codes.REASONS[code])).text
         assert text.startswith(word) == codes.explains_move(code)
 

@@ -81,7 +81,8 @@ def test_a_change_comes_with_its_reason_and_the_plan_with_a_projection():
     decisions = run(account(market), market)
     change = decisions[2]["changes"]["c0"]
     assert change["previous"] == decisions[1]["levers"]["c0"] < decisions[2]["levers"]["c0"]
-    assert change["reason"].startswith("Raised since one more conversion costs about")
+    cost = decisions[2]["why"]["channels"]["c0"]["marginal_cost"]
+    assert change["reason"].startswith(f"Raised: the next conversion here should cost {cost:.2f}")
     assert decisions[8]["projection"] == pytest.approx(decisions[-1]["totals"], rel=0.06)
 
 

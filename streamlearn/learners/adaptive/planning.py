@@ -26,6 +26,7 @@ class Pricing(NamedTuple):
     remaining: dict[str, float]  # by metric, what the totals are expected to gain by the end
     worth: dict[str, float]  # by metric, of a unit of that
     rules: list[BindingRule]
+    incentives: Vector  # the part of `values` that is a bonus for exploring, less a cost of moving
 
 
 def price_constraints(forecast: Forecast, situation: Situation, barred: np.ndarray) -> Pricing:
@@ -87,7 +88,9 @@ def price_constraints(forecast: Forecast, situation: Situation, barred: np.ndarr
             final[name] = min(final[name], needs.margin(constraint) - short)
     binding = None if found.binding is None else overall[found.binding]
     costs = binding_rules(rules, found, scenarios)
-    return Pricing([*prices.values()], binding, [*final.values()], now, remaining, worth, costs)
+    return Pricing(
+        [*prices.values()], binding, [*final.values()], now, remaining, worth, costs, extra[:, 0]
+    )
 
 
 def _objective(forecast: Forecast) -> Vector:
