@@ -1,11 +1,13 @@
-"""Answer events: a person approves, rejects or replaces the changes of a decision."""
+"""Answer events: a person approves, rejects or replaces changes, or takes an answer back."""
+
+from collections.abc import Collection
 
 from msgspec.structs import replace
 
 from streamlearn.core.money import show
 from streamlearn.engine.overrides import may_override, overridden
 from streamlearn.engine.periods import PlanUpdate
-from streamlearn.engine.state import Answered, PlanState
+from streamlearn.engine.state import Answered, LearnerState, PlanState
 from streamlearn.errors import EventError
 from streamlearn.events import Answer
 from streamlearn.events.requests import LeverAnswer
@@ -18,14 +20,25 @@ def apply_answer(plan: PlanState, event: Answer) -> PlanUpdate:
     if event.period != plan.period:
         raise EventError("superseded", f"period: the plan is in period {plan.period} now")
     positions = {name: at for at, name in enumerate(plan.terms.names)}
-    answers, chosen = {}, {}
+    answers, chosen, restored = dict(plan.answers), dict(plan.chosen), []
     for number, given in enumerate(event.answers):
         if (at := positions.get(given.lever)) is None:
             raise EventError("invalid_event", f"answers.{number}.lever: the plan has no such lever")
-        answers[given.lever] = answer = _checked(plan, at, given, f"answers.{number}")
-        if given.answer != "approved":
-            chosen[given.lever] = answer.value
-    plan = replace(plan, answers=plan.answers | answers, chosen=plan.chosen | chosen)
+        if given.answer != "withdrawn":
+            answers[given.lever] = answer = _checked(plan, at, given, f"answers.{number}")
+            if given.answer != "approved":
+                chosen[given.lever] = answer.value
+            continue
+        answer = _to_withdraw(plan, given, f"answers.{number}")
+        if answer.previous is None:
+            del answers[given.lever]
+        else:  # it is kept, since it tells what is in force
+            answers[given.lever] = replace(answer, kind="withdrawn", value=answer.previous)
+        if answer.kind != "approved":
+            chosen.pop(given.lever, None)
+            restored.append(at)
+    learner_state = _with_own_values(plan.learner_state, restored)
+    plan = replace(plan, answers=answers, chosen=chosen, learner_state=learner_state)
     return PlanUpdate(with_chosen_values(plan), needs_proposal=False)
 
 
@@ -36,7 +49,31 @@ def with_chosen_values(plan: PlanState) -> PlanState:
         for at, name in enumerate(plan.terms.names)
         if name in plan.chosen and may_override(plan, at, plan.chosen[name])
     }
-    return overridden(plan, allowed)
+    before, after = plan.learner_state, overridden(plan, allowed).learner_state
+    displaced = {
+        at: (own, before.reasons[at] if before.reasons else None)
+        for at, own in enumerate(before.wanted)
+        if own != after.wanted[at]
+    }
+    return replace(plan, learner_state=replace(after, displaced=displaced | before.displaced))
+
+
+def _with_own_values(learner: LearnerState, positions: Collection[int]) -> LearnerState:
+    """Put the learner's own values and reasons back at these positions, without asking it again."""
+    if not positions:
+        return learner
+    wanted, displaced = list(learner.wanted), dict(learner.displaced)
+    reasons = list(learner.reasons or [None] * len(wanted))
+    for at in displaced.keys() & positions:
+        wanted[at], reasons[at] = displaced.pop(at)
+    return replace(learner, wanted=tuple(wanted), reasons=tuple(reasons), displaced=displaced)
+
+
+def _to_withdraw(plan: PlanState, given: LeverAnswer, place: str) -> Answered:
+    answer = plan.answer_to(given.lever)
+    if not answer or answer.proposed != given.proposed:
+        raise EventError("superseded", f"{place}: no answer to that change stands in this period")
+    return answer
 
 
 def _checked(plan: PlanState, at: int, given: LeverAnswer, place: str) -> Answered:

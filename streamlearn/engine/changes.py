@@ -17,15 +17,15 @@ def changes(plan: PlanState) -> dict[str, dict[str, Any]]:
         if value == previous:
             found[name] = {"previous": previous, "reason": None, "code": None}
         else:
-            cause = _reason(plan, at)
+            cause = lever_reason(plan, at)
             found[name] = {"previous": previous, "reason": cause.text, "code": cause.code}
-    for name, answer in plan.answers.items():
-        if answer.period == plan.period and name in found:
+    for name in plan.answers:
+        if (answer := plan.answer_to(name)) and name in found:
             found[name]["answer"] = {"kind": answer.kind, "value": answer.value}
     return found
 
 
-def _reason(plan: PlanState, at: int) -> Reason:
+def lever_reason(plan: PlanState, at: int) -> Reason:
     """Give the reason of whoever had the last say: the guard, the plan's ranges or the learner."""
     verdict, lever = plan.verdict, plan.terms.levers[at]
     value, previous = verdict.levers[at], plan.previous[at]

@@ -39,8 +39,13 @@ def may_override(plan: PlanState, at: int, value: float) -> bool:
     """
     terms, lever = plan.terms, plan.terms.levers[at]
     is_pause = lever.kind == "budget" and not value
-    low, high = range_after(lever, plan.previous[at], announced_surge(terms, plan.period))
-    if not lever.periods_in(plan.period, plan.period):
-        low = high = 0.0
-    is_allowed = is_pause or nearest_step(value, lever.step, low, high) == value
+    is_allowed = is_pause or nearest_step(value, lever.step, *override_range(plan, at)) == value
     return is_allowed and not any(at in group.members for group in terms.groups)
+
+
+def override_range(plan: PlanState, at: int) -> tuple[float, float]:
+    """Return the range within which a person may set the lever at this position."""
+    lever = plan.terms.levers[at]
+    if not lever.periods_in(plan.period, plan.period):
+        return 0.0, 0.0
+    return range_after(lever, plan.previous[at], announced_surge(plan.terms, plan.period))

@@ -34,6 +34,8 @@ class LearnerState(Struct, frozen=True, array_like=True):
     reasons: tuple[Reason | str | None, ...] = ()  # formats 1 and 2 have only text
     worth: tuple[float, ...] = ()
     remaining: dict[str, float] = {}
+    # By position, the values and reasons that answers have replaced, in case they are withdrawn.
+    displaced: dict[int, tuple[float, Reason | str | None]] = {}
 
 
 class Answered(Struct, frozen=True, array_like=True):
@@ -43,7 +45,7 @@ class Answered(Struct, frozen=True, array_like=True):
     kind: AnswerKind
     previous: float | None  # in force before it; None if the person did not know
     proposed: float
-    value: float  # agreed to be in force after it
+    value: float  # agreed to be in force after it; once it is withdrawn, `previous` again
 
 
 class PlanState(Struct, frozen=True, array_like=True, dict=True):
@@ -100,6 +102,12 @@ class PlanState(Struct, frozen=True, array_like=True, dict=True):
         """List the periods of every cycle that are not reported in full, oldest first."""
         ledgers = [*(cycle.ledger for cycle in self.past_cycles), self.ledger]
         return [period for ledger in ledgers for period in ledger.incomplete]
+
+    def answer_to(self, lever: str) -> Answered | None:
+        """Return the answer that stands for a lever in this period, if there is one."""
+        answer = self.answers.get(lever)
+        stands = answer and answer.period == self.period and answer.kind != "withdrawn"
+        return answer if stands else None
 
     def ledger_of(self, period: int) -> Ledger:
         """Return the ledger of a period's cycle.

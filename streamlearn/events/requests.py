@@ -9,7 +9,7 @@ from streamlearn.events.fields import MAX_LEVERS, Addressed, Closed, Name, Numbe
 MAX_CHANGES = 16 * MAX_LEVERS  # every field of every lever
 MAX_PATH = 3  # a list, the name of one of its items, and a field of that
 
-AnswerKind = Literal["approved", "rejected", "replaced"]
+AnswerKind = Literal["approved", "rejected", "replaced", "withdrawn"]
 
 
 class Request(Addressed):
@@ -40,6 +40,7 @@ class LeverAnswer(Closed):
     proposed: Number
     """The decision's value that the person saw. If it has moved on, the event is rejected."""
     answer: AnswerKind
+    """`withdrawn` takes back this period's answer that had the same `proposed`."""
     previous: Number | None = None
     """The value in force, which a rejection keeps. By default that of the period before."""
     value: Number | None = None
@@ -53,7 +54,7 @@ class LeverAnswer(Closed):
 
 
 class Answer(Request):
-    """Approves, rejects or replaces changes of the decision in force, all or none."""
+    """Answers changes of the decision in force, or takes answers back: all or none."""
 
     type: Literal["answer"]
     period: Period

@@ -30,9 +30,9 @@ class Proposals(PlanRows):
         listed = self.all().items()
         return {number: x for number, x in listed if not x.is_answered and now < x.expires}
 
-    def mark_answered(self, levers: Collection[str]) -> None:
+    def mark_answered(self, levers: Collection[str], is_answered: bool = True) -> None:
         numbers = [number for number, change in self.all().items() if change.lever in levers]
-        self._update_each(proposals, ({"id": number, "is_answered": True} for number in numbers))
+        self._update_each(proposals, ({"id": x, "is_answered": is_answered} for x in numbers))
 
     def replace(self, changes: Iterable[ProposedChange]) -> None:
         """Make these the proposed changes. One that is still the same keeps its number."""

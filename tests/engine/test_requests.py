@@ -131,6 +131,20 @@ def test_a_chosen_value_outlasts_every_amendment_of_its_period(given, later):
     assert "answer" not in following["changes"]["daily"]
 
 
+@pytest.mark.parametrize("later", [[], [TOP_UP], [PAUSE, RESUME]])
+@pytest.mark.parametrize(
+    "given", [answer("approved"), answer("rejected", previous=80), answer("replaced", value=80)]
+)
+def test_a_withdrawn_answer_leaves_the_decision_as_it_was(given, later):
+    engine = Engine()
+    outputs(PLAN, given, *later, engine=engine)
+    after, unanswered = (
+        last(answer("withdrawn"), engine=Engine.restore(engine.save())),
+        last(PLAN, *later),
+    )
+    assert (after["levers"], after["changes"]) == (unanswered["levers"], unanswered["changes"])
+
+
 def test_a_chosen_value_gives_way_to_a_new_range_and_to_the_guard():
     narrowed = edit("x", ("levers", "daily", "min", 90))
     assert last(PLAN, answer("replaced", value=80), narrowed)["levers"] == {"daily": 100}
@@ -142,6 +156,9 @@ def test_a_chosen_value_gives_way_to_a_new_range_and_to_the_guard():
     [
         ([tick(2), answer("approved")], "superseded"),
         ([answer("replaced", value=80), answer("approved")], "superseded"),
+        ([answer("withdrawn")], "superseded"),
+        ([answer("approved"), answer("withdrawn", 90)], "superseded"),
+        ([answer("approved"), tick(2), answer("withdrawn", period=2)], "superseded"),
         ([PAUSE, answer("rejected", 0)], "unsafe_plan"),
         ([tick(31), answer("replaced", 0, 31, value=50)], "unsafe_plan"),
         ([answer("approved") | {"answers": 2 * answer("approved")["answers"]}], "invalid_event"),

@@ -73,15 +73,15 @@ def newly_agreed(stored: StoredPlan, needs_approval: bool) -> Levers:
 
 
 def approved_late(stored: StoredPlan, proposals: Iterable[ProposedChange]) -> Levers:
-    """Return the proposals that were approved between their period's last turn and its end."""
+    """Return the values agreed to between their proposals' last turn and their period's end."""
     plan, approved = stored.state, {}
     assert plan.terms.calendar
     for change in proposals:
         answer = plan.answers.get(change.lever)
-        if answer and answer.kind == "approved" and answer.period < plan.period:
+        if answer and answer.kind in ("approved", "replaced") and answer.period < plan.period:
             ended = plan.terms.calendar.start_of(answer.period + 1)
-            if (answer.value, ended) == (change.new, change.expires):
-                approved[change.lever] = change.new
+            if (answer.proposed, ended) == (change.new, change.expires):
+                approved[change.lever] = answer.value
     return approved
 
 
@@ -94,9 +94,9 @@ def unanswered_changes(
     expires = plan.terms.calendar.start_of(plan.period + 1)
     rows = zip(controls, plan.verdict.levers, plan.learner_state.wanted, strict=True)
     for control, value, wanted in rows:
-        name, answer = control.lever.name, plan.answers.get(control.lever.name)
+        name, answer = control.lever.name, plan.answer_to(control.lever.name)
         old = state.agreed.get(name, value)
-        is_answered = answer and (answer.period, answer.proposed) == (plan.period, value)
+        is_answered = answer and answer.proposed == value
         is_open = not (control.obstacle or name in state.manual or is_answered)
         is_open &= control.lever.periods_in(plan.period, plan.period) > 0
         if is_open and value == wanted != old and control.running(reading.unpaused, reading.now):
