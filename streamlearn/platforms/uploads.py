@@ -32,8 +32,8 @@ _Row = dict[str, str]
 class BudgetChange(NamedTuple):
     campaigns: tuple[Campaign, ...]
     """Those that draw on the budget: one, unless it is shared."""
-    amount: float
-    """The new daily budget, which also enables them. 0 pauses them and leaves the budget alone."""
+    amount: float | None
+    """The new daily budget, which also enables them. 0 pauses them, and None changes neither."""
     target_cpa: float | None = None
     """The new target of each of the campaigns. None leaves it alone."""
     target_roas: float | None = None
@@ -54,8 +54,10 @@ class _Format(NamedTuple):
     """What the platform matches a row by."""
     clash: str
     """The obstacle when two campaigns have one key."""
-    row: Callable[[Campaign, str, bool], _Row]
-    """From the budget's cell and whether the campaign is to run."""
+    row: Callable[[Campaign, str, str], _Row]
+    """From the cells of the budget and the status."""
+    statuses: tuple[str, str]
+    """How the platform writes that a campaign is paused, and that it runs."""
     target_columns: Callable[[Campaign], dict[str, str]]
     """The column for each kind of target that a campaign's row can carry."""
     roas_format: str
@@ -81,11 +83,11 @@ def _google_obstacle(campaign: Campaign) -> str | None:
     return None
 
 
-def _google_row(campaign: Campaign, budget: str, runs: bool) -> _Row:
+def _google_row(campaign: Campaign, budget: str, status: str) -> _Row:
     return {
         "Campaign": _exact_name(campaign),
         "Campaign daily budget": budget,
-        "Campaign status": "Enabled" if runs else "Paused",
+        "Campaign status": status,
     }
 
 
@@ -105,9 +107,9 @@ def _meta_obstacle(campaign: Campaign) -> str | None:
     return None
 
 
-def _meta_row(campaign: Campaign, budget: str, runs: bool) -> _Row:
+def _meta_row(campaign: Campaign, budget: str, status: str) -> _Row:
     """Without names, since one that has changed after the export would be changed back."""
-    ids, status = _meta_ids(campaign), "ACTIVE" if runs else "PAUSED"
+    ids = _meta_ids(campaign)
     row = {"Campaign ID": f"cg:{ids['Campaign ID']}"}
     if not _is_ad_set(campaign):
         return row | {"Campaign Status": status, "Campaign Daily Budget": budget}
@@ -137,6 +139,7 @@ _FORMATS = {
         clash="Editor finds a campaign by its name, and another has the same; rename one, "
         "or add the Campaign status column to the export if one was removed",
         row=_google_row,
+        statuses=("Paused", "Enabled"),
         target_columns=lambda _: {CPA: "Target CPA", ROAS: "Target ROAS"},
         roas_format=".2%",
     ),
@@ -149,6 +152,7 @@ _FORMATS = {
         key=lambda campaign: tuple(_meta_ids(campaign).values()),
         clash="two budgets have the same id; keep one of them in the plan",
         row=_meta_row,
+        statuses=("PAUSED", "ACTIVE"),
         target_columns=_meta_target_columns,
         roas_format=".3f",
         whole_currencies=("COP", "CRC", "HUF", "IDR", "TWD"),
@@ -176,7 +180,7 @@ def upload_file(platform: str, changes: Sequence[BudgetChange], currency: str | 
     campaigns = [campaign for change in changes for campaign in change.campaigns]
     keys = Counter(form.key(each) for each in campaigns if each.status != "removed")
 
-    def obstacle(campaign: Campaign, amount: float) -> str | None:
+    def obstacle(campaign: Campaign, amount: float | None) -> str | None:
         if campaign.status == "removed":
             return "it was removed, and a row could create it anew; take it out of the plan"
         if amount and not campaign.has_daily_budget:
@@ -190,9 +194,12 @@ def upload_file(platform: str, changes: Sequence[BudgetChange], currency: str | 
     for change in changes:
         members, amount = change.campaigns, change.amount
         targets = _target_cells(change, digits, form.roas_format)
-        if not 0 <= amount < math.inf:
+        if amount is None and not targets:
+            continue
+        if amount is not None and not 0 <= amount < math.inf:
             raise StreamlearnError(f"a daily budget must be 0 or more, not {amount}")
         budget = f"{_rounded_down(amount, digits):f}" if amount else ""
+        status = "" if amount is None else form.statuses[amount > 0]
         shared = next((each.shared_budget for each in members if each.shared_budget), None)
         # On its campaigns' rows, a shared amount might become a budget for each of them.
         if amount and (shared or len(members) > 1):
@@ -202,11 +209,11 @@ def upload_file(platform: str, changes: Sequence[BudgetChange], currency: str | 
         for campaign in members:
             if reason := obstacle(campaign, amount):
                 left_out.setdefault(reason, []).append(_label(campaign))
-                wanted = f"budget {show(amount)}" if amount else "pause"
-                wanted += "".join(f", {kind} {cell}" for kind, cell in targets.items())
+                own = [] if amount is None else [f"budget {show(amount)}" if amount else "pause"]
+                wanted = ", ".join([*own, *(f"{kind} {cell}" for kind, cell in targets.items())])
                 notes.append(f"Left out {_label(campaign)!r} ({wanted}): {reason}.")
                 continue
-            row, columns = form.row(campaign, budget, amount > 0), form.target_columns(campaign)
+            row, columns = form.row(campaign, budget, status), form.target_columns(campaign)
             for kind, cell in targets.items():
                 if campaign.portfolio:  # on its row, a target would take it out of the portfolio
                     note = f"Set the {kind} of {campaign.portfolio!r} to {cell} by hand."

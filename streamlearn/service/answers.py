@@ -1,19 +1,28 @@
-"""Approving and rejecting a decision's changes. The engine keeps the answers."""
+"""Answering a decision's changes, and taking answers back. The engine keeps the answers."""
 
-from collections.abc import Collection, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from datetime import timedelta
 from typing import Literal, NamedTuple
 
 from streamlearn.accounts.wording import counted
-from streamlearn.core.money import show
+from streamlearn.core.money import currency_digits, format_money, show
+from streamlearn.core.terms import Terms
 from streamlearn.errors import StreamlearnError
-from streamlearn.runtimes.backend import PlanKey
+from streamlearn.runtimes.backend import PlanKey, StoredPlan
 from streamlearn.runtimes.requests import Event, answer_event
 from streamlearn.service.service import Deed, OutdatedError, Service
 from streamlearn.store.actions import Difference
+from streamlearn.store.leases import LeaseError, leased
 
 Verdict = Literal["approved", "rejected"]
-TITLES = {"approved": "Approve changes", "rejected": "Reject changes"}
+TITLES = {
+    "approved": "Approve changes",
+    "rejected": "Reject changes",
+    "replaced": "Answer with another number",
+    "withdrawn": "Take back an answer",
+}
+LEASE = timedelta(minutes=1)  # for which a console that dies keeps the autopilot waiting
 
 
 class SeenChange(NamedTuple):
@@ -22,6 +31,7 @@ class SeenChange(NamedTuple):
     lever: str
     old: float | None
     new: float
+    currency: str | None = None
 
 
 def answer(
@@ -67,17 +77,89 @@ def answer_by_number(
     return len(chosen)
 
 
+def replace(service: Service, key: PlanKey, period: int, change: SeenChange, value: float) -> Deed:
+    """Answer a change with a person's own number."""
+    lever, old, new, currency = change
+    with service.recording(key, TITLES["replaced"]) as deed:
+        answer = {"lever": lever, "previous": old, "proposed": new, "answer": "replaced"}
+        service.send([answer_event(key, period, [answer | {"value": value}])])
+        moved = _move_text(change._replace(new=value))
+        deed.notes.append(f"{moved}, in place of the plan's {setting_text(new, currency)}")
+        deed.changes.append(Difference(path=["levers", lever], old=old, new=value))
+        with suppress(StreamlearnError), service.store.write(key) as records:
+            records.proposals.mark_answered({lever})
+    return deed
+
+
+@contextmanager
+def between_turns(service: Service, key: PlanKey) -> Iterator[None]:
+    """Keep every autopilot from the plan, so that none writes an answer as it is withdrawn."""
+    try:
+        with leased(service.store, [f"plan {key!a}"], LEASE):
+            yield
+    except LeaseError:
+        raise OutdatedError(
+            "the autopilot is at work on this plan, and may be making that very change. Nothing "
+            "was taken back: look again in a moment"
+        ) from None
+
+
+def withdraw(service: Service, stored: StoredPlan, lever: str) -> Deed:
+    """Take back this period's answer to a lever. Do it `between_turns`."""
+    plan, key, answer = stored.state, stored.key, stored.state.answers[lever]
+    with service.recording(key, TITLES["withdrawn"]) as deed:
+        withdrawal = {"lever": lever, "proposed": answer.proposed, "answer": "withdrawn"}
+        service.send([answer_event(key, plan.period, [withdrawal])])
+        deed.notes.append(f"{lever} waits for an answer again.")
+        deed.changes.append(
+            Difference(path=["levers", lever], old=answer.value, new=answer.previous)
+        )
+        with service.store.write(key) as records:
+            records.proposals.mark_answered({lever}, False)
+            state = records.steering.load()
+            # An autopilot that the platform has refused would go on trying.
+            if answer.previous is not None and state.agreed.get(lever) == answer.value:
+                state.agreed[lever] = answer.previous
+                records.steering.save(state)
+        if not state.is_piloted and answer.value != answer.previous:
+            deed.notes.append("If you have set it on the platform, set it back there.")
+    return deed
+
+
+def currency_of(terms: Terms, at: int) -> str | None:
+    """Return the currency of the lever at this position, or None if its value is not money."""
+    lever = terms.levers[at]
+    return None if lever.kind == "other" or lever.is_roas else terms.currency
+
+
+def setting_text(value: float, currency: str | None) -> str:
+    """Write a lever's value as money, with any further digits that it has.
+
+    >>> setting_text(1250, "USD"), setting_text(0.125, "USD"), setting_text(4.5, None)
+    ('1,250.00 USD', '0.125 USD', '4.50')
+    """
+    if round(value, currency_digits(currency)) == value:
+        return format_money(value, currency)
+    return f"{show(value)} {currency or ''}".rstrip()
+
+
 def _event(key: PlanKey, period: int, changes: Sequence[SeenChange], given: Verdict) -> Event:
     answers = (
         {"lever": lever, "previous": old, "proposed": new, "answer": given}
-        for lever, old, new in changes
+        for lever, old, new, _ in changes
     )
     return answer_event(key, period, answers)
 
 
 def _describe(deed: Deed, changes: Sequence[SeenChange], given: Verdict) -> None:
     deed.notes.append(f"{given.capitalize()} {counted(len(changes), 'change')}.")
-    for lever, old, new in changes:
-        deed.notes.append(f"{lever}: {'?' if old is None else show(old)} to {show(new)}")
+    deed.notes += map(_move_text, changes)
+    for lever, old, new, _ in changes:
         before, after = (old, new) if given == "approved" else (new, old)
         deed.changes.append(Difference(path=["levers", lever], old=before, new=after))
+
+
+def _move_text(change: SeenChange) -> str:
+    lever, old, new, currency = change
+    origin = "" if old is None else f"{setting_text(old, currency)} "
+    return f"{lever}: {origin}to {setting_text(new, currency)}"

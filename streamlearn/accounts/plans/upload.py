@@ -1,6 +1,6 @@
 """A running plan's budgets and targets, as a file for the bulk import of one of its ad accounts."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import datetime
 
 from streamlearn.accounts.campaigns import Campaigns, platform_of
@@ -20,8 +20,9 @@ def plan_upload(
     now: datetime,
     account: str | None = None,
     platform: str | None = None,
+    only: Collection[str] | None = None,
 ) -> Upload:
-    """Write every budget and target, since the platform may have missed a change.
+    """Write every budget and target, since the platform may have missed a change, or `only` some.
 
     The changed ones come first. A campaign that is paused keeps its target.
     """
@@ -40,10 +41,8 @@ def plan_upload(
 
     members, days = campaigns.members(account), Periods.of(terms).length
     elsewhere, changes = campaigns.elsewhere(account), []
-    idle = idle_targets(plan)
-    others = {
-        at: x for at, x in enumerate(terms.levers) if x.kind != "budget" and x.name not in idle
-    }
+    held = set(terms.names if only is None else only) - idle_targets(plan)
+    others = {at: x for at, x in enumerate(terms.levers) if x.kind != "budget" and x.name in held}
     targets = {x.channel: at for at, x in others.items() if x.kind == "target"}
     moved = {x.channel for at, x in enumerate(terms.levers) if values[at] != plan.previous[at]}
     for at in sorted(terms.budget_positions, key=lambda at: terms.levers[at].channel not in moved):
@@ -55,8 +54,11 @@ def plan_upload(
                 if aim in others and all(bids_to(each, others[aim]) for each in running):
                     field = f"target_{measure_of(others.pop(aim))}"
                     target = {field: values[aim]} if values[at] else {}
-                changes.append(BudgetChange(running, values[at] / days, **target))
-        elif channel in members or (channel not in elsewhere and lever.high):
+                amount = values[at] / days if lever.name in held else None
+                changes.append(BudgetChange(running, amount, **target))
+        elif lever.name in held and (
+            channel in members or (channel not in elsewhere and lever.high)
+        ):
             notes.append(f"Set {lever.name!r} by hand: it is no one budget of this account.")
     if left := [
         x.name for x in others.values() if x.channel in members or x.channel not in elsewhere

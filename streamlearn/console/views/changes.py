@@ -1,25 +1,28 @@
-"""What a plan's decision changes, and whether each change has been answered."""
+"""What a plan's decision changes, whether each change has been answered, and if it is in force."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Literal
 
 from streamlearn.accounts.levers import Measure, measure_of
 from streamlearn.autopilot.wording import FIELDS, shown
+from streamlearn.console.views import listing
 from streamlearn.console.views.base import Paging, View
+from streamlearn.console.views.effects import effect_of, reason_for
+from streamlearn.console.views.listing import Approval, Listed, is_imposed, is_running
+from streamlearn.console.views.platform import OnPlatform, Progress, is_down, refusal_among, shows
 from streamlearn.console.workspace import Kept, Piloted
-from streamlearn.engine.overrides import may_override
-from streamlearn.engine.state import Answered
+from streamlearn.engine.overrides import may_override, override_range
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.runtimes.status import has_expired, idle_targets
+from streamlearn.service.answers import currency_of
 from streamlearn.service.found_levers import presumed_levers
 from streamlearn.store.actions import Action
 from streamlearn.store.changes import SettingChange
 
 Steering = Literal["autopilot", "approval", "by hand", "shadow"]
-Approval = Literal["waiting", "approved", "rejected", "automatic", "advice"]
-STARTS = "Where the plan starts it."
+UNREAD = OnPlatform()
 
 
 class Change(View):
@@ -28,16 +31,29 @@ class Change(View):
     lever: str
     measure: Measure | None
     """What a target is a target for. A ROAS is a ratio. Null for any other lever."""
+    currency: str | None
+    """Of its values. Null if they are not money, or the plan names none."""
     old: float | None
     """Null if it is not known."""
     new: float
+    in_force: float | None
+    """As the autopilot last read it, or as an export has shown since any answer. Else null."""
     reason: str
     spend: float | None
     result: float | None
     """What it should add in one period, to spend and to the objective."""
+    marginal_cost: float | None
+    """What one more unit of the objective should cost at the new value, if that is the plan's."""
     standing: Approval
+    progress: Progress
+    """Whether it has reached the platform. A rejected change leaves its lever `unchanged`."""
+    refusal: str | None
+    """The platform's cause, if it has refused the change."""
     can_reject: bool
     """False for a change that the guard needs."""
+    can_replace: bool
+    """Whether it can be answered with another number."""
+    can_take_back: bool
 
 
 class PastChange(View):
@@ -64,6 +80,8 @@ class PastChange(View):
 
 class Changes(View):
     steering: Steering
+    is_autopilot_down: bool
+    """Whether the plan's autopilot has missed its turn, so that nothing reaches the platform."""
     changes: list[Change]
     waiting: int
     mark: str
@@ -82,98 +100,98 @@ def steering_of(stored: StoredPlan, piloted: Piloted | None) -> Steering:
     return "approval" if piloted.state.mode == "approve" else "autopilot"
 
 
-def changes_of(stored: StoredPlan, kept: Kept, now: datetime) -> list[Change]:
-    """List the decision's changes, each with how it stands."""
-    state, steering = stored.state, steering_of(stored, kept.piloted)
-    is_running = state.verdict.status in ("learning", "throttled")
-    if is_running and (has_expired(stored, now) or _is_behind(stored, now)):
-        return []
-    if kept.piloted and steering == "approval":
-        return list(_proposed(stored, kept.piloted, now))
-    changes, idle, found = (
-        [],
-        idle_targets(state),
-        presumed_levers(stored) | dict(kept.found_levers),
-    )
-    for at, name in enumerate(state.terms.names):
-        new, decided = state.verdict.levers[at], stored.decision["changes"][name]
-        old: float | None = decided["previous"]
-        standing: Approval = "advice" if steering == "shadow" else "automatic"
-        if steering == "by hand":
-            # The platform is taken to have the value last answered, so no change is missed.
-            answer = state.answers.get(name)
-            standing, old = "waiting", answer.value if answer else found[name]
-            if answer and answer.period == state.period and old == new:
-                standing, old, new = _standing(answer), answer.previous, answer.proposed
-        if old != new and name not in idle:
-            is_same_way = old is not None and (new > old) == (new > decided["previous"])
-            reason = decided["reason"] if is_same_way and standing != "rejected" else None
-            reason = reason or (STARTS if state.period == 1 else "To match the plan.")
-            changes.append(_change(stored, at, old, new, reason, standing))
-    return changes
+def changes_of(
+    stored: StoredPlan, kept: Kept, now: datetime, platform: OnPlatform = UNREAD
+) -> list[Change]:
+    """List the decision's changes, each with how it stands. One that is out of date has none."""
+    return [] if is_outdated(stored, now) else decided_changes(stored, kept, now, platform)
+
+
+def decided_changes(
+    stored: StoredPlan, kept: Kept, now: datetime, platform: OnPlatform
+) -> list[Change]:
+    """List the decision's changes, however old it is."""
+    plan, piloted, steering = stored.state, kept.piloted, steering_of(stored, kept.piloted)
+    seen: Mapping[str, float] = platform.exported
+    if piloted:
+        seen = piloted.state.in_force_in(piloted.state.period, set(plan.terms.names))
+    if steering == "shadow":
+        rows = listing.in_shadow(plan, kept.found_levers, seen)
+    elif piloted is None:
+        rows = listing.by_hand(plan, {**presumed_levers(stored), **kept.found_levers}, seen)
+    elif steering == "approval":
+        rows = listing.with_approval(plan, piloted, seen, now)
+    else:
+        rows = listing.automatic(plan, seen)
+    idle = idle_targets(plan)
+    return [
+        _change(stored, piloted, now, platform, row)
+        for row in rows
+        if (row.old != row.new or row.answer) and plan.terms.names[row.at] not in idle
+    ]
+
+
+def is_outdated(stored: StoredPlan, now: datetime) -> bool:
+    """Tell whether a running plan's decision has run out, or is for a period that has passed."""
+    plan, calendar = stored.state, stored.state.terms.calendar
+    is_behind = bool(calendar and calendar.period_of(now) > plan.period)
+    return is_running(plan) and (is_behind or has_expired(stored, now))
 
 
 def mark_of(changes: list[Change]) -> str:
     return _digest(*sorted(change.id for change in changes if change.standing == "waiting"))
 
 
-def _is_behind(stored: StoredPlan, now: datetime) -> bool:
-    """Tell whether the decision is for a period that has passed."""
-    state, calendar = stored.state, stored.state.terms.calendar
-    is_running = state.period <= state.terms.horizon
-    return bool(calendar and is_running and calendar.period_of(now) > state.period)
-
-
-def _proposed(stored: StoredPlan, piloted: Piloted, now: datetime) -> Iterator[Change]:
-    """Yield the autopilot's proposals, but for any that the decision has since left behind."""
-    state = stored.state
-    positions = {name: at for at, name in enumerate(state.terms.names)}
-    for lever, old, new, reason, expires, is_answered in piloted.proposals:
-        answer = state.answers.get(lever)
-        if answer and (answer.period, answer.proposed) == (state.period, new):
-            standing = _standing(answer)
-        elif stored.decision["levers"].get(lever) == new and not is_answered:
-            standing = "waiting"
-        else:
-            continue
-        if now < expires:
-            change = _change(stored, positions[lever], old, new, reason, standing)
-            yield change.model_copy(update={"can_reject": True})
-
-
-def _standing(answer: Answered) -> Approval:
-    return "approved" if answer.kind == "approved" else "rejected"
-
-
 def _change(
-    stored: StoredPlan, at: int, old: float | None, new: float, reason: str, standing: Approval
+    stored: StoredPlan, piloted: Piloted | None, now: datetime, platform: OnPlatform, row: Listed
 ) -> Change:
-    state, lever = stored.state, stored.state.terms.levers[at]
-    spend = result = None
-    channel = stored.decision["why"].get("channels", {}).get(lever.channel or "all", {})
-    wanted = state.learner_state.wanted[at]
-    if lever.kind == "budget" and old is not None and wanted and "spend" in channel:
-        spend = (new - old) * channel["spend"] / wanted
-        if not (old and new):  # to start or stop, it counts at its average cost, not its marginal
-            result = (new - old) * channel.get(state.terms.objective, 0.0) / wanted
-        elif channel.get("marginal_cost"):
-            result = spend / channel["marginal_cost"]
-    status, is_cut = state.verdict.status, lever.kind == "budget" and new < (old or 0)
-    is_by_learner = new == wanted and (
-        status == "learning" or (status == "throttled" and not is_cut)
+    plan, (at, old, new, standing, seen, answer) = stored.state, row
+    lever, (low, high) = plan.terms.levers[at], override_range(plan, at)
+    writes = platform.writes.get(lever.name, ())
+    # The autopilot records a value as agreed before it writes it.
+    is_taken_up = bool(piloted and piloted.state.agreed.get(lever.name) == new)
+    refusal = refusal_among(writes) if is_taken_up or standing == "automatic" else None
+    progress = _progress(row, refusal, is_down(piloted, now))
+    is_unwritten = progress != "in force" and (
+        not is_taken_up or all(write.result == "refused" for write in writes)
     )
+    is_needed = is_imposed(plan, at) or (
+        plan.verdict.status == "throttled" and lever.kind == "budget" and new < (old or 0)
+    )
+    can_keep = not is_needed and old is not None and may_override(plan, at, old)
     return Change(
-        id=_digest(state.period, lever.name, new),
+        id=_digest(plan.period, lever.name, new),
         lever=lever.name,
         measure=measure_of(lever),
+        currency=currency_of(plan.terms, at),
         old=old,
         new=new,
-        reason=reason,
-        spend=spend,
-        result=result,
+        in_force=seen,
+        reason=reason_for(stored, row, is_by_hand=piloted is None and standing != "advice"),
+        **effect_of(stored, row)._asdict(),
         standing=standing,
-        can_reject=is_by_learner and old is not None and may_override(state, at, old),
+        progress=progress,
+        refusal=refusal if progress == "refused" else None,
+        can_reject=can_keep
+        or (steering_of(stored, piloted) == "approval" and standing != "automatic"),
+        can_replace=standing == "waiting"
+        and low < high
+        and not is_imposed(plan, at)
+        and may_override(plan, at, low),
+        can_take_back=bool(answer) and (not piloted or progress == "unchanged" or is_unwritten),
     )
+
+
+def _progress(row: Listed, refusal: str | None, is_autopilot_down: bool) -> Progress:
+    if row.standing in ("waiting", "advice"):
+        return "waiting" if row.standing == "waiting" else "advice"
+    if row.standing == "rejected" or row.old == row.new:
+        return "unchanged"
+    if shows(row.seen, row.new, row.old):
+        return "in force"
+    if refusal:
+        return "refused"
+    return "autopilot down" if is_autopilot_down else "not set"
 
 
 def _digest(*parts: object) -> str:
