@@ -83,7 +83,7 @@ def plan_alerts(cycle: Cycle) -> Iterator[Alert]:
     status, reconciled = plan_status(cycle.running.stored, cycle.now), cycle.reconciled
     if cycle.errors:
         yield Alert("import failed", f"{cycle.errors[0]}.", patience=BLIP)
-    if status.unreported:
+    if status.unreported and _is_overdue(cycle):
         yield Alert(
             "stale data",
             f"No results for {', '.join(status.unreported)}. Their worst case stays reserved, so "
@@ -123,6 +123,13 @@ def plan_alerts(cycle: Cycle) -> Iterator[Alert]:
     if cycle.options.digest and cycle.is_informed:
         patience = AT_ONCE if cycle.is_settled else BLIP
         yield Alert("digest", _digest(cycle, status), f"{cycle.today}", patience)
+
+
+def _is_overdue(cycle: Cycle) -> bool:
+    """Tell whether an unreported period is over. A plan that is ended closes its last one early."""
+    plan = cycle.running.state
+    assert plan.terms.calendar
+    return plan.terms.calendar.start_of(plan.awaited[0].first + 1) <= cycle.now
 
 
 def _stop(cycle: Cycle, status: PlanStatus, done: str) -> Iterator[Alert]:

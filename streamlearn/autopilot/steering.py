@@ -1,15 +1,16 @@
 """Finding a given plan in the engine, or starting it there, and running its cycle."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
+from typing import cast
 
 from streamlearn.accounts.periods import Periods
 from streamlearn.autopilot import alerts
 from streamlearn.autopilot.accounts import AdAccounts
 from streamlearn.autopilot.cycle import Cycle
 from streamlearn.autopilot.job import Job, Report
-from streamlearn.autopilot.options import Options
+from streamlearn.autopilot.options import Mode, Options
 from streamlearn.autopilot.running_plan import RunningPlan
 from streamlearn.core.terms import Terms
 from streamlearn.errors import StreamlearnError
@@ -37,9 +38,9 @@ class Steering:
     def run(self, before_writing: Callable[[], None]) -> tuple[Cycle | None, list[Alert]]:
         """Return the plan's cycle, unless it was over before it was first seen, and its alerts."""
         state, file, now = self.state, self.job.file, self.accounts.now
-        if not (state.sequence or state.agreed) and (end := self._past_end()):
+        if not state.has_steered and (ending := self._past_end()):
             if self.options.once:
-                self.report.notes.append(f"It ended on {end}, so it is left alone.")
+                self.report.notes.append(f"It {ending}, so it is left alone.")
             return None, []
         if file and not state.sequence and self.service.find(file.key) is None:
             files.submit(self.service, file)
@@ -47,9 +48,11 @@ class Steering:
         is_edited = file is not None and self._take_file(file, running.stored)
         self._follow_addresses(running.stored)
         self.accounts.terms, periods = running.state.terms, Periods.of(running.state.terms)
-        state.mode, state.lead, state.last_turn = self.options.mode, self.options.lead, now
+        options = self._with_chosen_mode()
+        state.mode, state.own_mode = options.mode, self.options.mode
+        state.lead, state.last_turn = options.lead, now
         state.logs.add(self.options.log_name)
-        cycle = Cycle(running, self.accounts, state, self.options, self._is_running, before_writing)
+        cycle = Cycle(running, self.accounts, state, options, self._is_running, before_writing)
         if cycle.today < periods.start and self.options.mode != "dry-run":  # which looks ahead
             self.report.notes.append(f"Waiting for its start on {periods.start}.")
             with self.accounts.records() as records:
@@ -60,12 +63,22 @@ class Steering:
         self.report.problems += map(str, cycle.errors)
         return cycle, [*alerts.plan_alerts(cycle), *([alerts.PLAN_EDITED] if is_edited else ())]
 
-    def _past_end(self) -> date | None:
-        """Return the plan's last day, if that has passed."""
+    def _with_chosen_mode(self) -> Options:
+        """Return the options, in the mode that was chosen for the plan. A dry run stays one."""
+        with self.service.store.read(self.job.key) as records:
+            chosen = records.choices.load().mode
+        if chosen is None or self.options.mode == "dry-run":
+            return self.options
+        return replace(self.options, mode=cast(Mode, chosen))
+
+    def _past_end(self) -> str | None:
+        """Say how the plan is over, if its last day has passed or a person has ended it."""
         file = self.job.file
         terms = file.plan.terms if file else self.service.plan(self.job.key).state.terms
-        end = Periods.of(terms).end
-        return end if end < _today(terms, self.accounts.now) else None
+        if (end := Periods.of(terms).end) < _today(terms, self.accounts.now):
+            return f"ended on {end}"
+        stored = self.service.find(self.job.key)
+        return "has been ended" if stored and stored.state.verdict.status == "completed" else None
 
     def _take_file(self, file: files.GivenFile, stored: StoredPlan) -> bool:
         """Store what the file brings, and return whether it has edits that were never sent."""
@@ -109,7 +122,8 @@ class Steering:
         stored = self.service.find(other)
         if stored is None or (terms := stored.state.terms).shadow:
             return False
-        return Periods.of(terms).holds(_today(terms, now))
+        has_ended = stored.state.verdict.status == "completed"
+        return not has_ended and Periods.of(terms).holds(_today(terms, now))
 
 
 def _today(terms: Terms, now: datetime) -> date:

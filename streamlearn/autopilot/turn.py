@@ -217,9 +217,12 @@ class _Turn:
                 kept = self._state
                 self._state = SteeringState(
                     "handed back",
+                    own_mode=kept.own_mode,
                     logs=kept.logs,
                     last_turn=self._now,
+                    next_turn=kept.next_turn,
                     turns=kept.turns,
+                    lead=kept.lead,
                     held=kept.held,
                 )
                 records.steering.save(self._state)

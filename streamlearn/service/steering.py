@@ -1,8 +1,8 @@
 """What a person asks of the autopilot. Each request waits in the store, whether or not one runs."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import datetime
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from streamlearn.core.text import list_names
 from streamlearn.errors import StreamlearnError
@@ -35,8 +35,21 @@ def find_steered(
 
 def ask(service: Service, key: PlanKey, request: Request) -> None:
     """Ask for a plan to be handed back, or to be taken over."""
-    with service.recording(key, request.capitalize()), service.store.write(key) as records:
+    with service.recording(key, request.capitalize()) as deed, service.store.write(key) as records:
         records.steering.set_request(request)
+        phase = records.steering.load().phase
+        deed.changes.append(Difference(path=["autopilot"], old=phase, new=f"asked to {request}"))
+
+
+def choose_mode(
+    service: Service, key: PlanKey, mode: Literal["approve", "automatic"] | None
+) -> None:
+    """Have a plan steered in this mode from its next turn, or with None in its autopilot's own."""
+    with service.recording(key, "Change the mode") as deed, service.store.write(key) as records:
+        chosen = records.choices.load()
+        records.choices.save(chosen._replace(mode=mode))
+        _ask_for_turn(records)
+        deed.changes.append(Difference(path=["mode"], old=chosen.mode, new=mode))
 
 
 def paused_campaigns(records: Records) -> list[PausedCampaign]:
@@ -50,24 +63,33 @@ def paused_campaigns(records: Records) -> list[PausedCampaign]:
 
 
 def resume_campaigns(service: Service, key: PlanKey, names: Collection[str] | None) -> list[str]:
-    """Make the pauses of these campaigns, or of all, the autopilot's to lift. Returns their names.
-
-    The autopilot then switches each on when the plan has a budget for it.
-    """
-    with service.recording(key, "Resume campaigns") as deed, service.store.write(key) as records:
-        paused = [campaign for campaign in paused_campaigns(records) if campaign.since]
+    """Lift other people's pauses of these campaigns, or of all. Returns their names."""
+    with service.recording(key, "Resume campaigns"):
+        with service.store.read(key) as records:
+            paused = [campaign for campaign in paused_campaigns(records) if campaign.since]
         if unknown := set(names or ()) - {campaign.name for campaign in paused}:
             raise StreamlearnError(
                 f"no one else has paused {list_names(sorted(unknown))}; see `streamlearn autopilot "
                 "paused`"
             )
         chosen = [campaign for campaign in paused if names is None or campaign.name in names]
+        lift_pauses(service, key, chosen)
+    return [campaign.name for campaign in chosen]
+
+
+def lift_pauses(service: Service, key: PlanKey, campaigns: Sequence[PausedCampaign]) -> None:
+    """Make these pauses the autopilot's, which switches each on when the plan has money for it."""
+    with service.recording(key, "Resume campaigns") as deed, service.store.write(key) as records:
         tracked = records.changes.tracked()
+        chosen = [each for each in campaigns if each.status in tracked]  # or it was handed back
         records.changes.track(
             {at: tracked[at]._replace(found="enabled", changed_by_hand=None) for at, *_ in chosen}
         )
         if chosen:
-            records.steering.set_request(records.steering.request() or "turn")
+            _ask_for_turn(records)
         for _, name, _ in chosen:
             deed.changes.append(Difference(path=["campaigns", name], old="paused", new="enabled"))
-    return [campaign.name for campaign in chosen]
+
+
+def _ask_for_turn(records: Records) -> None:
+    records.steering.set_request(records.steering.request() or "turn")

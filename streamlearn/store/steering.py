@@ -48,6 +48,7 @@ class Doubts(msgspec.Struct, frozen=True):
 class SteeringState(msgspec.Struct):
     phase: Phase = "steering"
     mode: str = ""  # in which it was last steered
+    own_mode: str = ""  # of its autopilot, which a choice for the plan overrides
     logs: set[str] = set()  # the `--log` of each autopilot that has steered it
     last_turn: datetime | None = None
     next_turn: datetime | None = None  # shared, so that only one autopilot takes each turn
@@ -75,6 +76,11 @@ class SteeringState(msgspec.Struct):
     def is_piloted(self) -> bool:
         """Whether an autopilot has steered the plan, and has not handed it back."""
         return bool(self.mode) and self.phase != "handed back"
+
+    @property
+    def has_steered(self) -> bool:
+        """Whether an autopilot has begun to work on the plan, and not only waited for its start."""
+        return bool(self.sequence or self.agreed)
 
     @property
     def abandoned_at(self) -> datetime | None:

@@ -79,6 +79,19 @@ def resume(choice: PlanChoice) -> None:
 
 
 @with_plan_choice
+def end(choice: PlanChoice) -> None:
+    """End a plan at once, and archive it. Late results are still taken in."""
+    from streamlearn.service import lifecycle
+
+    service, key = choice.open()
+    with service.recording(key, "End and archive the plan") as deed:
+        lifecycle.end(service, key)
+        lifecycle.set_archived(service, key, True)
+    for line in f"Ended and archived {' / '.join(key)}.", *deed.notes:
+        tell(line)
+
+
+@with_plan_choice
 def export(choice: PlanChoice) -> None:
     """Print the running plan as a file, to edit and give to `plan amend`."""
     from streamlearn.service import files
