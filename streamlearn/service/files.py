@@ -19,7 +19,7 @@ from streamlearn.accounts.plans.differences import (
     with_changes,
 )
 from streamlearn.accounts.plans.file import PlanFile, read_plan_file
-from streamlearn.accounts.plans.listing import parse_listing
+from streamlearn.accounts.plans.listing import former_channels, parse_listing
 from streamlearn.accounts.plans.setup import PlanSetup, setup_tables
 from streamlearn.accounts.plans.writing import plan_toml
 from streamlearn.errors import StreamlearnError
@@ -158,6 +158,9 @@ def take_setup(store: Store, file: GivenFile, stored: StoredPlan) -> bool:
     with store.write(file.key) as records:
         setup = _merged_setup(records, file)
         accounts, _ = parse_listing(setup.get("campaigns", {}))
+        for (account, key), channel in former_channels(setup.get("campaigns", {})).items():
+            if channel in stored.state.terms.channels:  # it waits for its campaign to come back
+                accounts[account][key] = channel
         # With none stored yet, one that only lists too much is better than nothing.
         if not (fits if records.setups.exists() else covers)(accounts, stored.state):
             return False

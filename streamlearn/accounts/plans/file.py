@@ -13,7 +13,12 @@ from typing import Any
 
 from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import DAY, Figures
-from streamlearn.accounts.plans.listing import parse_addresses, parse_listing, parse_own_campaigns
+from streamlearn.accounts.plans.listing import (
+    former_channels,
+    parse_addresses,
+    parse_listing,
+    parse_own_campaigns,
+)
 from streamlearn.accounts.plans.reading import parse_reading
 from streamlearn.core.calendar import DAY_HOURS
 from streamlearn.core.defaults import resolve_terms
@@ -139,7 +144,8 @@ def plan_from(document: dict[str, Any]) -> PlanFile:
             terms = terms_of(event)
     first = days[0] if days else None
     adopted = {lever.get("channel") for lever in event["levers"] if lever.get("added")}
-    campaigns = Campaigns.of(terms, accounts, rosters, adopted)
+    vacated = former_channels(document.get("campaigns", {})).values()
+    campaigns = Campaigns.of(terms, accounts, rosters, adopted.union(vacated))
     addresses = parse_addresses(addresses, campaigns.accounts)
     return PlanFile(
         event, terms, campaigns, history, first, spans, reading, addresses, document, adopts_targets

@@ -1,6 +1,6 @@
 """A plan file's accounts: where each is, and its campaigns with their channels and ids."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import msgspec
@@ -20,6 +20,7 @@ class _CampaignEntry(msgspec.Struct, forbid_unknown_fields=True):
     """
 
     channel: str | bool
+    former_channel: str | None = None  # of one that was left out, for when it is brought back
     name: str | None = None
     id: str | int | None = None
     ad_set: str | None = None
@@ -56,6 +57,29 @@ def parse_listing(
     return accounts, rosters
 
 
+def former_channels(table: Mapping[str, Any]) -> dict[tuple[str, str], str]:
+    """Return the channel that each campaign had before it was left out, by account and key."""
+    return {
+        (account, tidy_name(key)): entry["former_channel"]
+        for account, listed in table.items()
+        for key, entry in listed.items()
+        if isinstance(entry, dict) and entry["channel"] is False and entry.get("former_channel")
+    }
+
+
+def reassigned(
+    listed: Mapping[str, Any], key: str, channel: Assignment | None, former: str | None = None
+) -> dict[str, Any]:
+    """Return an account's table with one campaign given another channel, or with None unlisted."""
+    key = next((spelt for spelt in listed if tidy_name(spelt) == key), key)
+    if channel is None:
+        return {other: entry for other, entry in listed.items() if other != key}
+    details = listed[key] if isinstance(listed.get(key), dict) else {}
+    entry = details | {"channel": channel, "former_channel": former}
+    entry = {field: value for field, value in entry.items() if value is not None}
+    return {**listed, key: entry if len(entry) > 1 else channel}
+
+
 def parse_addresses(table: object, accounts: Collection[str]) -> dict[str, Address]:
     """Read the `accounts` table, which gives each account's platform and id."""
     if not isinstance(table, dict):
@@ -89,7 +113,7 @@ def described(key: str, campaign: Campaign | None) -> dict[str, Any]:
     """Return the details to write beside a campaign's channel, without the defaults."""
     plain = Campaign(key)
     fields = {
-        name: getattr(campaign or plain, name) for name in _CampaignEntry.__struct_fields__[1:]
+        name: getattr(campaign or plain, name) for name in _CampaignEntry.__struct_fields__[2:]
     }
     return {
         name: value for name, value in fields.items() if value not in (getattr(plain, name), "")

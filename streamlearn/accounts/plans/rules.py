@@ -1,5 +1,6 @@
 """An advertiser's own rules in a plan that is being checked: what they say, and what is amiss."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from math import inf
@@ -12,11 +13,13 @@ from streamlearn.core.money import format_money, from_micros, show
 from streamlearn.core.scopes import Scope
 from streamlearn.core.terms import ConstraintTerms, Terms
 from streamlearn.core.text import first_lines, list_names
+from streamlearn.engine import PlanState
 from streamlearn.errors import StreamlearnError
 from streamlearn.events.fields import MAX_HORIZON
 from streamlearn.events.plan import Weekday
 
 STEERS_FOR_AIMS = "adaptive"  # the learner that does
+AMOUNT = re.compile(r"(?:(?<=at least )|(?<=allows only ))[\d,.]+")  # in the text of a conflict
 
 
 def coverage(terms: Terms, constraint: ConstraintTerms) -> str:
@@ -56,12 +59,30 @@ def rule_sentences(terms: Terms) -> Iterator[str]:
 
 def require_feasible(terms: Terms) -> None:
     """Refuse rules that cannot all hold, in the first cycle or in a later one that differs."""
-    for cycle in _telling_cycles(terms):
-        problems = [*(conflict.message for conflict in conflicts(cycle)), *_out_of_range(cycle)]
-        if problems and cycle.calendar and cycle.first > 1:
-            raise StreamlearnError(f"from {cycle.calendar.name_of(cycle.first)}, {problems[0]}")
-        if problems:
-            raise StreamlearnError(problems[0])
+    for problem in _problems(terms, cycle_terms(terms)):
+        raise StreamlearnError(problem)
+
+
+def require_still_feasible(running: PlanState, terms: Terms) -> None:
+    """Refuse new terms whose rules cannot all hold from now on, where the running plan's can.
+
+    A conflict that it has already may stay, with other amounts, so that it can be mended in steps.
+    """
+    known = {AMOUNT.sub("", problem) for problem in _problems(running.terms, running.cycle)}
+    for problem in _problems(terms, cycle_terms(terms, running.cycle.first, running.rolled_over)):
+        if AMOUNT.sub("", problem) not in known:
+            raise StreamlearnError(problem)
+
+
+def _problems(terms: Terms, first: Terms) -> Iterator[str]:
+    """Yield each conflict in the `first` cycle, and in later ones."""
+    for cycle in _telling_cycles(terms, first):
+        is_later = cycle.first > first.first
+        when = (
+            f"from {cycle.calendar.name_of(cycle.first)}, " if cycle.calendar and is_later else ""
+        )
+        yield from (when + conflict.message for conflict in conflicts(cycle))
+        yield from (when + problem for problem in _out_of_range(cycle))
 
 
 def rule_warnings(terms: Terms) -> Iterator[str]:
@@ -127,9 +148,9 @@ def _dates(terms: Terms, at: int) -> str:
     return f"{lever.channel or lever.name!r} runs only {' '.join(ends)}."
 
 
-def _telling_cycles(terms: Terms) -> Iterator[Terms]:
-    """Yield the first cycles, and each later one with its own total, a sale or a date."""
-    yield (cycle := cycle_terms(terms))
+def _telling_cycles(terms: Terms, cycle: Terms) -> Iterator[Terms]:
+    """Yield this cycle, the next, and each later one with its own total, a sale or a date."""
+    yield cycle
     if not (terms.recurrence and terms.calendar):
         return
     periods = {cycle.horizon + 1, *(x.first for x in terms.adjustments if x.reserve)}
