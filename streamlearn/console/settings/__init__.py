@@ -1,0 +1,1 @@
+"""The forms that edit a running plan: each is a sheet of fields, read and shown in one way."""
