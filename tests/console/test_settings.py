@@ -93,6 +93,7 @@ def test_edits_stand_through_an_amendment_and_the_autopilot_s_turns(desk, rig, n
     assert not rig.problems()
 
 
+@pytest.mark.faults
 def test_a_new_budget_is_for_this_month_unless_later_ones_are_chosen(desk, rig, names):
     rig.plans[0].unlink()
     usual = f"Next month's budget is {rig.total:,.2f}"
@@ -178,6 +179,7 @@ def test_a_range_that_is_written_stays_so_even_at_its_proposed_values(desk, rig,
     assert budget.dates[0] == 3
 
 
+@pytest.mark.faults
 def test_targets_and_rules_are_added_edited_and_removed(desk, fed):
     do(desk, "cpa", name="cost", limit=12, allowance=900)
     do(desk, "cpa", "cost", limit=14, hard="no")
