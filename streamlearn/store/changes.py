@@ -148,6 +148,10 @@ class Changes(PlanRows):
         made = self._numbered(self._is_own(changes), changes.c.time >= time).values()
         return [change for change in made if result in (None, change.result)]
 
+    def between(self, first: datetime, end: datetime) -> list[SettingChange]:
+        is_within = changes.c.time >= first, changes.c.time < end
+        return list(self._numbered(self._is_own(changes), *is_within).values())
+
     def pauses_by_hand(self) -> dict[Setting, datetime]:
         """Return when a person last paused each campaign."""
         rows = self._select(changes, changes.c.result == "by hand", changes.c.field == "status")
