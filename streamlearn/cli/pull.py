@@ -1,13 +1,12 @@
 """`streamlearn pull`."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from streamlearn.cli.options.flags import date_flag
 from streamlearn.cli.output.messages import tell
-from streamlearn.errors import StreamlearnError
 
 if TYPE_CHECKING:
     from collections.abc import Collection
@@ -18,7 +17,6 @@ if TYPE_CHECKING:
     from streamlearn.platforms.exports.pulled import PulledReport
 
 USUAL_DAYS = 30  # for which conversions go on arriving
-MOST_DAYS = 1100  # about the 37 months that platforms keep by day
 
 
 def pull(
@@ -49,21 +47,12 @@ def pull_report(
     days: int = USUAL_DAYS,
     resumed: "Collection[Setting]" = (),
 ) -> "PulledReport":
-    from zoneinfo import ZoneInfo
-
+    from streamlearn.accounts.pulls import pull_days
     from streamlearn.accounts.wording import counted
-    from streamlearn.platforms.api import pulls
 
-    now, account = datetime.now(UTC), connector.snapshot(address.account_id)
-    account = account.with_values({at: "enabled" for at in resumed if at in account.values})
-    zone = ZoneInfo(account.time_zone)
-    last = last or pulls.settled_at(connector, now).astimezone(zone).date() - timedelta(days=1)
-    last = min(last, now.astimezone(zone).date())
-    first = first or last - timedelta(days=days - 1)
-    if not 0 <= (last - first).days < MOST_DAYS:
-        raise StreamlearnError(f"--since {first}: expected one of the {MOST_DAYS:,} days to {last}")
-    report = pulls.pull(address.platform, connector, account, first, last, now)
+    report = pull_days(connector, address, datetime.now(UTC), days, first, last, resumed)
     campaigns = counted(len(report.campaigns), "campaign")
-    for note in f"Read {campaigns} of {account.name!r}, from {first} to {last}.", *report.notes:
+    read = f"Read {campaigns} of {report.name!r}, from {report.since} to {report.until}."
+    for note in read, *report.notes:
         tell(note)
     return report

@@ -1,23 +1,28 @@
 """Results in and settings out: importing an export, and making a file for a bulk upload."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from datetime import date
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from streamlearn.accounts.adoption import as_running
-from streamlearn.accounts.exports import DatedExport
+from streamlearn.accounts.exports import DatedExport, idle_export
 from streamlearn.accounts.imports.importer import ImportChoices, Imported, import_export
+from streamlearn.accounts.imports.outcomes import new_days_note
 from streamlearn.accounts.imports.own import OwnChoices, import_own, restate
 from streamlearn.accounts.imports.undo import BookContents, Undoing, note_import, undoing
 from streamlearn.accounts.own.targets import target_notes
+from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.plans.differences import differences
 from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.accounts.plans.upload import plan_upload
-from streamlearn.accounts.wording import counted
+from streamlearn.accounts.wording import list_days
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.uploads import Upload
 from streamlearn.runtimes.backend import PlanKey, StoredPlan
 from streamlearn.runtimes.requests import Event
 from streamlearn.service.files import GivenFile, load_setup
-from streamlearn.service.service import Deed, Service
+from streamlearn.service.service import Deed, OutdatedError, Service
 from streamlearn.store.book import BeforeImport
 from streamlearn.store.database import Store
 
@@ -26,6 +31,15 @@ NOTHING_TO_UNDO = (
     "there is no import to take back. Those that the autopilot made, or that were only printed, "
     "are final"
 )
+NOT_THE_LAST = "that import is no longer the last one, so nothing was taken back"
+
+
+class Undoable(NamedTuple):
+    """The import that can be taken back next."""
+
+    number: int
+    source: str
+    days: list[date]  # that it changed
 
 
 def import_results(
@@ -56,7 +70,7 @@ def import_results(
         deed.changes += differences(stored.state, imported.edits)
         now = service.clock()
         service.send(make_events(imported) if make_events else imported.events(stored, now))
-        deed.notes += [f"Applied {counted(len(imported.outcomes), 'outcome')}.", *imported.notes]
+        deed.notes += [*new_days_note(imported.outcomes, stored.state), *imported.notes]
     return imported
 
 
@@ -71,12 +85,42 @@ def import_own_results(
             imported = import_own(export, source, key, setup, records.book, stored.state, choices)
         service.send(imported.outcomes)
         imported.notes.extend(target_notes(stored.state, service.plan(key).state))
-        deed.notes += [f"Applied {counted(len(imported.outcomes), 'outcome')}.", *imported.notes]
+        deed.notes += [*new_days_note(imported.outcomes, stored.state), *imported.notes]
+        deed.notes += [f"No campaign matches {value!r}." for value in imported.unmatched]
     return imported
 
 
-def undo_import(service: Service, key: PlanKey) -> Deed:
-    """Take back the last import: its days, its outcomes and the campaigns that it brought."""
+def import_idle_days(
+    service: Service, key: PlanKey, days: Sequence[date], account: str | None = None
+) -> Imported:
+    """Record that no ads ran on these days, so that they count as zero and not as unknown."""
+    stored = service.plan(key)
+    terms, now = stored.state.terms, service.clock()
+    periods = Periods.of(terms)
+    today = now.astimezone(ZoneInfo(periods.time_zone)).date()
+    if wrong := [day for day in days if day >= today or not periods.holds(day)]:
+        raise StreamlearnError(f"only the plan's past days can be idle, and not {list_days(wrong)}")
+    export, choices = idle_export(days, terms.currency, now), ImportChoices(account, idle=days)
+    return import_results(service, stored, export, "idle days", choices)
+
+
+def missing_days(service: Service, stored: StoredPlan) -> dict[str, list[date]]:
+    """Return, by account, the past days that the plan is still waiting to hear of."""
+    state, periods = stored.state, Periods.of(stored.state.terms)
+    today = service.clock().astimezone(ZoneInfo(periods.time_zone)).date()
+    since = range(state.period, min(periods.period_of(today), periods.horizon) + 1)
+    awaited = [day for x in (*state.incomplete, *since) for day in periods.days(x) if day < today]
+    with service.store.read(stored.key) as records:
+        known = {x: records.book.days(x) for x in load_setup(records, stored).campaigns.accounts}
+    missing = {name: [day for day in awaited if day not in days] for name, days in known.items()}
+    return {name: days for name, days in missing.items() if days}
+
+
+def undo_import(service: Service, key: PlanKey, expected: int | None = None) -> Deed:
+    """Take back the last import: its days, its outcomes and the campaigns that it brought.
+
+    It is refused unless that import has the `expected` number, if one is given.
+    """
     with service.recording(key, "Undo the last import") as deed:
         stored = service.plan(key)
         with service.store.read(key) as records:
@@ -84,6 +128,8 @@ def undo_import(service: Service, key: PlanKey) -> Deed:
         if last is None:
             raise StreamlearnError(NOTHING_TO_UNDO)
         number, before = last
+        if expected not in (None, number):
+            raise OutdatedError(NOT_THE_LAST)
         undone = _without_own(service.store, stored, before) if before.own else None
         events, outcomes, notes = undone or undoing(before, key, stored.state)
         service.send(events)  # first, so that after a fault the record is there to try again
@@ -103,11 +149,20 @@ def _without_own(store: Store, stored: StoredPlan, before: BeforeImport) -> Undo
     return Undoing(restated.outcomes, {}, restated.notes)
 
 
-def last_undoable(store: Store, key: PlanKey) -> str | None:
-    """Return the name of the export that `undo_import` would take back, if there is one."""
+def last_undoable(store: Store, key: PlanKey) -> Undoable | None:
+    """Return the import that `undo_import` would take back, if there is one."""
     with store.read(key) as records:
-        last = records.book.last_import()
-    return last[1].source if last else None
+        if not (last := records.book.last_import()):
+            return None
+        number, before = last
+        now = {account: records.book.days(account) for account in before.days}
+    days = {at.day for at, _ in before.own} | {
+        day
+        for account, changed in before.days.items()
+        for day, was in changed.items()
+        if was is None or was.figures != now[account].get(day, was).figures
+    }
+    return Undoable(number, before.source, sorted(days))
 
 
 def record_results(

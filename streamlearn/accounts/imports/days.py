@@ -12,7 +12,7 @@ from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import DAY, DatedExport, Figures, days_from
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.wording import list_days
-from streamlearn.core.money import show
+from streamlearn.core.money import format_money
 from streamlearn.core.text import list_names
 from streamlearn.events.fields import MAX_AMOUNT
 from streamlearn.events.outcome import NEVER_NEGATIVE
@@ -70,8 +70,8 @@ def record_days(
         recorded = {day: stored for day, stored in recorded.items() if day not in falls}
         notes.append(
             f"Kept the earlier figures for {list_days(falls)}: this export shows "
-            f"{show(round(fsum(falls.values()), 2))} less spend. Check that it includes removed "
-            "ads. If the lower figures are right, give --replace."
+            f"{format_money(fsum(falls.values()), campaigns.terms.currency)} less spend. Check "
+            "that it includes removed ads. If the lower figures are right, give --replace."
         )
     for day, stored in recorded.items():
         book.put_day(account, day, stored)

@@ -1,6 +1,6 @@
 """Bring a plan up to date from an export."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime
 from math import fsum
@@ -19,7 +19,7 @@ from streamlearn.accounts.imports.roster import record_campaigns
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.accounts.wording import list_days
-from streamlearn.core.money import show
+from streamlearn.core.money import format_money
 from streamlearn.core.text import list_names
 from streamlearn.engine import PlanState
 from streamlearn.runtimes.backend import PlanKey, StoredPlan
@@ -37,6 +37,8 @@ class Imported(NamedTuple):
     """By lever, the value on the platform, where a fresh export shows it."""
     in_force: dict[str, float]
     """For a shadow plan, the values that each account's latest export showed."""
+    unmatched: Sequence[str] = ()
+    """The values in own results that fit no campaign, largest first."""
 
     def events(self, stored: StoredPlan, now: datetime) -> list[Event]:
         """Return all that is to be sent. A shadow plan is told what its advice starts from."""
@@ -185,7 +187,7 @@ def _unguarded_note(
     terms, latest = campaigns.terms, days[max(days)] if days else {}
     names = [k for k in latest if latest[k]["spend"] and campaigns.assignment(account, k) is True]
     if names and any(terms.levers[at].channel for at in terms.budget_positions):
-        spent = show(round(fsum(spend_of(days, names).values()), 2))
+        spent = format_money(fsum(spend_of(days, names).values()), terms.currency)
         yield (
             f"Counted {spent} spent in {list_names(names)}, with no budget in the plan. Nothing "
             "limits or reserves such spend, so it can take the plan past its total."

@@ -8,7 +8,7 @@ from statistics import median
 from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.exports import DatedExport, Figures
 from streamlearn.accounts.identity import Roster, label_of
-from streamlearn.core.money import show
+from streamlearn.core.money import format_money
 from streamlearn.core.text import list_names
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.export import Export
@@ -128,9 +128,10 @@ def _other_spend(
             after += campaigns.counted_spend(account, old | rows)
     if after <= MOST_RISE * before:
         return None
+    old_spend, new_spend = (format_money(x, campaigns.terms.currency) for x in (before, after))
     return (
         "the export does not look like the plan's account: it would raise the spend of days on "
-        f"record from {show(round(before, 2))} to {show(round(after, 2))}"
+        f"record from {old_spend} to {new_spend}"
     )
 
 

@@ -13,7 +13,7 @@ from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.own.merge import AccountDays, with_own_results
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.wording import counted, list_days
-from streamlearn.core.money import from_micros, show
+from streamlearn.core.money import format_money, from_micros, show
 from streamlearn.engine.state import PlanState
 from streamlearn.errors import StreamlearnError
 from streamlearn.events.fields import MAX_AMOUNT
@@ -23,6 +23,7 @@ from streamlearn.platforms.missed_spend import MISSED_SPEND
 from streamlearn.store.book import Book, StoredOutcome
 
 Restatements = dict[date, tuple[Mapping[str, float], Mapping[str, float]]]  # old and new metrics
+MONEY = "spend", "revenue"
 SMALL_CHANGE = 0.02  # of a period's results; an estimate is not that exact
 CLOSED = "closed to corrections, as the plan's restatement_window has passed."
 CONFLICTING = (
@@ -116,8 +117,20 @@ def pending_outcomes(
         if before:
             restated[day] = before, snapshot["metrics"]
     result.notes += [f"Skipped {list_days(days)}: {why}" for why, days in skipped.items() if days]
-    result.notes += _restatement_note(restated)
+    result.notes += _restatement_note(restated, campaigns.terms.currency)
     return result
+
+
+def new_days_note(outcomes: Collection[Mapping[str, Any]], running: PlanState) -> Iterator[str]:
+    """Say which days these outcomes add to a plan, or that there are no outcomes."""
+    new = [x for x in outcomes if not running.ledger_of(x["period"]).entry(x["period"])]
+    if new:
+        periods = Periods.of(running.terms)
+        days = [day for outcome in new for day in periods.days(outcome["period"])]
+        spent = format_money(fsum(x["metrics"]["spend"] for x in new), running.terms.currency)
+        yield f"{counted(len(days), 'new day')} ({list_days(days)}), with {spent} spent."
+    elif not outcomes:
+        yield "The plan's figures stay as they are."
 
 
 def reported_days(book: Book, campaigns: Campaigns) -> AccountDays:
@@ -233,14 +246,15 @@ def _differences(old: Mapping[str, float], new: Mapping[str, float]) -> dict[str
     }
 
 
-def _restatement_note(restated: Restatements) -> Iterator[str]:
+def _restatement_note(restated: Restatements, currency: str | None) -> Iterator[str]:
     changes: dict[str, float] = defaultdict(float)
     for old, new in restated.values():
         for name, change in _differences(old, new).items():
             changes[name] += change
     if restated:
         moved = ", ".join(
-            f"{name} {'+' if by > 0 else ''}{show(round(by, 2) or by)}"
+            f"{name} {'+' if by > 0 else ''}"
+            + (format_money(by, currency) if name in MONEY else show(round(by, 2) or by))
             for name, by in changes.items()
         )
         periods = counted(len(restated), "period")

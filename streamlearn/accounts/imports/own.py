@@ -6,16 +6,18 @@ from typing import NamedTuple
 
 from streamlearn.accounts.adoption import as_running
 from streamlearn.accounts.campaigns import Campaigns
-from streamlearn.accounts.exports import DatedExport
+from streamlearn.accounts.exports import DatedExport, Figures
 from streamlearn.accounts.imports.importer import Imported, dated_when_first_seen
 from streamlearn.accounts.imports.outcomes import pending_outcomes, reported_days
 from streamlearn.accounts.own.coverage import covered_days, require_fit
 from streamlearn.accounts.own.credits import credit_results
+from streamlearn.accounts.own.matching import Matcher
 from streamlearn.accounts.own.merge import AccountDays, Credits
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.accounts.wording import list_days
 from streamlearn.engine import PlanState
+from streamlearn.platforms.exports.own.reader import BETWEEN_VALUES
 from streamlearn.runtimes.backend import PlanKey
 from streamlearn.runtimes.requests import event_for
 from streamlearn.store.book import ALL_SALES, BeforeImport, Book, OwnDay, OwnKey, Recency
@@ -70,7 +72,11 @@ def import_own(
         notes.append(CLAIMED_HISTORY)
     touched = {at.day for at in recorded}
     restated = restate(key, book, campaigns, touched, running, choices.overwrite)
-    return restated._replace(notes=notes + restated.notes)
+    matcher = Matcher(
+        campaigns, [account] if account else campaigns.accounts, plan.own_campaigns, ()
+    )
+    unmatched = _unmatched(days, content.metrics[0], matcher)
+    return restated._replace(notes=notes + restated.notes, unmatched=unmatched)
 
 
 def restate(
@@ -85,6 +91,16 @@ def restate(
     pending = pending_outcomes(book, campaigns, days, running, (), overwrite, only_results=True)
     outcomes = [event_for(key, "outcome", **outcome) for outcome in pending.outcomes]
     return Imported(outcomes, pending.notes, {}, campaigns, {}, {})
+
+
+def _unmatched(days: Mapping[date, Figures], metric: str, matcher: Matcher) -> list[str]:
+    """List the file's values that fit no campaign, largest first."""
+    sizes: dict[str, float] = {}
+    for rows in days.values():
+        for label, row in rows.items():
+            sizes[label] = sizes.get(label, 0.0) + abs(row[metric])
+    ranked = sorted(sizes, key=lambda label: -sizes[label])
+    return [x.replace(BETWEEN_VALUES, " / ") for x in ranked if matcher.match(x).kind == "unknown"]
 
 
 def _newer(

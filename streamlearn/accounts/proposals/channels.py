@@ -1,7 +1,7 @@
 """An account's running campaigns, as one channel for each budget that they draw on."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from streamlearn.accounts.activity import RECENT_DAYS, Pace, has_stopped, pace_of
@@ -66,6 +66,22 @@ def find_channels(
     if len(channels) > most:
         channels = _pool_smallest(past, channels, most, notes)
     return list(_with_unique_names(channels))
+
+
+def leave_out(
+    channels: list[Channel], names: Collection[str], notes: list[str]
+) -> tuple[list[Channel], list[Channel]]:
+    """Split the channels into those that stay and those with these names, and add to `notes`."""
+    known = {channel.name for channel in channels}
+    if unknown := [name for name in names if name not in known]:
+        raise StreamlearnError(
+            f"{list_names(unknown)} cannot be left out: nothing has that name now"
+        )
+    if known <= set(names):
+        raise StreamlearnError("every campaign is left out; keep one at least")
+    if names:
+        notes.append(f"Outside the plan, so their spend comes on top of it: {list_names(names)}.")
+    return [x for x in channels if x.name not in names], [x for x in channels if x.name in names]
 
 
 def _account_channels(

@@ -34,6 +34,7 @@ class ProposalOptions:
     new_campaigns: str = "adopt"
     targets: bool = True
     budget_allowance: float = 0.0
+    left_out: tuple[str, ...] = ()  # channels whose campaigns are to be outside the plan
 
     def __post_init__(self) -> None:
         for flag, day in ("--start", self.start), ("--end", self.end):

@@ -23,7 +23,7 @@ from streamlearn.accounts.levers import channel_levers, rounded
 from streamlearn.accounts.plans.check import workable_allowance
 from streamlearn.accounts.plans.file import terms_of
 from streamlearn.accounts.plans.history import AccountHistory, merge_exports
-from streamlearn.accounts.proposals.channels import Channel, find_channels
+from streamlearn.accounts.proposals.channels import Channel, find_channels, leave_out
 from streamlearn.accounts.proposals.options import NEW_CAMPAIGNS, ProposalOptions
 from streamlearn.accounts.proposals.targets import (
     achieved_returns,
@@ -67,21 +67,32 @@ class ProposedPlan(NamedTuple):
     notes: list[str]
     addresses: Mapping[str, str] = {}  # of the accounts that were pulled
     adopts_targets: bool = True
+    sources: Sequence[str] = ()  # each export's account
 
 
 def propose(
-    exports: Sequence[DatedExport], options: ProposalOptions, now: datetime
+    exports: Sequence[DatedExport],
+    options: ProposalOptions,
+    now: datetime,
+    names: Sequence[str | None] = (),
 ) -> ProposedPlan:
-    """Draft a plan from the exports, with notes on what the advertiser should check."""
+    """Draft a plan from the exports, with notes on what the advertiser should check.
+
+    `names` has each export's account, or None where that is to be worked out.
+    """
     stated = next(filter(None, (export.content.time_zone for export in exports)), None)
     options = replace(options, time_zone=options.time_zone or stated)
     zone = options.time_zone or "UTC"
     currency = _currency(exports)
-    by_account = _by_account(exports)
+    sources = _accounts_of(exports, names or [None] * len(exports))
+    by_account: dict[str, list[DatedExport]] = {}
+    for account, export in zip(sources, exports, strict=True):
+        by_account.setdefault(account, []).append(export)
     past = merge_exports(by_account, zone)
     start = options.start or now.astimezone(ZoneInfo(zone)).date() + DAY
     notes = [*past.notes, *_assumptions(options, currency, past, start)]
     channels = find_channels(past, options.channels or MAX_LEVERS, notes, options.targets)
+    channels, outside = leave_out(channels, options.left_out, notes)
 
     end = options.end
     if not (end or options.recurs):
@@ -140,6 +151,8 @@ def propose(
     accounts: dict[str, dict[str, Assignment]] = {account: {} for account in past.accounts}
     for channel in channels:
         accounts[channel.account] |= dict.fromkeys(channel.campaigns, channel.name)
+    for channel in outside:
+        accounts[channel.account] |= dict.fromkeys(channel.campaigns, False)
     campaigns = Campaigns.of(terms_of(event), accounts)
     for export in exports:
         campaigns.require_compatible(export.content)
@@ -164,10 +177,8 @@ def propose(
         for export in given
         if (address := export.content.address)
     }
-    days = list_days(basis)
-    return ProposedPlan(
-        event, accounts, past.rosters, history, days, achieved, notes, addresses, options.targets
-    )
+    found = past.rosters, history, list_days(basis), achieved
+    return ProposedPlan(event, accounts, *found, notes, addresses, options.targets, sources)
 
 
 def _year_shape(
@@ -225,11 +236,11 @@ def _currency(exports: Sequence[DatedExport]) -> str | None:
     return codes[0] if codes else None
 
 
-def _by_account(exports: Sequence[DatedExport]) -> dict[str, list[DatedExport]]:
-    """Group the exports by account: those of one platform that share a campaign go together."""
-    accounts: dict[str, list[DatedExport]] = {}
-    account_marks: dict[str, set[str]] = {}
-    for export in exports:
+def _accounts_of(exports: Sequence[DatedExport], names: Sequence[str | None]) -> list[str]:
+    """Name each export's account. Unnamed ones of a platform that share a campaign go together."""
+    accounts = []
+    account_marks: dict[str, set[str]] = {name: set() for name in names if name}
+    for export, given in zip(exports, names, strict=True):
         marks = {name for day in export.content.days.values() for name in day}
         marks |= {
             f"id {campaign.id}" for campaign in export.content.campaigns.values() if campaign.id
@@ -240,8 +251,8 @@ def _by_account(exports: Sequence[DatedExport]) -> dict[str, list[DatedExport]]:
         while account in account_marks and not account_marks[account] & marks:
             tried += 1
             account = f"{platform}_{tried}"
-        accounts.setdefault(account, []).append(export)
-        account_marks.setdefault(account, set()).update(marks)
+        accounts.append(given or account)
+        account_marks.setdefault(given or account, set()).update(marks)
     return accounts
 
 

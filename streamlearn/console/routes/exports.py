@@ -1,167 +1,157 @@
-"""Dropping in an export: to start a plan, or to bring one up to date."""
+"""Add export: a platform's results, the advertiser's own and idle days, and taking them back."""
 
-import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime
-from typing import Annotated, Any
-from zoneinfo import ZoneInfo, available_timezones
+from datetime import date
+from typing import Annotated
 
-from fastapi import APIRouter, Depends, Request, Response
-from fastapi.responses import RedirectResponse
-from pydantic import TypeAdapter, ValidationError
-from starlette.datastructures import FormData, UploadFile
+from fastapi import APIRouter, Form, Request, Response
+from pydantic import TypeAdapter
 
+from streamlearn.accounts.exports import days_from
 from streamlearn.accounts.imports.importer import ImportChoices
+from streamlearn.accounts.imports.own import OwnChoices
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.plans.reading import with_flags
-from streamlearn.accounts.proposals.options import ProposalOptions
-from streamlearn.console.drafts import Draft, Upload, draft_of, reading_from
-from streamlearn.console.pages import after, link, page
-from streamlearn.console.routes.requests import Acting, Fields, Here, Key
-from streamlearn.console.wording import OVERRIDES, in_page_words
-from streamlearn.console.workspace import Workspace
+from streamlearn.accounts.wording import list_days
+from streamlearn.console.export_fields import FIELDS, reading_from, recording_with_fields
+from streamlearn.console.offers import Offer
+from streamlearn.console.pages import link, page
+from streamlearn.console.refusals import Typed, keep_typed
+from streamlearn.console.routes.doing import Doing
+from streamlearn.console.routes.dropping import NO_FILE, WithFiles, keep_files, uploads_of
+from streamlearn.console.routes.requests import Acting, Here, Key
 from streamlearn.errors import StreamlearnError
-from streamlearn.platforms.exports.options import CHOICES, FLAGS, SWITCHES
-from streamlearn.service.files import GivenFile, submit
-from streamlearn.service.found_levers import record_exported_levers
-from streamlearn.service.imports import import_results, last_undoable, undo_import
+from streamlearn.service import imports
+from streamlearn.service.service import Deed, NotFoundError, Service
 
 router = APIRouter(include_in_schema=False)
-PROPOSAL_FIELDS = (
-    *("advertiser_id", "plan_id", "start", "end", "time_zone", "recurs", "budget", "objective"),
-    *("max_cpa", "min_roas", "targets", "budget_allowance"),
+PAGE = "/plan/import"
+LONGEST_SPAN = 1100  # days, beyond which a year has been mistyped
+IDLE_CAUTION = (
+    "Confirm this only if no ads ran. The money held back for those days is released, so if they "
+    "did cost something the plan can overspend."
 )
-READING_FIELDS = {name: ("yes", "no") if name in SWITCHES else CHOICES.get(name) for name in FLAGS}
 
 
-async def _with_file(request: Request) -> Any:
-    async with request.form(max_files=1, max_fields=len(FLAGS) + 8) as form:
-        if not isinstance(form.get("export"), UploadFile):
-            raise StreamlearnError("choose a file first")
-        yield form
-
-
-WithFile = Annotated[FormData, Depends(_with_file)]
-
-
-@router.get("/new")
-def new(request: Request) -> Response:
-    return page(request, "new")
-
-
-@router.post("/new")
-def drop(request: Request, here: Here, form: WithFile) -> Response:
-    file: Any = form["export"]
-    upload = request.app.state.uploads.keep(file.filename, file.file, here.clock())
-    return RedirectResponse(link("/new/proposal", upload=upload, recurs="month"), 303)
-
-
-@router.get("/new/proposal")
-def proposal(request: Request, here: Here, upload: str) -> Response:
-    """Show the plan proposed from an upload, or the refusal beside the fields that settle it."""
-    found: Upload = request.app.state.uploads.find(upload)
-    fields, export, draft, error = request.query_params, None, None, None
-    try:
-        export = found.read(reading_from(fields)).content
-        draft = _draft(here, found, fields)
-    except StreamlearnError as refusal:
-        error = in_page_words(str(refusal))
-    return page(
-        request,
-        "proposal",
-        422 if error else 200,
-        upload=found,
-        export=export,
-        draft=draft,
-        mark=draft and _mark(draft),
-        error=error,
-        reading_fields=READING_FIELDS,
-        zones=sorted(each for each in available_timezones() if each[0].isupper()),
-    )
-
-
-@router.post("/new/start")
-def start(request: Request, here: Here, acting: Acting, fields: Fields) -> Response:
-    """Start the plan that was shown. If a field has changed since, show it again."""
-    upload, is_shadow = request.app.state.uploads.find(fields.get("upload")), "live" not in fields
-    draft = None
-    with suppress(StreamlearnError, ValidationError):
-        draft = _draft(here, upload, fields)
-    if draft is None or _mark(draft) != fields.get("shadow" if is_shadow else "live"):
-        given: dict[str, Any] = {
-            name: fields.get(name) for name in ("upload", *PROPOSAL_FIELDS, *FLAGS)
-        }
-        return RedirectResponse(link("/new/proposal", updated=1, **given) + "#start", 303)
-    draft = _draft(here, upload, fields, shadow=True) if is_shadow else draft
-    key, what = draft.plan.key, f"Start the plan {'in shadow mode' if is_shadow else 'live'}"
-    with acting.recording(key, f"{what}, from {upload.name}") as deed:
-        if acting.find(key):
-            raise StreamlearnError("there is already a plan by that name; choose another")
-        if path := here.folder.add(key, draft.text):
-            deed.notes.append(f"Its file is {path.name}.")
-        submit(acting, GivenFile(draft.plan, path))
-        record_exported_levers(here.store, here.plan(key))
-    return after("/changes", key, deed.id)
-
-
-@router.get("/plan/import")
-def ask_for_export(request: Request, here: Here, key: Key) -> Response:
-    stored = here.plan(key)
-    accounts = list(here.setup(stored).campaigns.accounts)
+@router.get(PAGE)
+def ask_for_export(request: Request, here: Here, acting: Acting, key: Key) -> Response:
+    """Show the forms. One that was refused, or is come back to from its preview, has its file."""
+    stored, refused = here.plan(key), getattr(request.state, "refused", None)
+    asked = Typed({name: [value] for name, value in request.query_params.items()})
+    typed, kept = refused.typed if refused else asked, None
+    with suppress(NotFoundError):
+        kept = uploads_of(request).find(acting.actor.name, str(typed.get("upload")))
     return page(
         request,
         "import",
         stored=stored,
-        accounts=accounts,
-        reading_fields=READING_FIELDS,
-        overrides=OVERRIDES,
-        last=last_undoable(here.store, key),
+        accounts=list(here.setup(stored).campaigns.accounts),
+        missing=imports.missing_days(acting, stored),
+        last=imports.last_undoable(here.store, key),
+        list_days=list_days,
+        typed=typed,
+        kept=kept,
+        fields=FIELDS,
     )
 
 
-@router.post("/plan/import")
-def add_export(request: Request, here: Here, acting: Acting, key: Key, form: WithFile) -> Response:
-    file: Any = form["export"]
-    with (
-        acting.recording(key, f"Import {file.filename}") as deed,
-        request.app.state.uploads.briefly(file.filename, file.file, here.clock()) as upload,
-    ):
-        setup = here.setup(here.plan(key))
-        exported = _moment(form.get("exported"), Periods.of(setup.campaigns.terms).time_zone)
-        export = upload.read(with_flags(setup.reading, reading_from(form)), exported)
-        account = str(form.get("account", "")) or None
-        choices = ImportChoices(account, overwrite="replace" in form, force="force" in form)
-        try:
-            import_results(acting, acting.plan(key), export, upload.name, choices)
-        except StreamlearnError as refusal:
-            refusal.args = (in_page_words(str(refusal)),)
-            raise
-        deed.notes[:] = map(in_page_words, [*deed.notes, *export.content.notes()])
-    return after("/changes", key, deed.id)
+@router.post(PAGE)
+def add_export(request: Request, here: Here, key: Key, form: WithFiles, doing: Doing) -> Response:
+    """Import the file that is sent, or else the one that the form's `upload` names."""
+    stored = here.plan(key)
+    setup, zone = here.setup(stored), Periods.of(stored.state.terms).time_zone
+    given = {name: value for name, value in form.items() if isinstance(value, str)}
+    uploads = keep_files(request, doing.service, form)
+    if len(uploads) > 1:
+        raise StreamlearnError("add one file at a time")
+    if not (uploads or given.get("upload")):
+        raise StreamlearnError(NO_FILE)
+    given["upload"] = uploads[0].id if uploads else given["upload"]
+    upload = uploads_of(request).find(doing.service.actor.name, given["upload"])
+    doing = replace(doing, typed=keep_typed(request, given.items()))
+    is_own, remembered = given.get("form") == "own", setup.reading
+    what = f"Import {'own results from ' if is_own else ''}{upload.name}"
+    account, exported = given.get("account") or None, given.get("exported", "")
+    overwrite, force = "replace" in given, "force" in given
+
+    def act(service: Service) -> Deed:
+        with recording_with_fields(service, key, what) as deed:
+            reading, plan = reading_from(given), service.plan(key)
+            if is_own:
+                export = upload.read_own(reading, exported, zone, force)
+                own = OwnChoices(account, _covered(given), overwrite, force)
+                imports.import_own_results(service, plan, export, upload.name, own)
+            else:
+                export = upload.read(with_flags(remembered, reading), exported, zone)
+                choices = ImportChoices(account, overwrite, force=force)
+                imports.import_results(service, plan, export, upload.name, choices)
+            deed.notes += export.content.notes()
+        return deed
+
+    again = link(PAGE, key, **{k: x for k, x in given.items() if k not in ("once", "back")})
+    back = {
+        "Read it another way, or overrule what was held back": f"{again}#own" if is_own else again
+    }
+    offer = Offer(key, act, _then(doing), f"{what}?", "Import", alternatives=back)
+    return doing.after_preview(offer)
 
 
-@router.post("/plan/import/undo")
-def undo_export(acting: Acting, key: Key) -> Response:
-    return after("/changes", key, undo_import(acting, key).id)
+@router.post(f"{PAGE}/idle")
+def count_as_idle(
+    here: Here,
+    doing: Doing,
+    key: Key,
+    first: Annotated[date, Form()],
+    last: Annotated[date | None, Form()] = None,
+    account: Annotated[str, Form()] = "",
+) -> Response:
+    here.setup(here.plan(key))
+    when = list_days(_span(first, last or first))
+    what = f"Count {when} as idle{f' in {account}' if account else ''}"
+
+    def act(service: Service) -> Deed:
+        with recording_with_fields(service, key, what) as deed:
+            imports.import_idle_days(service, key, _span(first, last or first), account or None)
+        return deed
+
+    return doing.after_preview(Offer(key, act, PAGE, f"{what}?", "No ads ran", [IDLE_CAUTION]))
 
 
-def _draft(
-    here: Workspace, upload: Upload, fields: Mapping[str, Any], shadow: bool = False
-) -> Draft:
-    given = {name: fields[name] for name in PROPOSAL_FIELDS if fields.get(name)}
-    options, reading = TypeAdapter(ProposalOptions).validate_python(given), reading_from(fields)
-    draft = draft_of(upload.read(reading), reading, replace(options, shadow=shadow), here.clock())
-    return draft._replace(notes=list(map(in_page_words, draft.notes)))
+@router.post(f"{PAGE}/undo")
+def undo_export(
+    here: Here, doing: Doing, key: Key, number: Annotated[int | None, Form()] = None
+) -> Response:
+    """Take back the import with this `number`, or for a program that gives none, the last."""
+    last = imports.last_undoable(here.store, here.plan(key).key)
+    if last and number in (None, last.number):
+        number, what = last.number, f"Take back the import of {last.source}"
+    else:
+        what = "Take back an import"
+
+    def act(service: Service) -> Deed:
+        with recording_with_fields(service, key, what):
+            return imports.undo_import(service, key, number)
+
+    return doing.after_preview(Offer(key, act, _then(doing), f"{what}?", "Take it back"))
 
 
-def _mark(draft: Draft) -> str:
-    return hashlib.sha256(draft.text.encode()).hexdigest()
+def _then(doing: Doing) -> str:
+    """Choose the page that reports it. A person's has the way back."""
+    return PAGE if doing.typed.get("once") else "/changes"
 
 
-def _moment(text: object, time_zone: str) -> datetime | None:
-    moment = TypeAdapter(datetime).validate_python(text) if text else None
-    if moment and moment.year < 2000:
-        raise StreamlearnError(f"exported at: check the year {moment.year}")
-    return moment and moment.replace(tzinfo=moment.tzinfo or ZoneInfo(time_zone))
+def _covered(given: Mapping[str, str]) -> list[date]:
+    ends = [given[name] for name in ("first", "last") if given.get(name)]
+    if len(ends) == 1:
+        raise StreamlearnError("give both the first and the last whole day, or neither")
+    return _span(*TypeAdapter(list[date]).validate_python(ends)) if ends else []
+
+
+def _span(first: date, last: date) -> list[date]:
+    if last < first:
+        raise StreamlearnError("the last day is before the first")
+    if (last - first).days > LONGEST_SPAN:
+        raise StreamlearnError(f"{first} to {last} is too long; check the years")
+    return days_from(first, last)

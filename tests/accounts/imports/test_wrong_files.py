@@ -107,7 +107,7 @@ def test_a_large_fall_in_spend_waits_for_replace(running, days, brand, is_held):
     lower, fall = export([*days, 10], OWN | {"Brand": (brand, 5)}), len(days) * (50 - brand)
     running.take(lower)
     assert running.totals[0] == 560 + brand + 30 - (0 if is_held else fall)
-    assert (f"shows {fall} less spend" in running.notes) == is_held
+    assert (f"shows {fall}.00 less spend" in running.notes) == is_held
     running.take(lower, overwrite=True)
     assert running.totals[0] == 560 + brand + 30 - fall
 

@@ -1,0 +1,186 @@
+"""Starting a plan from several exports, or from connected accounts."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from io import BytesIO
+
+import pytest
+
+from streamlearn.console import uploads
+from streamlearn.console.plan_folder import PlanFolder
+from streamlearn.platforms.api.registry import Address
+from streamlearn.platforms.api.secrets import FILE_VARIABLE
+from streamlearn.service.service import NotFoundError
+from streamlearn.store.directory import connected_plans
+from tests.autopilot.rig import KEY, START, Rig, live_account
+from tests.console.desk import TOKEN, Desk, export_of, page_of, propose, start
+
+META_HEADER = "Day,Campaign name,Campaign budget,Currency,Amount spent (USD),Purchases"
+
+
+def meta_account():
+    account = live_account(campaigns=3, seed=1, account_id="42")
+    for at, campaign in enumerate(account.all_campaigns):
+        campaign.name = f"Social {at + 1}"
+    return account
+
+
+def write_exports(google, meta, folder):
+    """Write each account's days up to yesterday, with its platform's headers."""
+    (folder / "google.csv").write_bytes(export_of(google)["export"][1])
+    rows = export_of(meta)["export"][1].decode().splitlines()[1:]
+    (folder / "meta.csv").write_text("\n".join([META_HEADER, *rows]))
+    return [folder / "google.csv", folder / "meta.csv"]
+
+
+def start_across_platforms(person, exports, time_zone, first_day=START, key=KEY, how="Start live"):
+    """Take a person from any page to a started plan. Returns the proposal's text and the next's."""
+    browser = person.browser
+    person.press("New plan")
+    for path, button in zip(exports, ["Read the exports", "Add it"], strict=True):
+        browser.find_element("name", "export").send_keys(str(path))
+        assert path.name in person.press(button)
+    typed = {"advertiser_id": key[0], "plan_id": key[1], "time_zone": time_zone, "start": first_day}
+    for name, value in typed.items():  # how a date is typed depends on the browser's language
+        field = browser.find_element("name", name)
+        browser.execute_script("arguments[0].value = arguments[1]", field, str(value))
+    return person.press("Update the proposal"), person.press(how)
+
+
+def press_start(desk, page, chosen, status=200):
+    (action,) = {each["formaction"] for _, each in page.tags if "formaction" in each}
+    fields = page.form("proposal")[1] | chosen | {"live": page.fields()["live"]}
+    return page_of(desk.client.post(action, data=fields), status)
+
+
+@pytest.fixture(autouse=True)
+def _no_credentials(monkeypatch, tmp_path):
+    """So that nothing but a stand-in can be reached."""
+    for name in [each for each in os.environ if each.startswith("STREAMLEARN_")]:
+        monkeypatch.delenv(name)
+    (tmp_path / "credentials.env").touch()
+    monkeypatch.setenv(FILE_VARIABLE, str(tmp_path / "credentials.env"))
+
+
+def test_in_a_browser_two_platforms_start_one_plan_from_a_past_day(rig, visit, tmp_path):
+    rig.accounts.append(meta := meta_account())
+    exports = write_exports(rig.sleep_to(5).account, meta, tmp_path)
+    proposal, started = start_across_platforms(visit("/"), exports, rig.account.time_zone)
+    stored, spent = rig.stored(), rig.spent(1, 4) + rig.spent(1, 4, meta)
+    assert "Done: Start the plan live, from google.csv, meta.csv" in started
+    assert f"{spent:,.2f} USD already spent on 2031-03-01 to 2031-03-04" in proposal
+    assert (stored.state.period, stored.state.incomplete) == (5, [])
+    assert stored.decision["totals"]["spend"] == pytest.approx(spent)
+    assert len(stored.decision["levers"]) == 8
+    for lever, value in stored.decision["levers"].items():
+        (row,) = [x for x in proposal.splitlines() if x.startswith(lever.removesuffix("budget"))]
+        assert row.split(" USD")[1].strip() == f"{value:,.2f}"
+
+
+def test_in_a_browser_start_is_done_once_however_it_is_repeated(desk, visit):
+    chosen, _ = propose(desk)
+    person = visit("/new/proposal", **chosen)
+    button = person.tab_to("Start live")
+    twice = "const button = arguments[0]; button.click(); setTimeout(() => button.click(), 20)"
+    assert "Done: Start" in person.leave_by(lambda: person.browser.execute_script(twice, button))
+    person.browser.back()
+    person.browser.refresh()
+    assert "Started already" in person.sees
+    assert [each["result"] for each in desk.data("/actions")] == ["done"]
+
+
+def test_a_trial_writes_nothing_and_two_starts_at_once_are_one(desk, rig):
+    rig.sleep_to(3)
+    chosen, page = propose(desk)
+    assert (rig.backend.plans(), desk.data("/actions"), list(rig.folder.glob("*.toml"))) == (
+        [],
+    ) * 3
+    with ThreadPoolExecutor(2) as both:
+        pages = list(both.map(lambda _: press_start(desk, page, chosen), range(2)))
+    assert all("Done: Start" in each.text for each in [*pages, press_start(desk, page, chosen)])
+    assert len(desk.data("/actions")) == len(list(rig.folder.glob("*.toml"))) == 1
+
+
+def test_a_proposal_of_yesterday_is_shown_again(desk, rig):
+    chosen, page = propose(desk)
+    rig.sleep_to(2)
+    assert "Not started" in press_start(desk, page, chosen).text
+
+
+def test_a_campaign_is_left_out_with_the_store_alone(desk, rig):
+    desk.workspace.folder, rig.account.campaigns[0].name = PlanFolder([]), "Brand, US"
+    rig.sleep_to(3)
+    leave = next(x["value"] for _, x in propose(desk)[1].tags if "Brand" in x.get("aria-label", ""))
+    start(desk, leave=leave)
+    desk.post("/plan/import", files=export_of(rig.sleep_to(4).account))
+    assert len(rig.stored().state.terms.levers) == 4
+    assert "Brand, US budget" not in rig.stored().state.terms.names
+    assert 0 < rig.stored().decision["totals"]["spend"] < rig.spent(1, 3) - 1
+    assert "cannot be left out" in propose(desk, status=422, leave="Roofs")[1].text
+
+
+def test_each_export_has_its_own_reading_and_account_and_can_be_removed(desk, rig, tmp_path):
+    google, meta = write_exports(rig.account, meta_account(), tmp_path)
+    odd = google.read_bytes().replace(b"Cost", b"Outlay", 1)
+    files = [("export", ("google.csv", odd)), ("export", ("meta.csv", meta.read_bytes()))]
+    refused = page_of(desk.client.post("/new", files=files), 422)
+    assert "“Spend column”" in refused.text
+    upload = refused.fields()["upload"]
+    first, second = (f"{each[:6]}." for each in upload.split(","))
+    chosen = {"upload": upload, "advertiser_id": KEY[0], "plan_id": KEY[1]}
+    chosen |= {f"{first}spend_column": "Outlay", f"{first}platform": "google"}
+    chosen |= {f"{first}account_id": "123-456-7890", f"{second}account": "uk"}
+    page = page_of(desk.client.get("/new/proposal", params=chosen))
+    assert "there is no id for 'meta_uk'" in page.text
+    alone = page_of(desk.client.get(next(x for x in page.links() if "proposal" in x)))
+    assert ("google.csv" in alone.text, "meta.csv" in alone.text) == (False, True)
+    chosen[f"{second}account_id"] = "act_42"
+    press_start(desk, page_of(desk.client.post("/new", data=chosen)), chosen)
+    assert connected_plans(rig.store) == {
+        KEY: {Address("google", "1234567890"), Address("meta", "42")}
+    }
+
+
+def test_the_route_that_any_editor_may_use_connects_no_account(desk, rig):
+    chosen, _ = propose(desk)
+    chosen |= {"platform": "google", f"{chosen['upload'][:6]}.account_id": "7"}
+    client = desk.client_with(None)
+    page = page_of(client.get("/new/proposal", params=chosen | {"token": TOKEN}))
+    fields, headers = chosen | {"live": page.fields()["live"]}, {"Sec-Fetch-Site": "same-origin"}
+    assert "Done" in page_of(client.post("/new/start", data=fields, headers=headers)).text
+    assert connected_plans(rig.store) == {}
+
+
+def test_with_no_credentials_no_account_is_offered(desk):
+    assert "No ad account is connected" in page_of(desk.client.get("/new/accounts")).text
+
+
+def test_a_connected_account_is_pulled_and_an_autopilot_takes_its_plan_up(tmp_path, monkeypatch):
+    with Rig(tmp_path, "meta") as rig:
+        for name, value in rig.variables.items():
+            monkeypatch.setenv(name, value)
+        desk = Desk(rig.sleep_to(3))
+        desk.workspace.folder = PlanFolder([])
+        assert "Meta 1234567890" in desk.page("/new/accounts").text
+        assert "Tick from 1" in desk.fill("/new/accounts", "accounts", 422).text
+        upload = desk.fill("/new/accounts", "accounts", address="meta:1234567890").fields()[
+            "upload"
+        ]
+        chosen = {"upload": upload, "advertiser_id": KEY[0], "plan_id": KEY[1], "start": str(START)}
+        press_start(desk, page_of(desk.client.get("/new/proposal", params=chosen)), chosen)
+        assert rig.stored().decision["totals"]["spend"] == pytest.approx(rig.spent(1, 2))
+        with rig.another([], steers_all=True) as autopilot:
+            (report,) = autopilot.run_once()
+        assert (report.plan, report.problems) == (KEY, [])
+        assert report.changes
+
+
+def test_an_upload_is_its_sender_s_alone_and_the_oldest_go(rig, monkeypatch):
+    monkeypatch.setattr(uploads, "KEPT_BYTES", 8)
+    kept = uploads.Uploads()
+    first = kept.keep("ann", "a.csv", BytesIO(b"12345"), rig.account.now)
+    assert kept.find("ann", first.id) is first
+    with pytest.raises(NotFoundError):
+        kept.find("bob", first.id)
+    assert kept.keep("bob", "a.csv", BytesIO(b"12345"), rig.account.now).id != first.id
+    assert not first.path.exists()
