@@ -81,6 +81,7 @@ _PHRASES = {
     r"raise their min\b": "raise their least budget once the plan has started",
     r", or set hard = false": "",
     r"(?<!\S)start: the plan": "The plan",
+    r"All spend since this date": "All spend since its first day",
     r"the plan's restatement_window has": "the time for corrections has",
     r"add \[campaigns\.\w+\] to it, or give --account": "if it is one of those, give --account",
     r"give each a \[campaigns\.ACCOUNT\] table": "take this back: each needs its own account",

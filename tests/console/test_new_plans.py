@@ -36,15 +36,20 @@ def write_exports(google, meta, folder):
 def start_across_platforms(person, exports, time_zone, first_day=START, key=KEY, how="Start live"):
     """Take a person from any page to a started plan. Returns the proposal's text and the next's."""
     browser = person.browser
-    person.press("New plan")
+
+    def press(words):  # to tab through these long forms would take most of the test's time
+        control = f"//*[self::a or self::button][starts-with(normalize-space(), '{words}')]"
+        return person.leave_by(browser.find_element("xpath", control).click)
+
+    press("New plan")
     for path, button in zip(exports, ["Read the exports", "Add it"], strict=True):
         browser.find_element("name", "export").send_keys(str(path))
-        assert path.name in person.press(button)
+        assert path.name in press(button)
     typed = {"advertiser_id": key[0], "plan_id": key[1], "time_zone": time_zone, "start": first_day}
     for name, value in typed.items():  # how a date is typed depends on the browser's language
         field = browser.find_element("name", name)
         browser.execute_script("arguments[0].value = arguments[1]", field, str(value))
-    return person.press("Update the proposal"), person.press(how)
+    return press("Update the proposal"), press(how)
 
 
 def press_start(desk, page, chosen, status=200):
@@ -80,7 +85,7 @@ def test_in_a_browser_two_platforms_start_one_plan_from_a_past_day(rig, visit, t
 def test_in_a_browser_start_is_done_once_however_it_is_repeated(desk, visit):
     chosen, _ = propose(desk)
     person = visit("/new/proposal", **chosen)
-    button = person.tab_to("Start live")
+    button = person.browser.find_element("name", "live")
     twice = "const button = arguments[0]; button.click(); setTimeout(() => button.click(), 20)"
     assert "Done: Start" in person.leave_by(lambda: person.browser.execute_script(twice, button))
     person.browser.back()
@@ -105,6 +110,14 @@ def test_a_proposal_of_yesterday_is_shown_again(desk, rig):
     chosen, page = propose(desk)
     rig.sleep_to(2)
     assert "Not started" in press_start(desk, page, chosen).text
+
+
+def test_a_start_that_has_overspent_already_promises_nothing(desk, rig):
+    rig.sleep_to(5)
+    text = propose(desk, budget=500)[1].text
+    assert "It would stop the ads as soon as it is live" in text
+    assert "already spent is over its budget of 500.00 USD" in text
+    assert "never more" not in text
 
 
 def test_a_campaign_is_left_out_with_the_store_alone(desk, rig):
@@ -155,6 +168,7 @@ def test_with_no_credentials_no_account_is_offered(desk):
     assert "No ad account is connected" in page_of(desk.client.get("/new/accounts")).text
 
 
+@pytest.mark.faults
 def test_a_connected_account_is_pulled_and_an_autopilot_takes_its_plan_up(tmp_path, monkeypatch):
     with Rig(tmp_path, "meta") as rig:
         for name, value in rig.variables.items():

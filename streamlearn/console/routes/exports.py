@@ -40,9 +40,9 @@ def ask_for_export(request: Request, here: Here, acting: Acting, key: Key) -> Re
     """Show the forms. One that was refused, or is come back to from its preview, has its file."""
     stored, refused = here.plan(key), getattr(request.state, "refused", None)
     asked = Typed({name: [value] for name, value in request.query_params.items()})
-    typed, kept = refused.typed if refused else asked, None
+    typed, upload = refused.typed if refused else asked, None
     with suppress(NotFoundError):
-        kept = uploads_of(request).find(acting.actor.name, str(typed.get("upload")))
+        upload = uploads_of(request).find(acting.actor.name, str(typed.get("upload")))
     return page(
         request,
         "import",
@@ -52,7 +52,7 @@ def ask_for_export(request: Request, here: Here, acting: Acting, key: Key) -> Re
         last=imports.last_undoable(here.store, key),
         list_days=list_days,
         typed=typed,
-        kept=kept,
+        upload=upload,
         fields=FIELDS,
     )
 

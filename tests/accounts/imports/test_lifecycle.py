@@ -25,7 +25,7 @@ def test_a_launch_counts_at_once_and_gets_a_budget_after_a_whole_day(running):
     first_day = export([4], {"New": (7, 0)})
     running.take(spliced(export([3, 4], USUAL), first_day))
     assert (running.totals[0], len(running.levers)) == (167, 2)
-    assert "Counted 7.00 spent in 'New', with no budget" in running.notes
+    assert "Counted 7.00 USD spent in 'New', with no budget" in running.notes
     running.take(spliced(export([3, 4, 5], USUAL), first_day, export([5], {"New": (20, 1)})))
     lever = running.held.state.terms.levers[-1]
     assert (running.totals[0], lever.name, lever.start) == (267, "New budget", 20)

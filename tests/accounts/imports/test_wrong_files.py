@@ -39,8 +39,8 @@ def book_of(running):
     [
         (WEEK, FOREIGN, "it has 'Roofs', 'Gutters', and lacks 'Brand', 'Video'"),
         ([10], FOREIGN, "does not look like"),
-        ([9], FOREIGN | {"Brand": (50, 5)}, "from 80 to 210"),
-        (WEEK, {"Brand": (200, 5), "Video": (90, 2)}, "from 560 to 1,820"),
+        ([9], FOREIGN | {"Brand": (50, 5)}, "from 80.00 USD to 210.00 USD"),
+        (WEEK, {"Brand": (200, 5), "Video": (90, 2)}, "from 560.00 USD to 1,820.00 USD"),
         ([9, 10], {"Video": OWN["Video"]}, "lacks 'Brand', which had most of the spend"),
         (WEEK, {"": (80, 7)}, "names no campaigns"),
         (WEEK, AD_SETS, "budgets are by ad set, but the plan's are by campaign"),
@@ -107,7 +107,7 @@ def test_a_large_fall_in_spend_waits_for_replace(running, days, brand, is_held):
     lower, fall = export([*days, 10], OWN | {"Brand": (brand, 5)}), len(days) * (50 - brand)
     running.take(lower)
     assert running.totals[0] == 560 + brand + 30 - (0 if is_held else fall)
-    assert (f"shows {fall}.00 less spend" in running.notes) == is_held
+    assert (f"shows {fall}.00 USD less spend" in running.notes) == is_held
     running.take(lower, overwrite=True)
     assert running.totals[0] == 560 + brand + 30 - fall
 
