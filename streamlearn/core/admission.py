@@ -5,7 +5,8 @@ from difflib import get_close_matches
 
 from streamlearn.core.exposure import budget_capacity
 from streamlearn.core.ledger import Ledger
-from streamlearn.core.money import show, to_micros
+from streamlearn.core.limit_words import limit_name, overrun
+from streamlearn.core.money import format_money, show, to_micros
 from streamlearn.core.standing import LINEAR_DIGITS, Standing, standings
 from streamlearn.core.terms import ConstraintTerms, LeverValues, Terms
 from streamlearn.errors import EventError
@@ -28,8 +29,8 @@ def admit_plan(terms: Terms, running: Terms | None = None) -> None:
 def admit_dates(old: Terms, new: Terms, period: int) -> None:
     if new.horizon < min(period, old.horizon):
         raise _unsafe(
-            f"horizon: period {min(period, old.horizon)} has begun, so the horizon cannot be "
-            f"{new.horizon}; to stop at once, set paused"
+            f"horizon: {_named(old, min(period, old.horizon))} has begun, so the plan cannot end "
+            "before it. To stop at once, pause the plan"
         )
     if old.calendar and new.calendar != old.calendar:
         raise _unsafe(
@@ -41,8 +42,13 @@ def admit_dates(old: Terms, new: Terms, period: int) -> None:
         raise _unsafe("recurs: the ledger is cut up by it, so it must stay; start a new plan")
 
 
-def admit_amendment(old: Terms, before: Ledger, new: Terms, ledger: Ledger, period: int) -> None:
-    """Given the terms and the ledger of the current cycle, before and after."""
+def admit_amendment(
+    old: Terms, before: Ledger, new: Terms, ledger: Ledger, period: int, may_stop: bool = False
+) -> None:
+    """Check an amendment, given the terms and the ledger of the current cycle, before and after.
+
+    With `may_stop` it may break a budget, CPA or ROAS, whose stop a later amendment can lift.
+    """
     if old.currency and new.currency != old.currency:
         raise _unsafe(f"currency: the ledger is in {old.currency}; start a new plan")
     guarded = [constraint for constraint in new.constraints if constraint.limits_budgets]
@@ -63,11 +69,9 @@ def admit_amendment(old: Terms, before: Ledger, new: Terms, ledger: Ledger, peri
                 f"{unrecorded[0]!r}; start a new plan"
             )
         # A pause is never refused over a balance: stopping cannot make anything worse.
-        if _is_doomed(standing, new, ledger) and constraint.name not in doomed and not new.paused:
-            remedy = _remedy(standing)
-            if constraint.is_return and new.exclusions != old.exclusions:
-                remedy += " unless the exclusions stay as they are"
-            raise _unsafe(f"constraints.{at}{remedy}; to stop at once, set paused")
+        is_meant = new.paused or (may_stop and constraint.is_money)
+        if _is_doomed(standing, new, ledger) and constraint.name not in doomed and not is_meant:
+            raise _unsafe(f"constraints.{at}{_breach(standing, old, new)}")
 
 
 def admit_levers(old: Terms, new: Terms, in_force: LeverValues, previous: LeverValues) -> None:
@@ -102,22 +106,30 @@ def _is_doomed(standing: Standing, terms: Terms, ledger: Ledger) -> bool:
     return standing.balance + standing.constraint.safe_gain * (terms.horizon - ledger.reported) < 0
 
 
-def _remedy(standing: Standing) -> str:
-    constraint, short = standing.constraint, -standing.balance
-    if constraint.kind == "budget":
-        return f".total: {show(constraint.total + short)} is spent already, so it cannot be less"
-    if constraint.is_money:
-        return f".allowance: this target is {show(short)} short already, so it cannot be less"
-    return f": its balance would be {show(-short)}, beyond repair by the horizon; loosen it"
+def _breach(standing: Standing, old: Terms, new: Terms) -> str:
+    """Say which field of a constraint an amendment breaks, and what to do."""
+    constraint = standing.constraint
+    if not constraint.is_money:
+        return (
+            f": the balance of the {limit_name(constraint)} would be {show(standing.balance)}, "
+            "beyond repair by the plan's end. Loosen it, or pause the plan"
+        )
+    field = "allowance" if constraint.is_return else "total"
+    is_recounted = constraint.is_return and new.exclusions != old.exclusions
+    cause = "with these exclusions, " if is_recounted else ""
+    return (
+        f".{field}: {cause}{overrun(standing, new.currency)}, so this change would stop the ads "
+        "today. If you mean to stop them, pause the plan first"
+    )
 
 
 def _require_exact_exclusions(terms: Terms, ledger: Ledger, period: int) -> None:
     for at, each in enumerate(terms.exclusions):
         if folded := ledger.first_folded(max(each.first, terms.first), min(each.last, period - 1)):
             raise _unsafe(
-                f"exclusions.{at}: period {folded} has left the restatement window, so its "
-                "figures can no longer be taken out of a CPA or ROAS; begin the exclusion at "
-                f"period {ledger.periods[0]} or later"
+                f"exclusions.{at}: {_named(terms, folded)} has left the restatement window, so its "
+                "figures can no longer be taken out of a CPA or ROAS; begin with "
+                f"{_named(terms, ledger.periods[0])} or later"
             )
 
 
@@ -168,9 +180,12 @@ def _require_budgets(field: str, constraint: ConstraintTerms, terms: Terms) -> N
 def _require_start(field: str, constraint: ConstraintTerms, terms: Terms) -> None:
     smallest = terms.smallest_of(terms.budgets_under(constraint))
     if budget_capacity(terms, to_micros(constraint.allowance)) < to_micros(smallest):
-        needed = show(smallest * terms.overdelivery)
+        given, needed = (
+            format_money(x, terms.currency)
+            for x in (constraint.allowance, smallest * terms.overdelivery)
+        )
         raise _unsafe(
-            f"{field}.allowance: a first period may earn nothing, so {show(constraint.allowance)} "
+            f"{field}.allowance: a first period may earn nothing, so an allowance of {given} "
             f"lets no spending begin; raise it to {needed} at least"
         )
 
@@ -207,6 +222,10 @@ def _admit_linear(field: str, constraint: ConstraintTerms, terms: Terms) -> None
             f"{field}.worst: g can fall to {show(least)} within the levers' ranges and "
             "overdelivery; lower worst to that, or narrow the ranges"
         )
+
+
+def _named(terms: Terms, period: int) -> str:
+    return terms.calendar.name_of(period) if terms.calendar else f"period {period}"
 
 
 def _unsafe(message: str) -> EventError:

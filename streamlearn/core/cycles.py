@@ -70,7 +70,9 @@ def cycle_terms(terms: Terms, first: int = 1, rolled_over: Mapping[str, float] =
     last = min(terms.horizon, calendar.period_of(whole[1]) - 1)
     days = (calendar.start_of(last + 1).date() - begins).days
     constraints = tuple(
-        _funded(each, _total(each, recurrence, whole, days), rolled_over)
+        _targeted(each, recurrence, whole[0])
+        if each.is_return
+        else _funded(each, _total(each, recurrence, whole, days), rolled_over)
         for each in terms.constraints
     )
     return replace(terms, first=first, horizon=last, constraints=constraints)
@@ -99,6 +101,14 @@ def still_open(cycles: tuple[PastCycle, ...], window: int) -> tuple[PastCycle, .
         cycles = cycles[1:]
         later -= cycles[0].ledger.reported
     return cycles
+
+
+def _targeted(target: ConstraintTerms, recurrence: Recurrence, begins: date) -> ConstraintTerms:
+    """Return a CPA or ROAS as it is scheduled for the cycle that begins on this day."""
+    for each in recurrence.scheduled:
+        if (each.constraint, each.begins) == (target.name, begins):
+            return target.with_limit(each.total)
+    return target
 
 
 def _total(

@@ -1,17 +1,31 @@
 """How a plan says that it recurs, checked and put into terms."""
 
+from collections.abc import Sequence
+
 from streamlearn.core.calendar import WEEK_HOURS, Calendar
 from streamlearn.core.cycles import cycle_days
 from streamlearn.core.terms import Recurrence, ScheduledTerms
 from streamlearn.errors import EventError
 from streamlearn.events import Plan
+from streamlearn.events.plan import (
+    BudgetConstraint,
+    ReturnConstraint,
+    ScheduledTarget,
+    ScheduledTotal,
+)
 
 
 def resolve_recurrence(plan: Plan, calendar: Calendar | None) -> Recurrence | None:
-    budgets = {at: each for at, each in enumerate(plan.constraints) if each.kind == "budget"}
+    limits = {
+        at: each
+        for at, each in enumerate(plan.constraints)
+        if isinstance(each, BudgetConstraint | ReturnConstraint)
+    }
+    rolling = [x.name for x in limits.values() if isinstance(x, BudgetConstraint) and x.rollover]
     if plan.recurs is None or calendar is None:
-        for at, budget in budgets.items():
-            if field := "rollover" if budget.rollover else "scheduled" if budget.scheduled else "":
+        for at, limit in limits.items():
+            if limit.name in rolling or limit.scheduled:
+                field = "rollover" if limit.name in rolling else "scheduled"
                 raise _invalid(f"constraints.{at}.{field}: only a plan that recurs has this")
         return None
     if plan.recurs == "month" and calendar.hours == WEEK_HOURS:
@@ -24,18 +38,24 @@ def resolve_recurrence(plan: Plan, calendar: Calendar | None) -> Recurrence | No
             )
 
     scheduled: dict[object, ScheduledTerms] = {}
-    for at, budget in budgets.items():
-        for position, each in enumerate(budget.scheduled):
+    for at, limit in limits.items():
+        entries: Sequence[ScheduledTotal | ScheduledTarget] = limit.scheduled
+        for position, each in enumerate(entries):
             field = f"constraints.{at}.scheduled.{position}.date"
             begins, following = cycle_days(calendar, plan.recurs, each.date)
             if following <= calendar.start:
                 raise _invalid(f"{field}: {each.date} is before the plan's start")
-            if (key := (budget.name, begins, each.onward)) in scheduled:
+            amount, onward = (
+                (each.total, each.onward)
+                if isinstance(each, ScheduledTotal)
+                else (each.target, False)
+            )
+            if (key := (limit.name, begins, onward)) in scheduled:
                 raise _invalid(f"{field}: that {plan.recurs} has an amount already")
-            scheduled[key] = ScheduledTerms(budget.name, begins, float(each.total), each.onward)
+            scheduled[key] = ScheduledTerms(limit.name, begins, float(amount), onward)
     return Recurrence(
         plan.recurs,
-        tuple(budget.name for budget in budgets.values() if budget.rollover),
+        tuple(rolling),
         tuple(sorted(scheduled.values(), key=lambda each: each.begins)),
         is_endless=plan.end is None and plan.horizon is None,
     )

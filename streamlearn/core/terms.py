@@ -10,6 +10,7 @@ from math import inf
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from streamlearn.core.calendar import DAY_HOURS, Calendar
 from streamlearn.core.period_set import NO_PERIODS, PeriodSet
@@ -106,6 +107,13 @@ class ConstraintTerms(Struct, frozen=True, array_like=True):
         """Whether the guard throttles for it."""
         return self.is_money and self.enforced_by == "guard"
 
+    def with_limit(self, limit: float) -> "ConstraintTerms":
+        """Return it with another total, CPA or ROAS."""
+        if self.kind == "budget":
+            return replace(self, total=limit)
+        weight = {"conversions": limit} if self.kind == "cpa" else {"revenue": 1 / limit}
+        return replace(self, metric_weights=self.metric_weights | weight)
+
     def weigh(self, metrics: Mapping[str, float], levers: Mapping[str, float]) -> float:
         """Σ weight × value. A metric that is absent counts as 0."""
         weighed = 0.0
@@ -153,7 +161,7 @@ class ExclusionTerms(Struct, frozen=True, array_like=True):
 class ScheduledTerms(Struct, frozen=True, array_like=True):
     constraint: str
     begins: date  # the first day of its month or week, which may be before the plan's
-    total: float
+    total: float  # or a CPA's or ROAS's target
     onward: bool
 
 

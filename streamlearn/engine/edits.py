@@ -25,7 +25,8 @@ def apply_edit(state: AdvertiserState, edit: Edit) -> PlanUpdate:
     assert isinstance(plan, Plan)
     if source_of(plan) == running.source:
         return PlanUpdate(running, needs_proposal=False)
-    update = apply_plan(state, plan.model_copy(update={"revision": running.revision + 1}))
+    amended = plan.model_copy(update={"revision": running.revision + 1})
+    update = apply_plan(state, amended, edit.may_stop)
     assert update
     return update
 

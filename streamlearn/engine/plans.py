@@ -25,7 +25,7 @@ from streamlearn.events.fields import MAX_LEVERS
 from streamlearn.learners import LEARNERS
 
 
-def apply_plan(state: AdvertiserState, plan: Plan) -> PlanUpdate | None:
+def apply_plan(state: AdvertiserState, plan: Plan, may_stop: bool = False) -> PlanUpdate | None:
     """Start a plan, or amend a running one. None if the event is stale or a repeat."""
     running = state.plans.get(plan.plan_id)
     source = source_of(plan)
@@ -50,7 +50,9 @@ def apply_plan(state: AdvertiserState, plan: Plan) -> PlanUpdate | None:
         longer = replace(running.terms, horizon=max(terms.horizon, running.terms.horizon))
         turned = with_reserves(replace(running, terms=longer))
         amended = replace(_amended(turned, terms), source=source, revision=plan.revision)
-        admit_amendment(turned.cycle, turned.ledger, amended.cycle, amended.ledger, running.period)
+        admit_amendment(
+            turned.cycle, turned.ledger, amended.cycle, amended.ledger, running.period, may_stop
+        )
         require_no_new_conflict(turned.cycle, amended.cycle, amended.ledger, running.period)
         return PlanUpdate(
             amended, warm_start=None if amended.learner_state.memory else memory_of(running)

@@ -27,7 +27,7 @@ def outlooks(plan: PlanState, name: str, limits: Sequence[float]) -> Sequence[Ou
 def terms_with(plan: PlanState, name: str, limit: float) -> Terms:
     """Return the current cycle's terms with another budget total, CPA or ROAS for a constraint."""
     constraints = (
-        _with_limit(constraint, limit) if constraint.name == name else constraint
+        constraint.with_limit(limit) if constraint.name == name else constraint
         for constraint in plan.cycle.constraints
     )
     return replace(plan.cycle, constraints=tuple(constraints))
@@ -46,10 +46,3 @@ def limit_of(constraint: ConstraintTerms) -> float:
     if constraint.kind == "budget":
         return constraint.total
     return weights["conversions"] if constraint.kind == "cpa" else round(1 / weights["revenue"], 6)
-
-
-def _with_limit(constraint: ConstraintTerms, limit: float) -> ConstraintTerms:
-    if constraint.kind == "budget":
-        return replace(constraint, total=limit)
-    weight = {"conversions": limit} if constraint.kind == "cpa" else {"revenue": 1 / limit}
-    return replace(constraint, metric_weights=constraint.metric_weights | weight)

@@ -101,6 +101,14 @@ class ScheduledTotal(Closed):
     """It is the usual total from then on."""
 
 
+class ScheduledTarget(Closed):
+    """Another CPA or ROAS for one month or week of a plan that recurs."""
+
+    date: Day
+    """Any day of that month or week."""
+    target: Positive
+
+
 class BudgetConstraint(Closed):
     """Spend never exceeds the total plus the allowance: if it recurs, in each month or week."""
 
@@ -128,6 +136,7 @@ class ReturnConstraint(Closed):
     """With false it is only an aim: the learner steers for it, and the guard never acts on it."""
     channels: Channels | None = None
     """It covers only these: names, or patterns in which `*` stands for any text."""
+    scheduled: Annotated[list[ScheduledTarget], Field(max_length=MAX_SPANS)] = []
 
 
 class CpaConstraint(ReturnConstraint):

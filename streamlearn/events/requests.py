@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from streamlearn.events.fields import MAX_LEVERS, Addressed, Closed, Name, Number, Period
+from streamlearn.events.fields import MAX_LEVERS, Addressed, Closed, Flag, Name, Number, Period
 
 MAX_CHANGES = 16 * MAX_LEVERS  # every field of every lever
 MAX_PATH = 3  # a list, the name of one of its items, and a field of that
@@ -31,6 +31,8 @@ class Edit(Request):
 
     type: Literal["edit"]
     changes: Annotated[list[FieldChange], Field(min_length=1, max_length=MAX_CHANGES)]
+    may_stop: Flag = False
+    """Accept it even if spend so far breaks a budget, CPA or ROAS under it, which stops the ads."""
 
 
 class LeverAnswer(Closed):

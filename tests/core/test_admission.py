@@ -55,8 +55,8 @@ def test_the_plans_that_those_were_made_from_are_admitted():
 AMENDMENTS = {
     "horizon: period 3 has begun": {"horizon": 2},
     "'daily' is in force": {"levers": [lever("weekly")]},
-    "total: 300 is spent already": {"total": 299},
-    "allowance: this target is 300 short": {"also": [CPA]},
+    "total: you have already spent 1.00 more than the budget of 299.00": {"total": 299},
+    "allowance: you have already spent 300.00 more than the CPA target": {"also": [CPA]},
     "beyond repair": {"also": [LINEAR | {"safe_gain": 1}]},
     "no past values of 'daily'": {"also": [LINEAR | {"coefficients": {"daily": -1}}]},
 }

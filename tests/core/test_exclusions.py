@@ -52,7 +52,7 @@ def test_excluding_the_period_that_paid_for_the_rest_is_refused_unless_it_pauses
     bad = [outcome(period, 200) for period in (2, 3, 4)]
     outputs(excluding(revision=0), outcome(1, 100, 90), *bad, engine=engine)
     refusal = last(excluding((1, 1)), engine=engine)
-    assert "600 short already" in refusal["message"]
+    assert "already spent 600.00 more" in refusal["message"]
     assert "exclusions" in refusal["message"]
     assert last(excluding((1, 1), paused=True), engine=engine)["status"] == "paused"
 

@@ -64,7 +64,7 @@ def test_an_item_is_added_changed_and_removed_by_its_name():
         (("levers", "daily", "name", "x"), "invalid_event", "to rename"),
         (("levers", "gone", "max", 5), "plan_conflict", "have no 'gone'"),
         (("levers", "daily", "max", "much"), "invalid_event", "levers.0.max"),
-        (("constraints", "budget", "total", 50), "unsafe_plan", "spent already"),
+        (("constraints", "budget", "total", 50), "unsafe_plan", "already spent"),
     ],
 )
 def test_one_bad_change_rejects_the_whole_edit(change, code, cause):

@@ -19,6 +19,7 @@ from streamlearn.store.actions import Difference
 
 Path = tuple[str, ...]
 SET_BY_COMMANDS = "campaign", "held"  # fields of a lever
+SPANS = "adjustments", "exclusions"
 
 
 def edits_between(before: Event, after: Event) -> dict[Path, Any]:
@@ -36,15 +37,24 @@ def edits_between(before: Event, after: Event) -> dict[Path, Any]:
 
 
 def effective(running: PlanState, edits: Edits) -> dict[Path, Any]:
-    """Leave out the edits that change nothing, such as one that spells out a default."""
+    """Leave out the edits that change nothing.
+
+    Such are one that spells out a default, and one to a field of a span that has been removed.
+    """
     if not edits:
         return {}
     source = orjson.loads(running.source)
+    old = by_name(source)
+    edits = {
+        path: value
+        for path, value in edits.items()
+        if not (path[0] in SPANS and path[2:] and path[1] not in old[path[0]])
+    }
     changes = [FieldChange(path=list(path), value=value) for path, value in edits.items()]
     plan = receive(edited(source, changes)).event
     if not isinstance(plan, Plan):  # the engine will say what is wrong
         return dict(edits)
-    old, new = by_name(source), by_name(orjson.loads(source_of(plan)))
+    new = by_name(orjson.loads(source_of(plan)))
     return {path: value for path, value in edits.items() if _at(old, path) != _at(new, path)}
 
 

@@ -17,21 +17,31 @@ FIELDS = {"budget": "total", "cpa": "max", "roas": "min"}
 def limit_edits(plan: PlanState, name: str, limit: float, onward: bool = False) -> Edits:
     """Return the edit that gives a constraint this limit.
 
-    A recurring budget changes for this cycle, with what was rolled over counted in; and with
-    `onward` for later ones too, up to any scheduled change.
+    If the plan recurs, it changes for this cycle, with what a budget has rolled over counted in;
+    and with `onward` for later ones too, up to any scheduled change.
     """
     constraints = orjson.loads(plan.source)["constraints"]
     limits = {each["name"]: each for each in constraints if each["kind"] in FIELDS}
     if name not in limits:
         raise StreamlearnError(f"{name!r} is not among the plan's limits: {list_names(limits)}")
     constraint, calendar, recurrence = limits[name], plan.terms.calendar, plan.terms.recurrence
-    if constraint["kind"] != "budget" or not (calendar and recurrence):
-        return {("constraints", name, FIELDS[constraint["kind"]]): limit}
+    usual = "constraints", name, FIELDS[constraint["kind"]]
+    if not (calendar and recurrence):
+        return {usual: limit}
+    today = calendar.start_of(plan.period).date()
+    first, following = cycle_days(calendar, recurrence.length, today)
+    scheduled = constraint.get("scheduled", [])
+    if constraint["kind"] != "budget":
+        targets = [each for each in scheduled if date.fromisoformat(each["date"]) >= following]
+        if not onward and limit != constraint[usual[-1]]:
+            targets.insert(0, {"date": today.isoformat(), "target": limit})
+        edits: dict[tuple[str, ...], Any] = {usual: limit} if onward else {}
+        if targets != scheduled or not edits:
+            edits["constraints", name, "scheduled"] = targets or None
+        return edits
     own = round(limit - plan.rolled_over.get(name, 0.0), 6)
     if own < 0:
         raise StreamlearnError("the budget cannot be less than what was rolled over into it")
-    today = calendar.start_of(plan.period).date()
-    first, following = cycle_days(calendar, recurrence.length, today)
     # A plan that began within this cycle has only a share of a whole one's total.
     whole = round(own * (following - first).days / (following - max(first, calendar.start)).days, 2)
     new = [{"date": today.isoformat(), "total": own}]
@@ -44,5 +54,4 @@ def limit_edits(plan: PlanState, name: str, limit: float, onward: bool = False) 
             return not onward or begins != following
         return begins > first  # those of past cycles have done their work
 
-    kept = filter(stays, constraint.get("scheduled", ()))
-    return {("constraints", name, "scheduled"): [*kept, *new]}
+    return {("constraints", name, "scheduled"): [*filter(stays, scheduled), *new]}

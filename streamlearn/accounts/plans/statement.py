@@ -1,6 +1,6 @@
 """What a plan commits its advertiser to, in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import timedelta
 from math import ceil
 
@@ -12,8 +12,11 @@ from streamlearn.accounts.wording import counted, expectation
 from streamlearn.core.calendar import DAY_HOURS, WEEK_HOURS
 from streamlearn.core.cycles import cycle_terms
 from streamlearn.core.exposure import worst_spend
+from streamlearn.core.limit_words import KINDS, limit_name, limit_value, overrun
 from streamlearn.core.money import format_money, from_micros, show
+from streamlearn.core.standing import standings
 from streamlearn.core.terms import AdjustmentTerms, ConstraintTerms, ExclusionTerms, Terms
+from streamlearn.engine import PlanState
 
 PERIODS_ALLOWED = 2  # of spend, in the budget allowance that is offered
 PERIOD_NAMES = {1: "hour", DAY_HOURS: "day", WEEK_HOURS: "week"}
@@ -63,11 +66,36 @@ def _guarantee(terms: Terms, constraint: ConstraintTerms) -> str:
     return "is not guaranteed" + (" in shadow mode" if constraint.enforced_by else ": it is an aim")
 
 
-def worst_case(terms: Terms) -> Iterator[str]:
-    """Yield sentences that say the most that the plan can cost."""
+def present_worst_case(plan: PlanState) -> Iterator[str]:
+    """Yield the worst case of a running plan, which promises no limit that it may have passed."""
+    cycle, passed = plan.cycle, {}
+    for standing in standings(cycle, plan.ledger):
+        limit = standing.constraint
+        if limit.is_money and standing.breached:
+            words = overrun(standing, cycle.currency)
+            passed[limit.name] = f"{words[0].upper()}{words[1:]}. That cannot be taken back."
+        elif limit.kind == "budget" and limit.limits_budgets:
+            own = cycle.budgets_under(limit) if limit.scope else None
+            if (excess := plan.grants[0].worst_spend(cycle, own) - standing.room) > 0:
+                amount = from_micros(excess) * limit.invoiced + limit.allowance
+                passed[limit.name] = (
+                    f"Spend that is not yet reported may pass the {limit_name(limit)} of "
+                    f"{limit_value(limit, cycle.currency)}, by up to "
+                    f"{format_money(amount, cycle.currency)}."
+                )
+    return worst_case(plan.terms, passed)
+
+
+def worst_case(terms: Terms, passed: Mapping[str, str] = {}) -> Iterator[str]:
+    """Yield sentences that say the most that the plan can cost.
+
+    `passed` has, by a constraint's name, what to say in place of its promise.
+    """
     period, totals = period_name(terms), budget_totals(terms)
     for constraint in terms.constraints:
-        if constraint.kind == "budget":
+        if constraint.name in passed:
+            yield passed[constraint.name]
+        elif constraint.kind == "budget":
             yield _most_spent(terms, constraint)
             yield from _last_nights(terms, constraint)
         elif constraint.kind == "share":
@@ -108,12 +136,7 @@ def _most_spent(terms: Terms, budget: ConstraintTerms) -> str:
     if recurrence is None:
         return f"{who} {total} in total{_beyond(terms, budget)}."
     cycle, first = recurrence.length, cycle_terms(terms)
-    exceptions = [
-        f"{format_money(scheduled.total, terms.currency)} "
-        f"{'from' if scheduled.onward else 'in'} the {cycle} of {scheduled.begins}"
-        for scheduled in recurrence.scheduled
-        if scheduled.constraint == budget.name
-    ]
+    exceptions = _scheduled(terms, budget)
     first_total = first.constraints[terms.constraints.index(budget)].total
     if first_total not in (budget.total, *(scheduled.total for scheduled in recurrence.scheduled)):
         length = counted(first.length, period_name(terms))
@@ -124,6 +147,18 @@ def _most_spent(terms: Terms, budget: ConstraintTerms) -> str:
     if budget.name in recurrence.rollover:
         words += f" plus what the {cycle} before left"
     return f"{words}{_beyond(terms, budget)}."
+
+
+def _scheduled(terms: Terms, limit: ConstraintTerms) -> list[str]:
+    """List a limit's other values, each with its month or week."""
+    if (recurrence := terms.recurrence) is None:
+        return []
+    return [
+        f"{limit_value(limit.with_limit(scheduled.total), terms.currency)} "
+        f"{'from' if scheduled.onward else 'in'} the {recurrence.length} of {scheduled.begins}"
+        for scheduled in recurrence.scheduled
+        if scheduled.constraint == limit.name
+    ]
 
 
 def _beyond(terms: Terms, budget: ConstraintTerms) -> str:
@@ -181,10 +216,9 @@ def _shortfall(terms: Terms, target: ConstraintTerms) -> str:
     """State how far the plan may miss a CPA or ROAS target before the ads are paused."""
     scope = f" each {terms.recurrence.length}" if terms.recurrence else ""
     scope += ", outside the excluded periods" if terms.exclusions else ""
-    if target.kind == "cpa":
-        goal = "CPA target of " + format_money(target.metric_weights["conversions"], terms.currency)
-    else:
-        goal = f"ROAS target of {show(1 / target.metric_weights['revenue'])}"
+    goal = f"{KINDS[target.kind]} of {limit_value(target, terms.currency)}"
+    if exceptions := _scheduled(terms, target):
+        goal += f" ({'; '.join(exceptions)})"
     allowance = format_money(target.allowance, terms.currency)
     if target.scope:
         return (
