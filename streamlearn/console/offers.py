@@ -3,13 +3,14 @@
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from threading import Lock
 
-from streamlearn.runtimes.backend import PlanKey
+from streamlearn.runtimes.backend import PlanKey, UnansweredError
 from streamlearn.service.service import Deed, NotFoundError, Service
 
 KEPT = 1000  # of the latest offers
-LAPSED = "that preview has lapsed, and nothing was changed. Ask for the change again"
+LAPSED = "that preview has lapsed. If the plan does not show the change, ask for it again"
 
 
 @dataclass
@@ -36,7 +37,11 @@ class Offer:
         """Do it if the `check` passes, unless it is done. A second request waits for the first."""
         with self._doing:
             if not self.is_done and check():
-                self.action, self.is_done = self.act(service).id, True
+                try:
+                    self.action, self.is_done = self.act(service).id, True
+                except UnansweredError as error:  # it will be applied, so must not be sent again
+                    self.act = partial(_sent_already, str(error))
+                    raise
                 self.act, self.typed = _done_already, {}  # which may hold a whole export
             return self.is_done
 
@@ -55,6 +60,17 @@ class Offers:
                 self._kept.popitem(last=False)
             return kept
 
+    def swap(self, who: str, mark: str, offer: Offer) -> Offer:
+        """Put an alternative in an offer's place, so that only one of the two is ever done."""
+        first = self.keep(who, mark, offer)
+        with first._doing:
+            if first.is_done:
+                return first
+            offer.back, offer.typed = first.back, first.typed
+            with self._lock:
+                self._kept[who, offer.key, mark] = offer
+        return offer
+
     def find(self, who: str, key: PlanKey, mark: str) -> Offer:
         if offer := self._kept.get((who, key, mark)):
             return offer
@@ -63,3 +79,7 @@ class Offers:
 
 def _done_already(service: Service) -> Deed:
     return Deed(None)
+
+
+def _sent_already(message: str, service: Service) -> Deed:
+    raise UnansweredError(message)

@@ -12,6 +12,7 @@ from streamlearn.accounts.plans.differences import differences, original_event
 from streamlearn.accounts.plans.limits import limit_edits
 from streamlearn.core.money import show
 from streamlearn.core.text import list_names
+from streamlearn.engine.edits import by_name
 from streamlearn.engine.schedule import due_period
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.backend import PlanKey, StoredPlan, UnansweredError
@@ -135,17 +136,24 @@ def add_span(
     Only the plan's file knows the dates of the days before its start.
     """
     name, first, last = span["name"], span["first"], span["last"]
-    with service.recording(key, f"Mark {SPAN_NAMES[field]}, {name!r}, from {first} to {last}"):
+    with service.recording(
+        key, f"Mark {SPAN_NAMES[field]}, {name!r}, from {first} to {last}"
+    ) as deed:
         stored = service.plan(key)
         if (calendar := stored.state.terms.calendar) is None:
             raise StreamlearnError(f"the plan has no start, so add {field} to its file, by period")
+        _require_order(first, last)
         if last < calendar.start:
             raise StreamlearnError(
                 f"the plan starts on {calendar.start}; put earlier days in its file"
             )
         if _has_added_span(stored, field, name) and not replaces:
-            raise StreamlearnError(f"{name!r} is marked already; remove that, or give another name")
-        first = max(first, calendar.start)
+            raise StreamlearnError(
+                f"{name!r} is marked already; change that mark, or give another name"
+            )
+        if first < calendar.start:
+            first = calendar.start
+            deed.notes.append(f"The plan starts on {first}, so the mark begins then.")
         dated = {**span, "first": first.isoformat(), "last": last.isoformat(), "added": True}
         return edit(service, stored, {(field, name): dated}), first
 
@@ -157,6 +165,42 @@ def remove_span(service: Service, key: PlanKey, field: SpanField, name: str) -> 
             known = list_names([span.name for span in getattr(stored.state.terms, field)]) or "none"
             raise StreamlearnError(f"{name!r} is not among the plan's {field}: {known}")
         return edit(service, stored, {(field, name): None})
+
+
+def change_span(
+    service: Service, key: PlanKey, field: SpanField, name: str, span: Mapping[str, Any] | None
+) -> Deed:
+    """Give a span another name, days or multiples, or with None remove it.
+
+    It may be one of the plan's file, which keeps what `span` cannot say, such as a reserve.
+    """
+    with service.recording(key, f"{'Change' if span else 'Remove'} the mark {name!r}"):
+        stored = service.plan(key)
+        terms, known = stored.state.terms, by_name(orjson.loads(stored.state.source))[field]
+        if name not in known:
+            raise StreamlearnError(f"the plan has no mark named {name!r}")
+        _keep_original(service, stored)
+        if span is None:
+            return edit(service, stored, {(field, name): None})
+        if (calendar := terms.calendar) is None:
+            raise StreamlearnError("the plan has no start, so change the mark in its file")
+        _require_order(span["first"], span["last"])
+        old, present = known[name], getattr(terms, field)[list(known).index(name)]
+        new = {k: x for k, x in old.items() if k not in ("lift", "demand")} | dict(span)
+        for end in "first", "last":  # one that is not moved may be a period, or have a time
+            is_moved = span[end] != calendar.start_of(getattr(present, end)).date()
+            new[end] = max(span[end], calendar.start).isoformat() if is_moved else old[end]
+        if new["name"] == old["name"]:
+            return edit(service, stored, {(field, name): new})
+        if new["name"] in known:
+            raise StreamlearnError(f"{new['name']!r} is marked already; give another name")
+        renamed: Edits = {(field, name): None, (field, new["name"]): new | {"added": True}}
+        return edit(service, stored, renamed)
+
+
+def _require_order(first: date, last: date) -> None:
+    if last < first:
+        raise StreamlearnError(f"last day {last} is before first day {first}; check the dates")
 
 
 def _has_added_span(stored: StoredPlan, field: SpanField, name: str) -> bool:

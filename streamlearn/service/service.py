@@ -48,6 +48,7 @@ class Service:
     store: Store
     actor: Actor
     clock: Callable[[], datetime] = lambda: datetime.now(UTC)
+    may_stop: bool = False  # the person has seen a preview, so an edit may stop the ads
     _deed: Deed | None = field(default=None, init=False, repr=False)
 
     def find(self, key: PlanKey) -> StoredPlan | None:
@@ -81,6 +82,8 @@ class Service:
 
     def send(self, events: Sequence[Event]) -> None:
         """Have the engine apply the events. Raises `RejectedError` if it refuses any."""
+        if self.may_stop:
+            events = [x | {"may_stop": True} if x["type"] == "edit" else x for x in events]
         if rejections := [x for x in self.backend.submit(events) if x["type"] == "rejection"]:
             raise _rejected(rejections)
 

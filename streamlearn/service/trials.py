@@ -19,10 +19,12 @@ def on_copies(service: Service, key: PlanKey, is_urgent: bool = False) -> Iterat
 
     An action that `is_urgent` is tried without the plan's records, if the store is down.
     """
-    plans = [plan for plan in service.backend.plans(key[0]) if plan.key == key]
+    if not is_urgent:
+        service.backend.await_backlog(key[0])
+    plans = service.backend.plans(key[0])  # all, since a new plan may start warm from another
     with closing(Store.in_memory()) as store:
         with suppress(*[StoreError] if is_urgent else []):
             copy_plans(
                 service.store, store, [key], [x for x in schema.PLAN_TABLES if x not in LOGS]
             )
-        yield Service(MemoryBackend(plans), store, service.actor, service.clock)
+        yield Service(MemoryBackend(plans), store, service.actor, service.clock, may_stop=True)

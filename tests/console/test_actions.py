@@ -60,7 +60,7 @@ def test_a_confirmation_counts_once_and_only_for_the_plan_as_it_was_shown(desk, 
         ({"limit": "nan"}, "finite"),
         ({"limit": -1}, "greater than 0"),
         ({}, "an amount"),
-        ({"limit": 1}, "cannot take"),
+        ({"limit": 1, "constraint": "other"}, "no such budget"),
     ],
 )
 def test_a_limit_that_cannot_be_had_is_refused_with_its_cause(desk, query, cause):

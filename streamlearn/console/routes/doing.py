@@ -16,6 +16,7 @@ from streamlearn.console.views.preview import preview_of
 from streamlearn.service.service import Service
 
 router = APIRouter(include_in_schema=False)
+DONE_COOKIE = "streamlearn-done"
 
 
 @dataclass
@@ -30,14 +31,14 @@ class Doer:
         """Do what the page itself has shown in full."""
         offer = self._kept(offer)[1]
         offer.carry_out(self.service)
-        return after(offer.then, offer.key, offer.action)
+        return _done(offer)
 
     def after_preview(self, offer: Offer) -> Response:
         """Show a person what it would do. A program that posts it has it done."""
         if self.request.method == "POST" and not self.typed.get("once"):
             return self.at_once(offer)
         mark, offer = self._kept(offer)
-        if not offer.is_done:
+        if self.typed.back and not offer.is_done:
             preview_of(self.service, offer)  # so that a refusal is shown in its form
         return RedirectResponse(link("/preview", offer.key, offer=mark), 303)
 
@@ -45,8 +46,22 @@ class Doer:
         once = self.typed.get("once") or secrets.token_hex()
         asked = ascii([once, self.request.scope["path"], sorted(self.typed.fields.items())])
         mark = hashlib.sha256(asked.encode()).hexdigest()[:32]
-        offer.back, offer.typed = self.typed.back, self.typed.fields
-        return mark, _offers(self.request).keep(self.service.actor.name, mark, offer)
+        offer.back, offer.typed = self.typed.back or offer.back, self.typed.fields
+        offers, who = _offers(self.request), self.service.actor.name
+        if instead := str(self.typed.get("instead")):  # from a link among a preview's alternatives
+            preview_of(self.service, offer)  # one that is refused replaces nothing
+            return instead, offers.swap(who, instead, offer)
+        return mark, offers.keep(who, mark, offer)
+
+
+def _done(offer: Offer) -> Response:
+    """Lead to the page that shows it done, and have the browser forget the pages before it.
+
+    Chromium's Back restores a page that was not to be stored, unless a cookie has changed since.
+    """
+    response = after(offer.then, offer.key, offer.action)
+    response.set_cookie(DONE_COOKIE, secrets.token_hex(4), httponly=True)
+    return response
 
 
 def _offers(request: Request) -> Offers:
@@ -88,6 +103,7 @@ def confirm(
     def is_as_seen() -> bool:
         return found.is_urgent or preview_of(acting, found).mark == seen
 
+    acting.may_stop = True  # since the preview has shown any stop
     if found.carry_out(acting, is_as_seen):
-        return after(found.then, key, found.action)
+        return _done(found)
     return RedirectResponse(link("/preview", key, offer=offer, changed=1), 303)

@@ -1,93 +1,209 @@
 """What an action would do, found by running it through the engine on a copy of the plan."""
 
 import hashlib
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 
-from streamlearn.accounts.plans.statement import worst_case
+from streamlearn.accounts.plans.statement import present_worst_case
+from streamlearn.backtests.scorecard import MISSING, number
 from streamlearn.console.offers import Offer
 from streamlearn.console.views.base import View
+from streamlearn.console.views.cautions import cautions
+from streamlearn.console.wording import change_in_words, lever_value
 from streamlearn.console.workspace import UnavailableError
+from streamlearn.core.cycles import cycle_terms
+from streamlearn.core.limit_words import limit_name, limit_value
+from streamlearn.core.money import MONEY_METRICS, format_money
+from streamlearn.core.terms import LeverTerms, Terms
+from streamlearn.engine import PlanState
 from streamlearn.runtimes.backend import StoredPlan
-from streamlearn.runtimes.status import due_levers, plan_status
+from streamlearn.runtimes.status import due_levers, idle_targets, plan_status
 from streamlearn.service.edits import in_present_cycle
 from streamlearn.service.service import Service
 from streamlearn.service.trials import on_copies
-from streamlearn.store.actions import Difference
 
 
-class Outlook(View):
-    """The plan on one side of the action."""
+class Row(View):
+    """A figure before the action and after it, as a page writes them."""
 
+    name: str
+    old: str
+    new: str
+
+
+class Effect(View):
+    """What an action does to the plan itself."""
+
+    is_new: bool
+    was_shadow: bool
+    is_shadow: bool
+    is_by_hand: bool  # so nothing changes on the platform until a person sets it
     status: str
-    stop: str | None
-    spend: float | None
-    result: float | None
-    """What spend and the objective should end at."""
-    worst_case: list[str]
-    warnings: list[str]
-
-
-class Move(View):
-    lever: str
-    old: float | None
-    new: float
+    cautions: list[str]
+    moves: list[Row]  # of today's levers, the largest first
+    budgets: Row | None  # their sum, if several move
+    so_far: list[Row]  # only those that change
+    cycle: str  # "month", "week" or "plan"
+    at_end: list[Row]
+    later: list[str]
+    warnings: list[str]  # only new ones
+    worst_before: list[str]
+    worst_after: list[str]
 
 
 class Preview(View):
     notes: list[str] = []
-    edits: list[Difference] = []
-    currency: str | None = None
-    objective: str = ""
-    before: Outlook | None = None
-    after: Outlook | None = None  # None if the plan cannot be reached
-    moves: list[Move] = []
-    """Of the levers, today."""
+    edits: list[str] = []
+    effect: Effect | None = None  # None if the plan is left as it is, or cannot be reached
 
     @property
     def mark(self) -> str:
         """Name what a person agrees to, so that it is not done if it would now be otherwise."""
-        agreed = self.edits, self.moves, self.after and (self.after.status, self.after.worst_case)
-        return hashlib.sha256(ascii(agreed).encode()).hexdigest()[:16]
+        agreed = self.effect and self.effect.model_dump(exclude={"at_end", "warnings"})
+        return hashlib.sha256(ascii([self.edits, agreed]).encode()).hexdigest()[:16]
 
 
 def preview_of(service: Service, offer: Offer) -> Preview:
     """Try an offer. Raises what the action itself would."""
     try:
         with on_copies(service, offer.key, offer.is_urgent) as trial:
-            found = trial.find(offer.key)
-            deed, after = offer.act(trial), trial.plan(offer.key)
+            before = trial.find(offer.key)
+            deed, after = offer.act(trial), trial.find(offer.key)
+            with trial.store.read(offer.key) as records:
+                is_by_hand = records.setups.exists() and not records.steering.load().is_piloted
+                found = records.actions.found_levers()
     except UnavailableError as error:
         if offer.is_urgent:
             return Preview(notes=[f"Its effect cannot be shown: {error}."])
         raise
-    now = service.clock()
-    before = found and in_present_cycle(found, now)
-    return Preview(
-        notes=deed.notes,
-        edits=deed.changes,
-        currency=after.state.terms.currency,
-        objective=after.state.terms.objective,
-        before=before and _outlook(before, now),
-        after=_outlook(after, now),
-        moves=list(_moves(before, after, now)),
+    effect, now = None, service.clock()
+    if after and not (before and before.state.sequence == after.state.sequence):
+        before, after = before and in_present_cycle(before, now), in_present_cycle(after, now)
+        effect = _effect(before, after, now, found, is_by_hand)
+    terms = after.state.terms if after else None
+    edits = [change_in_words(each, terms) for each in deed.changes if each.old != each.new]
+    return Preview(notes=deed.notes, edits=edits, effect=effect)
+
+
+def _effect(
+    before: StoredPlan | None,
+    after: StoredPlan,
+    now: datetime,
+    found: Mapping[str, float | None],
+    is_by_hand: bool,
+) -> Effect:
+    """Compare the plan before and after. `found` has what an export showed on the platform."""
+    was, plan = before.state if before else None, after.state
+    terms, is_over = plan.terms, plan.verdict.status == "completed"
+    old, new = due_levers(before, now) if before else {}, due_levers(after, now)
+    if was and was.terms.shadow and not terms.shadow:  # its advice was never in force
+        old = was.terms.by_name(was.previous) | {k: x for k, x in found.items() if x is not None}
+    moves = _moves(plan, old, new)
+    return Effect(
+        is_new=was is None,
+        was_shadow=bool(was and was.terms.shadow),
+        is_shadow=terms.shadow,
+        is_by_hand=is_by_hand,
+        status=plan.verdict.status,
+        cautions=list(cautions(was, plan, old, new)),
+        moves=moves,
+        budgets=_budgets(terms, old, new) if moves[1:] else None,
+        so_far=[row for row in _figures(before, after, "totals") if was and row.old != row.new],
+        cycle=terms.recurrence.length if terms.recurrence else "plan",
+        at_end=[] if is_over else list(_figures(before, after, "projection")),
+        later=[] if is_over else list(_later(was, plan)),
+        warnings=_new_warnings(before, after, now),
+        worst_before=list(present_worst_case(was)) if was and not was.terms.shadow else [],
+        worst_after=[] if is_over else list(present_worst_case(plan)),
     )
 
 
-def _outlook(stored: StoredPlan, now: datetime) -> Outlook:
-    status, terms = plan_status(stored, now), stored.state.terms
-    return Outlook(
-        status=status.status,
-        stop=status.hard_stop["reason"],
-        spend=status.projected_spend,
-        result=stored.decision["projection"].get(terms.objective),
-        worst_case=list(worst_case(terms)),
-        warnings=status.warnings,
+def _moves(plan: PlanState, old: Mapping[str, float], new: Mapping[str, float]) -> list[Row]:
+    idle, currency = idle_targets(plan), plan.terms.currency
+    moved = [x for x in plan.terms.levers if old.get(x.name) != new[x.name] and x.name not in idle]
+    moved.sort(key=lambda x: (x.kind != "budget", -abs(new[x.name] - old.get(x.name, 0.0))))
+    return [
+        Row(
+            name=lever.name,
+            old=_setting(old.get(lever.name), lever, currency),
+            new=_setting(new[lever.name], lever, currency),
+        )
+        for lever in moved
+    ]
+
+
+def _setting(value: float | None, lever: LeverTerms, currency: str | None) -> str:
+    if value is None:
+        return MISSING
+    return "Paused" if lever.kind == "budget" and not value else lever_value(value, lever, currency)
+
+
+def _budgets(terms: Terms, old: Mapping[str, float], new: Mapping[str, float]) -> Row | None:
+    names = [terms.names[at] for at in terms.budget_positions]
+    was, will_be = (
+        format_money(sum(values.get(name, 0.0) for name in names), terms.currency)
+        for values in (old, new)
     )
+    return Row(name="All budgets", old=was, new=will_be) if names[1:] else None
 
 
-def _moves(before: StoredPlan | None, after: StoredPlan, now: datetime) -> Iterator[Move]:
-    old = due_levers(before, now) if before else {}
-    for name, value in due_levers(after, now).items():
-        if old.get(name) != value:
-            yield Move(lever=name, old=old.get(name), new=value)
+def _figures(before: StoredPlan | None, after: StoredPlan, part: str) -> Iterator[Row]:
+    """Compare spend and results in one part of the decisions: as reported, and at their worth."""
+    terms = after.state.terms
+    sides = [before.decision if before else {}, after.decision]
+    valued = [side.get("valued", side) for side in sides]
+    for metric in dict.fromkeys(["spend", *terms.metrics]):
+        rows = {metric.capitalize(): sides}
+        if metric != "spend" and valued != sides:
+            rows[f"{metric.capitalize()}, at true worth"] = valued
+        currency = terms.currency if metric in MONEY_METRICS else None
+        for name, decisions in rows.items():
+            values = [each.get(part, {}).get(metric) for each in decisions]
+            old, new = (_figure(value, currency, part == "totals") for value in values)
+            if values[1] is not None:
+                yield Row(name=name, old=old, new=new)
+
+
+def _figure(value: float | None, currency: str | None, is_exact: bool) -> str:
+    """Write an amount. A forecast has no cents."""
+    if value is None or currency is None:
+        return number(value)
+    return format_money(value, currency) if is_exact else f"{value:,.0f} {currency}"
+
+
+def _later(was: PlanState | None, plan: PlanState) -> Iterator[str]:
+    """Say what the next month or week gets, of each limit that changes now or then."""
+    terms, following = plan.terms, plan.cycle.horizon + 1
+    if not (was and terms.recurrence and following <= terms.horizon):
+        return
+    cycle = terms.recurrence.length
+    old, old_next, new, new_next = (
+        {limit_name(x): limit_value(x, terms.currency) for x in each.constraints if x.is_money}
+        for each in (
+            was.cycle,
+            cycle_terms(was.terms, following) if following <= was.terms.horizon else was.cycle,
+            plan.cycle,
+            cycle_terms(terms, following),
+        )
+    )
+    for name, value in new_next.items():
+        if name not in old_next:
+            yield f"From next {cycle}, the {name} is {value}."
+        elif old_next[name] != value:
+            yield f"From next {cycle}, the {name} goes from {old_next[name]} to {value}."
+        elif old[name] != new[name]:
+            yield f"The {name} is {new[name]} for this {cycle} only. Next {cycle} it is {value}."
+
+
+def _new_warnings(before: StoredPlan | None, after: StoredPlan, now: datetime) -> list[str]:
+    """List the warnings that differ from earlier ones in more than their figures."""
+    known = {
+        re.sub(r"[\d,.]", "", x) for x in (plan_status(before, now).warnings if before else ())
+    }
+    status = plan_status(after, now)
+    return [
+        text
+        for code, text in zip(status.warning_codes, status.warnings, strict=True)
+        if re.sub(r"[\d,.]", "", text) not in known and code != "breached"  # which is a caution
+    ]

@@ -1,22 +1,23 @@
 """What another budget or target would bring, by the learner's own model."""
 
 from math import inf
-from typing import Literal, cast
+from typing import Literal, NamedTuple, cast
 
 from streamlearn.accounts.levers import rounded
 from streamlearn.accounts.plans.limits import limit_edits
-from streamlearn.accounts.plans.statement import worst_case
 from streamlearn.console.views.base import View
-from streamlearn.core.cycles import cycle_terms
 from streamlearn.core.standing import reported_totals, valued_totals
-from streamlearn.core.terms import ConstraintTerms, Terms
-from streamlearn.engine import PlanState
+from streamlearn.core.stops import stop_reason
+from streamlearn.core.terms import ConstraintTerms
+from streamlearn.engine import AdvertiserState, PlanState
+from streamlearn.engine.edits import apply_edit
+from streamlearn.engine.transitions import limits_on
 from streamlearn.engine.what_if import limit_of, outlooks, terms_with
 from streamlearn.errors import StreamlearnError
+from streamlearn.events import Edit
 from streamlearn.learners.base import Outlook
 from streamlearn.runtimes.backend import StoredPlan
-from streamlearn.runtimes.memory import MemoryBackend
-from streamlearn.runtimes.requests import Edits, edit_event
+from streamlearn.runtimes.requests import edit_event
 
 INTERVAL_DEVIATIONS = 1.645  # a 90% interval
 # Of what is left of a budget, or of a target.
@@ -51,17 +52,11 @@ class WhatIf(View):
     """Empty if the learner has no model to go by."""
 
 
-class Adoption(View):
-    constraint: str
-    kind: Kind
-    old: float
-    new: float
-    onward: bool
-    point: Point | None
-    following: tuple[float, float] | None
-    """The next month's or week's budget, before and after."""
-    worst_before: list[str]
-    worst_after: list[str]
+class Obstacle(NamedTuple):
+    """Why a point cannot be adopted, or what adopting it would do today in place of its figures."""
+
+    words: str
+    is_refusal: bool = False
 
 
 def limits_of(plan: PlanState) -> dict[str, ConstraintTerms]:
@@ -113,44 +108,40 @@ def point_of(plan: PlanState, name: str, limit: float, outlook: Outlook) -> Poin
     )
 
 
-def adoption(stored: StoredPlan, name: str | None, limit: float, onward: bool) -> Adoption:
-    """Describe what another limit would mean, or refuse one that the plan would."""
-    plan, constraint = stored.state, chosen_limit(stored.state, name)
-    amended = terms_after(stored, limit_edits(plan, constraint.name, limit, onward))
-    points = [
-        point_of(plan, constraint.name, limit, each)
-        for each in outlooks(plan, constraint.name, [limit])
-    ]
-    return Adoption(
-        constraint=constraint.name,
-        kind=cast(Kind, constraint.kind),
-        old=limit_of(constraint),
-        new=limit,
-        onward=onward,
-        point=next(iter(points), None),
-        following=_following(plan, amended, constraint),
-        worst_before=list(worst_case(plan.terms)),
-        worst_after=list(worst_case(amended)),
-    )
+def obstacles(stored: StoredPlan, view: WhatIf) -> dict[float, Obstacle]:
+    """Return the limits among the points that the engine would refuse, or stop the ads for."""
+    limits, found = sorted(point.limit for point in view.points), {}
+    lower, higher = [x for x in limits if x < view.limit], [x for x in limits if x > view.limit]
+    for inwards in lower, higher[::-1]:
+        for limit in inwards:
+            if obstacle := _obstacle(stored, view.constraint, limit):
+                found[limit] = obstacle
+            elif not (stored.state.verdict.stop or stored.state.verdict.group_stops):
+                break  # what lies between two limits that work does too
+    return found
 
 
-def terms_after(stored: StoredPlan, edits: Edits) -> Terms:
-    """Try edits on a copy of the plan, and refuse those that it refuses."""
-    copy = MemoryBackend([stored])
-    (output,) = copy.submit([edit_event(stored.key, edits)])
-    if output["type"] == "rejection":
-        raise StreamlearnError(f"the plan cannot take that: {output['message']}")
-    return copy.plans()[0].state.terms
-
-
-def _following(
-    plan: PlanState, amended: Terms, constraint: ConstraintTerms
-) -> tuple[float, float] | None:
-    if constraint.kind != "budget" or (first := plan.cycle.horizon + 1) > plan.terms.horizon:
+def _obstacle(stored: StoredPlan, name: str, limit: float) -> Obstacle | None:
+    """Put a limit to the engine, without the cost of asking the learner."""
+    plan = stored.state
+    try:
+        event = edit_event(stored.key, limit_edits(plan, name, limit)) | {"may_stop": True}
+        state = AdvertiserState({stored.plan_id: plan})
+        after = apply_edit(state, Edit.model_validate(event)).plan
+    except StreamlearnError as error:
+        return Obstacle(str(error), is_refusal=True)
+    bearing = (x for x in limits_on(after) if not x.constraint.scope or x.constraint.name == name)
+    if not any(stop_reason(after.cycle, each, after.period) for each in bearing):
         return None
-    cycles = (cycle_terms(each, first).constraints for each in (plan.terms, amended))
-    old, new = (x.total for each in cycles for x in each if x.name == constraint.name)
-    return old, new
+    if plan.terms.shadow:
+        return Obstacle("Advises a stop")
+    return Obstacle("The ads stay stopped" if plan.verdict.stop else "Stops the ads today")
+
+
+def is_extrapolated(plan: PlanState, name: str, limit: float) -> bool:
+    """Tell whether a running plan would need, for a limit, a pace that it has not seen."""
+    is_running = plan.verdict.status in ("learning", "throttled")
+    return is_running and any(each.extrapolates for each in outlooks(plan, name, [limit]))
 
 
 def chosen_limit(plan: PlanState, name: str | None) -> ConstraintTerms:
