@@ -15,7 +15,7 @@ from starlette.testclient import TestClient
 
 from streamlearn import Engine
 from streamlearn.console.app import build_app
-from streamlearn.console.pages import link
+from streamlearn.console.links import link
 from streamlearn.console.plan_folder import PlanFolder
 from streamlearn.console.security import Access
 from streamlearn.console.workspace import Workspace

@@ -9,7 +9,7 @@ from streamlearn.accounts.exports import Figures
 from streamlearn.accounts.identity import NOT_RUNNING, Roster, label_of, may_be_same
 from streamlearn.accounts.levers import measure_of, present_budget, present_target
 from streamlearn.core.calendar import DAY_HOURS
-from streamlearn.core.money import show
+from streamlearn.core.money import format_money
 from streamlearn.core.overdelivery import OVERDELIVERY
 from streamlearn.core.terms import Terms
 from streamlearn.core.text import list_names
@@ -210,7 +210,7 @@ class Campaigns:
                     spent[name] = spent.get(name, 0.0) + metrics["spend"]
         if not spent:
             return []
-        amount = show(round(fsum(spent.values()), 2))
+        amount = format_money(fsum(spent.values()), self.terms.currency)
         return [f"Did not count {amount} spent in {list_names(spent)}, which the plan leaves out."]
 
     def snapshot(self, days: Iterable[tuple[str, Figures]]) -> dict[str, Any]:

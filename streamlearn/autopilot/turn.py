@@ -21,7 +21,7 @@ from streamlearn.service.edits import is_pause
 from streamlearn.service.service import Service
 from streamlearn.store.actions import AUTOPILOT
 from streamlearn.store.alerts import Alert
-from streamlearn.store.leases import LeaseError, leased
+from streamlearn.store.leases import LeaseError, leased, plan_lease
 from streamlearn.store.steering import SteeringState
 
 FIRST_RETRY = timedelta(minutes=1)  # and then twice as long each time
@@ -93,7 +93,7 @@ class _Turn:
     def under_lease(self, work: Callable[[], list[Alert]]) -> None:
         """Do the work as the only autopilot at the plan and its accounts, and raise its alerts."""
         self._leased = self._possible_addresses()
-        names = [f"plan {self._key!a}", *map(str, self._leased)]
+        names = [plan_lease(self._key), *map(str, self._leased)]
         with leased(self._setup.store, names, self._options.lease) as store:
             self._service = Service(self._setup.backend, store, AUTOPILOT, lambda: self._now)
             self._state = state = self._load_and_apply_request()

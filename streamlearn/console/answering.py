@@ -14,7 +14,8 @@ from streamlearn.console.views.changes import (
     mark_of,
     steering_of,
 )
-from streamlearn.console.views.platform import OnPlatform, is_down, writes_by_lever
+from streamlearn.console.views.in_force import down_since
+from streamlearn.console.views.platform import OnPlatform, writes_by_lever
 from streamlearn.console.workspace import Kept, UnavailableError, Workspace
 from streamlearn.core.text import list_names
 from streamlearn.errors import StreamlearnError
@@ -44,7 +45,7 @@ def changes_view(workspace: Workspace, stored: StoredPlan, page: int = 1) -> Cha
     shown, paging = paged(changes, page, PAGE_SIZE)
     return Changes(
         steering=steering_of(stored, kept.piloted),
-        is_autopilot_down=is_down(kept.piloted, now),
+        is_autopilot_down=bool(down_since(kept.piloted, now)),
         changes=list(shown),
         waiting=sum(change.standing == "waiting" for change in changes),
         mark=mark_of(changes),
@@ -158,7 +159,7 @@ def _keep_skipped(workspace: Workspace, service: Service, stored: StoredPlan) ->
 
 
 def _seen(change: Change) -> answers.SeenChange:
-    return answers.SeenChange(change.lever, change.old, change.new, change.currency)
+    return answers.SeenChange(change.lever, change.old, change.new, change.currency, change.reason)
 
 
 def _prominence(change: Change) -> tuple[bool, bool, bool, float]:

@@ -8,7 +8,6 @@ from fastapi.security import HTTPBearer
 from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 
-from streamlearn.console.drafts import Uploads
 from streamlearn.console.offers import Offers
 from streamlearn.console.pages import POLICY, refusal
 from streamlearn.console.reach import NotAllowedError
@@ -26,10 +25,12 @@ from streamlearn.console.routes import (
     plans,
     sessions,
     settings,
+    steering,
     what_if,
 )
 from streamlearn.console.security import Access, Gate
 from streamlearn.console.sessions import Sessions
+from streamlearn.console.uploads import Uploads
 from streamlearn.console.workspace import UnavailableError, Workspace
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.backend import UnansweredError
@@ -40,7 +41,7 @@ from streamlearn.store.database import StoreError
 PAGES = (
     *(sessions, people, log, doing),
     *(plans, changes, what_if, months),
-    *(new_plans, exports, actions, settings, lifecycle),
+    *(new_plans, exports, actions, settings, steering, lifecycle),
 )
 STATUSES: dict[type, int] = {
     NotAllowedError: 403,

@@ -18,9 +18,8 @@ from streamlearn.accounts.plans.reading import to_remember
 from streamlearn.accounts.proposals.options import ProposalOptions
 from streamlearn.accounts.proposals.propose import ProposedPlan, propose
 from streamlearn.accounts.proposals.toml import to_toml
-from streamlearn.console.export_fields import LABELS, reading_from
 from streamlearn.console.uploads import Upload
-from streamlearn.console.uploads import Uploads as Uploads
+from streamlearn.console.wording.export_fields import LABELS, reading_from
 from streamlearn.core.text import list_names
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.api.registry import CONNECTORS, Address

@@ -6,7 +6,6 @@ from base64 import b64encode
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
-from urllib.parse import urlencode
 from zoneinfo import ZoneInfo
 
 from markupsafe import Markup
@@ -16,9 +15,11 @@ from starlette.responses import HTMLResponse, JSONResponse, RedirectResponse, Re
 from streamlearn.accounts.wording import counted, expectation
 from streamlearn.backtests.report import environment
 from streamlearn.backtests.scorecard import MISSING, number, rate, signed
+from streamlearn.console.links import link
 from streamlearn.console.refusals import FormAgain, Refused, Typed
 from streamlearn.console.security import SIGNED_OUT
-from streamlearn.console.wording import in_page_words
+from streamlearn.console.views.header import header_of
+from streamlearn.console.wording.messages import in_page_words
 from streamlearn.core.money import format_money, show
 from streamlearn.core.terms import Terms
 from streamlearn.errors import StreamlearnError
@@ -37,12 +38,6 @@ TITLES = {
     503: "The plans cannot be reached",
     504: "Sent, and not yet applied",
 }
-
-
-def link(path: str, key: tuple[str, str] | None = None, /, **query: object) -> str:
-    named = dict(zip(("advertiser", "plan"), key or (), strict=False))
-    given = {name: value for name, value in (named | query).items() if value not in (None, "")}
-    return f"{path}?{urlencode(given)}".rstrip("?")
 
 
 def _local(moment: datetime, terms: Terms) -> str:
@@ -101,7 +96,8 @@ def page(request: Request, name: str, status: int = 200, **context: Any) -> Resp
     path, query = request.scope["path"], dict(request.query_params)
     shared |= {"path": path, "query": query, "address": link(path, **query | {"done": None})}
     shared |= {"refused": None, "typed": Typed()}
-    shared["request"] = request
+    if stored := context.get("stored"):
+        shared["header"] = header_of(request.app.state.workspace, stored)
     if refused := getattr(request.state, "refused", None):
         status, shared["refused"], shared["typed"] = refused
     return HTMLResponse(_templates.get_template(f"{name}.html").render(shared | context), status)

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from streamlearn.accounts.plans.listing import former_channels
 from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.console.plan_folder import PlanFolder
 from streamlearn.console.reach import LimitedBackend, LimitedFolder, LimitedService, Reach, no_plan
@@ -45,6 +46,7 @@ class Kept(NamedTuple):
     found_levers: Mapping[str, float | None] = {}
     fault: str | None = None
     chosen: Chosen = Chosen()
+    left_out: frozenset[str] = frozenset()  # channels whose levers are at 0, yet are not to be set
 
 
 @dataclass
@@ -92,7 +94,7 @@ class Workspace:
             return []
         try:
             with self.store.reading() as connection:
-                kept = [_kept(Records.of(connection, plan.key)) for plan in plans]
+                kept = [_kept(Records.of(connection, plan.key), plan) for plan in plans]
         except StreamlearnError as error:
             return [Kept(fault=str(error))] * len(plans)
         paths = {} if all(x.has_setup for x in kept) else self.folder.files()
@@ -120,12 +122,22 @@ class Workspace:
             return files.load_setup(records, stored)
 
 
-def _kept(records: Records) -> Kept:
-    chosen = records.choices.load()
+def _kept(records: Records, stored: StoredPlan) -> Kept:
+    kept = Kept(chosen=records.choices.load(), left_out=_left_out(records, stored))
     if (state := records.steering.load()).is_piloted:
         proposals = list(records.proposals.all().values())
-        return Kept(True, Piloted(state, proposals, records.alerts.standing()), chosen=chosen)
-    return Kept(records.setups.exists(), found_levers=records.actions.found_levers(), chosen=chosen)
+        return kept._replace(
+            has_setup=True, piloted=Piloted(state, proposals, records.alerts.standing())
+        )
+    return kept._replace(
+        has_setup=records.setups.exists(), found_levers=records.actions.found_levers()
+    )
+
+
+def _left_out(records: Records, stored: StoredPlan) -> frozenset[str]:
+    if all(lever.high for lever in stored.state.terms.levers):  # so most plans need no reading
+        return frozenset()
+    return frozenset(former_channels((records.setups.tables() or {}).get("campaigns", {})).values())
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from streamlearn.runtimes.backend import PlanKey, StoredPlan
 from streamlearn.runtimes.requests import Event, answer_event
 from streamlearn.service.service import Deed, OutdatedError, Service
 from streamlearn.store.actions import Difference
-from streamlearn.store.leases import LeaseError, leased
+from streamlearn.store.leases import LeaseError, leased, plan_lease
 
 Verdict = Literal["approved", "rejected"]
 TITLES = {
@@ -32,6 +32,7 @@ class SeenChange(NamedTuple):
     old: float | None
     new: float
     currency: str | None = None
+    reason: str | None = None
 
 
 def answer(
@@ -68,7 +69,11 @@ def answer_by_number(
             "decision. Nothing was changed; see `streamlearn autopilot pending`"
         )
     for key, (proposals, period) in waiting.items():
-        if changes := [SeenChange(*x[:3]) for number, x in proposals.items() if number in chosen]:
+        if changes := [
+            SeenChange(*x[:3], reason=x.reason)
+            for number, x in proposals.items()
+            if number in chosen
+        ]:
             with service.recording(key, TITLES[given]) as deed, service.store.write(key) as records:
                 records.actions.queue(_event(key, period, changes, given), deed.id)
                 records.proposals.mark_answered({change.lever for change in changes})
@@ -79,7 +84,7 @@ def answer_by_number(
 
 def replace(service: Service, key: PlanKey, period: int, change: SeenChange, value: float) -> Deed:
     """Answer a change with a person's own number."""
-    lever, old, new, currency = change
+    lever, old, new, currency, _ = change
     with service.recording(key, TITLES["replaced"]) as deed:
         answer = {"lever": lever, "previous": old, "proposed": new, "answer": "replaced"}
         service.send([answer_event(key, period, [answer | {"value": value}])])
@@ -95,7 +100,7 @@ def replace(service: Service, key: PlanKey, period: int, change: SeenChange, val
 def between_turns(service: Service, key: PlanKey) -> Iterator[None]:
     """Keep every autopilot from the plan, so that none writes an answer as it is withdrawn."""
     try:
-        with leased(service.store, [f"plan {key!a}"], LEASE):
+        with leased(service.store, [plan_lease(key)], LEASE):
             yield
     except LeaseError:
         raise OutdatedError(
@@ -146,7 +151,7 @@ def setting_text(value: float, currency: str | None) -> str:
 def _event(key: PlanKey, period: int, changes: Sequence[SeenChange], given: Verdict) -> Event:
     answers = (
         {"lever": lever, "previous": old, "proposed": new, "answer": given}
-        for lever, old, new, _ in changes
+        for lever, old, new, *_ in changes
     )
     return answer_event(key, period, answers)
 
@@ -154,12 +159,14 @@ def _event(key: PlanKey, period: int, changes: Sequence[SeenChange], given: Verd
 def _describe(deed: Deed, changes: Sequence[SeenChange], given: Verdict) -> None:
     deed.notes.append(f"{given.capitalize()} {counted(len(changes), 'change')}.")
     deed.notes += map(_move_text, changes)
-    for lever, old, new, _ in changes:
+    for lever, old, new, _, reason in changes:
         before, after = (old, new) if given == "approved" else (new, old)
-        deed.changes.append(Difference(path=["levers", lever], old=before, new=after))
+        deed.changes.append(
+            Difference(path=["levers", lever], old=before, new=after, reason=reason)
+        )
 
 
 def _move_text(change: SeenChange) -> str:
-    lever, old, new, currency = change
+    lever, old, new, currency, _ = change
     origin = "" if old is None else f"{setting_text(old, currency)} "
     return f"{lever}: {origin}to {setting_text(new, currency)}"

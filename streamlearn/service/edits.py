@@ -74,7 +74,7 @@ def go_live(service: Service, key: PlanKey) -> Deed:
         if not (stored := service.plan(key)).state.terms.shadow:
             raise OutdatedError("it is live already")
         record_exported_levers(service.store, stored)
-        _keep_original(service, stored)
+        keep_original(service, stored)
         return edit(service, stored, {("shadow",): False})
 
 
@@ -92,7 +92,7 @@ def set_limit(
         stored = service.plan(key)
         present = in_present_cycle(stored, service.clock())
         _require_version(present, name, version)
-        _keep_original(service, stored)
+        keep_original(service, stored)
         return edit(service, stored, limit_edits(present.state, name, limit, onward))
 
 
@@ -103,7 +103,7 @@ def set_allowance(
     with service.recording(key, f"Set the allowance of {name!r} to {show(allowance)}"):
         stored = service.plan(key)
         _require_version(in_present_cycle(stored, service.clock()), name, version)
-        _keep_original(service, stored)
+        keep_original(service, stored)
         return edit(service, stored, {("constraints", name, "allowance"): allowance})
 
 
@@ -179,7 +179,7 @@ def change_span(
         terms, known = stored.state.terms, by_name(orjson.loads(stored.state.source))[field]
         if name not in known:
             raise StreamlearnError(f"the plan has no mark named {name!r}")
-        _keep_original(service, stored)
+        keep_original(service, stored)
         if span is None:
             return edit(service, stored, {(field, name): None})
         if (calendar := terms.calendar) is None:
@@ -211,7 +211,7 @@ def _has_added_span(stored: StoredPlan, field: SpanField, name: str) -> bool:
     return bool(spans)
 
 
-def _keep_original(service: Service, stored: StoredPlan) -> None:
+def keep_original(service: Service, stored: StoredPlan) -> None:
     """Record the terms before an edit, if no file is on record, so that `amend` keeps the edit."""
     with service.store.write(stored.key) as records:
         if records.setups.applied(OWN_FILE) is None:

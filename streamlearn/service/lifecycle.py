@@ -15,7 +15,7 @@ from streamlearn.engine.schedule import due_period, ticks_to
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.backend import PlanKey, StoredPlan
 from streamlearn.runtimes.requests import Edits
-from streamlearn.service.edits import _keep_original, edit, in_present_cycle
+from streamlearn.service.edits import edit, in_present_cycle, keep_original
 from streamlearn.service.found_levers import record_present_levers
 from streamlearn.service.service import Deed, Service
 from streamlearn.store.actions import Difference
@@ -52,7 +52,7 @@ def end(service: Service, key: PlanKey) -> Deed:
             deed.notes.append("It had ended already.")
             return deed
         last = min(due_period(stored.state, now), stored.state.terms.horizon)
-        _keep_original(service, stored)
+        keep_original(service, stored)
         record_present_levers(service.store, stored)
         edit(service, stored, _ending(in_present_cycle(stored, now).state, last))
         service.send(ticks_to(*key, service.plan(key).state, last + 1))

@@ -23,7 +23,7 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.api.pulls import UNLISTED
 from streamlearn.runtimes.backend import PlanKey, StoredPlan, UnansweredError
 from streamlearn.runtimes.requests import Edits
-from streamlearn.service.edits import _keep_original, in_present_cycle
+from streamlearn.service.edits import in_present_cycle, keep_original
 from streamlearn.service.files import load_setup
 from streamlearn.service.service import Deed, OutdatedError, Service
 from streamlearn.service.settings import change_settings, require_unfinished
@@ -121,7 +121,7 @@ def _begin(
         found = membership(records, stored)
     if not (members := (found.inside if is_inside else found.outside).get(name)):
         raise OutdatedError(f"{name!r} is not {'in' if is_inside else 'left out of'} the plan")
-    _keep_original(service, stored)
+    keep_original(service, stored)
     return stored, tables, members
 
 

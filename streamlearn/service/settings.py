@@ -16,7 +16,7 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.events.requests import FieldChange
 from streamlearn.runtimes.backend import PlanKey
 from streamlearn.runtimes.requests import Edits
-from streamlearn.service.edits import _keep_original, edit, in_present_cycle
+from streamlearn.service.edits import edit, in_present_cycle, keep_original
 from streamlearn.service.service import Deed, Service
 
 Item = dict[str, Any]
@@ -39,7 +39,7 @@ def change_settings(
         terms = terms_of(edited(orjson.loads(plan.source), changes))
         require_still_feasible(plan, terms)
         _require_sales_ahead(plan, terms)
-        _keep_original(service, stored)
+        keep_original(service, stored)
         edit(service, stored, edits)
         deed.notes += [*_new_groups(plan.terms, terms), *_new_warnings(plan.terms, terms)]
     return deed

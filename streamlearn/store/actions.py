@@ -32,6 +32,8 @@ class Difference(BaseModel):
     path: list[str]
     old: Any = None
     new: Any = None
+    reason: str | None = None
+    """The plan's, for a change that a person has answered."""
 
     @property
     def field(self) -> str:

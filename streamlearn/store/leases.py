@@ -23,6 +23,11 @@ class LeaseError(Exception):
     """Another holds the lease. It is no `StreamlearnError`, so no step carries on past it."""
 
 
+def plan_lease(key: tuple[str, str]) -> str:
+    """Name the lease that whoever steers a plan must hold."""
+    return f"plan {key!a}"
+
+
 @contextmanager
 def leased(store: Store, names: Collection[str], length: timedelta) -> Iterator[Store]:
     """Hold all of these names, or raise `LeaseError`.

@@ -1,8 +1,20 @@
+import os
+
 import pytest
 
+from streamlearn.platforms.api.secrets import FILE_VARIABLE
 from tests.autopilot.rig import Rig
 from tests.console.desk import TOKEN, Desk
 from tests.console.serving import Person, listening_for
+
+
+@pytest.fixture(autouse=True)
+def _no_credentials(monkeypatch, tmp_path):
+    """So that nothing but a stand-in can be reached."""
+    for name in [each for each in os.environ if each.startswith("STREAMLEARN_")]:
+        monkeypatch.delenv(name)
+    (tmp_path / "credentials.env").touch()
+    monkeypatch.setenv(FILE_VARIABLE, str(tmp_path / "credentials.env"))
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 
 from streamlearn.accounts.exports import DAY
 from streamlearn.accounts.plans.file import read_plan_file
-from streamlearn.console.export_fields import READING_LABELS, naming_fields
+from streamlearn.console.wording.export_fields import READING_LABELS, naming_fields
 from streamlearn.platforms.exports.options import FLAGS
 from tests.autopilot.rig import START
 from tests.console.desk import export_of, page_of, propose, start

@@ -29,7 +29,7 @@ def test_before_a_month_s_first_import_it_lands_in_that_month(desk, rig):
 def test_a_part_month_s_raise_is_a_raise_for_whole_months_too(desk, rig):
     submit(rig, rig.plan(recurs="month", budget=3100, start=START + 21 * DAY))
     assert rig.total == 1000
-    assert "from 3,100 to 3,410" in adopt(desk, more=100, onward=1).text
+    assert "from 3,100.00 USD to 3,410.00 USD" in adopt(desk, more=100, onward=1).text
 
 
 def test_a_top_up_is_of_the_tightest_budget(desk, rig):

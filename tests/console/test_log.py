@@ -1,9 +1,9 @@
 """The log of what people have done."""
 
 import pytest
+from streamlearn.console.views.log_values import PlanWords
 
 from streamlearn.console.views import log
-from streamlearn.console.views.log_values import PlanWords
 from streamlearn.service import edits, files
 from streamlearn.store.actions import Difference
 from tests.autopilot.rig import KEY, START

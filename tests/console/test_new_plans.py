@@ -1,6 +1,5 @@
 """Starting a plan from several exports, or from connected accounts."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from io import BytesIO
 
@@ -9,7 +8,6 @@ import pytest
 from streamlearn.console import uploads
 from streamlearn.console.plan_folder import PlanFolder
 from streamlearn.platforms.api.registry import Address
-from streamlearn.platforms.api.secrets import FILE_VARIABLE
 from streamlearn.service.service import NotFoundError
 from streamlearn.store.directory import connected_plans
 from tests.autopilot.rig import KEY, START, Rig, live_account
@@ -56,15 +54,6 @@ def press_start(desk, page, chosen, status=200):
     (action,) = {each["formaction"] for _, each in page.tags if "formaction" in each}
     fields = page.form("proposal")[1] | chosen | {"live": page.fields()["live"]}
     return page_of(desk.client.post(action, data=fields), status)
-
-
-@pytest.fixture(autouse=True)
-def _no_credentials(monkeypatch, tmp_path):
-    """So that nothing but a stand-in can be reached."""
-    for name in [each for each in os.environ if each.startswith("STREAMLEARN_")]:
-        monkeypatch.delenv(name)
-    (tmp_path / "credentials.env").touch()
-    monkeypatch.setenv(FILE_VARIABLE, str(tmp_path / "credentials.env"))
 
 
 def test_in_a_browser_two_platforms_start_one_plan_from_a_past_day(rig, visit, tmp_path):

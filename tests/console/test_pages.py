@@ -117,5 +117,5 @@ def test_openapi_describes_the_json_and_its_token(desk):
     document = desk.data("/openapi.json")
     assert document["paths"].keys() == {
         f"/api/{name}" for name in ("plans", "plan", "changes", "what-if", "actions")
-    }
+    } | {"/api/steering", "/api/months", "/api/months/report"}
     assert all(each["get"]["security"] for each in document["paths"].values())

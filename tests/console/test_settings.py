@@ -143,6 +143,14 @@ def test_a_campaign_that_is_left_out_runs_on_uncounted_until_it_is_back(desk, ri
     assert not rig.problems()
 
 
+def test_with_no_autopilot_nobody_is_told_to_pause_a_campaign_that_is_left_out(desk, rig):
+    files.submit(rig.service, files.GivenFile.read(rig.plan(recurs="month")))
+    name = rig.account.campaigns[0].name
+    assert name in desk.page("/plan").text
+    do(desk, "campaign", name, form="leave-out")
+    assert name not in desk.page("/changes").text + desk.page("/plan").text
+
+
 @pytest.mark.faults
 def test_a_campaign_that_the_file_leaves_out_is_adopted_once_it_is_back(desk, rig):
     name = rig.account.campaigns[0].name

@@ -5,7 +5,7 @@ import pytest
 from streamlearn.accounts.exports import DAY
 from streamlearn.accounts.plans.file import read_plan_file
 from streamlearn.autopilot import alerts, turn
-from streamlearn.console.steering_words import alert_words
+from streamlearn.console.wording.autopilot import alert_words
 from streamlearn.service import files
 from streamlearn.store.directory import open_requests
 from tests.autopilot.rig import KEY, with_total

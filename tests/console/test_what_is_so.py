@@ -6,8 +6,8 @@ from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
-from streamlearn.console.views.notice_wording import reworded
 from streamlearn.console.views.steps import STEPS
+from streamlearn.console.wording.notices import reworded
 from streamlearn.events.codes import WarningCode
 from streamlearn.store.alerts import AlertKind
 from streamlearn.store.choices import Chosen

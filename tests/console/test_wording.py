@@ -2,7 +2,8 @@
 
 import pytest
 
-from streamlearn.console.wording import change_in_words, in_page_words
+from streamlearn.console.wording.changes import change_in_words
+from streamlearn.console.wording.messages import in_page_words
 from streamlearn.core.defaults import resolve_terms
 from streamlearn.events import Plan
 from streamlearn.store.actions import Difference
@@ -58,4 +59,4 @@ def test_a_message_loses_its_flags_paths_and_decimals_but_no_quoted_text(message
 def test_a_change_is_said_with_its_unit(path, old, new, words):
     limits = [budget(3100), {"name": "roas", "kind": "roas", "min": 4}]
     terms = resolve_terms(Plan(**plan(currency="EUR", levers=[lever()], constraints=limits)))
-    assert change_in_words(Difference(path=path.split("/"), old=old, new=new), terms) == words
+    assert str(change_in_words(Difference(path=path.split("/"), old=old, new=new), terms)) == words

@@ -47,8 +47,9 @@ def plan_backtest(plan: PlanFile, exports: Sequence[DatedExport] = ()) -> PlanBa
         if terms.kind == "budget":
             total = round(_spendable(terms, plan.terms, past, spent) * terms.invoiced, DIGITS)
             given |= {"total": total, "rollover": False, "scheduled": []}
-        elif terms.is_money and terms.enforced_by:
-            given["allowance"] = terms.allowance
+        elif terms.is_money:
+            given.pop("scheduled", None)
+            given |= {"allowance": terms.allowance} if terms.enforced_by else {}
     notes.append(
         f"The plan is tested on {len(past)} past periods{f' from {first}' if first else ''}, "
         f"without its warm start. {_budget_sentence(plan.terms, spent)}"

@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from streamlearn.platforms.api.base import Connector, Setting
     from streamlearn.platforms.api.registry import Address
 
-HISTORY_DAYS = 91
-
 
 def setup(
     account: Annotated[
@@ -48,6 +46,7 @@ def setup(
     from streamlearn.accounts.exports import DatedExport
     from streamlearn.accounts.proposals.options import ProposalOptions
     from streamlearn.accounts.proposals.propose import propose
+    from streamlearn.accounts.pulls import HISTORY_DAYS, pausing_faults
     from streamlearn.cli.pull import pull_report
     from streamlearn.platforms.api.connectors import Connectors
     from streamlearn.platforms.api.registry import CONNECTORS, Address
@@ -67,7 +66,8 @@ def setup(
             log, database
         )  # for an earlier plan, so this one takes them over
         report = pull_report(connectors(platform), address, days=HISTORY_DAYS, resumed=resumed)
-        _try_pausing(connectors(platform), address)
+        for fault in pausing_faults(connectors(platform), address):
+            tell(fault)
     if entered and typer.confirm("Save the credentials for later commands?", True, err=True):
         tell(f"Saved them in {save_variables(entered)}, which only you can read.")
 
@@ -86,14 +86,6 @@ def setup(
     typer.echo()
     typer.echo(printable(f"To see what it would change:  {command} --once"))
     typer.echo(printable(f"To go live:                   {command} --mode approve"))
-
-
-def _try_pausing(connector: "Connector", address: "Address") -> None:
-    from streamlearn.platforms.api.trials import pause_refusals
-
-    account = connector.snapshot(address.account_id)
-    for refusal in pause_refusals(connector, account, account.campaigns.values()):
-        tell(f"{refusal} Until that is mended, the autopilot cannot keep to a budget.")
 
 
 def _paused_by_autopilot(log: Path, database: str | None) -> list["Setting"]:

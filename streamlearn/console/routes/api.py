@@ -5,11 +5,14 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from streamlearn.console.answering import changes_view
-from streamlearn.console.routes.requests import Here, Key, Page, Who
+from streamlearn.console.routes.requests import Acting, Here, Key, Page, Who
 from streamlearn.console.views.campaigns import Sort
 from streamlearn.console.views.changes import Changes
+from streamlearn.console.views.months import Months, months_view
 from streamlearn.console.views.overview import Overview, overview
 from streamlearn.console.views.plan import PlanView, plan_view
+from streamlearn.console.views.report import Report, report_view
+from streamlearn.console.views.steering import Autopilot, autopilot_view
 from streamlearn.console.views.what_if import WhatIf, what_if
 from streamlearn.service.edits import in_present_cycle
 from streamlearn.store.actions import Action
@@ -40,6 +43,24 @@ def changes(here: Here, key: Key, page: Page = 1) -> Changes:
 def other_limits(here: Here, key: Key, constraint: str | None = None) -> WhatIf:
     """What other values of a constraint would bring; by default, of the budget."""
     return what_if(in_present_cycle(here.plan(key), here.clock()).state, constraint)
+
+
+@router.get("/steering")
+def autopilot(here: Here, acting: Acting, key: Key) -> Autopilot:
+    """Whether an autopilot steers a plan, in which mode, and what it has to tell."""
+    return autopilot_view(acting, here.plan(key))
+
+
+@router.get("/months")
+def months(here: Here, key: Key) -> Months:
+    """Each of a plan's months or weeks, against the budget and the targets that held then."""
+    return months_view(here, here.plan(key))
+
+
+@router.get("/months/report")
+def report(here: Here, key: Key, first: str | None = None) -> Report:
+    """The figures, changes and estimated gain of the month with that `first`, or of the latest."""
+    return report_view(here, here.plan(key), first)
 
 
 @router.get("/actions")

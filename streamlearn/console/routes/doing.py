@@ -8,8 +8,10 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Form, Request, Response
 from fastapi.responses import RedirectResponse
 
+from streamlearn.console.links import link
 from streamlearn.console.offers import Offer, Offers
-from streamlearn.console.pages import after, link, page
+from streamlearn.console.pages import after, page
+from streamlearn.console.reach import Visitor
 from streamlearn.console.refusals import Typed, keep_typed
 from streamlearn.console.routes.requests import Acting, Fields, Key
 from streamlearn.console.views.preview import preview_of
@@ -47,7 +49,7 @@ class Doer:
         asked = ascii([once, self.request.scope["path"], sorted(self.typed.fields.items())])
         mark = hashlib.sha256(asked.encode()).hexdigest()[:32]
         offer.back, offer.typed = self.typed.back or offer.back, self.typed.fields
-        offers, who = _offers(self.request), self.service.actor.name
+        offers, who = _offers(self.request), _who(self.request)
         if instead := str(self.typed.get("instead")):  # from a link among a preview's alternatives
             preview_of(self.service, offer)  # one that is refused replaces nothing
             return instead, offers.swap(who, instead, offer)
@@ -62,6 +64,12 @@ def _done(offer: Offer) -> Response:
     response = after(offer.then, offer.key, offer.action)
     response.set_cookie(DONE_COOKIE, secrets.token_hex(4), httponly=True)
     return response
+
+
+def _who(request: Request) -> str:
+    """Name the visitor with their roles, so that an offer lapses when those change."""
+    visitor: Visitor = request.state.visitor
+    return ascii([visitor.name, sorted(visitor.rights.roles.items())])
 
 
 def _offers(request: Request) -> Offers:
@@ -80,7 +88,7 @@ Doing = Annotated[Doer, Depends(_doer)]
 @router.get("/preview")
 def show(request: Request, acting: Acting, key: Key, offer: str, changed: bool = False) -> Response:
     """Show what an action would do now, or that it has been done."""
-    found = _offers(request).find(acting.actor.name, key, offer)
+    found = _offers(request).find(_who(request), key, offer)
     if found.is_done:
         return after(found.then, key, found.action)
     request.state.typed = Typed(found.typed)
@@ -97,7 +105,7 @@ def confirm(
     seen: Annotated[str, Form()],
 ) -> Response:
     """Carry the action out, unless it would no longer do what its preview showed."""
-    found = _offers(request).find(acting.actor.name, key, offer)
+    found = _offers(request).find(_who(request), key, offer)
     request.state.typed = Typed(found.typed)
 
     def is_as_seen() -> bool:

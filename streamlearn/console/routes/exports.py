@@ -15,13 +15,14 @@ from streamlearn.accounts.imports.own import OwnChoices
 from streamlearn.accounts.periods import Periods
 from streamlearn.accounts.plans.reading import with_flags
 from streamlearn.accounts.wording import list_days
-from streamlearn.console.export_fields import FIELDS, reading_from, recording_with_fields
+from streamlearn.console.links import link
 from streamlearn.console.offers import Offer
-from streamlearn.console.pages import link, page
+from streamlearn.console.pages import page
 from streamlearn.console.refusals import Typed, keep_typed
 from streamlearn.console.routes.doing import Doing
 from streamlearn.console.routes.dropping import NO_FILE, WithFiles, keep_files, uploads_of
 from streamlearn.console.routes.requests import Acting, Here, Key
+from streamlearn.console.wording.export_fields import FIELDS, reading_from, recording_with_fields
 from streamlearn.errors import StreamlearnError
 from streamlearn.service import imports
 from streamlearn.service.service import Deed, NotFoundError, Service

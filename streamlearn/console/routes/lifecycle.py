@@ -5,29 +5,28 @@ from typing import Annotated
 from fastapi import APIRouter, Form, Response
 
 from streamlearn.console.offers import Offer
-from streamlearn.console.routes import steering
 from streamlearn.console.routes.doing import Doing
 from streamlearn.console.routes.requests import AS_OWNER, Here, Key
-from streamlearn.console.routes.steering import PAGE, view_of
+from streamlearn.console.routes.steering import PAGE
+from streamlearn.console.views.steering import autopilot_view
 from streamlearn.runtimes.backend import PlanKey
 from streamlearn.service import lifecycle
 from streamlearn.service.service import Deed, Service
 
-router = APIRouter()
-router.routes += steering.router.routes  # whose page has these forms too
+router = APIRouter(include_in_schema=False)
 
 ADS_RUN_ON = "The autopilot is not running, so the ads run on. Pause them on the platform yourself."
 NOT_PAUSED_YET = "The autopilot has not paused its ads yet, and you may miss its warnings."
 
 
-@router.post("/plan/rename", include_in_schema=False)
+@router.post("/plan/rename")
 def rename(doing: Doing, key: Key, title: Annotated[str, Form()] = "") -> Response:
     return doing.at_once(Offer(key, lambda service: lifecycle.rename(service, key, title), PAGE))
 
 
-@router.post("/plan/end", dependencies=[AS_OWNER], include_in_schema=False)
+@router.post("/plan/end", dependencies=[AS_OWNER])
 def end(here: Here, doing: Doing, key: Key) -> Response:
-    view = view_of(doing.service, here.plan(key))
+    view = autopilot_view(doing.service, here.plan(key))
     cautions = [ADS_RUN_ON] if view.stage == "steering" and not view.is_running else []
     return doing.after_preview(
         Offer(
@@ -41,14 +40,14 @@ def end(here: Here, doing: Doing, key: Key) -> Response:
     )
 
 
-@router.post("/plan/archive", dependencies=[AS_OWNER], include_in_schema=False)
+@router.post("/plan/archive", dependencies=[AS_OWNER])
 def archive(here: Here, doing: Doing, key: Key) -> Response:
-    has_ads = view_of(doing.service, here.plan(key)).stage == "ending"
+    has_ads = autopilot_view(doing.service, here.plan(key)).stage == "ending"
     note = "It leaves the list of plans. Its figures and its log are kept."
     return doing.after_preview(_archiving(key, True, note, [NOT_PAUSED_YET] if has_ads else []))
 
 
-@router.post("/plan/unarchive", dependencies=[AS_OWNER], include_in_schema=False)
+@router.post("/plan/unarchive", dependencies=[AS_OWNER])
 def unarchive(doing: Doing, key: Key) -> Response:
     note = "It is listed among the plans again. No ads are started."
     return doing.after_preview(_archiving(key, False, note, []))

@@ -13,14 +13,15 @@ from fastapi.responses import RedirectResponse
 from streamlearn.accounts.pulls import HISTORY_DAYS, connected_platforms, pausing_faults, pull_days
 from streamlearn.console import drafts
 from streamlearn.console.drafts import Source, asked_in, draft_of, options_from
-from streamlearn.console.export_fields import FIELDS, naming_fields
+from streamlearn.console.links import link
 from streamlearn.console.offers import Offer
-from streamlearn.console.pages import link, page
+from streamlearn.console.pages import page
 from streamlearn.console.refusals import keep_typed
 from streamlearn.console.routes.doing import Doing
 from streamlearn.console.routes.dropping import NO_FILE, WithFiles, keep_files, uploads_of
 from streamlearn.console.routes.requests import AS_AGENCY, Acting, Fields, Here
 from streamlearn.console.views.proposal import tried_start
+from streamlearn.console.wording.export_fields import FIELDS, naming_fields
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.api.connectors import Connectors
 from streamlearn.platforms.api.registry import Address

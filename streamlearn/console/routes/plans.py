@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request, Response
 
 from streamlearn.accounts.plans.statement import allowance_for_last_nights
-from streamlearn.console import charts, header  # noqa: F401 (it gives templates `header_of`)
+from streamlearn.console import charts
 from streamlearn.console.pages import page as render
 from streamlearn.console.routes.requests import Here, Key, Page
 from streamlearn.console.views.campaigns import Sort

@@ -3,14 +3,12 @@
 from collections.abc import Callable
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Depends, Form, Request, Response
-from fastapi.security import HTTPBearer
+from fastapi import APIRouter, Form, Request, Response
 
 from streamlearn.console.offers import Offer
 from streamlearn.console.pages import page
 from streamlearn.console.routes.doing import Doer, Doing
 from streamlearn.console.routes.requests import AS_OWNER, Acting, Here, Key
-from streamlearn.console.steering_words import lever_words
 from streamlearn.console.views.steering import Autopilot, autopilot_view, unapproved_levers
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.backend import PlanKey, StoredPlan
@@ -19,7 +17,7 @@ from streamlearn.service.lifecycle import MAX_TITLE
 from streamlearn.service.service import Deed, OutdatedError, Service
 from streamlearn.store.actions import Difference
 
-router = APIRouter()
+router = APIRouter(include_in_schema=False)
 PAGE = "/steering"
 NOT_RUNNING = "No autopilot is running for this plan, so this waits until one is."
 MODE_NOTES = {
@@ -32,25 +30,14 @@ MODE_NOTES = {
 }
 
 
-def view_of(service: Service, stored: StoredPlan) -> Autopilot:
-    with service.store.read(stored.key) as records:
-        return autopilot_view(stored, records, service.clock())
-
-
-@router.get("/api/steering", dependencies=[Depends(HTTPBearer(auto_error=False))])
-def autopilot(here: Here, acting: Acting, key: Key) -> Autopilot:
-    """Whether an autopilot steers a plan, in which mode, and what it has to tell."""
-    return view_of(acting, here.plan(key))
-
-
-@router.get(PAGE, include_in_schema=False)
+@router.get(PAGE)
 def show(request: Request, here: Here, acting: Acting, key: Key) -> Response:
     stored = here.plan(key)
-    view, chosen = view_of(acting, stored), here.kept([stored])[0].chosen
+    view, chosen = autopilot_view(acting, stored), here.kept([stored])[0].chosen
     return page(request, "steering", stored=stored, view=view, chosen=chosen, longest=MAX_TITLE)
 
 
-@router.post("/steering/mode", dependencies=[AS_OWNER], include_in_schema=False)
+@router.post("/steering/mode", dependencies=[AS_OWNER])
 def choose_mode(
     doing: Doing, key: Key, mode: Annotated[Literal["approve", "automatic", "own"], Form()]
 ) -> Response:
@@ -67,13 +54,12 @@ def choose_mode(
             deed.notes.append("It sends these changes:" if levers else "No change waits now.")
             for name, old in levers.items():
                 value = stored.decision["levers"][name]
-                deed.notes.append(lever_words(name, old, value, stored.state.terms))
                 deed.changes.append(Difference(path=["levers", name], old=old, new=value))
 
     return _ask(doing, key, "Change the mode", act)
 
 
-@router.post("/steering/hand-back", dependencies=[AS_OWNER], include_in_schema=False)
+@router.post("/steering/hand-back", dependencies=[AS_OWNER])
 def hand_back(doing: Doing, key: Key) -> Response:
     def act(service: Service, deed: Deed, stored: StoredPlan, view: Autopilot) -> None:
         if view.stage in ("none", "handed back"):
@@ -91,7 +77,7 @@ def hand_back(doing: Doing, key: Key) -> Response:
     return _ask(doing, key, "Ask for the account back", act, caution)
 
 
-@router.post("/steering/take-over", dependencies=[AS_OWNER], include_in_schema=False)
+@router.post("/steering/take-over", dependencies=[AS_OWNER])
 def take_over(doing: Doing, key: Key) -> Response:
     def act(service: Service, deed: Deed, stored: StoredPlan, view: Autopilot) -> None:
         status = stored.state.verdict.status
@@ -112,7 +98,7 @@ def take_over(doing: Doing, key: Key) -> Response:
     return _ask(doing, key, "Ask the autopilot to take over", act)
 
 
-@router.post("/steering/resume", include_in_schema=False)
+@router.post("/steering/resume")
 def resume(
     here: Here, doing: Doing, key: Key, campaign: Annotated[list[str] | None, Form()] = None
 ) -> Response:
@@ -142,7 +128,7 @@ def _ask(
 
     def recorded(service: Service) -> Deed:
         with service.recording(key, what) as deed:
-            view = view_of(service, stored := service.plan(key))
+            view = autopilot_view(service, stored := service.plan(key))
             deed.notes += [] if view.is_running else [NOT_RUNNING]
             act(service, deed, stored, view)
         return deed

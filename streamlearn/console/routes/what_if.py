@@ -5,8 +5,9 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Form, Query, Request, Response
 
 from streamlearn.console.charts import what_if_figure
+from streamlearn.console.links import link
 from streamlearn.console.offers import Offer
-from streamlearn.console.pages import link, page
+from streamlearn.console.pages import page
 from streamlearn.console.routes.doing import Doing
 from streamlearn.console.routes.requests import AMOUNT, Here, Key
 from streamlearn.console.views.what_if import (

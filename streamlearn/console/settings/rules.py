@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import get_args
 
-from streamlearn.accounts.plans.limits import FIELDS, limit_edits
+from streamlearn.accounts.plans.limits import FIELDS
 from streamlearn.console.settings.campaigns import worth_field
 from streamlearn.console.settings.fields import Field, Money, Number, Percent, Ticks, yes_or_no
 from streamlearn.console.settings.sheets import Item, PlanItems, Sheet
@@ -145,13 +145,10 @@ def _group_field(terms: Terms, name: str, given: Item) -> Field:
 
 
 def _add_cycles(plan: PlanItems, sheet: Sheet, rule: ConstraintTerms) -> None:
-    """Say for which months or weeks a limit holds, and offer the choice if the plan has it."""
-    terms, limit = plan.state.terms, _limit_of(rule)
+    """Say for which months or weeks a limit holds, and offer the choice."""
+    terms = plan.state.terms
     assert terms.recurrence
     cycle, field = terms.recurrence.length, sheet.fields[0]
-    if limit_edits(plan.state, rule.name, limit) == limit_edits(plan.state, rule.name, limit, True):
-        sheet.notes.append(f"A change holds for this {cycle} and each later one.")
-        return
     sheet.cycle, field.label = cycle, f"{field.label} this {cycle}"
     if rolled := plan.state.rolled_over.get(rule.name):
         amount = format_money(rolled, terms.currency)

@@ -111,7 +111,8 @@ def campaigns_of(workspace: Workspace, stored: StoredPlan, kept: Kept) -> list[C
             marginal_at=why.get(channel, {}).get("spend"),
         )
 
-    return list(map(campaign, budgets, state.cycle.worth_of(tuple(budgets))))
+    every = map(campaign, budgets, state.cycle.worth_of(tuple(budgets)))
+    return [each for each in every if each.channel not in kept.left_out]
 
 
 def in_order(campaigns: Sequence[Campaign], sort: Sort) -> list[Campaign]:

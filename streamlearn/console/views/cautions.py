@@ -27,7 +27,7 @@ def cautions(
     """Yield the cautions, given the plan and today's levers on each side of the action."""
     if after.verdict.status == "completed":
         if not (before and before.verdict.status == "completed"):
-            yield "This ends the plan." + ("" if after.terms.shadow else " Its ads are paused.")
+            yield "This ends the plan."
         return
     if after.terms.paused or after.verdict.stop:
         yield from _standstill(before, after)

@@ -10,8 +10,9 @@ from streamlearn.autopilot.wording import FIELDS, shown
 from streamlearn.console.views import listing
 from streamlearn.console.views.base import Paging, View
 from streamlearn.console.views.effects import effect_of, reason_for
+from streamlearn.console.views.in_force import down_since
 from streamlearn.console.views.listing import Approval, Listed, is_imposed, is_running
-from streamlearn.console.views.platform import OnPlatform, Progress, is_down, refusal_among, shows
+from streamlearn.console.views.platform import OnPlatform, Progress, refusal_among, shows
 from streamlearn.console.workspace import Kept, Piloted
 from streamlearn.engine.overrides import may_override, override_range
 from streamlearn.runtimes.backend import StoredPlan
@@ -123,11 +124,11 @@ def decided_changes(
         rows = listing.with_approval(plan, piloted, seen, now)
     else:
         rows = listing.automatic(plan, seen)
-    idle = idle_targets(plan)
+    unset = idle_targets(plan) | {x.name for x in plan.terms.levers if x.channel in kept.left_out}
     return [
         _change(stored, piloted, now, platform, row)
         for row in rows
-        if (row.old != row.new or row.answer) and plan.terms.names[row.at] not in idle
+        if (row.old != row.new or row.answer) and plan.terms.names[row.at] not in unset
     ]
 
 
@@ -151,7 +152,7 @@ def _change(
     # The autopilot records a value as agreed before it writes it.
     is_taken_up = bool(piloted and piloted.state.agreed.get(lever.name) == new)
     refusal = refusal_among(writes) if is_taken_up or standing == "automatic" else None
-    progress = _progress(row, refusal, is_down(piloted, now))
+    progress = _progress(row, refusal, bool(down_since(piloted, now)))
     is_unwritten = progress != "in force" and (
         not is_taken_up or all(write.result == "refused" for write in writes)
     )

@@ -5,13 +5,14 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
+from streamlearn.autopilot.options import EXPIRY_MARGIN
 from streamlearn.console.workspace import Kept, Piloted
 from streamlearn.runtimes.backend import PlanKey, StoredPlan
 from streamlearn.runtimes.status import due_levers, has_expired
 from streamlearn.service.found_levers import presumed_levers
 from streamlearn.store.changes import Changes, SettingChange
 from streamlearn.store.database import Store, StoreError
-from streamlearn.store.steering import ABANDONED_AFTER
+from streamlearn.store.steering import ABANDONED_AFTER, SteeringState
 
 Condition = Literal[
     "running", "held_back", "not_started", "ads_off", "run_out", "shadow",
@@ -44,7 +45,8 @@ def actual_of(stored: StoredPlan, kept: Kept, now: datetime) -> Actual:
     if terms.shadow:
         return Actual("shadow", False)
     levers = levers_in_force(stored, kept)
-    stopping = terms.budget_positions or range(len(terms.levers))
+    positions = terms.budget_positions or range(len(terms.levers))
+    stopping = [at for at in positions if terms.levers[at].channel not in kept.left_out]
     is_off = all(levers.get(terms.names[at]) == terms.safe_levers[at] for at in stopping)
     if status in HALTS:
         return Actual(HALTS[status][is_off], not is_off)
@@ -78,13 +80,20 @@ def levers_in_force(stored: StoredPlan, kept: Kept) -> dict[str, float]:
     return {name: x for name, x in known.items() if x is not None}
 
 
-def missed_turn(piloted: Piloted | None, now: datetime) -> datetime | None:
+def missed_turn(state: SteeringState, now: datetime) -> datetime | None:
     """Return when the autopilot was due, if it is so late that it is taken to be down."""
-    if piloted is None or piloted.state.phase == "finished":
-        return None
     # Not `abandoned_at`, which a shadow plan lacks, and which a stuck cut brings forward.
-    due = piloted.state.next_turn or piloted.state.last_turn
-    return due if due and now > due + ABANDONED_AFTER else None
+    due = state.next_turn or state.last_turn
+    # Under cron a turn waits for the next run, which `lead` allows for.
+    patience = ABANDONED_AFTER + max(state.lead, EXPIRY_MARGIN) - EXPIRY_MARGIN
+    return due if due and now > due + patience else None
+
+
+def down_since(piloted: Piloted | None, now: datetime) -> datetime | None:
+    """Return the turn that a plan's autopilot has missed, if it still has work there."""
+    return (
+        missed_turn(piloted.state, now) if piloted and piloted.state.phase != "finished" else None
+    )
 
 
 def failed_writes(
@@ -127,4 +136,5 @@ def _unmet_channels(stored: StoredPlan, kept: Kept, now: datetime) -> set[str | 
     for change in kept.piloted.proposals:
         if due.get(change.lever) == change.new:  # which holds only once it is agreed
             due[change.lever] = agreed.get(change.lever, change.old)
-    return {x.channel for x in stored.state.terms.levers if levers.get(x.name) != due[x.name]}
+    unmet = {x.channel for x in stored.state.terms.levers if levers.get(x.name) != due[x.name]}
+    return unmet - kept.left_out

@@ -4,7 +4,7 @@ from datetime import UTC
 from zoneinfo import ZoneInfo
 
 from streamlearn.console.views.base import Paging, View, paged
-from streamlearn.console.views.log_values import PlanWords, Reworded
+from streamlearn.console.wording.changes import Edited, changes_in_words
 from streamlearn.console.workspace import Workspace
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.store.actions import CONSOLE, Action, count_actions, latest_actions
@@ -23,7 +23,7 @@ class Entry(View):
     time: str
     zone: str
     notes: list[str]
-    changes: list[Reworded]
+    changes: list[Edited]
 
 
 class Log(View):
@@ -43,12 +43,11 @@ def log_of(workspace: Workspace, rights: Rights, only: StoredPlan | None, page: 
         names = {
             key: Choices(connection, key).load().title or key[1] for key in keys & plans.keys()
         }
-    words = {key: PlanWords(plans.get(key)) for key in keys}
-    entries = [_entry(x, plans.get(x.key), names.get(x.key), words[x.key]) for x in actions]
+    entries = [_entry(x, plans.get(x.key), names.get(x.key)) for x in actions]
     return Log(entries=entries, paging=paging)
 
 
-def _entry(action: Action, stored: StoredPlan | None, name: str | None, words: PlanWords) -> Entry:
+def _entry(action: Action, stored: StoredPlan | None, name: str | None) -> Entry:
     calendar = stored.state.terms.calendar if stored else None
     zone = ZoneInfo(calendar.time_zone) if calendar else UTC
     repeats = tuple(f"{change.path[-1]}: " for change in action.changes if change.path)
@@ -59,5 +58,5 @@ def _entry(action: Action, stored: StoredPlan | None, name: str | None, words: P
         time=f"{action.time.astimezone(zone):%b %d, %Y, %H:%M}",
         zone=str(zone).replace("_", " "),
         notes=[note for note in action.notes if not note.startswith(repeats)],
-        changes=[words.reword(change) for change in action.changes],
+        changes=changes_in_words(action.changes, stored.state.terms if stored else None),
     )

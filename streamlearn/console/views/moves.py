@@ -25,7 +25,7 @@ KINDS: dict[str, Kind] = {
     "status": "status",
 }
 BY_HAND = "Set by a person on the ad platform."
-ANSWERED = "Agreed by a person, in answer to the plan's advice."
+ANSWERED = "Chosen by a person, in answer to the plan's advice."
 
 
 class Move(View):
@@ -121,7 +121,9 @@ def _answered(terms: Terms, actions: Sequence[Action], written: Sequence[Step]) 
             if lever and change.path[:-1] == ["levers"] and is_value:
                 kind = measure_of(lever) or KINDS.get(lever.kind, "other")
                 name = lever.name if kind == "other" else lever.channel or lever.name
-                step = Step(time, lever.name, name, kind, old, new, ANSWERED, "console")
+                step = Step(
+                    time, lever.name, name, kind, old, new, change.reason or ANSWERED, "console"
+                )
                 steps[lever.name, period] = steps.get((lever.name, period), step)._replace(new=new)
     return steps.values()
 

@@ -8,10 +8,10 @@ from streamlearn.accounts.wording import counted
 from streamlearn.autopilot.alerts import OVERDUE
 from streamlearn.autopilot.wording import FIELDS, shown
 from streamlearn.console.views.base import View
-from streamlearn.console.views.in_force import Actual, missed_turn
-from streamlearn.console.views.notice_wording import reworded
+from streamlearn.console.views.in_force import Actual, down_since
 from streamlearn.console.views.particulars import last_day
 from streamlearn.console.views.steps import MARK, MARK_THESE, STEPS, Step
+from streamlearn.console.wording.notices import reworded
 from streamlearn.console.workspace import Kept
 from streamlearn.core.money import format_money
 from streamlearn.runtimes.backend import StoredPlan
@@ -57,7 +57,7 @@ def notices_of(
         text = f"The platform has not taken {counted(len(failed), 'change')}"
         lines = [_failure(change, status.currency) for change in failed]
         yield _notice(stored, "warning", "failed_write", text, lines)
-    if due := missed_turn(kept.piloted, now):
+    if due := down_since(kept.piloted, now):
         calendar = stored.state.terms.calendar
         when = f"{calendar.instant(due) if calendar else due:%b %d at %H:%M}"
         text = f"The autopilot seems to be down: it was due on {when}, and has not run"
@@ -80,7 +80,7 @@ def mismatch_notice(stored: StoredPlan, kept: Kept, actual: Actual, now: datetim
             cause = "Check them on the platform"
         elif not kept.piloted:
             code, cause = "halt_by_hand", "No autopilot steers them, so pause them on the platform"
-        elif missed_turn(kept.piloted, now):
+        elif down_since(kept.piloted, now):
             cause = "The autopilot is down, so pause them on the platform"
         else:
             cause = "The autopilot has yet to pause them all. If this stays, do so on the platform"

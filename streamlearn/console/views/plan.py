@@ -13,7 +13,6 @@ from streamlearn.console.views.campaigns import (
     with_courses,
 )
 from streamlearn.console.views.in_force import failed_writes
-from streamlearn.console.views.notice_wording import reworded
 from streamlearn.console.views.overview import Summary, summary_of
 from streamlearn.console.views.particulars import (
     Dates,
@@ -24,6 +23,7 @@ from streamlearn.console.views.particulars import (
     rules_of,
     targets_of,
 )
+from streamlearn.console.wording.notices import reworded
 from streamlearn.console.workspace import Workspace
 from streamlearn.core.terms import Terms
 from streamlearn.engine import PlanState

@@ -1,12 +1,10 @@
 """How far a change has come on the ad platform, by the autopilot's records or the latest export."""
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 from math import isclose
 from typing import Literal, NamedTuple
 
 from streamlearn.accounts.identity import label_of
-from streamlearn.console.workspace import Piloted
 from streamlearn.platforms.exports.vocabulary import tidy_name
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.service.found_levers import running_campaigns
@@ -64,8 +62,3 @@ def shows(seen: float | None, new: float, old: float | None = None) -> bool:
     if seen is None or not isclose(seen, new, rel_tol=ROUNDING):
         return False
     return old is None or abs(seen - new) <= abs(seen - old)
-
-
-def is_down(piloted: Piloted | None, now: datetime) -> bool:
-    """Tell whether a plan's autopilot has missed its turn."""
-    return bool(piloted and (overdue := piloted.state.abandoned_at) and now > overdue)

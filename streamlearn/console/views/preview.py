@@ -10,7 +10,7 @@ from streamlearn.backtests.scorecard import MISSING, number
 from streamlearn.console.offers import Offer
 from streamlearn.console.views.base import View
 from streamlearn.console.views.cautions import cautions
-from streamlearn.console.wording import change_in_words, lever_value
+from streamlearn.console.wording.changes import changes_in_words, lever_value
 from streamlearn.console.workspace import UnavailableError
 from streamlearn.core.cycles import cycle_terms
 from streamlearn.core.limit_words import limit_name, limit_value
@@ -82,7 +82,7 @@ def preview_of(service: Service, offer: Offer) -> Preview:
         before, after = before and in_present_cycle(before, now), in_present_cycle(after, now)
         effect = _effect(before, after, now, found, is_by_hand)
     terms = after.state.terms if after else None
-    edits = [change_in_words(each, terms) for each in deed.changes if each.old != each.new]
+    edits = list(map(str, changes_in_words(deed.changes, terms)))
     return Preview(notes=deed.notes, edits=edits, effect=effect)
 
 

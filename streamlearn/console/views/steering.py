@@ -3,15 +3,16 @@
 from datetime import datetime
 from typing import Literal
 
-from streamlearn.autopilot.options import EXPIRY_MARGIN
-from streamlearn.console.steering_words import alert_words, move_words
 from streamlearn.console.views.base import View
+from streamlearn.console.views.in_force import missed_turn
+from streamlearn.console.wording.autopilot import alert_words, move_words
 from streamlearn.platforms.api.base import is_same
 from streamlearn.platforms.api.registry import Address
 from streamlearn.runtimes.backend import StoredPlan
+from streamlearn.service.service import Service
 from streamlearn.service.steering import paused_campaigns
 from streamlearn.store.database import Records
-from streamlearn.store.steering import ABANDONED_AFTER, Request, SteeringState
+from streamlearn.store.steering import Request, SteeringState
 
 Stage = Literal[
     "none", "before start", "watching", "steering", "ending", "ended",
@@ -57,15 +58,18 @@ class Autopilot(View):
     """What a hand-back would change on the platform, or still has to."""
 
 
-def autopilot_view(stored: StoredPlan, records: Records, now: datetime) -> Autopilot:
+def autopilot_view(service: Service, stored: StoredPlan) -> Autopilot:
+    with service.store.read(stored.key) as records:
+        return _from_records(stored, records, service.clock())
+
+
+def _from_records(stored: StoredPlan, records: Records, now: datetime) -> Autopilot:
     state, terms = records.steering.load(), stored.state.terms
     listed = (records.setups.tables() or {}).get("accounts", {}).values()
     addresses = state.addresses.values() or map(Address.parse, listed)
-    # Under cron a turn waits for the next run, which `lead` allows for.
-    patience = ABANDONED_AFTER + max(state.lead, EXPIRY_MARGIN) - EXPIRY_MARGIN
     return Autopilot(
         stage=_stage(stored, state, records.steering.request(), now),
-        is_running=bool(state.next_turn and now <= state.next_turn + patience),
+        is_running=bool(state.next_turn and not missed_turn(state, now)),
         last_turn=state.last_turn,
         next_turn=state.next_turn,
         time_zone=terms.calendar.time_zone if terms.calendar else "UTC",

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from streamlearn.console.pages import link
+from streamlearn.console.links import link
 from streamlearn.console.views.base import View
 from streamlearn.runtimes.backend import PlanKey
 

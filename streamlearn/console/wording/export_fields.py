@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from streamlearn.console.wording import OVERRIDES
+from streamlearn.console.wording.messages import OVERRIDES
 from streamlearn.errors import StreamlearnError
 from streamlearn.platforms.exports.options import CHOICES, FLAGS, SWITCHES, ReadOptions
 from streamlearn.runtimes.backend import PlanKey

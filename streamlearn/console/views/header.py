@@ -1,12 +1,9 @@
-"""What the header of each of a plan's pages shows. Importing this gives templates `header_of`."""
+"""What the header of each of a plan's pages shows."""
 
 from typing import NamedTuple
 
-from starlette.requests import Request
-
-from streamlearn.console.pages import _templates
 from streamlearn.console.views.changes import Steering, steering_of
-from streamlearn.console.views.in_force import Condition, actual_of, missed_turn
+from streamlearn.console.views.in_force import Condition, actual_of, down_since
 from streamlearn.console.views.notices import Notice, mismatch_notice
 from streamlearn.console.views.particulars import Dates, dates_of
 from streamlearn.console.workspace import Workspace
@@ -24,8 +21,7 @@ class Header(NamedTuple):
     notice: Notice | None  # if the ads are not as decided
 
 
-def header_of(request: Request, stored: StoredPlan) -> Header:
-    workspace: Workspace = request.app.state.workspace
+def header_of(workspace: Workspace, stored: StoredPlan) -> Header:
     (kept,), now = workspace.kept([stored]), workspace.clock()
     actual, chosen, piloted = actual_of(stored, kept, now), kept.chosen, kept.piloted
     return Header(
@@ -33,11 +29,8 @@ def header_of(request: Request, stored: StoredPlan) -> Header:
         is_archived=chosen.is_archived,
         condition=actual.condition,
         steering=steering_of(stored, piloted),
-        is_autopilot_down=bool(missed_turn(piloted, now)),
+        is_autopilot_down=bool(down_since(piloted, now)),
         next_mode=chosen.mode if piloted and chosen.mode != piloted.state.mode else None,
         dates=dates_of(stored),
         notice=mismatch_notice(stored, kept, actual, now),
     )
-
-
-_templates.globals.update(header_of=header_of)

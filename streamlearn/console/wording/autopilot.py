@@ -4,7 +4,7 @@ import re
 from datetime import datetime
 
 from streamlearn.autopilot.wording import FIELDS, shown
-from streamlearn.console.wording import OVERRIDES
+from streamlearn.console.wording.messages import OVERRIDES
 from streamlearn.core.money import format_money
 from streamlearn.core.terms import Terms
 from streamlearn.platforms.api.base import Field, Value
@@ -52,11 +52,3 @@ def move_words(campaign: str, field: Field, old: Value, new: Value, terms: Terms
         return shown(value)
 
     return f"{campaign}: {FIELDS[field]} from {words(old)} to {words(new)}"
-
-
-def lever_words(name: str, old: float, new: float, terms: Terms) -> str:
-    """Describe a change of a lever."""
-    lever = terms.levers[terms.names.index(name)]
-    is_money = lever.kind != "other" and not lever.is_roas
-    before, after = (format_money(x, terms.currency) if is_money else shown(x) for x in (old, new))
-    return f"{name}: from {before} to {after}"
