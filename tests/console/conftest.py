@@ -9,12 +9,12 @@ from tests.console.serving import Person, listening_for
 
 
 @pytest.fixture(autouse=True)
-def _no_credentials(monkeypatch, tmp_path):
+def _no_credentials(monkeypatch, tmp_path_factory):
     """So that nothing but a stand-in can be reached."""
     for name in [each for each in os.environ if each.startswith("STREAMLEARN_")]:
         monkeypatch.delenv(name)
-    (tmp_path / "credentials.env").touch()
-    monkeypatch.setenv(FILE_VARIABLE, str(tmp_path / "credentials.env"))
+    (empty := tmp_path_factory.getbasetemp() / "no-credentials.env").touch()
+    monkeypatch.setenv(FILE_VARIABLE, str(empty))
 
 
 @pytest.fixture

@@ -56,7 +56,7 @@ def listening_for(desk):
 
 
 class Person:
-    """Who never touches the mouse."""
+    """Who can do without the mouse."""
 
     def __init__(self, browser, link, width=1200):
         screen = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
@@ -83,6 +83,11 @@ class Person:
     def press(self, name):
         """And wait for the next page, which the browser must have no complaint about."""
         return self.leave_by(lambda: self.tab_to(name).send_keys(Keys.ENTER))
+
+    def click(self, words):
+        """For a long form, where tabbing would take most of a test's time."""
+        control = f"//*[self::a or self::button][starts-with(normalize-space(), '{words}')]"
+        return self.leave_by(self.browser.find_element("xpath", control).click)
 
     def leave_by(self, deed):
         self.browser.execute_script("window.isOld = true")

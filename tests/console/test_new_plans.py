@@ -10,65 +10,15 @@ from streamlearn.console.plan_folder import PlanFolder
 from streamlearn.platforms.api.registry import Address
 from streamlearn.service.service import NotFoundError
 from streamlearn.store.directory import connected_plans
-from tests.autopilot.rig import KEY, START, Rig, live_account
+from tests.autopilot.rig import KEY, START, Rig
 from tests.console.desk import TOKEN, Desk, export_of, page_of, propose, start
-
-META_HEADER = "Day,Campaign name,Campaign budget,Currency,Amount spent (USD),Purchases"
-
-
-def meta_account():
-    account = live_account(campaigns=3, seed=1, account_id="42")
-    for at, campaign in enumerate(account.all_campaigns):
-        campaign.name = f"Social {at + 1}"
-    return account
-
-
-def write_exports(google, meta, folder):
-    """Write each account's days up to yesterday, with its platform's headers."""
-    (folder / "google.csv").write_bytes(export_of(google)["export"][1])
-    rows = export_of(meta)["export"][1].decode().splitlines()[1:]
-    (folder / "meta.csv").write_text("\n".join([META_HEADER, *rows]))
-    return [folder / "google.csv", folder / "meta.csv"]
-
-
-def start_across_platforms(person, exports, time_zone, first_day=START, key=KEY, how="Start live"):
-    """Take a person from any page to a started plan. Returns the proposal's text and the next's."""
-    browser = person.browser
-
-    def press(words):  # to tab through these long forms would take most of the test's time
-        control = f"//*[self::a or self::button][starts-with(normalize-space(), '{words}')]"
-        return person.leave_by(browser.find_element("xpath", control).click)
-
-    press("New plan")
-    for path, button in zip(exports, ["Read the exports", "Add it"], strict=True):
-        browser.find_element("name", "export").send_keys(str(path))
-        assert path.name in press(button)
-    typed = {"advertiser_id": key[0], "plan_id": key[1], "time_zone": time_zone, "start": first_day}
-    for name, value in typed.items():  # how a date is typed depends on the browser's language
-        field = browser.find_element("name", name)
-        browser.execute_script("arguments[0].value = arguments[1]", field, str(value))
-    return press("Update the proposal"), press(how)
+from tests.console.journey import meta_account, write_exports
 
 
 def press_start(desk, page, chosen, status=200):
     (action,) = {each["formaction"] for _, each in page.tags if "formaction" in each}
     fields = page.form("proposal")[1] | chosen | {"live": page.fields()["live"]}
     return page_of(desk.client.post(action, data=fields), status)
-
-
-def test_in_a_browser_two_platforms_start_one_plan_from_a_past_day(rig, visit, tmp_path):
-    rig.accounts.append(meta := meta_account())
-    exports = write_exports(rig.sleep_to(5).account, meta, tmp_path)
-    proposal, started = start_across_platforms(visit("/"), exports, rig.account.time_zone)
-    stored, spent = rig.stored(), rig.spent(1, 4) + rig.spent(1, 4, meta)
-    assert "Done: Start the plan live, from google.csv, meta.csv" in started
-    assert f"{spent:,.2f} USD already spent on 2031-03-01 to 2031-03-04" in proposal
-    assert (stored.state.period, stored.state.incomplete) == (5, [])
-    assert stored.decision["totals"]["spend"] == pytest.approx(spent)
-    assert len(stored.decision["levers"]) == 8
-    for lever, value in stored.decision["levers"].items():
-        (row,) = [x for x in proposal.splitlines() if x.startswith(lever.removesuffix("budget"))]
-        assert row.split(" USD")[1].strip() == f"{value:,.2f}"
 
 
 def test_in_a_browser_start_is_done_once_however_it_is_repeated(desk, visit):

@@ -226,7 +226,7 @@ def test_a_new_plan_an_import_an_end_and_a_request_each_have_a_preview(rig):
     run(rig, (100, 5), recurs=None, horizon=2)
     ended = effect(lambda service: service.send([outcome(2, 80, 4, **NAMED)]))
     assert (ended.so_far[0].old, ended.so_far[0].new) == ("100.00 USD", "180.00 USD")
-    assert (ended.cautions, ended.worst_after) == (["This ends the plan. Its ads are paused."], [])
+    assert (ended.cautions, ended.worst_after) == (["This ends the plan."], [])
     assert effect(lambda service: ask(service, KEY, "hand back")) is None
 
 

@@ -6,6 +6,7 @@ from urllib.parse import urlencode
 import pytest
 
 from streamlearn.console.app import PAGES
+from streamlearn.console.drafts import draft_of, options_from, source_of
 from streamlearn.console.reach import NotAllowedError, Reach, Visitor
 from streamlearn.console.routes import api
 from streamlearn.console.routes.requests import AS_AGENCY, AS_OWNER, Here
@@ -122,7 +123,9 @@ def test_a_new_plan_for_another_client_is_refused_alike_whether_or_not_it_exists
     dropped = client.post("/new", files=export_of(desk.rig.account))
     for key in OTHER, ABSENT:
         chosen = dict(dropped.url.params) | {"advertiser_id": key[0], "plan_id": key[1]}
-        live = page_of(client.get("/new/proposal", params=chosen)).fields()["live"]
+        assert "only for 'harbour'" in page_of(client.get("/new/proposal", params=chosen), 422).text
+        sources = [source_of(desk.app.state.uploads.find("bo", chosen["upload"]), chosen)]
+        live = draft_of(sources, options_from(chosen), desk.rig.account.now).mark
         refused = page_of(client.post("/new/start", data=chosen | {"live": live}), 403)
         assert "only for 'harbour'" in refused.text
     assert others_things(desk) == before

@@ -63,7 +63,7 @@ def test_going_automatic_sends_what_the_preview_lists(desk, rig):
     preview = desk.fill(PAGE, "mode", mode="automatic")
     assert rejected.lever not in preview.text
     for _, (lever, old, new, *_) in rest:
-        assert f"{lever}: from {old:,.2f} USD to {new:,.2f} USD" in preview.text
+        assert f"{lever}: {old:,.2f} USD → {new:,.2f} USD" in preview.text
     assert not open_requests(rig.store)
     assert "Automatic from its next turn" in desk.confirm(preview).text
     assert open_requests(rig.store) == {(KEY, "turn")}

@@ -9,8 +9,9 @@ from streamlearn.accounts.adoption import as_running
 from streamlearn.accounts.levers import Measure, measure_of
 from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.console.views.base import View
-from streamlearn.console.views.changes import Approval, changes_of
+from streamlearn.console.views.changes import changes_of
 from streamlearn.console.views.in_force import levers_in_force
+from streamlearn.console.views.listing import Approval
 from streamlearn.console.workspace import Kept, Workspace
 from streamlearn.core.breakdown import FIGURES
 from streamlearn.core.period_set import NO_PERIODS, PeriodSet

@@ -116,7 +116,7 @@ def summary_of(
         advertiser_id=stored.advertiser_id,
         plan_id=stored.plan_id,
         title=kept.chosen.title or stored.plan_id,
-        is_archived=kept.chosen.is_archived and status.status == "completed",  # or it is revived
+        is_archived=kept.chosen.is_archived,
         status=status.status,
         condition=actual.condition,
         may_spend=actual.may_spend,
