@@ -45,7 +45,7 @@ def bulk_file(workspace: Workspace, stored: StoredPlan, account: str | None) -> 
     approved = {
         change.lever
         for change in changes
-        if change.standing in ("approved", "automatic") and change.progress != "unchanged"
+        if change.standing in ("approved", "automatic", "advice") and change.progress != "unchanged"
     }
     waiting = [change for change in changes if change.standing == "waiting"]
     expired = {name for name, value in stored.decision["levers"].items() if due[name] != value}

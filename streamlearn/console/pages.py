@@ -28,6 +28,7 @@ from streamlearn.store.people import ALL, Rights
 
 API = "/api/"
 CHALLENGE = {"WWW-Authenticate": "Bearer"}
+NO_DETAILS = "the console cannot reach its records just now. If this lasts, tell whoever runs it"
 IN_FORM = 403, 404, 409, 422, 429  # the refusals that a person can mend in their form
 TITLES = {
     403: "Not allowed",
@@ -110,6 +111,9 @@ def sign_in_page(request: Request, status: int, fault: str = "", person: str = "
 
 
 def refusal(request: Request, status: int, message: str) -> Response:
+    visitor = request.state.visitor
+    if status in (500, 503) and not (visitor and visitor.rights.allow("viewer", ALL)):
+        message = NO_DETAILS  # they would name the server's files and addresses
     if request.scope["path"].startswith(API):
         return JSONResponse({"detail": message}, status, CHALLENGE if status == 401 else {})
     if status == 401:

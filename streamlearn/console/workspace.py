@@ -16,6 +16,7 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.events import Output
 from streamlearn.runtimes.backend import Backend, PlanKey, StoredPlan
 from streamlearn.service import files
+from streamlearn.service.found_levers import is_handed_back_unseen
 from streamlearn.service.service import Service
 from streamlearn.store.actions import CONSOLE, Actor
 from streamlearn.store.alerts import Alert
@@ -47,6 +48,8 @@ class Kept(NamedTuple):
     fault: str | None = None
     chosen: Chosen = Chosen()
     left_out: frozenset[str] = frozenset()  # channels whose levers are at 0, yet are not to be set
+    file_pauses: frozenset[str] = frozenset()
+    is_unseen: bool = False  # the account was handed back, and no export has shown it since
 
 
 @dataclass
@@ -94,7 +97,7 @@ class Workspace:
             return []
         try:
             with self.store.reading() as connection:
-                kept = [_kept(Records.of(connection, plan.key), plan) for plan in plans]
+                kept = [kept_of(Records.of(connection, plan.key), plan) for plan in plans]
         except StreamlearnError as error:
             return [Kept(fault=str(error))] * len(plans)
         paths = {} if all(x.has_setup for x in kept) else self.folder.files()
@@ -116,21 +119,25 @@ class Workspace:
         with self.store.read(stored.key) as records:
             if not records.setups.exists():
                 raise StreamlearnError(
-                    "this needs the plan's file, which lists its campaigns. Start the console "
-                    "with --plan and that file, or its folder"
+                    "this needs the plan's file, which lists its campaigns. Without it, results "
+                    "come only from the program that sent the plan. Whoever runs the console can "
+                    "start it with that file"
                 )
             return files.load_setup(records, stored)
 
 
-def _kept(records: Records, stored: StoredPlan) -> Kept:
+def kept_of(records: Records, stored: StoredPlan) -> Kept:
     kept = Kept(chosen=records.choices.load(), left_out=_left_out(records, stored))
     if (state := records.steering.load()).is_piloted:
-        proposals = list(records.proposals.all().values())
-        return kept._replace(
-            has_setup=True, piloted=Piloted(state, proposals, records.alerts.standing())
-        )
+        piloted = Piloted(state, list(records.proposals.all().values()), records.alerts.standing())
+        return kept._replace(has_setup=True, piloted=piloted)
+    is_unseen = is_handed_back_unseen(records, state)
+    found = dict.fromkeys(stored.state.terms.names) if is_unseen else records.actions.found_levers()
     return kept._replace(
-        has_setup=records.setups.exists(), found_levers=records.actions.found_levers()
+        has_setup=records.setups.exists(),
+        found_levers=found,
+        file_pauses=records.actions.file_pauses(),
+        is_unseen=is_unseen,
     )
 
 

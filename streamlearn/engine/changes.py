@@ -51,6 +51,8 @@ def lever_reason(plan: PlanState, at: int) -> Reason:
         is_outside = not low <= previous <= high
         if previous == lever.safe and (is_outside or lever.kind == "budget"):
             return given or reason("resumed")
+        if is_outside and low == high:
+            return reason("held")
         if is_outside:
             return reason("amended_range", low=show(lever.low), high=show(lever.high))
     if not given and (recurrence := plan.terms.recurrence) and plan.period == plan.cycle.first > 1:

@@ -43,7 +43,8 @@ def answer(
         service.send([_event(key, period, changes, given)])
         _describe(deed, changes, given)
         with suppress(StreamlearnError), service.store.write(key) as records:
-            records.proposals.mark_answered({change.lever for change in changes})
+            records.proposals.mark_answered(levers := {change.lever for change in changes})
+            records.actions.set_file_pauses(levers, False)
     return deed
 
 
@@ -93,6 +94,7 @@ def replace(service: Service, key: PlanKey, period: int, change: SeenChange, val
         deed.changes.append(Difference(path=["levers", lever], old=old, new=value))
         with suppress(StreamlearnError), service.store.write(key) as records:
             records.proposals.mark_answered({lever})
+            records.actions.set_file_pauses({lever}, False)
     return deed
 
 

@@ -16,6 +16,7 @@ from streamlearn.accounts.plans.differences import (
     edits_between,
     effective,
     original_event,
+    superseded_totals,
     with_changes,
 )
 from streamlearn.accounts.plans.file import PlanFile, read_plan_file
@@ -118,7 +119,8 @@ def unsent_edits(store: Store, file: GivenFile, stored: StoredPlan) -> Edits:
     with store.read(file.key) as records:
         _, applied = _last_applied(records, file)
     before = applied.terms if applied else original_event(stored.state)
-    return effective(stored.state, edits_between(before, file.terms))
+    edits = edits_between(before, file.terms)
+    return effective(stored.state, dict(superseded_totals(stored.state, before, edits)) | edits)
 
 
 def is_edited(store: Store, file: GivenFile, stored: StoredPlan) -> bool:

@@ -7,6 +7,7 @@ from streamlearn.accounts.campaigns import Campaigns
 from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.store.database import Records, Store
+from streamlearn.store.steering import SteeringState
 
 
 def presumed_levers(stored: StoredPlan) -> dict[str, float | None]:
@@ -45,7 +46,8 @@ def record_exported_levers(store: Store, stored: StoredPlan) -> None:
 def exported_levers(records: Records, stored: StoredPlan) -> dict[str, float]:
     """Return the settings that the latest export showed, unless the results come another way."""
     state, campaigns = stored.state, running_campaigns(records, stored)
-    if (state.ledger.reported or state.past_cycles) and not records.book.rosters():
+    has_other_source = (state.ledger.reported or state.past_cycles) and not records.book.rosters()
+    if has_other_source or is_handed_back_unseen(records, records.steering.load()):
         return {}
     shown = campaigns.levers_in_force(campaigns.rosters)
     if any(each.status for roster in campaigns.rosters.values() for each in roster.values()):
@@ -53,6 +55,12 @@ def exported_levers(records: Records, stored: StoredPlan) -> dict[str, float]:
     # Without statuses, a campaign that a person has paused would seem to run.
     paused = {name for name, answer in state.answers.items() if not answer.value}
     return {name: value for name, value in shown.items() if name not in paused}
+
+
+def is_handed_back_unseen(records: Records, state: SteeringState) -> bool:
+    """Tell whether a hand-back has changed the account since its latest export."""
+    handed_back = state.last_turn if state.phase == "handed back" else None
+    return bool(handed_back and not records.book.has_export_since(handed_back))
 
 
 def running_campaigns(records: Records, stored: StoredPlan) -> Campaigns:

@@ -100,6 +100,10 @@ def import_idle_days(
     today = now.astimezone(ZoneInfo(periods.time_zone)).date()
     if wrong := [day for day in days if day >= today or not periods.holds(day)]:
         raise StreamlearnError(f"only the plan's past days can be idle, and not {list_days(wrong)}")
+    missing = missing_days(service, stored)
+    lacking = missing.get(account, []) if account else [x for own in missing.values() for x in own]
+    if known := [day for day in days if day not in lacking]:
+        raise StreamlearnError(f"there are figures for {list_days(known)} already")
     export, choices = idle_export(days, terms.currency, now), ImportChoices(account, idle=days)
     return import_results(service, stored, export, "idle days", choices)
 

@@ -22,6 +22,7 @@ from streamlearn.store.actions import Difference
 from streamlearn.store.database import Records
 
 MAX_TITLE = 100  # characters
+ENDINGS = END, END_AND_ARCHIVE = "End the plan", "End and archive the plan"  # as the log has them
 
 
 def rename(service: Service, key: PlanKey, title: str) -> Deed:
@@ -46,7 +47,7 @@ def end(service: Service, key: PlanKey) -> Deed:
 
     The pause keeps the learner from spending all that is left in the one period that remains.
     """
-    with service.recording(key, "End the plan") as deed:
+    with service.recording(key, END) as deed:
         stored, now = service.plan(key), service.clock()
         if stored.state.verdict.status == "completed":
             deed.notes.append("It had ended already.")

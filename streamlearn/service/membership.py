@@ -178,6 +178,7 @@ def _restate(service: Service, key: PlanKey, members: list[Member]) -> str:
         campaigns = _campaigns(records, stored)
         outcomes = restate(key, records.book, campaigns, (), stored.state).outcomes
         days = reported_days(records.book, campaigns)
+        records.book.forget_imports()  # undoing one would count the campaigns as they were then
     if outcomes:
         service.send(outcomes)
     cycle = in_present_cycle(stored, service.clock()).state.cycle

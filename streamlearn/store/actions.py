@@ -1,7 +1,7 @@
 """What has been done to a plan and by whom, and what still waits to reach the engine."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import datetime
 from textwrap import shorten
 from typing import Any, Literal, NamedTuple
@@ -11,7 +11,7 @@ from sqlalchemy import ColumnElement, Connection, func, select
 
 from streamlearn.runtimes.backend import PlanKey
 from streamlearn.store.rows import PlanRows
-from streamlearn.store.schema import actions, found_levers, queued_events
+from streamlearn.store.schema import actions, file_pauses, found_levers, queued_events
 
 Result = Literal["begun", "done", "refused", "sent"]
 VALUE_SHOWN = 120  # characters
@@ -120,6 +120,14 @@ class Actions(PlanRows):
 
     def put_found_levers(self, values: Mapping[str, float | None]) -> None:
         self._upsert(found_levers, ({"lever": name, "value": x} for name, x in values.items()))
+
+    def file_pauses(self) -> frozenset[str]:
+        """Return the levers that a bulk file has paused, and that no one has answered since."""
+        return frozenset(row.lever for row in self._select(file_pauses))
+
+    def set_file_pauses(self, levers: Collection[str], is_paused: bool) -> None:
+        self._delete(file_pauses, file_pauses.c.lever.in_(levers))
+        self._insert(file_pauses, ({"lever": name} for name in levers if is_paused))
 
 
 def _shown(value: Any) -> str:

@@ -90,6 +90,9 @@ class Book(PlanRows):
         )
         return exported
 
+    def has_export_since(self, moment: datetime) -> bool:
+        return bool(self._select(schema.exports, schema.exports.c.exported > moment))
+
     def days(self, account: str) -> dict[date, StoredDay]:
         rows = self._select(schema.days, schema.days.c.account == account)
         return {x.day: StoredDay(Recency(x.last_day, x.exported), x.figures) for x in rows}

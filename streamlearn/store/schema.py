@@ -212,6 +212,7 @@ queued_events = _numbered(
     "queued_events", _required("event", Document), Column("action", BigInteger)
 )
 found_levers = _by_plan("found_levers", _key("lever", Words), Column("value", Double))
+file_pauses = _by_plan("file_pauses", _key("lever", Words))
 
 # Who may sign in, who has, and who has tried.
 people = Table("people", metadata, _key("name", Words), _required("password_hash", Text))
@@ -244,7 +245,7 @@ PARTS = (
     (setups, seen_files, applied_files),
     (*STEERING, queued_events),
     (actions,),
-    (found_levers,),
+    (found_levers, file_pauses),
     (choices,),
 )
 PLAN_TABLES = tuple(table for table in metadata.tables.values() if "plan_id" in table.c)

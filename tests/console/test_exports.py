@@ -170,7 +170,10 @@ def test_a_missing_day_is_listed_until_it_is_called_idle(desk, rig):
         in desk.post("/plan/import", files=csv_of(name, *rows)).text
     )
     assert "No figures2031-03-02" in desk.page("/plan/import").text
-    for day, cause in ("2031-03-01", "money was spent"), ("2013-03-02", "plan's past days"):
+    for day, cause in (
+        ("2031-03-01", "figures for 2031-03-01 already"),
+        ("2013-03-02", "plan's past days"),
+    ):
         assert cause in desk.fill("/plan/import", "idle", 422, first=day).text
     preview = desk.fill("/plan/import", "idle", first="2031-03-02")
     assert rig.stored().state.incomplete == [2]

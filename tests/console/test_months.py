@@ -93,7 +93,7 @@ def test_a_report_sums_up_what_the_autopilot_and_people_did(piloted):
         assert move["new"] in [x.new for x in own]
         assert not move["reason"].startswith("Lowered" if move["new"] > move["old"] else "Raised")
     page = piloted.page("/months/report", first=START)
-    assert f"Mar 10: Set the budget for March to {rig.march.budget:,.2f} USD." in page.text
+    assert f"Mar 10: Set the budget for March 2031 to {rig.march.budget:,.2f} USD." in page.text
     assert f"Marked broken tracking, “{HOSTILE}”, from Mar 4 to Mar 5." in page.text
     assert not {"script", "img"} & {tag for tag, _ in page.tags}
     assert piloted.data("/months/report")["deeds"] == []

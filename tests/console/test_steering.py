@@ -32,7 +32,7 @@ def logged(desk):
 def test_it_says_when_the_autopilot_ran_and_that_it_has_stopped(desk, rig):
     rig.start(every=DAY).run_to(1).turn()
     text = desk.page(PAGE).text
-    assert f"Last turnMar 01, 12:00{rig.account.time_zone} time" in text
+    assert "Last turnMar 01, 12:00America/New York time" in text
     assert "● Running" in text
     assert "Google Ads 1234567890" in text
     rig.sleep_to(2)
@@ -109,7 +109,7 @@ def test_a_hand_back_is_shown_step_by_step_and_can_be_undone(desk, rig):
     rig.start(every=DAY).run_to(1)
     move = f"daily budget from {campaign.budget.amount:,.2f} USD to {found[campaign.name][1]:,.2f}"
     preview = desk.fill(PAGE, "hand back")
-    assert f"{campaign.name}: {move} USD" in preview.text
+    assert f"{campaign.name!r}: {move} USD" in preview.text
     assert "has been asked for, and has not begun" in desk.confirm(preview).text
     assert logged(desk)[0] == (["autopilot"], "steering", "asked to hand back")
     rig.connector.refuses = lambda setting, value: True

@@ -45,7 +45,7 @@ CHANGES = [
     ("worth/Brand", None, 0.4, "Worth 'Brand': 1 times → 0.4 times"),
     ("paused", None, True, "Paused: no → yes"),
     ("quiet_days", None, ["saturday", "sunday"], "Quiet days: none → Saturday, Sunday"),
-    ("campaigns/google/Brand", "Brand", False, "Campaign 'Brand': Brand → no"),
+    ("campaigns/google/Brand", "Brand", False, "Campaign 'Brand': in the plan → left out"),
     ("something_new", "a", "b", "Something new: a → b"),
 ]
 

@@ -36,6 +36,17 @@ def edits_between(before: Event, after: Event) -> dict[Path, Any]:
     return edits
 
 
+def superseded_totals(running: PlanState, filed: Event, edits: Edits) -> Iterator[tuple[Path, Any]]:
+    """Yield the edits that keep a total that was set "from now on" from hiding a file's new one."""
+    in_file = by_name(filed)["constraints"]
+    for name, budget in by_name(orjson.loads(running.source))["constraints"].items():
+        if ("constraints", name, "total") in edits:
+            own = [str(each["date"]) for each in in_file[name].get("scheduled", ())]
+            scheduled = budget.get("scheduled", ())
+            kept = [each for each in scheduled if each["date"] in own or not each.get("onward")]
+            yield ("constraints", name, "scheduled"), kept or None
+
+
 def effective(running: PlanState, edits: Edits) -> dict[Path, Any]:
     """Leave out the edits that change nothing.
 

@@ -112,14 +112,14 @@ def worst_case(terms: Terms, passed: Mapping[str, str] = {}) -> Iterator[str]:
         first, later = (min([amount, *totals]) for amount in (worst_at_start(terms), highest))
         at_most = f"{format_money(later, terms.currency)} at the highest"
         if can_grow := budgets_can_grow(terms):
-            at_most = "more as they grow, since a max that you have not edited follows its budget"
+            at_most = "more as they grow, since a range that you have not edited widens"
         at_start = format_money(first, terms.currency)
         yield (
             f"The platform may spend {show(terms.overdelivery)} times a budget: up to "
             f"{at_start} a {period} at the starting budgets, and {at_most}."
         )
         if can_grow and not totals:
-            yield "There is no total budget, so spend has no limit. Add one, or edit each max."
+            yield "There is no total budget, so spend has no limit. Add one, or edit each range."
         elif not totals:
             whole = format_money(highest * cycle_terms(terms).length, terms.currency)
             each_time = f" a {terms.recurrence.length}" if terms.recurrence else ""
@@ -153,9 +153,10 @@ def _scheduled(terms: Terms, limit: ConstraintTerms) -> list[str]:
     """List a limit's other values, each with its month or week."""
     if (recurrence := terms.recurrence) is None:
         return []
+    when = "%B %Y" if recurrence.length == "month" else "the week of %Y-%m-%d"
     return [
         f"{limit_value(limit.with_limit(scheduled.total), terms.currency)} "
-        f"{'from' if scheduled.onward else 'in'} the {recurrence.length} of {scheduled.begins}"
+        f"{'from' if scheduled.onward else 'in'} {scheduled.begins:{when}}"
         for scheduled in recurrence.scheduled
         if scheduled.constraint == limit.name
     ]

@@ -84,7 +84,7 @@ def end(choice: PlanChoice) -> None:
     from streamlearn.service import lifecycle
 
     service, key = choice.open()
-    with service.recording(key, "End and archive the plan") as deed:
+    with service.recording(key, lifecycle.END_AND_ARCHIVE) as deed:
         lifecycle.end(service, key)
         lifecycle.set_archived(service, key, True)
     for line in f"Ended and archived {' / '.join(key)}.", *deed.notes:

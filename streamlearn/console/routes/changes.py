@@ -101,5 +101,7 @@ def upload_file(request: Request, here: Here, key: Key, account: str | None = No
         return render_values(request, "upload", stored=stored, file=file)
     if not file.content:
         raise StreamlearnError("no change has been approved, so the file would be empty")
+    with here.store.write(key) as records:
+        records.actions.set_file_pauses([x.lever for x in file.held if not x.value], True)
     headers = {"Content-Disposition": 'attachment; filename="budgets.csv"'}
     return Response(file.content, media_type="text/csv", headers=headers)

@@ -40,6 +40,8 @@ class Doer:
         if self.request.method == "POST" and not self.typed.get("once"):
             return self.at_once(offer)
         mark, offer = self._kept(offer)
+        if "authorization" in self.request.headers and not self.typed.get("once"):
+            return show(self.request, self.service, offer.key, mark)  # it may follow no redirect
         if self.typed.back and not offer.is_done:
             preview_of(self.service, offer)  # so that a refusal is shown in its form
         return RedirectResponse(link("/preview", offer.key, offer=mark), 303)

@@ -15,7 +15,6 @@ from streamlearn.service.service import Deed, Service
 
 router = APIRouter(include_in_schema=False)
 
-ADS_RUN_ON = "The autopilot is not running, so the ads run on. Pause them on the platform yourself."
 NOT_PAUSED_YET = "The autopilot has not paused its ads yet, and you may miss its warnings."
 
 
@@ -25,9 +24,7 @@ def rename(doing: Doing, key: Key, title: Annotated[str, Form()] = "") -> Respon
 
 
 @router.post("/plan/end", dependencies=[AS_OWNER])
-def end(here: Here, doing: Doing, key: Key) -> Response:
-    view = autopilot_view(doing.service, here.plan(key))
-    cautions = [ADS_RUN_ON] if view.stage == "steering" and not view.is_running else []
+def end(doing: Doing, key: Key) -> Response:
     return doing.after_preview(
         Offer(
             key,
@@ -35,7 +32,7 @@ def end(here: Here, doing: Doing, key: Key) -> Response:
             PAGE,
             question="End the plan?",
             button="End the plan",
-            cautions=["An ended plan cannot be resumed. To stop for a while, pause it.", *cautions],
+            cautions=["An ended plan cannot be resumed. To stop for a while, pause it."],
         )
     )
 

@@ -16,10 +16,11 @@ from streamlearn.console.drafts import Source, asked_in, draft_of, options_from
 from streamlearn.console.links import link
 from streamlearn.console.offers import Offer
 from streamlearn.console.pages import page
+from streamlearn.console.reach import Reach
 from streamlearn.console.refusals import keep_typed
 from streamlearn.console.routes.doing import Doing
 from streamlearn.console.routes.dropping import NO_FILE, WithFiles, keep_files, uploads_of
-from streamlearn.console.routes.requests import AS_AGENCY, Acting, Fields, Here
+from streamlearn.console.routes.requests import AS_AGENCY, Acting, Fields, Here, Who
 from streamlearn.console.views.proposal import tried_start
 from streamlearn.console.wording.export_fields import FIELDS, naming_fields
 from streamlearn.errors import StreamlearnError
@@ -40,13 +41,16 @@ def new(request: Request) -> Response:
 
 
 @router.post("/new")
-def drop(request: Request, acting: Acting, form: WithFiles) -> Response:
+def drop(request: Request, acting: Acting, who: Who, form: WithFiles) -> Response:
     """Add any files to the proposal that the form asks for, and show it."""
     keep_typed(request, form.multi_items())
     added = [upload.id for upload in keep_files(request, acting, form)]
     if not (added or form.get("upload")):
         raise StreamlearnError(NO_FILE)
-    return _to_proposal(asked_in(form.multi_items()), added)
+    asked = asked_in(form.multi_items())
+    if own := next(filter(None, who.rights.advertisers("editor")), None):
+        asked.setdefault("advertiser_id", own)
+    return _to_proposal(asked, added)
 
 
 @router.get("/new/accounts", dependencies=[AS_AGENCY])
@@ -85,7 +89,7 @@ def pull_accounts(request: Request, acting: Acting, fields: Fields) -> Response:
 
 
 @router.get("/new/proposal")
-def proposal(request: Request, here: Here, acting: Acting, upload: str) -> Response:
+def proposal(request: Request, here: Here, acting: Acting, who: Who, upload: str) -> Response:
     """Show what would start, or the refusal beside the fields that settle it."""
     asked = asked_in(request.query_params.multi_items())
     sources, read = _sources(request, acting, asked), {}
@@ -95,12 +99,14 @@ def proposal(request: Request, here: Here, acting: Acting, upload: str) -> Respo
         for source in sources:
             read[source.upload.id] = source.read(options.time_zone or "UTC").content
         draft = draft_of(sources, options, acting.clock())
+        Reach(who, "editor").require(draft.plan.key[0])
         if all(source.upload.started == draft.plan.key for source in sources):
             started = draft.plan.key
         else:
             tried = tried_start(acting, draft)
     except StreamlearnError as refusal:
         error = naming_fields(str(refusal))
+    known = {*who.rights.advertisers("editor"), *(plan.advertiser_id for plan in here.plans())}
     return page(
         request,
         "proposal",
@@ -114,7 +120,7 @@ def proposal(request: Request, here: Here, acting: Acting, upload: str) -> Respo
         error=error,
         left_out=drafts.left_out(asked),
         prefix_of=drafts.prefix_of,
-        advertisers=sorted({plan.advertiser_id for plan in here.plans()}),
+        advertisers=sorted(x for x in known if x and who.rights.allow("editor", x)),
         zones=_zones(),
         fields=FIELDS,
     )

@@ -10,6 +10,7 @@ from streamlearn.console.pages import page
 from streamlearn.console.routes.doing import Doer, Doing
 from streamlearn.console.routes.requests import AS_OWNER, Acting, Here, Key
 from streamlearn.console.views.steering import Autopilot, autopilot_view, unapproved_levers
+from streamlearn.console.wording.changes import lever_value
 from streamlearn.errors import StreamlearnError
 from streamlearn.runtimes.backend import PlanKey, StoredPlan
 from streamlearn.service import steering
@@ -71,7 +72,6 @@ def hand_back(doing: Doing, key: Key) -> Response:
             else "At its next turn the autopilot stops steering. It has nothing to put back."
         )
         deed.notes += view.to_put_back
-        deed.changes.append(Difference(path=["to put back"], new=view.to_put_back))
 
     caution = "Once the account is handed back, nothing but the platform limits what it spends."
     return _ask(doing, key, "Ask for the account back", act, caution)
@@ -92,7 +92,13 @@ def take_over(doing: Doing, key: Key) -> Response:
             deed.notes.append("The plan allows no spend now, so the autopilot pauses its ads.")
         else:
             deed.notes.append(MODE_NOTES[view.chosen_mode or view.own_mode])
-        deed.notes += [f"{name} is no longer left as it was set by hand." for name in view.held]
+            deed.notes.append("It first takes in the latest results. Before those, the plan has:")
+            terms, levers = stored.state.terms, stored.decision["levers"]
+            deed.notes += [
+                f"{x.name!r} at {lever_value(levers[x.name], x, terms.currency)}"
+                for x in terms.levers
+            ]
+        deed.notes += [f"{name!r} is no longer left as it was set by hand." for name in view.held]
         deed.notes.append("Campaigns that a person has paused stay paused.")
 
     return _ask(doing, key, "Ask the autopilot to take over", act)
@@ -112,7 +118,7 @@ def resume(
             raise StreamlearnError("tick the campaigns to resume, among those that are listed")
         steering.lift_pauses(service, key, chosen)
         deed.notes.append("The autopilot switches these on as soon as the plan has money for them:")
-        deed.notes += [each.name for each in chosen]
+        deed.notes += [repr(each.name) for each in chosen]
 
     return _ask(doing, key, "Resume campaigns", act)
 

@@ -5,9 +5,7 @@ from contextlib import suppress
 from math import isfinite
 from typing import Literal
 
-from streamlearn.accounts.adoption import as_running
 from streamlearn.accounts.levers import Measure, measure_of
-from streamlearn.accounts.plans.setup import PlanSetup
 from streamlearn.console.views.base import View
 from streamlearn.console.views.changes import changes_of
 from streamlearn.console.views.in_force import levers_in_force
@@ -22,6 +20,7 @@ from streamlearn.errors import StreamlearnError
 from streamlearn.learners.adaptive.layout import WHOLE_PLAN
 from streamlearn.runtimes.backend import StoredPlan
 from streamlearn.runtimes.status import idle_targets
+from streamlearn.service.found_levers import exported_levers
 
 # A field of `Campaign`. With a minus sign, the highest comes first.
 Sort = Literal[
@@ -74,8 +73,10 @@ class Course(Campaign):
 def campaigns_of(workspace: Workspace, stored: StoredPlan, kept: Kept) -> list[Campaign]:
     state, decided, budgets = stored.state, stored.decision["levers"], _budgets(stored.state)
     in_force = levers_in_force(stored, kept)
-    if state.terms.shadow and kept.has_setup and not kept.piloted:
-        in_force |= _exported_levers(workspace, stored)
+    if kept.has_setup and not kept.piloted:
+        exported = _exported_levers(workspace, stored).items()
+        # A pause that a person has confirmed is believed, as the plan's badge does.
+        in_force |= {name: x for name, x in exported if in_force.get(name) != 0 or decided[name]}
     present = decided | in_force if kept.piloted else decided
     changes = changes_of(stored, kept, workspace.clock()) if kept.has_setup else []
     approvals: dict[str, Approval] = {
@@ -181,9 +182,7 @@ def _totals(
 def _exported_levers(workspace: Workspace, stored: StoredPlan) -> dict[str, float]:
     """Return the settings that the latest exports showed, if they can be read."""
     with suppress(StreamlearnError), workspace.store.read(stored.key) as records:
-        listed = PlanSetup.of_running(stored.state, records.setups.tables() or {}, {}).campaigns
-        campaigns = as_running(listed, records.book.rosters(), stored.state)
-        return campaigns.levers_in_force(campaigns.rosters)
+        return exported_levers(records, stored)
     return {}
 
 

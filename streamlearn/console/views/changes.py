@@ -119,7 +119,8 @@ def decided_changes(
     if steering == "shadow":
         rows = listing.in_shadow(plan, kept.found_levers, seen)
     elif piloted is None:
-        rows = listing.by_hand(plan, {**presumed_levers(stored), **kept.found_levers}, seen)
+        found = {**presumed_levers(stored), **kept.found_levers}
+        rows = listing.by_hand(plan, found, seen, kept.file_pauses)
     elif steering == "approval":
         rows = listing.with_approval(plan, piloted, seen, now)
     else:

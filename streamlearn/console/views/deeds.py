@@ -6,9 +6,11 @@ from typing import Any
 
 from streamlearn.console.views.base import View
 from streamlearn.console.views.months import day_name
+from streamlearn.console.wording.changes import cycle_name
 from streamlearn.core.money import format_money
 from streamlearn.core.terms import Terms
 from streamlearn.service.edits import SPAN_NAMES
+from streamlearn.service.lifecycle import ENDINGS
 from streamlearn.store.actions import AUTOPILOT, Action, Difference
 
 LIMIT_NAMES = {"budget": "the budget", "cpa": "the CPA target", "roas": "the ROAS target"}
@@ -28,8 +30,14 @@ def deeds_of(
         DoneByPerson(day=zone(action.time).date(), text=text)
         for action in reversed(actions)
         if during[0] <= action.time < during[1] and action.actor != AUTOPILOT.name
-        for text in dict.fromkeys(x for change in action.changes for x in _said(terms, change))
+        for text in dict.fromkeys(_texts(terms, action))
     ]
+
+
+def _texts(terms: Terms, action: Action) -> list[str]:
+    if action.what in ENDINGS:  # whose pause and totals are only its means
+        return ["Ended the plan."]
+    return [text for change in action.changes for text in _said(terms, change)]
 
 
 def _said(terms: Terms, change: Difference) -> Iterator[str]:
@@ -49,9 +57,7 @@ def _said(terms: Terms, change: Difference) -> Iterator[str]:
             yield f"{'Removed' if not new else 'Changed' if old else 'Added'} the rule “{name}”."
         case ["constraints", name, "scheduled"]:
             for each in (each for each in new or () if each not in (old or ())):
-                day = date.fromisoformat(each["date"])
-                is_weekly = terms.recurrence and terms.recurrence.length == "week"
-                cycle = f"the week of {day_name(day)}" if is_weekly else f"{day:%B}"
+                cycle = cycle_name(terms, date.fromisoformat(each["date"]))
                 when = f"from {cycle} on" if each.get("onward") else f"for {cycle}"
                 amount = _amount(terms, name, each.get("total", each.get("target")))
                 yield f"Set {_limit(terms, name)} {when} to {amount}."

@@ -13,6 +13,7 @@ from streamlearn.runtimes.backend import StoredPlan
 class Header(NamedTuple):
     title: str
     is_archived: bool
+    takes_exports: bool
     condition: Condition
     steering: Steering
     is_autopilot_down: bool
@@ -27,6 +28,7 @@ def header_of(workspace: Workspace, stored: StoredPlan) -> Header:
     return Header(
         title=chosen.title or stored.plan_id,
         is_archived=chosen.is_archived,
+        takes_exports=kept.has_setup,
         condition=actual.condition,
         steering=steering_of(stored, piloted),
         is_autopilot_down=bool(down_since(piloted, now)),

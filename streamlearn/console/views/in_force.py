@@ -62,7 +62,7 @@ def actual_of(stored: StoredPlan, kept: Kept, now: datetime) -> Actual:
 def levers_in_force(stored: StoredPlan, kept: Kept) -> dict[str, float]:
     """Return the values that the platform is known to have, by lever."""
     state, terms = stored.state, stored.state.terms
-    if kept.fault:
+    if kept.fault or kept.is_unseen:
         return {}
     if kept.piloted:
         steering = kept.piloted.state

@@ -1,6 +1,6 @@
 """Which levers have a change to show, and from what value, for each way of steering a plan."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from datetime import datetime
 from typing import Literal, NamedTuple
 
@@ -30,14 +30,21 @@ def is_imposed(plan: PlanState, at: int) -> bool:
     return not is_running(plan) or plan.verdict.levers[at] != plan.learner_state.wanted[at]
 
 
-def by_hand(plan: PlanState, found: Values, exported: Values) -> Iterator[Listed]:
-    """List each lever that differs from its last answer, or else from what was `found`."""
+def by_hand(
+    plan: PlanState, found: Values, exported: Values, paused: Collection[str]
+) -> Iterator[Listed]:
+    """List each lever that differs from its last answer, or else from what was `found`.
+
+    One that a bulk file has `paused` is listed as soon as it has a budget again.
+    """
     for at, (name, new) in enumerate(plan.terms.by_name(plan.verdict.levers).items()):
         last, seen = plan.answers.get(name), exported.get(name)
         if last and not _is_exported_since(plan, last, seen, found[name]):
             seen = None
         agreed = last.value if last else found[name]
-        if agreed != new:
+        if new and name in paused:
+            yield Listed(at, 0.0, new, "waiting", None)
+        elif agreed != new:
             old = agreed if seen is None or shows(seen, new, agreed) else seen
             yield Listed(at, old, new, "waiting", seen)
         elif answer := plan.answer_to(name):

@@ -53,7 +53,7 @@ def _entry(action: Action, stored: StoredPlan | None, name: str | None) -> Entry
     repeats = tuple(f"{change.path[-1]}: " for change in action.changes if change.path)
     return Entry(
         action=action,
-        person="Someone with the token" if action.actor == CONSOLE else action.actor,
+        person="someone with the token" if action.actor == CONSOLE else action.actor,
         plan_name=name,
         time=f"{action.time.astimezone(zone):%b %d, %Y, %H:%M}",
         zone=str(zone).replace("_", " "),

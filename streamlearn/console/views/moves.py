@@ -65,9 +65,12 @@ def moves_of(
     changes: Sequence[SettingChange],
     actions: Sequence[Action],
     during: tuple[datetime, datetime],
-    is_running: bool,
+    is_cut_short: bool,
 ) -> Moves:
-    """Sum up the changes `during` a month. Those given must reach back `SETTLING` before it."""
+    """Sum up the changes `during` a month. Those given must reach back `SETTLING` before it.
+
+    One that `is_cut_short` has had no taper, so its last values count as they are.
+    """
     start, end = during
     written = list(_written(changes))
     steps = [*written, *_answered(terms, actions, written)]
@@ -75,7 +78,7 @@ def moves_of(
     for step in sorted(steps, key=lambda step: step.time):
         if start - SETTLING <= step.time < end and step.old != step.new:
             series.setdefault((step.owner, step.kind), []).append(step)
-    moves = filter(None, (_move(own, start, end, is_running) for own in series.values()))
+    moves = filter(None, (_move(own, start, end, is_cut_short) for own in series.values()))
     by_kind: dict[Kind, list[Move]] = {}
     for move in sorted(moves, key=_size, reverse=True):
         by_kind.setdefault(move.setting, []).append(move)
@@ -128,8 +131,8 @@ def _answered(terms: Terms, actions: Sequence[Action], written: Sequence[Step]) 
     return steps.values()
 
 
-def _move(steps: Sequence[Step], start: datetime, end: datetime, is_running: bool) -> Move | None:
-    old, new = _usual(steps, start), steps[-1].new if is_running else _usual(steps, end)
+def _move(steps: Sequence[Step], start: datetime, end: datetime, is_cut_short: bool) -> Move | None:
+    old, new = _usual(steps, start), steps[-1].new if is_cut_short else _usual(steps, end)
     low, high = sorted((old, new))
 
     def covered(step: Step) -> float:

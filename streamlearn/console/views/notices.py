@@ -73,7 +73,7 @@ def notices_of(
 
 
 def mismatch_notice(stored: StoredPlan, kept: Kept, actual: Actual, now: datetime) -> Notice | None:
-    """Tell of ads that may run though they should not, or that are off though they should run."""
+    """Tell of ads that may run though they should not, or soon will, or are off by mistake."""
     if decided := DECIDED.get(actual.condition):
         code = "halt_not_made"
         if kept.fault:
@@ -93,7 +93,21 @@ def mismatch_notice(stored: StoredPlan, kept: Kept, actual: Actual, now: datetim
         code = "off_by_autopilot" if kept.piloted else "off_by_hand"
         text = "The plan has budgets for its ads, but they are all off on the platform"
         return _notice(stored, "warning", code, text)
+    if actual.condition in ("running", "held_back") and kept.has_setup and not kept.piloted:
+        return _running_out(stored, now)
     return None
+
+
+def _running_out(stored: StoredPlan, now: datetime) -> Notice | None:
+    """Tell whoever sets the budgets by hand that they must not run into the next period."""
+    calendar, through = stored.state.terms.calendar, stored.decision["valid_through"]
+    if calendar is None or through > calendar.period_of(now):
+        return None
+    text = (
+        f"These budgets are safe only until {calendar.start_of(through + 1):%b %d at %H:%M}. Pause "
+        "the ads by then, or they can overspend. New budgets come with the next results"
+    )
+    return _notice(stored, "warning", "running_out", text)
 
 
 def _notice(

@@ -10,18 +10,26 @@ from streamlearn.backtests.scorecard import MISSING, number
 from streamlearn.console.offers import Offer
 from streamlearn.console.views.base import View
 from streamlearn.console.views.cautions import cautions
+from streamlearn.console.views.changes import Steering, steering_of
+from streamlearn.console.views.in_force import down_since
 from streamlearn.console.wording.changes import changes_in_words, lever_value
-from streamlearn.console.workspace import UnavailableError
+from streamlearn.console.wording.notices import reworded
+from streamlearn.console.workspace import Kept, UnavailableError, kept_of
 from streamlearn.core.cycles import cycle_terms
 from streamlearn.core.limit_words import limit_name, limit_value
 from streamlearn.core.money import MONEY_METRICS, format_money
 from streamlearn.core.terms import LeverTerms, Terms
 from streamlearn.engine import PlanState
-from streamlearn.runtimes.backend import StoredPlan
+from streamlearn.runtimes.backend import PlanKey, StoredPlan
 from streamlearn.runtimes.status import due_levers, idle_targets, plan_status
 from streamlearn.service.edits import in_present_cycle
 from streamlearn.service.service import Service
 from streamlearn.service.trials import on_copies
+
+AUTOPILOT_DOWN = (
+    "The autopilot is down, so none of this reaches the platform until it runs again. To stop the "
+    "ads now, pause them there."
+)
 
 
 class Row(View):
@@ -38,7 +46,7 @@ class Effect(View):
     is_new: bool
     was_shadow: bool
     is_shadow: bool
-    is_by_hand: bool  # so nothing changes on the platform until a person sets it
+    steering: Steering | None  # None if a program of the user's applies the decisions
     status: str
     cautions: list[str]
     moves: list[Row]  # of today's levers, the largest first
@@ -53,6 +61,7 @@ class Effect(View):
 
 
 class Preview(View):
+    title: str | None = None  # if the plan has been renamed
     notes: list[str] = []
     edits: list[str] = []
     effect: Effect | None = None  # None if the plan is left as it is, or cannot be reached
@@ -68,11 +77,9 @@ def preview_of(service: Service, offer: Offer) -> Preview:
     """Try an offer. Raises what the action itself would."""
     try:
         with on_copies(service, offer.key, offer.is_urgent) as trial:
-            before = trial.find(offer.key)
-            deed, after = offer.act(trial), trial.find(offer.key)
-            with trial.store.read(offer.key) as records:
-                is_by_hand = records.setups.exists() and not records.steering.load().is_piloted
-                found = records.actions.found_levers()
+            before, was_kept = _read(trial, offer.key)
+            deed = offer.act(trial)
+            after, kept = _read(trial, offer.key)
     except UnavailableError as error:
         if offer.is_urgent:
             return Preview(notes=[f"Its effect cannot be shown: {error}."])
@@ -80,33 +87,46 @@ def preview_of(service: Service, offer: Offer) -> Preview:
     effect, now = None, service.clock()
     if after and not (before and before.state.sequence == after.state.sequence):
         before, after = before and in_present_cycle(before, now), in_present_cycle(after, now)
-        effect = _effect(before, after, now, found, is_by_hand)
+        effect = _effect(before, after, now, kept, was_kept.left_out)
     terms = after.state.terms if after else None
     edits = list(map(str, changes_in_words(deed.changes, terms)))
-    return Preview(notes=deed.notes, edits=edits, effect=effect)
+    return Preview(title=kept.chosen.title, notes=deed.notes, edits=edits, effect=effect)
+
+
+def _read(trial: Service, key: PlanKey) -> tuple[StoredPlan | None, Kept]:
+    if (stored := trial.find(key)) is None:
+        return None, Kept()
+    with trial.store.read(key) as records:
+        return stored, kept_of(records, stored)
 
 
 def _effect(
     before: StoredPlan | None,
     after: StoredPlan,
     now: datetime,
-    found: Mapping[str, float | None],
-    is_by_hand: bool,
+    kept: Kept,
+    was_left_out: frozenset[str],
 ) -> Effect:
-    """Compare the plan before and after. `found` has what an export showed on the platform."""
+    """Compare the plan before and after."""
     was, plan = before.state if before else None, after.state
     terms, is_over = plan.terms, plan.verdict.status == "completed"
     old, new = due_levers(before, now) if before else {}, due_levers(after, now)
     if was and was.terms.shadow and not terms.shadow:  # its advice was never in force
-        old = was.terms.by_name(was.previous) | {k: x for k, x in found.items() if x is not None}
-    moves = _moves(plan, old, new)
+        found = {name: x for name, x in kept.found_levers.items() if x is not None}
+        old = was.terms.by_name(was.previous) | found
+    for lever in terms.levers:  # the 0 of a campaign that is left out is no pause
+        if lever.channel in kept.left_out | was_left_out:
+            old.pop(lever.name, None)
+        if lever.channel in kept.left_out:
+            del new[lever.name]
+    moves, is_down = _moves(plan, old, new), down_since(kept.piloted, now) and not terms.shadow
     return Effect(
         is_new=was is None,
         was_shadow=bool(was and was.terms.shadow),
         is_shadow=terms.shadow,
-        is_by_hand=is_by_hand,
+        steering=steering_of(after, kept.piloted) if kept.has_setup else None,
         status=plan.verdict.status,
-        cautions=list(cautions(was, plan, old, new)),
+        cautions=[*([AUTOPILOT_DOWN] if is_down else []), *cautions(was, plan, old, new)],
         moves=moves,
         budgets=_budgets(terms, old, new) if moves[1:] else None,
         so_far=[row for row in _figures(before, after, "totals") if was and row.old != row.new],
@@ -121,7 +141,9 @@ def _effect(
 
 def _moves(plan: PlanState, old: Mapping[str, float], new: Mapping[str, float]) -> list[Row]:
     idle, currency = idle_targets(plan), plan.terms.currency
-    moved = [x for x in plan.terms.levers if old.get(x.name) != new[x.name] and x.name not in idle]
+    moved = [
+        x for x in plan.terms.levers if old.get(x.name) != new.get(x.name) and x.name not in idle
+    ]
     moved.sort(key=lambda x: (x.kind != "budget", -abs(new[x.name] - old.get(x.name, 0.0))))
     return [
         Row(
@@ -203,7 +225,7 @@ def _new_warnings(before: StoredPlan | None, after: StoredPlan, now: datetime) -
     }
     status = plan_status(after, now)
     return [
-        text
+        reworded(text, after.state.terms)
         for code, text in zip(status.warning_codes, status.warnings, strict=True)
         if re.sub(r"[\d,.]", "", text) not in known and code != "breached"  # which is a caution
     ]

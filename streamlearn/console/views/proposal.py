@@ -33,7 +33,6 @@ class TriedStart(NamedTuple):
 def tried_start(service: Service, draft: Draft) -> TriedStart:
     """Try to start a draft. Raises what starting it would."""
     plan, now = draft.plan, service.clock()
-    service.find(plan.key)  # which refuses an advertiser that is not the person's
     with on_copies(service, plan.key) as trial:
         notes = start_plan(trial, plan, draft.exports, "a trial").notes
         stored = trial.plan(plan.key)

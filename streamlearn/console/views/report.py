@@ -74,6 +74,7 @@ def report_view(workspace: Workspace, stored: StoredPlan, first: str | None = No
         changes = records.changes.between(during[0] - SETTLING, during[1])
     is_steered = steered_periods(terms, past.actions)
     month = month_of(stored, cycle, is_steered, now)
+    is_cut_short = month.is_running or (terms.paused and terms.horizon == past.plan.terms.horizon)
     gain = _gain(cycle, _by_channel(past, cycle, before), is_steered, not own_days)
     return Report(
         advertiser_id=stored.advertiser_id,
@@ -86,7 +87,7 @@ def report_view(workspace: Workspace, stored: StoredPlan, first: str | None = No
         has_own_results=any(during[0].date() <= day < during[1].date() for day in own_days),
         gain=None if isinstance(gain, str) else gain,
         no_gain=gain if isinstance(gain, str) else None,
-        moves=moves_of(terms, changes, past.actions, during, month.is_running),
+        moves=moves_of(terms, changes, past.actions, during, is_cut_short),
         deeds=deeds_of(terms, past.actions, during),
     )
 

@@ -40,6 +40,7 @@ STEPS: dict[str, Destination] = {
     "target_stop": TARGETS,
     "unreported_stop": RESULTS,
     "run_out": RESULTS,
+    "running_out": RESULTS,
     "off_by_hand": CHANGES,
     "off_by_autopilot": AUTOPILOT,
     "missed_turn": AUTOPILOT,

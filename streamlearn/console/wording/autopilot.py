@@ -42,7 +42,7 @@ def alert_words(text: str, currency: str | None) -> str:
 def move_words(campaign: str, field: Field, old: Value, new: Value, terms: Terms) -> str:
     """Describe a change of one of a campaign's settings."""
     if field == "status":
-        return f"{campaign}: {'switched on' if new == 'enabled' else 'paused'}"
+        return f"{campaign!r}: {'switched on' if new == 'enabled' else 'paused'}"
 
     def words(value: Value) -> str:
         if field == "end" and value:
@@ -51,4 +51,4 @@ def move_words(campaign: str, field: Field, old: Value, new: Value, terms: Terms
             return format_money(float(value), terms.currency)
         return shown(value)
 
-    return f"{campaign}: {FIELDS[field]} from {words(old)} to {words(new)}"
+    return f"{campaign!r}: {FIELDS[field]} from {words(old)} to {words(new)}"

@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from streamlearn.console.wording.fields import label_of, short_number
+from streamlearn.core.cycles import cycle_days
 from streamlearn.core.limit_words import KINDS, limit_name
 from streamlearn.core.money import format_money
 from streamlearn.core.terms import LeverTerms, Terms
@@ -15,7 +16,7 @@ SHARES = "fees", "max_change_share"
 MULTIPLES = "lift", "demand", "overdelivery", "worth"
 LEVELS = "", "min", "max", "start", "held", "safe", "step", "max_change", "target"  # in its unit
 OF_THE_LIMIT = "total", "min", "max", "scheduled"  # which its own name says
-UNSAID = "name", "kind", "added", "proposed", "measure", "former_channel"
+UNSAID = "name", "kind", "added", "proposed", "measure", "former_channel", "campaign"
 ON_BY_DEFAULT = "hard", "warm_start", "has_daily_budget"
 
 
@@ -50,6 +51,10 @@ def change_in_words(change: Difference, terms: Terms | None = None) -> Edited:
         field = name
     elif head == "campaigns" and rest[1:]:  # by account, and then by name
         subject, field = f"campaign {rest[1]!r}", rest[2] if rest[2:] else ""
+        places = [x.get("channel") if isinstance(x, dict) else x for x in (change.old, change.new)]
+        if field in ("", "channel") and any(place is False for place in places):
+            old, new = ("left out" if place is False else "in the plan" for place in places)
+            return Edited(f"Campaign {rest[1]!r}", old, new)
     elif rest:
         subject += f" {name!r}"
     if head != "levers" or not rest:
@@ -58,7 +63,8 @@ def change_in_words(change: Difference, terms: Terms | None = None) -> Edited:
         subject += f", {label_of(field)}"
     if not rest or head == "worth":
         field = head
-    old, new = (_value(x, field, kind, terms) for x in _with_defaults(change, field))
+    values = _rescheduled(change, terms) if field == "scheduled" else _with_defaults(change, field)
+    old, new = (_value(x, field, kind, terms) for x in values)
     return Edited(subject, old, new)
 
 
@@ -68,11 +74,29 @@ def changes_in_words(changes: Iterable[Difference], terms: Terms | None) -> list
     return [change_in_words(each, terms) for each in told]
 
 
+def cycle_name(terms: Terms, day: date) -> str:
+    """Name the plan's month or week that holds a day."""
+    if terms.calendar and terms.recurrence and terms.recurrence.length == "week":
+        return f"the week of {cycle_days(terms.calendar, 'week', day)[0]}"
+    return f"{day:%B %Y}"
+
+
 def lever_value(value: float, lever: LeverTerms, currency: str | None) -> str:
     """Write a lever's value, as money if it is that."""
     if _unit_of(lever) in ("budget", "cpa"):
         return format_money(value, currency)
     return short_number(value)
+
+
+def _rescheduled(change: Difference, terms: Terms | None) -> list[Any]:
+    """Return the scheduled amounts that differ, without those dropped since their month is over."""
+    old, new = change.old or [], change.new or []
+    removed, added = [x for x in old if x not in new], [x for x in new if x not in old]
+    if added and terms and terms.calendar and terms.recurrence:
+        earliest = date.fromisoformat(min(each["date"] for each in added))
+        first, _ = cycle_days(terms.calendar, terms.recurrence.length, earliest)
+        removed = [each for each in removed if date.fromisoformat(each["date"]) >= first]
+    return [removed, added]
 
 
 def _with_defaults(change: Difference, field: str) -> list[Any]:
@@ -94,8 +118,7 @@ def _value(value: Any, field: str, kind: str, terms: Terms | None) -> str:
         case bool():
             return "yes" if value else "no"
         case {"date": str(day)} if field == "scheduled":
-            is_weekly = terms and terms.recurrence and terms.recurrence.length == "week"
-            when = f"the week of {day}" if is_weekly else f"{date.fromisoformat(day):%B %Y}"
+            when = cycle_name(terms, date.fromisoformat(day)) if terms else day
             amount = _value(value.get("total", value.get("target")), "", kind, terms)
             return f"{amount} {'from' if value.get('onward') else 'in'} {when}"
         case dict():

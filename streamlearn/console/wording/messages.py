@@ -3,6 +3,7 @@
 import re
 
 from streamlearn.console.wording.fields import LABELS, label_of, short_number
+from streamlearn.core.limit_words import KINDS
 from streamlearn.events.plan import Lever, Plan
 from streamlearn.platforms.exports.options import CHOICES, FLAGS
 
@@ -20,6 +21,8 @@ COMMANDS = {
     ", or run `streamlearn tick`": "",
 }
 _QUOTED = re.compile(r"""(?<!\w)('[^'\n]*'|"[^"\n]*")(?!\w)|“[^”]*”""")
+_USUAL_LIMIT = re.compile(rf"(?<=\b(?:keep|miss) )'({'|'.join(KINDS)})'")  # as a proposal names it
+_FOLDER = re.compile(r"(?<!\S)/(?:[^/\s]+/)+")  # of the server's, before a file's name
 _REJECTED = re.compile(r"the \w+( of \S+)? was rejected( \(and \d+ more\))?: ")
 _FIELD_PATH = re.compile(
     rf"(?:\b(?:{'|'.join(Plan.model_fields)}|answers|changes)\.\d+[\w.]*"
@@ -39,8 +42,9 @@ def in_page_words(text: str) -> str:
         quoted[mark := f"\0{len(quoted)}\0"] = found[0]
         return mark
 
+    text = _USUAL_LIMIT.sub(lambda found: f"the {KINDS[found[1]]}", text)
     text = _FIELD_PATH.sub(_without_path, _REJECTED.sub("", _QUOTED.sub(set_aside, text)))
-    text = _without_flags(_without_commands(text))
+    text = _without_flags(_without_commands(_FOLDER.sub("…/", text)))
     text = re.sub(rf"\b({_FIELD_NAME})\b", lambda found: label_of(found[0]), text)
     text = re.sub(r"\[(campaigns|accounts|own_campaigns|reading)[.\w]*\]", r"“\1”", text)
     text = re.sub(r"\b(cpa|roas)\b", lambda found: found[0].upper(), text)

@@ -33,10 +33,14 @@ _PULL = re.compile(r"run `streamlearn pull .*?` and import its report with --rep
 
 def reworded(text: str, terms: Terms) -> str:
     """Give a message's money its currency, and call its periods days if that is what they are."""
+    # A rule's name may begin the message. Quoted, it is left as it is.
+    own = (x.name for x in terms.constraints if x.name != x.kind and text.startswith(f"{x.name} "))
+    name = max(own, key=len, default="")
+    is_money = not any(x.kind == "linear" and text.startswith(x.name) for x in terms.constraints)
+    text = f"{name!r}{text.removeprefix(name)}" if name else text
     text = _PULL.sub("add an export of those days, and have it replace the earlier figures", text)
     for phrase, plainer in PHRASES.items():
         text = text.replace(phrase, plainer)
-    is_money = not any(x.kind == "linear" and text.startswith(x.name) for x in terms.constraints)
     if is_money:
         text = text.replace("its balance is -", "the overspend is ")
 

@@ -103,6 +103,13 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("advertiser_id", "plan_id", "account", "digest"),
     )
     op.create_table(
+        "file_pauses",
+        sa.Column("advertiser_id", sa.Text(), nullable=False),
+        sa.Column("plan_id", sa.Text(), nullable=False),
+        sa.Column("lever", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("advertiser_id", "plan_id", "lever"),
+    )
+    op.create_table(
         "found_levers",
         sa.Column("advertiser_id", sa.Text(), nullable=False),
         sa.Column("plan_id", sa.Text(), nullable=False),
