@@ -27,7 +27,7 @@ from streamlearn.store.database import Store
 
 SIZES = 100, 1000
 DAYS, DAYS_RUN, USUAL_CAMPAIGNS = 30, 10, 10
-PAGES = "/", "/today", "/plan", "/changes", "/what-if"
+PAGES = "/", "/today", "/plan", "/changes", "/what-if", "/months", "/settings", "/steering", "/log"
 MAX_GROWTH, REPEATS = 10, 9
 
 

@@ -1,10 +1,10 @@
 """One plan's rows of the store's tables, within a transaction."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Table, and_, bindparam, select
+from sqlalchemy import ColumnElement, Connection, Result, Select, Table, and_, bindparam, select
 from sqlalchemy.dialects import postgresql, sqlite
 
 from streamlearn.runtimes.backend import PlanKey
@@ -26,15 +26,18 @@ class PlanRows:
         self, table: Table, *conditions: ColumnElement[bool], columns: Sequence[str] = ()
     ) -> Sequence[Any]:
         """Return the rows that meet the conditions, in the order of the primary key."""
-        query = select(*(table.c[name] for name in columns or table.c.keys())).where(
-            self._is_own(table), *conditions
-        )
-        return self._connection.execute(query.order_by(*table.primary_key)).all()
+        return self._query(table, conditions, tuple(columns)).all()
 
     def _value(self, table: Table, column: str, *conditions: ColumnElement[bool]) -> Any:
         """Return a column of the one row that meets the conditions, or None if there is none."""
-        query = select(table.c[column]).where(self._is_own(table), *conditions)
-        return self._connection.scalar(query)
+        return self._query(table, conditions, (column,)).scalar()
+
+    def _query(
+        self, table: Table, conditions: Sequence[ColumnElement[bool]], columns: tuple[str, ...]
+    ) -> Result[Any]:
+        query = _query_for(table, columns)
+        query = query.where(*conditions) if conditions else query
+        return self._connection.execute(query, self._plan_columns)
 
     def _insert(self, table: Table, rows: Iterable[Values]) -> None:
         if values := [{**row, **self._plan_columns} for row in rows]:
@@ -64,7 +67,15 @@ class PlanRows:
         self._connection.execute(table.delete().where(self._is_own(table), *conditions))
 
 
-@lru_cache(maxsize=1024)  # since building it takes longer than running most queries
+@cache  # since building it takes longer than running it
+def _query_for(table: Table, columns: tuple[str, ...]) -> Select[Any]:
+    """Make the query for these columns, or for all, of whichever plan it is run with."""
+    is_own = (table.c[name] == bindparam(name) for name in ("advertiser_id", "plan_id"))
+    query = select(*(table.c[name] for name in columns or table.c.keys()))
+    return query.where(*is_own).order_by(*table.primary_key)
+
+
+@lru_cache(maxsize=1024)
 def _is_of(table: Table, plan: PlanKey) -> ColumnElement[bool]:
     return and_(table.c.advertiser_id == plan[0], table.c.plan_id == plan[1])
 
