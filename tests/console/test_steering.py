@@ -37,7 +37,7 @@ def test_it_says_when_the_autopilot_ran_and_that_it_has_stopped(desk, rig):
     assert "Google Ads 1234567890" in text
     rig.sleep_to(2)
     assert not desk.data(PAGE)["is_running"]
-    assert "Pause them on the platform yourself" in desk.fill(PAGE, "end").text
+    assert "To stop the ads now, pause them there" in desk.fill(PAGE, "end").text
     assert "This waits, since no autopilot runs" in do(desk, "hand back")
 
 

@@ -3,6 +3,7 @@
 import argparse
 import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -101,6 +102,9 @@ def write_console(directory, scratch):
 
 def _keep(folder, directory):
     directory.mkdir(exist_ok=True)
+    with closing(sqlite3.connect(folder / "state.db", isolation_level=None)) as state:
+        state.execute("UPDATE seen_files SET path = replace(path, ?, '/plans')", [str(folder)])
+        state.execute("VACUUM")  # or the scratch folder's name stays in a free page
     for path in folder.iterdir():
         if path.is_file() and not path.name.endswith("-lock"):  # Git ignores names that end in .db
             shutil.copy(path, directory / path.name.replace(".db", ".sqlite"))
