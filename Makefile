@@ -36,7 +36,7 @@ test: $(INSTALLED) ## Run the tests, but for the slow ones
 	$(PYTEST) --numprocesses auto --maxprocesses 4 -m 'not faults'
 
 # Many of these wait for timeouts, so three at once suit even two cores.
-test-faults: $(INSTALLED) ## Run the slow ones: kills, outages, secured brokers and months of autopilot
+test-faults: $(INSTALLED) ## Run the slow ones: the browser, kills, outages, secured brokers and months of autopilot
 	$(PYTEST) --numprocesses 3 -m faults
 
 lint: $(INSTALLED) ## Check style, formatting, types and the order of imports

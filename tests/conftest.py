@@ -30,6 +30,11 @@ BROWSER_FLAGS = [
 ]
 
 
+def pytest_itemcollected(item):
+    if "browser" in getattr(item, "fixturenames", ()):
+        item.add_marker(pytest.mark.faults)
+
+
 def skip_unless_ci(reason):
     if os.environ.get("CI") == "true":
         pytest.fail(f"CI must run every test, but {reason}")

@@ -94,7 +94,7 @@ def test_more_budget_buys_more_at_a_falling_rate_and_far_points_are_marked(desk,
 
 
 @pytest.mark.parametrize("learner", LEARNERS)
-@pytest.mark.parametrize("reported", [0, 3, 30])
+@pytest.mark.parametrize("reported", [0, 3, pytest.param(30, marks=pytest.mark.faults)])
 def test_every_page_opens_on_any_learner_with_no_calendar_and_no_file(desk, rig, learner, reported):
     levers = [lever(), lever("bid", "bid")]
     outputs = rig.backend.submit(

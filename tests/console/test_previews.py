@@ -51,7 +51,6 @@ def click(person, words):
     return person.leave_by(lambda: found.send_keys(Keys.ENTER))
 
 
-@pytest.mark.faults
 class TestInABrowser:
     def test_a_tighter_cpa_says_that_it_stops_the_ads_and_for_which_months(self, rig, visit):
         run(rig, *[(100, 5)] * 16)

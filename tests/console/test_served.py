@@ -18,7 +18,7 @@ from tests.runtimes.kafka.harness import wait_until
 from tests.samples import outcome, plan
 
 
-@pytest.mark.parametrize("width", [1200, pytest.param(390, marks=pytest.mark.faults)])
+@pytest.mark.parametrize("width", [1200, 390])
 def test_in_a_browser_from_an_export_to_an_approved_change(browser, tmp_path, width):
     model = Account(Scenario("shop", campaigns=4), 0, 5)
     account = LiveAccount(model, datetime.now(UTC).date(), time_zone="UTC")
@@ -80,7 +80,6 @@ def test_unsafe_or_mistaken_settings_are_refused(tmp_path, options, variables, c
         pass
 
 
-@pytest.mark.faults
 def test_the_demo_s_autopilot_makes_what_is_approved(browser, tmp_path):
     with serving(tmp_path, "demo", "--serve") as link:
         person = Person(browser, link)

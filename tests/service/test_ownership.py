@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from streamlearn.accounts.exports import DAY
-from streamlearn.service import edits
+from streamlearn.service import edits, files
 from streamlearn.store.database import Store
 from tests.autopilot.rig import KEY, START, make_greedy, with_total
 from tests.console.desk import Desk, adopt
@@ -80,14 +80,18 @@ def test_a_restatement_counts_after_the_plan_file_is_renamed(rig):
 
 @pytest.mark.parametrize("is_piloted", [False, True])
 def test_a_rejection_outlasts_an_adjustment_a_pause_and_a_resume(rig, is_piloted):
-    rig.start("approve", every=DAY).run_to(2)
-    desk = Desk(rig if is_piloted else rig.ask("hand back"))
-    rig.turn()
+    if is_piloted:
+        rig.start("approve", every=DAY).run_to(2).turn()
+    else:
+        files.submit(rig.service, files.GivenFile.read(rig.plan()))
+    desk = Desk(rig)
     change = next(change for change in desk.changes() if change["can_reject"])
     desk.post("/changes/reject", only=change["id"])
     edits.add_span(rig.service, KEY, "adjustments", SALE)
     assert rig.stored().decision["levers"][change["lever"]] == change["old"]
-    rig.set_paused(True).set_paused(False).turn()
+    rig.set_paused(True).set_paused(False)
+    if is_piloted:
+        rig.turn()
     assert rig.stored().decision["levers"][change["lever"]] == change["old"]
     assert change["lever"] not in {waiting["lever"] for waiting in desk.changes()}
 

@@ -26,7 +26,7 @@ def test_campaigns_add_up_in_their_channels(running):
     (outcome,), notes, *_ = running.record(given)
     assert outcome["metrics"] == outcome["channels"]["search"] == {"spend": 30.3, "conversions": 3}
     assert outcome["channels"]["social"] == {"spend": 0, "conversions": 0}
-    assert "99 spent in 'Jobs'" in " ".join(notes)
+    assert "99.00 USD spent in 'Jobs'" in " ".join(notes)
 
 
 def test_an_overlap_is_a_restatement(running):

@@ -41,7 +41,6 @@ def test_in_a_browser_a_pause_reaches_the_decisions_topic(deployment, browser, t
     assert replay_topics(deployment.address, deployment.prefix, Options()).verdict == "identical"
 
 
-@pytest.mark.faults
 def test_in_a_browser_a_plan_is_started_fed_and_made_live_with_postgresql(
     deployment, postgres_url, browser, tmp_path
 ):

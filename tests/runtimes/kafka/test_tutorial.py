@@ -24,7 +24,7 @@ def follow_the_tutorial(broker, tmp_path, monkeypatch):
         return re.sub(r"2025-\d\d-\d\d", lambda day: str(date.fromisoformat(day[0]) + shift), text)
 
     monkeypatch.chdir(folder := copy_files(tmp_path))
-    for report in folder.iterdir():
+    for report in folder / "history.csv", *folder.glob("march-*.csv"):
         text = report.read_text()
         report.write_text(moved(text[text.index("Day,") :]))
     for commands, _ in steps():

@@ -35,16 +35,20 @@ def read(payload: bytes) -> Output:
     if decision["cycle"] is None:
         for name in CYCLE_FIELDS:
             del decision[name]
-    _drop_null(decision, "request_id")
+    _drop_nulls(decision, "request_id", "valued")
     for change in decision["changes"].values():
-        _drop_null(change, "answer")
+        _drop_nulls(change, "answer")
+    for cycle in decision, *decision.get("past_cycles", ()):
+        for constraint in cycle["constraints"].values():
+            _drop_nulls(constraint, "totals", "stop")
     return decision
 
 
-def _drop_null(record: dict[str, Any], name: str) -> None:
-    """Remove a field that the JSON has only when it applies."""
-    if record.get(name) is None:
-        record.pop(name, None)
+def _drop_nulls(record: dict[str, Any], *names: str) -> None:
+    """Remove fields that the JSON has only when they apply."""
+    for name in names:
+        if record.get(name) is None:
+            record.pop(name, None)
 
 
 @cache

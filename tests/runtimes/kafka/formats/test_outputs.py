@@ -24,7 +24,7 @@ from streamlearn.runtimes.kafka.formats.framing import prefix
 from streamlearn.runtimes.kafka.formats.outputs import read_output
 from streamlearn.runtimes.kafka.settings import load_settings
 from tests.runtimes.kafka import campaigns
-from tests.samples import answer, edit, outcome, plan, tick
+from tests.samples import answer, budget, edit, lever, outcome, plan, tick
 
 SECRET = "correct-horse-battery"
 URL = {"schema_registry_url": "http://127.0.0.1:1"}
@@ -38,7 +38,15 @@ def decisions():
     events += [plan(horizon=None, start="2026-03-02", recurs="week", **weekly), tick(9) | weekly]
     for learner in "adaptive", "pacing", "primal_dual":
         events += campaigns.history(1, 4, learner, learner)
+    grouped = {"advertiser_id": "grouped"}
+    group = budget(50) | {"name": "brand", "channels": ["a"]}
+    levers = [lever(name, channel=name) for name in "ab"]
+    spent = {"a": {"spend": 50, "conversions": 1}, "b": {"spend": 0, "conversions": 0}}
+    events += [plan(levers=levers, also=[group], worth={"a": 0.5}, **grouped)]
+    events += [outcome(1, 50, 1, channels=spent, **grouped)]
     decisions = campaigns.in_process(events)
+    assert decisions[-1]["valued"]
+    assert decisions[-1]["constraints"]["brand"].keys() >= {"totals", "stop"}
     assert any(decision.get("past_cycles") for decision in decisions)
     return decisions
 
@@ -70,8 +78,11 @@ def test_confluents_deserializers_read_them(registry, decisions):
         assert from_json(as_json(decision), context) == decision
         record = from_avro(as_avro(decision), context)
         record["why"] = json.loads(record["why"])
-        absent = {"cycle": None, "past_cycles": [], "request_id": None}
+        absent = {"cycle": None, "past_cycles": [], "request_id": None, "valued": None}
         changes = {name: {"answer": None} | each for name, each in decision["changes"].items()}
+        for cycle in record, *record["past_cycles"]:
+            for name, limit in cycle["constraints"].items():
+                cycle["constraints"][name] = {k: x for k, x in limit.items() if x is not None}
         assert record == {"layout": DECISION_LAYOUT} | absent | decision | {"changes": changes}
 
 
