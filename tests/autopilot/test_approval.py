@@ -71,6 +71,7 @@ def test_a_stop_waits_for_no_one_and_neither_does_its_end(rig):
 
 
 @pytest.mark.parametrize("approves", ["raises", "all", "late"])
+@pytest.mark.faults
 def test_no_choice_of_approvals_overspends(rig, approves):
     make_greedy(rig.account)
     rig.start("approve")

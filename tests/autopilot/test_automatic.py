@@ -85,6 +85,7 @@ def test_under_cron_it_pauses_at_the_last_run_before_a_decision_runs_out(rig):
     assert {(time - rig.at(1, 0)) / HOUR % 24 for time in expired} == {21}
 
 
+@pytest.mark.faults
 def test_a_monthly_plan_runs_on_into_the_next_month(rig):
     rig.plan(recurs="month")
     rig.start(every=12 * HOUR).run_to(34)

@@ -58,6 +58,7 @@ def test_setup_tells_of_a_spending_limit_and_of_a_pause_that_would_be_refused(us
     assert "A trial pause of" in user.err
 
 
+@pytest.mark.faults
 def test_approving_logging_and_handing_back_under_cron(user):
     user.propose()
     found, turn = user.budgets(), ["autopilot", "--plan", ".", "--mode", "approve", "--once"]
@@ -98,6 +99,7 @@ def test_a_running_autopilot_acts_at_once_on_a_pause_and_a_hand_back_and_outlive
     assert second.returncode == 0
 
 
+@pytest.mark.faults
 def test_a_backup_is_restored_and_its_campaigns_are_resumed(user):
     user.propose()
     state = "--state", "s.db"

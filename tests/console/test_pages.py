@@ -34,6 +34,7 @@ def test_with_no_plan_it_says_how_to_start(desk, rig):
     assert not list(rig.folder.iterdir())
 
 
+@pytest.mark.faults
 def test_a_plan_s_figures_are_those_of_status_and_the_platform(desk, rig):
     rig.plan(recurs="month")
     rig.start(every=DAY).run_to(8)

@@ -36,6 +36,7 @@ def test_it_ends_as_on_a_state_file(rig, deployment, tmp_path):
     deployment.read_until(lambda: last in deployment.decisions, "the last decision")
 
 
+@pytest.mark.faults
 def test_a_decision_on_the_topic_brings_a_turn_forward(rig):
     stop = Event()
     reports = rig.start().autopilot.run(rig.backend, stop)

@@ -12,6 +12,7 @@ from streamlearn.demo.summary import summarise
 
 
 @pytest.mark.kafka
+@pytest.mark.faults
 def test_the_demo_through_kafka_matches_the_one_in_process(broker):
     admin = AdminClient({"bootstrap.servers": broker.address})
     before = set(admin.list_topics(timeout=10).topics)

@@ -10,6 +10,7 @@ from tests.cli.test_import import call, write_export
 pytestmark = pytest.mark.kafka
 
 
+@pytest.mark.faults
 def test_they_outlast_an_export_and_can_be_taken_back(
     deployment, postgres_url, tmp_path, monkeypatch
 ):

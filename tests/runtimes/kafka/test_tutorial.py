@@ -10,6 +10,7 @@ from tests.examples.tutorial import STATE, copy_files, run, steps
 pytestmark = pytest.mark.kafka
 
 
+@pytest.mark.faults
 def test_the_tutorials_commands_feed_kafka(deployment, tmp_path, monkeypatch):
     deployment.start_worker().wait_ready()
     broker = f"--broker {deployment.address} --prefix {deployment.prefix}"

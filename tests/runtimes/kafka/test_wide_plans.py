@@ -47,6 +47,7 @@ def test_a_state_file_holds_one(events, decisions, tmp_path):
 
 
 @pytest.mark.kafka
+@pytest.mark.faults
 def test_topics_that_allow_8_mib_carry_one(events, decisions, deployment):
     with KafkaClient(deployment.address, deployment.prefix):
         for topic in "outcomes", "journal", "state", "decisions", "rejected":

@@ -15,6 +15,7 @@ from tests.runtimes.kafka.campaigns import in_process, outcome, plan
 pytestmark = pytest.mark.kafka
 
 
+@pytest.mark.faults
 def test_a_submission_says_when_no_worker_answers_and_gets_its_own_answers(deployment):
     backend = KafkaBackend(deployment.address, deployment.prefix, stall_seconds=0.2)
     with pytest.raises(StreamlearnError, match="check --prefix"):

@@ -96,6 +96,7 @@ def count_records(monkeypatch):
     return count
 
 
+@pytest.mark.faults
 def test_one_advertiser_costs_no_more_among_5000_than_among_50(deployment, count_records):
     deployment.start_worker("--partitions", "2", "--no-ticks").wait_ready()
     backend = KafkaBackend(deployment.address, deployment.prefix)

@@ -188,6 +188,7 @@ def test_a_registrys_outage_delays_one_partition_and_loses_nothing(deployment, m
         assert SECRET not in first.log + second.log
 
 
+@pytest.mark.faults
 def test_without_a_registry_avro_is_rejected_and_a_rebuild_brings_it_back(deployment, registry):
     worker = deployment.start_worker("--partitions", "1").wait_ready()
     events = [plan("acme"), plan("other")]
@@ -202,6 +203,7 @@ def test_without_a_registry_avro_is_rejected_and_a_rebuild_brings_it_back(deploy
     assert "Rebuilt 2 advertiser(s)" in result.stdout
 
 
+@pytest.mark.faults
 def test_a_worker_that_frames_decisions_outwaits_the_registry(deployment, registry):
     registry.fault = 503, b""
     options = "--schema-registry-url", registry.url, "--decisions-format", "json-schema"

@@ -154,6 +154,7 @@ def test_metrics_stay_right_through_a_rebalance_and_a_restart(deployment):
 
 
 @pytest.mark.kafka
+@pytest.mark.faults
 def test_a_wedged_worker_fails_liveness_and_shows_its_lag(deployment, tmp_path):
     command = [sys.executable, "-c", WEDGED, "worker", "--broker", deployment.address]
     command += ["--prefix", deployment.prefix, "--data-dir", tmp_path, "--partitions", "1"]

@@ -76,6 +76,7 @@ def test_ticks_by_command_then_by_a_worker_after_its_backlog_and_replay_agrees(d
     assert findings.verdict == "identical"
 
 
+@pytest.mark.faults
 def test_a_worker_begins_each_cycle_of_a_recurring_plan_and_restates_the_last(deployment):
     start = (datetime.now(UTC) - timedelta(days=8)).date().isoformat()
     total = {"name": "budget", "kind": "budget", "total": 5000, "rollover": True}
