@@ -80,7 +80,6 @@ def test_the_guarantee_holds_whatever_is_proposed(seed):
 @pytest.mark.parametrize("learner", [*LEARNERS, "reckless"])
 @settings(max_examples=30)
 @given(seed=seeds)
-@pytest.mark.faults
 def test_the_guarantee_holds_for_each_week_of_a_plan_that_recurs(learner, seed):
     rng = random.Random(seed)
     with pytest.MonkeyPatch.context() as patch:
