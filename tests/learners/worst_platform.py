@@ -3,6 +3,8 @@
 from decimal import ROUND_DOWN, Decimal
 from math import fsum, inf
 
+from hypothesis import reject
+
 from streamlearn import Engine
 from streamlearn.engine.edits import by_name
 from tests.samples import WHO, answer, budget, edit, outcome, tick
@@ -321,6 +323,8 @@ class WorstPlatform:
         if is_bad_news:
             self.before_bad_news = self.decisions.copy()
         for output in outputs:
+            if not self.decisions and "cannot all hold" in output.get("message", ""):
+                reject()  # rules that were drawn in conflict, which the engine is right to refuse
             assert output["type"] == "decision", output
             self.decisions.append(output)
             self.plans.append(self.plan)
