@@ -8,9 +8,10 @@ from streamlearn.console.settings.campaigns import campaign_sheet
 from streamlearn.console.settings.fields import Field
 from streamlearn.console.settings.sheets import PlanItems, Sheet
 from streamlearn.core.calendar import DAY_HOURS
+from streamlearn.core.limit_words import KINDS
 from streamlearn.service.service import NotFoundError
 
-TARGETS = {"budget": "budget", "cpa": "CPA target", "roas": "ROAS target"}
+TARGETS = KINDS
 GROUPS = {
     "group-budget": "group budget",
     "group-cpa": "group CPA",

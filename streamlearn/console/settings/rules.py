@@ -11,6 +11,7 @@ from streamlearn.core.cycles import cycle_terms
 from streamlearn.core.money import format_money
 from streamlearn.core.scopes import Scope
 from streamlearn.core.terms import ConstraintTerms, Terms
+from streamlearn.engine.what_if import limit_of
 from streamlearn.events.plan import MAX_LIFT, Weekday
 
 SMALLEST_TARGET = 0.01
@@ -107,7 +108,7 @@ def _limit_fields(
     terms: Terms, kind: str, name: str, given: Item, rule: ConstraintTerms | None
 ) -> Iterator[Field]:
     path, currency = ("constraints", name), terms.currency
-    head = "limit", LIMITS[kind], (*path, FIELDS[kind]), rule and _limit_of(rule)
+    head = "limit", LIMITS[kind], (*path, FIELDS[kind]), rule and limit_of(rule)
     least = 0 if kind == "budget" else SMALLEST_TARGET
     if kind == "roas":
         yield Number(*head, least=least, is_required=True, hint="4.5 is 450%.")
@@ -155,15 +156,9 @@ def _add_cycles(plan: PlanItems, sheet: Sheet, rule: ConstraintTerms) -> None:
         sheet.notes.append(f"This {cycle}'s budget includes {amount} left from last {cycle}.")
     if plan.terms.horizon < terms.horizon:
         following = cycle_terms(terms, plan.terms.horizon + 1).constraints
-        later = next(_limit_of(each) for each in following if each.name == rule.name)
+        later = next(limit_of(each) for each in following if each.name == rule.name)
         noun = "target" if rule.is_return else "budget"
         sheet.notes.append(f"Next {cycle}'s {noun} is {field.words(later)}.")
-
-
-def _limit_of(rule: ConstraintTerms) -> float:
-    if rule.kind == "roas":
-        return round(1 / rule.metric_weights["revenue"], 6)
-    return rule.total if rule.kind == "budget" else rule.metric_weights["conversions"]
 
 
 def _covered(terms: Terms, scope: Scope) -> list[str]:

@@ -9,6 +9,7 @@ from streamlearn.accounts.months.versions import steered_periods
 from streamlearn.accounts.plans.statement import period_name
 from streamlearn.accounts.wording import counted
 from streamlearn.console.views.base import View
+from streamlearn.console.views.particulars import last_day
 from streamlearn.console.workspace import Workspace
 from streamlearn.core.money import format_money
 from streamlearn.core.standing import valued_totals
@@ -121,7 +122,7 @@ def _name_and_dates(terms: Terms) -> tuple[str, str]:
     if (calendar := terms.calendar) is None:
         return "The whole plan", f"Periods 1 to {terms.horizon:,}"
     first = calendar.start_of(terms.first).date()
-    last = (calendar.start_of(terms.horizon + 1) - timedelta(seconds=1)).date()
+    last = last_day(terms, terms.horizon)
     year = f", {first.year}" if first.year != last.year else ""
     dates = f"{day_name(first)}{year} to {day_name(last)}, {last.year}"
     if terms.recurrence is None:
